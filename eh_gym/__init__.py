@@ -1,0 +1,47 @@
+"""Reinforcement-learning environments and exact yardsticks for energy-harvesting radios.
+
+Importing this package registers its environments with Gymnasium.
+"""
+
+from typing import TYPE_CHECKING
+
+from eh_gym.envs.registration import register_envs
+from eh_gym.errors import AccuracyWarning, DataWarning, InputError
+from eh_gym.lazy import lazy_attributes
+from eh_gym.optimum.offline import offline_optimum
+from eh_gym.problem import Problem
+from eh_gym.scenarios import SCENARIOS, scenario
+from eh_gym.scoring.replay import replay
+from eh_gym.scoring.simulation import simulate
+from eh_gym.theory import bounds, capacity_bounds, semi_bernoulli
+
+if TYPE_CHECKING:
+    from eh_gym.optimum.online import solve
+    from eh_gym.scoring.evaluation import evaluate
+    from eh_gym.traces.reading import read_trace
+
+__version__ = "0.1.0"
+__all__ = [
+    "SCENARIOS",
+    "AccuracyWarning",
+    "DataWarning",
+    "InputError",
+    "Problem",
+    "bounds",
+    "capacity_bounds",
+    "evaluate",
+    "offline_optimum",
+    "read_trace",
+    "replay",
+    "scenario",
+    "semi_bernoulli",
+    "simulate",
+    "solve",
+]
+
+# These need SciPy or pandas, which a process that only steps environments should not pay for.
+__getattr__ = lazy_attributes(
+    __name__, solve="optimum.online", evaluate="scoring.evaluation", read_trace="traces.reading"
+)
+
+register_envs()

@@ -1,0 +1,101 @@
+"""The state that every block-level environment steps, alone or in a batch."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eh_gym.dynamics import Arithmetic, Dynamics
+from eh_gym.errors import InputError, is_number, reject_unknown
+from eh_gym.problem import Problem
+from eh_gym.protocols import Value
+from eh_gym.scaling import Scaling
+
+# Four float32 roundings: what an action computed from an observation may be off by.
+ROUNDING = 2.0**-21
+_REMEMBERED_BLOCKS = 64
+
+
+class Radio:
+    """A battery and its current block. Its values are floats or arrays, as `arithmetic` says."""
+
+    def __init__(
+        self, problem: Problem, arithmetic: Arithmetic, normalized: bool, remember: bool
+    ) -> None:
+        self.dynamics = Dynamics(problem, arithmetic)
+        self.scaling = Scaling.of(problem) if normalized else None
+        self.history: deque[tuple[Value, ...]] = deque(maxlen=_REMEMBERED_BLOCKS * remember)
+
+    def start(self, leftover: Value, harvest: Value) -> None:
+        self.harvest = harvest
+        self.charge, self.arrival = self.dynamics.recharge(leftover, harvest)
+        self.history.clear()
+
+    def observe(self) -> tuple[Value, Value]:
+        if self.scaling:
+            return self.scaling.observe(self.dynamics, self.charge, self.arrival)
+        return self.charge, self.arrival
+
+    def step(
+        self, asked_first: Value, asked_last: Value, next_harvest: Value
+    ) -> tuple[Value, dict[str, Value]]:
+        """Play one block and take in the next one's first harvest. Returns (reward, info)."""
+        dynamics, charge, arrival = self.dynamics, self.charge, self.arrival
+        early_slots = dynamics.early_slots
+        if self.scaling:
+            asked_first, asked_last = self.scaling.powers(
+                dynamics, charge, arrival, asked_first, asked_last
+            )
+        supply = dynamics.supply(charge, arrival)
+        first, last, leftover = dynamics.spend(supply, arrival, asked_first, asked_last)
+        # Rounding reaches both limits through the supply, so the cut is measured against it.
+        cut = abs(asked_last - last)
+        if early_slots:
+            cut += early_slots * abs(asked_first - first)
+        self.history.append((charge, self.harvest, first, last))
+        spilled = dynamics.maximum(
+            dynamics.supply(charge, self.harvest) - early_slots * first - dynamics.capacity, 0.0
+        )
+        self.charge, self.arrival = dynamics.recharge(leftover, next_harvest)
+        self.harvest = next_harvest
+        return dynamics.reward(first, last), {
+            "first_power": first,
+            "last_power": last,
+            "clipped": cut > ROUNDING * supply,
+            "overflow": spilled + (leftover + next_harvest - self.charge),
+            "harvest": next_harvest,
+        }
+
+
+def starting_charge(options: Mapping[str, Any] | None, capacity: float) -> float:
+    """The charge before the first arrival, from `reset`'s options. The default is full."""
+    reject_unknown("reset option", options or {}, ["charge"])
+    charge = (options or {}).get("charge")
+    if charge is None:
+        return capacity
+    # The action space's float32 bound can lie just above B̄.
+    if not (is_number(charge) and 0 <= charge <= capacity * (1 + ROUNDING)):
+        raise InputError(f"The starting charge must be from 0 to {capacity:g}, not {charge!r}.")
+    return min(float(charge), capacity)
+
+
+def action_error(action: object, shape: tuple[int, ...]) -> InputError:
+    try:
+        found = np.asarray(action, dtype=np.float64).shape
+    except (TypeError, ValueError):
+        return InputError(f"The action must be numbers of shape {shape}, not {action!r:.60}.")
+    if found != shape:
+        return InputError(f"The action must have shape {shape}, not {found}.")
+    return InputError("The action contains NaN; check the agent's output.")
+
+
+def checked_actions(action: object, shape: tuple[int, ...]) -> Any:
+    """`action` as a float64 array, with a batch's columns contiguous."""
+    try:
+        array = np.asarray(action, dtype=np.float64, order="F")
+    except (TypeError, ValueError):
+        raise action_error(action, shape) from None
+    if array.shape != shape or np.isnan(array).any():
+        raise action_error(action, shape)
+    return array

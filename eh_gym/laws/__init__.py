@@ -1,0 +1,1 @@
+"""Arrival laws: the distribution of the energy harvested in each slot of a block."""

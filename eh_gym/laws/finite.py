@@ -1,0 +1,107 @@
+"""Laws with finitely many values: tables of probabilities, and arrays of samples."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eh_gym.errors import InputError, energy_array
+from eh_gym.laws.base import Law, Levels
+from eh_gym.protocols import Floats, Value
+
+_GUIDE_BINS = 4096
+_MOST_VALUES_IN_A_DEFINITION = 20_000
+_MOST_VALUES_IN_TEXT = 8
+
+
+class FiniteLaw(Law):
+    """Takes `values[i]` with probability `probabilities[i]`."""
+
+    def __init__(self, values: Any, probabilities: Any) -> None:
+        energies = energy_array("Arrival energies", values)
+        weights = energy_array("Arrival probabilities", probabilities)
+        if len(energies) != len(weights):
+            raise InputError("Give one probability for each arrival energy.")
+        total = weights.sum()
+        if abs(total - 1) > 1e-6:
+            raise InputError(f"Arrival probabilities must sum to 1, but they sum to {total:.9g}.")
+        # Weights that are already normalised stay as they are, so a stored law reloads exactly.
+        if abs(total - 1) > 1e-13:
+            weights /= total
+        possible = weights > 0
+        self.values, position = np.unique(energies[possible], return_inverse=True)
+        self.probabilities: Floats = np.bincount(position, weights[possible]).astype(np.float64)
+        self.values.flags.writeable = self.probabilities.flags.writeable = False
+        self._tail = np.minimum(np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0), 1.0)
+        self._head_mean = np.append(0.0, np.cumsum(self.values * self.probabilities))
+
+    @classmethod
+    def from_samples(cls, samples: Any) -> "FiniteLaw":
+        """The law under which each sample is equally likely."""
+        values, counts = np.unique(energy_array("Arrival samples", samples), return_counts=True)
+        return cls(values, counts / counts.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(self._head_mean[-1])
+
+    @property
+    def maximum(self) -> float:
+        return float(self.values[-1])
+
+    @property
+    def entropy(self) -> float:
+        return abs(float(self.probabilities @ np.log2(self.probabilities)))
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        # Exact inversion, with a guide table so that most draws are one lookup and no search.
+        steps, guide = self._guide
+        bins = rng.integers(_GUIDE_BINS, size=count, dtype=np.uint16)
+        drawn: Floats = guide.take(bins)
+        undecided = np.flatnonzero(drawn < 0)
+        if undecided.size:
+            uniform = bins[undecided] + rng.random(undecided.size)
+            drawn[undecided] = self.values[steps.searchsorted(uniform, "right")]
+        return drawn
+
+    @cached_property
+    def _guide(self) -> tuple[Floats, Floats]:
+        steps = np.cumsum(self.probabilities[:-1]) * _GUIDE_BINS
+        index = steps.searchsorted(np.arange(_GUIDE_BINS + 1), "right")
+        return steps, np.where(index[:-1] == index[1:], self.values[index[:-1]], -1.0)
+
+    def survival(self, energy: Value) -> Value:
+        return self._tail[self.values.searchsorted(energy, "right")]
+
+    def limited_mean(self, cap: Value) -> Value:
+        index = self.values.searchsorted(cap, "right")
+        return self._head_mean[index] + cap * self._tail[index]
+
+    def levels(self, cap: float) -> Levels:
+        below = int(self.values.searchsorted(cap))
+        if below == len(self.values):
+            return Levels(self.values, self.probabilities)
+        return Levels(
+            np.append(self.values[:below], cap),
+            np.append(self.probabilities[:below], self._tail[below]),
+        )
+
+    def definition(self) -> dict[str, Any] | None:
+        if len(self.values) > _MOST_VALUES_IN_A_DEFINITION:
+            return None
+        return {"values": self.values.tolist(), "probabilities": self.probabilities.tolist()}
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, FiniteLaw)
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.probabilities, other.probabilities)
+        )
+
+    __hash__ = Law.__hash__
+
+    def __str__(self) -> str:
+        if len(self.values) > _MOST_VALUES_IN_TEXT:
+            return f"{len(self.values):,} values with mean {self.mean:.6g}"
+        pairs = zip(self.values, self.probabilities, strict=True)
+        return ",".join(f"{value:.10g}:{probability:.10g}" for value, probability in pairs)

@@ -1,0 +1,1 @@
+"""The best that can be done: online with a proven bracket, and offline."""

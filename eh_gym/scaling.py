@@ -1,0 +1,53 @@
+"""The map between the paper's units and those of `BlockIIDEHNormalized-v0`."""
+
+import math
+from dataclasses import dataclass
+
+from eh_gym.dynamics import Dynamics
+from eh_gym.problem import Problem
+from eh_gym.protocols import Value
+from eh_gym.theory import critical_point
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Two statistics of a problem that put its states and good actions at order one."""
+
+    typical_power: float
+    """q·E_c: observations are logarithmic above it, and linear below."""
+    odds: float
+    """q: the odds of spending to saving that the action 0 stands for."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Scaling":
+        critical, fraction = critical_point(problem)
+        return cls(typical_power=fraction * critical, odds=fraction)
+
+    def observe(self, dynamics: Dynamics, charge: Value, arrival: Value) -> tuple[Value, Value]:
+        """The state, in [−1, 1]²."""
+        stretch = 2 / math.log1p(dynamics.capacity / self.typical_power)
+        return (
+            dynamics.log1p(charge / self.typical_power) * stretch - 1,
+            dynamics.log1p(arrival / self.typical_power) * stretch - 1,
+        )
+
+    def powers(
+        self, dynamics: Dynamics, charge: Value, arrival: Value, first: Value, last: Value
+    ) -> tuple[Value, Value]:
+        """The feasible (g₁, g_T) that an action in [−1, 1]² stands for.
+
+        A g₁ that would overflow the battery is raised: spending more is then free.
+        """
+        supply = dynamics.supply(charge, arrival)
+        first = dynamics.maximum(
+            dynamics.first_limit(supply, arrival) * _share(dynamics, first, self.odds),
+            dynamics.first_without_overflow(supply),
+        )
+        share = _share(dynamics, last, self.odds / dynamics.slots)
+        return first, dynamics.last_charge(supply, first) * share
+
+
+def _share(dynamics: Dynamics, action: Value, odds: float) -> Value:
+    action = dynamics.minimum(dynamics.maximum(action, -1.0), 1.0)
+    spent = odds * (1 + action)
+    return spent / (spent + (1 - action))

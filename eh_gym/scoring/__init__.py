@@ -1,0 +1,1 @@
+"""An agent's throughput: computed, simulated, or replayed on a trace."""

@@ -1,0 +1,86 @@
+"""Long-run throughput by Monte Carlo, for any agent."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from eh_gym.display import Tabular
+from eh_gym.errors import AccuracyWarning, whole_number
+from eh_gym.problem import Problem
+from eh_gym.protocols import Agent, Floats
+from eh_gym.scoring.player import Player
+from eh_gym.theory import critical_point
+
+_LONGEST_WARM_UP = 2**17
+_BLOCKS_PER_DRAW = 64
+
+
+@dataclass(frozen=True)
+class Simulation(Tabular):
+    """A Monte Carlo estimate, in bits per slot."""
+
+    throughput: float
+    interval: tuple[float, float]
+    """95% confidence interval."""
+    warm_up: int
+    """Blocks played by each radio, and discarded, before measuring."""
+
+
+def simulate(
+    problem: Problem,
+    agent: Agent,
+    seed: int = 0,
+    *,
+    radios: int = 256,
+    blocks: int = 2000,
+    deterministic: bool = True,
+) -> Simulation:
+    """Run `radios` independent radios for `blocks` blocks each, after a warm-up.
+
+    The warm-up lasts until the mean charge stops drifting, so the full battery at reset does
+    not count. The measured arrivals depend on the seed and not on the agent.
+    """
+    player = Player(problem, agent, deterministic)
+    radios = whole_number("The number of radios", radios, least=2, most=10**6)
+    blocks = whole_number("The number of blocks", blocks)
+    warm_rng, measured_rng = np.random.default_rng(whole_number("The seed", seed, 0)).spawn(2)
+
+    def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        total = np.zeros(radios)
+        for done in range(0, count, _BLOCKS_PER_DRAW):
+            drawn = problem.arrivals.sample(rng, min(_BLOCKS_PER_DRAW, count - done) * radios)
+            for harvest in drawn.reshape(-1, radios):
+                _, _, leftover, reward = player.play(leftover, harvest)
+                total += reward
+        return leftover, total / count
+
+    # A full battery lasts about 1/q blocks.
+    warm_up = int(min(64 + 4 / critical_point(problem)[1], _LONGEST_WARM_UP / 2))
+    leftover, _ = run(np.full(radios, problem.battery_capacity), warm_rng, warm_up)
+    settled = False
+    while not settled and 2 * warm_up <= _LONGEST_WARM_UP:
+        before = leftover
+        leftover, _ = run(before, warm_rng, warm_up)
+        drift, margin = mean_and_margin(before - leftover)
+        negligible = 1e-6 * warm_up * problem.block_length * problem.usable_mean
+        settled = drift <= margin + negligible
+        warm_up *= 2
+    if not settled:
+        warnings.warn(
+            f"The battery was still draining after {warm_up:,} blocks, so this throughput "
+            "includes some of its starting charge; use evaluate for a stationary agent.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    mean, margin = mean_and_margin(run(leftover, measured_rng, blocks)[1])
+    return Simulation(mean, (mean - margin, mean + margin), warm_up)
+
+
+def mean_and_margin(samples: Floats) -> tuple[float, float]:
+    """The mean of independent samples, and the half-width of Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    count = len(samples)
+    spread = samples.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    return float(samples.mean()), float(stdtrit(count - 1, 0.975) * spread)

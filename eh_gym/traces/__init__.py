@@ -1,0 +1,1 @@
+"""Measured harvest data: reading it, and turning it into blocks."""

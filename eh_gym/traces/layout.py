@@ -1,0 +1,178 @@
+"""Where a table's data starts, what its columns are called, and which one is wanted."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import takewhile, zip_longest
+
+from eh_gym.errors import InputError
+from eh_gym.traces.cells import Kind, kind
+from eh_gym.traces.delimiters import Row
+from eh_gym.traces.text import fold
+
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?(totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b", re.I
+)
+_TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured_on", re.I)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The usual kind of each cell in a table's data rows."""
+
+    kinds: list[Kind]
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Body":
+        numeric = [
+            row for row in rows if any(kind(cell) in (Kind.NUMBER, Kind.TIME) for cell in row)
+        ]
+        if not numeric:
+            raise InputError("it has no rows of numbers; check that the export worked.")
+        # The longest rows' share of the cells, so that a long preamble does not outvote them.
+        sizes: Counter[int] = Counter()
+        for row in numeric[len(numeric) // 3 :]:
+            sizes[len(row)] += sum(kind(cell) is not Kind.TEXT for cell in row)
+        width = sizes.most_common(1)[0][0]
+        usual = [row for row in numeric[len(numeric) // 3 :] if len(row) == width]
+        kinds = []
+        for cells in zip(*usual, strict=True):
+            counts = Counter(found for cell in cells if (found := kind(cell)) is not Kind.MISSING)
+            kinds.append(counts.most_common(1)[0][0] if counts else Kind.MISSING)
+        return cls(kinds)
+
+    def columns(self, wanted: Kind) -> list[int]:
+        return [index for index, usual in enumerate(self.kinds) if usual is wanted]
+
+    def holds(self, row: Row) -> bool:
+        """Whether `row` is data, and not a title, header, units row, total or footer."""
+        if Kind.TIME in self.kinds:
+            first = self.kinds.index(Kind.TIME)
+            return first < len(row) and kind(row[first]) is Kind.TIME
+        cells = [
+            cell for usual, cell in zip(self.kinds, row, strict=False) if usual is not Kind.TEXT
+        ]
+        words = [cell for cell in cells if kind(cell) is Kind.TEXT]
+        comment = row[0].startswith("#") and kind(row[0]) is Kind.TEXT
+        if comment or any(_SUMMARY.match(cell) for cell in [row[0], *words]):
+            return False
+        return any(kind(cell) is Kind.NUMBER for cell in cells) if words else bool(cells)
+
+    def starts_at(self, row: Row) -> bool:
+        """A stricter test for the first data row, since preambles hold numbers and dates too."""
+        if Kind.TIME not in self.kinds and len(row) < len(self.kinds):
+            return False
+        return self.holds(row) and (self.kinds[0] is Kind.TEXT or kind(row[0]) is not Kind.TEXT)
+
+
+@dataclass(frozen=True)
+class Layout:
+    body: Body
+    start: int
+    """The index of the first data row."""
+    names: list[str]
+    column: int
+
+    @property
+    def name(self) -> str:
+        return self.names[self.column] or str(self.column)
+
+
+def find_layout(
+    rows: list[Row], column: str | int | None, spaced: list[Row] | None = None
+) -> Layout:
+    """The layout of the table that starts with `rows`.
+
+    `spaced` holds the same rows cut at wide gaps only, for aligned names with spaces in them.
+    """
+    body = Body.of(rows)
+    fitting = [index for index, row in enumerate(rows) if body.starts_at(row)]
+    if not fitting:
+        raise InputError("it has no rows of numbers; check that the export worked.")
+    start = fitting[0]
+    if isinstance(column, str):
+        # Numbers above the row that names the column are metadata.
+        named = [i for i, row in enumerate(rows) if not body.holds(row) and _matches(row, column)]
+        if (
+            named
+            and named[0] > start
+            and len(rows[named[0]]) >= len(body.kinds) > 1
+            and named[0] < fitting[-1]
+        ):
+            start = next(index for index in fitting if index > named[0])
+    above = [*rows[:start], *(spaced or [])[:start]]
+    headers = [names for row in above if (names := _aligned(row, body, rows[start:]))]
+    # The names are in the rows of words just above the data; of those, units have the fewest.
+    nearest = takewhile(lambda row: Kind.NUMBER not in map(kind, row), reversed(headers))
+    names = max(nearest, key=_name_score, default=[""] * len(body.kinds))
+    if isinstance(column, str):
+        for header in reversed(headers):
+            if found := _matches(header, column):
+                if len(found) > 1:
+                    raise InputError(f"{column!r} names the columns {found}; give one's number.")
+                return Layout(body, start, header, found[0])
+        if any(_matches(row, column) for row in above):
+            raise InputError(
+                f"its header does not line up with its rows of {len(body.kinds)} cells, such as "
+                f"{rows[start]}; give the column's number from 0, or set decimal or delimiter."
+            )
+    return Layout(body, start, names, _numbered_column(body, names, column, rows[start]))
+
+
+def _name_score(names: Row) -> tuple[int, int]:
+    words = {name for name in names if kind(name) is Kind.TEXT}
+    return len(words), -sum(bool(re.search(r"^[\[(]|/|^.$", name)) for name in words)
+
+
+def _matches(names: Row, wanted: str) -> list[int]:
+    """The columns called `wanted`, under the strictest comparison that finds any."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\W_]", "", fold(name)) or name
+
+    for form in (str, fold, letters):
+        if found := [index for index, name in enumerate(names) if form(name) == form(wanted)]:
+            return found
+    return []
+
+
+def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
+    """`header` with one name for each column, or None if there is no sure way to match them."""
+    kinds = body.kinds
+    width = len(kinds)
+    if header[0] == "#" and len(header) > width:
+        header = header[1:]
+    if len(header) >= width:
+        return None if any(header[width:]) else header[:width]
+    if all(usual is Kind.MISSING for usual in kinds[len(header) :]):
+        return header + [""] * (width - len(header))
+    if len(header) == width - 1:
+        starts = [row[0] for row in data[:4]]
+        counts_up = all(cell.isdigit() for cell in starts) and [
+            int(cell) - int(starts[0]) for cell in starts
+        ] == list(range(len(starts)))
+        timed = bool(_TIME_NAME.search(header[0]))
+        if kinds[1] is Kind.TIME or (not timed and (kinds[0] is not Kind.NUMBER or counts_up)):
+            return ["", *header]  # As R and pandas write an unnamed index.
+    return None
+
+
+def _numbered_column(body: Body, names: Row, column: str | int | None, example: Row) -> int:
+    numeric = body.columns(Kind.NUMBER)
+    if column is None and len(numeric) == 1:
+        return numeric[0]
+    if isinstance(column, str) and column.isascii() and column.isdigit():
+        column = int(column)
+    if isinstance(column, int) and 0 <= column < len(body.kinds):
+        return column
+    choices = ", ".join(
+        f"{index} ({name!r:.50})" if name else f"{index} (starts with {cell})"
+        for index, (name, cell) in enumerate(zip_longest(names, example, fillvalue=""))
+        if index in numeric[:60]
+    )
+    if not numeric:
+        raise InputError("it has no column of numbers; check that the export worked.")
+    cause = (
+        "it has several columns of numbers" if column is None else f"it has no column {column!r}"
+    )
+    raise InputError(f"{cause}; set column to one of these, by number or name: {choices}.")

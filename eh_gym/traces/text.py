@@ -1,0 +1,83 @@
+"""Opening a text file of unknown encoding, within the size limits."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from eh_gym.errors import InputError
+
+MOST_BYTES = 2 * 10**9
+MOST_ROWS = 50_000_000
+_CHUNK = 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp866", "mac_roman"),
+    *("gbk", "cp932", "cp949", "big5"),
+)
+
+
+def fold(name: str) -> str:
+    """`name` without the differences that people do not see as differences."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def check_size(path: Path) -> None:
+    size = path.stat().st_size
+    if size > MOST_BYTES:
+        raise InputError(f"it is over the limit of {MOST_BYTES // 10**9} GB; split or resample it.")
+    if size > MOST_ROWS:
+        rows = 0
+        with path.open("rb") as file:
+            while chunk := file.read(16 * _CHUNK):
+                rows += chunk.count(b"\n") or chunk.count(b"\r")
+                if rows > MOST_ROWS:
+                    raise InputError(
+                        f"it is over the limit of {MOST_ROWS:,} rows; split or resample it."
+                    )
+
+
+def find_encoding(path: Path, column: object) -> str:
+    """The file's encoding. Code pages agree on digits, so only the column's name can tell."""
+    with path.open("rb") as file:
+        head = file.read(_CHUNK // 16)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 3:
+            return encoding
+    if sum(byte < 9 for byte in head) > len(head) / 100 + 4 or head.startswith(b"\x1f\x8b"):
+        raise InputError("it is not text; unpack it, or save it as CSV or xlsx.")
+    if isinstance(column, str):
+        for encoding in ("utf-8", *_CODE_PAGES):
+            if fold(column) in fold(head.decode(encoding, "replace")):
+                return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return _CODE_PAGES[0]
+    return "utf-8"
+
+
+def text_chunks(path: Path, encoding: str) -> Iterator[str]:
+    """The file in pieces of whole lines, each line ending in a plain newline."""
+    with path.open(encoding=encoding, errors="replace") as file:
+        while chunk := file.read(_CHUNK):
+            rest = file.readline(_CHUNK)
+            if len(rest) == _CHUNK:
+                raise InputError("it has a line of over a million characters; save it as a table.")
+            chunk += rest
+            if chunk.count('"') % 2:  # A quoted cell may go on in the next lines.
+                for _ in range(20):
+                    chunk += (line := file.readline(_CHUNK))
+                    if line.count('"') % 2:
+                        break
+            chunk = chunk.replace("\0", "").replace("\x1a", "")
+            yield chunk if chunk.endswith("\n") else chunk + "\n"
