@@ -3,18 +3,16 @@
 A leftover between two grid nodes is split between them in the proportions that keep its mean.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sparse
-from scipy.sparse.linalg import LinearOperator, gmres, spilu, splu
 
+from eh_gym.linear_system import LinearSystem
 from eh_gym.problem import Problem
 from eh_gym.protocols import Floats, Indices
 
-_DENSE_SIZE = 400
+_ON_A_NODE = 1e-12
 
 
 def starting_grid(problem: Problem, count: int) -> Floats:
@@ -31,7 +29,10 @@ class Transitions:
     def __init__(self, grid: Floats, leftovers: Floats, probabilities: Floats) -> None:
         self.grid, self.probabilities = grid, probabilities
         self.cell: Indices = np.clip(grid.searchsorted(leftovers, "right") - 1, 0, len(grid) - 2)
-        self.position = np.clip((leftovers - grid[self.cell]) / np.diff(grid)[self.cell], 0, 1)
+        self.position = (leftovers - grid[self.cell]) / np.diff(grid)[self.cell]
+        # Rounding must not open a path that the chain does not have.
+        self.position[self.position < _ON_A_NODE] = 0
+        self.position[self.position > 1 - _ON_A_NODE] = 1
 
     def matrix(self) -> Any:
         levels, states = self.cell.shape
@@ -57,44 +58,6 @@ class Transitions:
     def by_cell(self, amounts: Floats) -> Floats:
         total = np.bincount(self.cell.ravel(), amounts.ravel(), len(self.grid) - 1)
         return total.astype(np.float64, copy=False)
-
-
-class LinearSystem:
-    """A sparse square system, solved by the cheapest method that converges on it.
-
-    GMRES alone is quick on a chain that mixes fast. One that mixes slowly moves in small steps,
-    so its matrix is nearly banded and factors with little fill.
-    """
-
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix.tocsc()
-        size = matrix.shape[0]
-        dense = size <= _DENSE_SIZE or (size <= 3 * _DENSE_SIZE and matrix.nnz > size**2 / 10)
-        self._dense = scipy.linalg.lu_factor(matrix.toarray()) if dense else None
-        self._factors: Any = None
-        self._fallbacks: list[Callable[[Any], Any]] = [
-            lambda matrix: spilu(matrix, drop_tol=1e-5, fill_factor=20, permc_spec="NATURAL"),
-            splu,
-        ]
-
-    def solve(self, right: Floats, accuracy: float, transpose: bool = False) -> Floats:
-        if self._dense is not None:
-            return np.asarray(scipy.linalg.lu_solve(self._dense, right, trans=int(transpose)))
-        matrix = self._matrix.T if transpose else self._matrix
-        while True:
-            inverse = self._factors and LinearOperator(
-                matrix.shape,
-                lambda x: self._factors.solve(x, "T" if transpose else "N"),
-                dtype=float,
-            )
-            solution, failed = gmres(matrix, right, rtol=accuracy, restart=50, maxiter=2, M=inverse)
-            if not failed or not self._fallbacks:
-                return np.asarray(solution)
-            try:
-                self._factors = self._fallbacks.pop(0)(self._matrix)
-            except RuntimeError:  # An incomplete factor can be singular; the next is exact.
-                if not self._fallbacks:
-                    raise
 
 
 class AverageReward:

@@ -13,7 +13,8 @@ import numpy as np
 from eh_gym.problem import Problem
 from eh_gym.protocols import Value
 
-_BITS_PER_NAT = 0.5 / math.log(2)
+_LOG2_E = math.log2(math.e)
+_BITS_PER_DOUBLING = 0.5  # Of 1 + g, on a real channel.
 
 
 class Arithmetic(NamedTuple):
@@ -21,35 +22,50 @@ class Arithmetic(NamedTuple):
 
     minimum: Callable[[Value, Value], Value]
     maximum: Callable[[Value, Value], Value]
-    log1p: Callable[[Value], Value]
+    log2_1p: Callable[[Value], Value]
+    """log₂(1 + x)."""
 
 
-SCALARS = Arithmetic(min, max, math.log1p)
-ARRAYS = Arithmetic(np.minimum, np.maximum, np.log1p)
+def _quick_log2_1p(values: Value) -> Value:
+    """Three times faster than `log1p`, and within 1e-15: ample for a reward, not for a proof."""
+    # Doubled, since the C library's logarithm takes a slow branch near 1.
+    doubled = values + 1
+    doubled += doubled
+    np.log2(doubled, out=doubled)
+    doubled -= 1
+    return doubled
 
 
-def rate(power: Value, log1p: Callable[[Value], Value] = np.log1p) -> Value:
+SCALARS = Arithmetic(min, max, lambda x: math.log1p(x) * _LOG2_E)
+ARRAYS = Arithmetic(np.minimum, np.maximum, lambda x: np.log1p(x) * _LOG2_E)
+FAST_ARRAYS = ARRAYS._replace(log2_1p=_quick_log2_1p)
+
+
+def rate(power: Value) -> Value:
     """C(g) = ½·log₂(1 + g), in bits per slot."""
-    return log1p(power) * _BITS_PER_NAT
+    return _BITS_PER_DOUBLING * ARRAYS.log2_1p(power)
 
 
 def marginal_rate(power: Value) -> Value:
     """C′(g)."""
-    return _BITS_PER_NAT / (1 + power)
+    return _BITS_PER_DOUBLING * _LOG2_E / (1 + power)
 
 
 def power_at_marginal_rate(slope: Value) -> Value:
     """The g at which C′(g) equals `slope`."""
-    return _BITS_PER_NAT / slope - 1
+    return _BITS_PER_DOUBLING * _LOG2_E / slope - 1
 
 
 class Dynamics:
-    """Pure functions of one block, for the T and B̄ of `problem`."""
+    """Pure functions of one block, for the T and B̄ of `problem`.
+
+    Intermediate results are updated in place: on a large batch, allocation is the main cost.
+    """
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic = ARRAYS) -> None:
         self.slots = problem.block_length
         self.capacity = problem.battery_capacity
-        self.minimum, self.maximum, self.log1p = arithmetic
+        self.minimum, self.maximum, self.log2_1p = arithmetic
         self.early_slots = self.slots - 1.0
         # With T = 1 there are no early slots, and g₁ is held at 0.
         self._per_early_slot = 1 / self.early_slots if self.early_slots else 0.0
@@ -64,29 +80,40 @@ class Dynamics:
 
     def first_limit(self, supply: Value, arrival: Value) -> Value:
         """The largest g₁: all but the last slot's arrival, spread over the early slots."""
-        return (supply - arrival) * self._per_early_slot
+        limit = supply - arrival
+        limit *= self._per_early_slot
+        return limit
 
     def first_without_overflow(self, supply: Value) -> Value:
         """The smallest g₁ that wastes nothing inside the block."""
         return self.maximum(supply - self.capacity, 0.0) * self._per_early_slot
 
+    def unspent(self, supply: Value, first: Value) -> Value:
+        """What the last slot would hold in a boundless battery. The floor absorbs rounding."""
+        return self.maximum(supply - self.early_slots * first, 0.0)
+
     def last_charge(self, supply: Value, first: Value) -> Value:
-        """b_T. The floor at zero only absorbs rounding."""
-        return self.maximum(self.minimum(supply - self.early_slots * first, self.capacity), 0.0)
+        """b_T."""
+        return self.minimum(self.unspent(supply, first), self.capacity)
 
     def spend(
         self, supply: Value, arrival: Value, first: Value, last: Value
-    ) -> tuple[Value, Value, Value]:
-        """Cut an action down to its limits. Returns (first, last, leftover)."""
+    ) -> tuple[Value, Value, Value, Value]:
+        """Cut an action down to its limits. Returns (first, last, leftover, spilled supply)."""
         first = self.minimum(self.maximum(first, 0.0), self.first_limit(supply, arrival))
-        last_charge = self.last_charge(supply, first)
-        last = self.minimum(self.maximum(last, 0.0), last_charge)
-        return first, last, last_charge - last
+        spilled = self.unspent(supply, first)
+        held = self.minimum(spilled, self.capacity)
+        spilled -= held
+        last = self.minimum(self.maximum(last, 0.0), held)
+        held -= last
+        return first, last, held, spilled
 
-    def slot_mean(self, early: Value, last: Value) -> Value:
-        """The block's mean of a quantity that has one value in all but the last slot."""
-        return (self.early_slots * early + last) / self.slots
+    def slot_mean(self, early: Value, last: Value, unit: float = 1.0) -> Value:
+        """The block's mean, times `unit`, of what has one value in all but the last slot."""
+        mean = self.early_slots * early + last
+        mean *= unit / self.slots
+        return mean
 
     def reward(self, first: Value, last: Value) -> Value:
         """The block's mean rate, in bits per slot."""
-        return self.slot_mean(rate(first, self.log1p), rate(last, self.log1p))
+        return self.slot_mean(self.log2_1p(first), self.log2_1p(last), _BITS_PER_DOUBLING)

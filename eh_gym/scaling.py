@@ -13,22 +13,23 @@ from eh_gym.theory import critical_point
 class Scaling:
     """Two statistics of a problem that put its states and good actions at order one."""
 
-    typical_power: float
-    """q·E_c: observations are logarithmic above it, and linear below."""
+    knee: float
+    """2·q·E_c, twice the typical power: observations are linear below it, logarithmic above."""
     odds: float
-    """q: the odds of spending to saving that the action 0 stands for."""
+    """2·q: the odds of spending to saving that the action 0 stands for."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Scaling":
         critical, fraction = critical_point(problem)
-        return cls(typical_power=fraction * critical, odds=fraction)
+        return cls(knee=2 * fraction * critical, odds=2 * fraction)
 
     def observe(self, dynamics: Dynamics, charge: Value, arrival: Value) -> tuple[Value, Value]:
-        """The state, in [−1, 1]²."""
-        stretch = 2 / math.log1p(dynamics.capacity / self.typical_power)
+        """The state as (supply per slot, arrival), both in [−1, 1]."""
+        stretch = 2 / math.log1p(dynamics.capacity / self.knee) * math.log(2)
+        per_slot = dynamics.supply(charge, arrival) / dynamics.slots
         return (
-            dynamics.log1p(charge / self.typical_power) * stretch - 1,
-            dynamics.log1p(arrival / self.typical_power) * stretch - 1,
+            dynamics.log2_1p(per_slot / self.knee) * stretch - 1,
+            dynamics.log2_1p(arrival / self.knee) * stretch - 1,
         )
 
     def powers(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import ARRAYS
+from eh_gym.dynamics import FAST_ARRAYS
 from eh_gym.envs.radio import Radio, checked_actions
 from eh_gym.envs.rendering import checked_render_mode, render
 from eh_gym.errors import whole_number
@@ -32,7 +32,7 @@ class RadioBatch:
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps)
         self._render_mode = checked_render_mode(render_mode)
-        self.radio = Radio(problem, ARRAYS, normalized, render_mode is not None)
+        self.radio = Radio(problem, FAST_ARRAYS, normalized, render_mode is not None)
         self.steps = 0
 
     @property

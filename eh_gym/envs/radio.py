@@ -25,6 +25,7 @@ class Radio:
     ) -> None:
         self.dynamics = Dynamics(problem, arithmetic)
         self.scaling = Scaling.of(problem) if normalized else None
+        self._can_exceed_battery = problem.arrivals.maximum > problem.battery_capacity
         self.history: deque[tuple[Value, ...]] = deque(maxlen=_REMEMBERED_BLOCKS * remember)
 
     def start(self, leftover: Value, harvest: Value) -> None:
@@ -48,22 +49,28 @@ class Radio:
                 dynamics, charge, arrival, asked_first, asked_last
             )
         supply = dynamics.supply(charge, arrival)
-        first, last, leftover = dynamics.spend(supply, arrival, asked_first, asked_last)
-        # Rounding reaches both limits through the supply, so the cut is measured against it.
+        first, last, leftover, overflow = dynamics.spend(supply, arrival, asked_first, asked_last)
+        self.history.append((charge, self.harvest, first, last))
+        reward = dynamics.reward(first, last)
+
         cut = abs(asked_last - last)
         if early_slots:
             cut += early_slots * abs(asked_first - first)
-        self.history.append((charge, self.harvest, first, last))
-        spilled = dynamics.maximum(
-            dynamics.supply(charge, self.harvest) - early_slots * first - dynamics.capacity, 0.0
-        )
-        self.charge, self.arrival = dynamics.recharge(leftover, next_harvest)
+        # Rounding reaches both limits through the supply, so the cut is measured against it.
+        supply *= ROUNDING
+
+        if self._can_exceed_battery:
+            overflow += early_slots * (self.harvest - arrival)
         self.harvest = next_harvest
-        return dynamics.reward(first, last), {
+        self.charge, self.arrival = dynamics.recharge(leftover, next_harvest)
+        leftover += next_harvest
+        leftover -= self.charge
+        overflow += leftover
+        return reward, {
             "first_power": first,
             "last_power": last,
-            "clipped": cut > ROUNDING * supply,
-            "overflow": spilled + (leftover + next_harvest - self.charge),
+            "clipped": cut > supply,
+            "overflow": overflow,
             "harvest": next_harvest,
         }
 

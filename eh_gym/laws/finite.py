@@ -9,7 +9,8 @@ from eh_gym.errors import InputError, energy_array
 from eh_gym.laws.base import Law, Levels
 from eh_gym.protocols import Floats, Value
 
-_GUIDE_BINS = 4096
+_GUIDE_BITS = 12
+_GUIDE_BINS = 2**_GUIDE_BITS
 _MOST_VALUES_IN_A_DEFINITION = 20_000
 _MOST_VALUES_IN_TEXT = 8
 
@@ -56,7 +57,10 @@ class FiniteLaw(Law):
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         # Exact inversion, with a guide table so that most draws are one lookup and no search.
         steps, guide = self._guide
-        bins = rng.integers(_GUIDE_BINS, size=count, dtype=np.uint16)
+        words = rng.integers(2**64, size=(count + 3) // 4, dtype=np.uint64).astype(
+            "<u8", copy=False
+        )
+        bins = words.view("<u2")[:count] >> (16 - _GUIDE_BITS)
         drawn: Floats = guide.take(bins)
         undecided = np.flatnonzero(drawn < 0)
         if undecided.size:

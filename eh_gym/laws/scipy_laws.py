@@ -58,6 +58,8 @@ class _ScipyLaw(Law):
         self._frozen = frozen
         names = _parameter_names(frozen.dist)
         self._parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        # SciPy rounds a fractional `loc` off a discrete law's values, so we add it ourselves.
+        self._unshifted = {name: value for name, value in self._parameters.items() if name != "loc"}
         low, high = frozen.support()
         if np.ndim(low) or math.isnan(low):
             raise InputError(f"{self} has invalid parameters; give one valid number for each.")
@@ -83,7 +85,8 @@ class _ScipyLaw(Law):
         return self._high if self.mean > 0 else 0.0
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.asarray(self._frozen.rvs(size=count, random_state=rng), dtype=np.float64)
+        drawn = self._frozen.dist.rvs(**self._unshifted, size=count, random_state=rng)
+        return np.asarray(drawn + self._parameters.get("loc", 0), dtype=np.float64)
 
     def definition(self) -> dict[str, Any] | None:
         family = self._frozen.dist
@@ -114,8 +117,7 @@ class LatticeLaw(_ScipyLaw):
                     f"{self} has over {_MOST_SUPPORT_POINTS:,} values below {top:g}; "
                     "use a continuous law or an array of samples."
                 )
-            # Unshifted, since a fractional `loc` would round the points off the lattice.
-            shapes = {name: value for name, value in self._parameters.items() if name != "loc"}
+            shapes = self._unshifted
             offsets = np.arange(count + 1.0)
             first = self._frozen.dist.support(**shapes)[0]
             mass = self._frozen.dist.pmf(first + offsets[:-1], **shapes)

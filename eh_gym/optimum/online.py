@@ -8,6 +8,7 @@ import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from eh_gym.chain import AverageReward, Transitions, starting_grid
 from eh_gym.display import Tabular
@@ -58,7 +59,7 @@ def solve(problem: Problem, tolerance: float | None = None) -> Solution:
     value = ValueFunction(problem, grid, rate(share * grid / problem.block_length) / share)
 
     best: tuple[float, float, ValueFunction] = (-np.inf, np.inf, value)
-    for _ in range(16):
+    for attempt in range(16):
         target = max(tolerance, 8 * value.rounding)
         value, below = _iterate_policy(problem, value, arrivals.worse, target / 20)
         above = below if arrivals.exact else value.residual(arrivals.better)
@@ -70,12 +71,10 @@ def solve(problem: Problem, tolerance: float | None = None) -> Solution:
             estimate = _estimate(value, below, above, arrivals.worse, target)
         if upper - lower <= target:
             break
-        law_gap = float((above.at_nodes - below.at_nodes).max())
-        refined = law_gap > 0.4 * target and arrivals.refine(value, 0.3 * target / law_gap)
+        refined = arrivals.refine(value, above.at_nodes - below.at_nodes, 0.4 * target)
         most_nodes = min(_MOST_NODES, _MOST_PAIRS // len(arrivals.worse.values))
-        grid = _refine_grid(
-            value.grid, below, target * (0.7 if arrivals.exact else 0.4), most_nodes
-        )
+        bulge = target * (0.7 if arrivals.exact else 0.4)
+        grid = _refine_grid(value.grid, below, bulge, most_nodes, max(attempt - 2, 0) / 40)
         if len(grid) == len(value.grid) and not refined and np.ptp(below.at_nodes) < target / 20:
             break
         del below, above
@@ -121,9 +120,13 @@ class _ArrivalBracket:
         clear[[0, -1]] = True
         return np.union1d(grid[clear], kinks)
 
-    def refine(self, value: ValueFunction, factor: float) -> bool:
-        """Shrink the two laws' disagreement by `factor`. Returns whether anything changed."""
-        charges = value.grid[np.linspace(0, len(value.grid) - 1, 33).astype(int)]
+    def refine(self, value: ValueFunction, gaps: Floats, allowed: float) -> bool:
+        """Bring the two laws' `gaps` at the nodes within `allowed`. Returns whether they changed."""
+        if self.exact or gaps.max() <= allowed:
+            return False
+        excess = np.cumsum(np.maximum(gaps - allowed / 2, 0))
+        charges = value.grid[excess.searchsorted(excess[-1] * (np.arange(33) + 0.5) / 33)]
+        factor = max(0.75 * allowed / gaps.max(), 1 / 30)
 
         def worth(arrivals: Floats) -> Floats:
             return np.asarray(value.lookahead(charges, arrivals[:, None])[0].mean(axis=1))
@@ -162,11 +165,20 @@ def _iterate_policy(
     return best
 
 
-def _refine_grid(grid: Floats, residual: Residual, bulge: float, most_nodes: int) -> Floats:
-    """Cut cells so that each bulges by about `bulge` at most; a bulge goes as the width squared."""
+def _refine_grid(
+    grid: Floats, residual: Residual, bulge: float, most_nodes: int, reach: float
+) -> Floats:
+    """Cut cells so that each bulges by about `bulge` at most; a bulge goes as the width squared.
+
+    Cutting one cell can make the next one bulge, so the share `reach` of the grid around a bad
+    cell is made as fine as that cell.
+    """
     if len(grid) > most_nodes:
         return grid[np.unique(np.linspace(0, len(grid) - 1, most_nodes).astype(int))]
-    extra = np.ceil(np.minimum(np.sqrt(residual.bulges / bulge), 16)).clip(1) - 1
+    widths = np.diff(grid)
+    pieces = np.clip(np.sqrt(residual.bulges / bulge), 1, 16)
+    density = maximum_filter1d((pieces > 1) * pieces / widths, 1 + 2 * int(reach * len(grid)))
+    extra = np.ceil(np.clip(density * widths - 1e-9, 1, 16)) - 1
     room = most_nodes - len(grid)
     if extra.sum() > room:
         extra = np.floor(extra * room / extra.sum())

@@ -6,51 +6,57 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from eh_gym.chain import AverageReward, LinearSystem
+from eh_gym.chain import AverageReward
+from eh_gym.linear_system import LinearSystem
 from eh_gym.protocols import Floats
 
 _ACCURACY = 1e-9
 
 
 class LongRun:
-    """The chain with transition matrix `matrix`, started in its last state."""
+    """The chain with transition matrix `matrix`, started in its last state.
+
+    Attributes:
+        occupancy: The long-run share of time in each state.
+        visits: The expected visits to each transient state, if they decide the final class.
+    """
 
     def __init__(self, matrix: Any) -> None:
         size = matrix.shape[0]
-        reached = np.zeros(size, bool)
-        reached[breadth_first_order(matrix, size - 1, return_predecessors=False)] = True
         _, component = connected_components(matrix, connection="strong")
         source, target = (component[ends] for ends in matrix.nonzero())
-        recurrent = reached & ~np.isin(component, source[source != target])
-        self._matrix, self._recurrent, self._transient = matrix, recurrent, reached & ~recurrent
+        self._transient = transient = np.isin(component, source[source != target])
+        self._recurrent = recurrent = ~transient
         _, self._classes = np.unique(component[recurrent], return_inverse=True)
-        self.class_count = int(self._classes.max()) + 1
+        self._leaving = matrix[transient]
+        if transient.any():
+            staying = self._leaving[:, transient]
+            self._escape = LinearSystem(sparse.eye_array(staying.shape[0]) - staying)
 
-        weights: Any = np.ones(1)
+        reached = np.zeros(size)
+        reached[breadth_first_order(matrix, size - 1, return_predecessors=False)] = 1
+        weights = np.minimum(np.bincount(self._classes, reached[recurrent]), 1.0)
         self.visits = np.zeros(size)
-        """Expected visits to each transient state, where they decide the final class."""
-        if self.class_count > 1:
-            rows = matrix[self._transient]
-            start = np.zeros(rows.shape[0])
+        if weights.sum() > 1:
+            start = np.zeros(transient.sum())
             start[-1] = 1
-            self._escape = LinearSystem(sparse.eye_array(len(start)) - rows[:, self._transient])
-            self.visits[self._transient] = self._escape.solve(start, _ACCURACY, transpose=True)
-            weights = np.bincount(self._classes, (self.visits @ matrix)[recurrent])
+            self.visits[transient] = self._escape.solve(start, _ACCURACY, transpose=True)
+            weights *= np.bincount(self._classes, (self.visits @ matrix)[recurrent])
         self._equations = AverageReward(matrix[recurrent][:, recurrent], self._classes)
         self.occupancy = np.zeros(size)
-        """The long-run share of time in each state."""
         self.occupancy[recurrent] = self._equations.occupancy(weights, recurrent.sum(), _ACCURACY)
 
     def values(self, rewards: Floats) -> tuple[Floats, Floats]:
-        """The gain of each reached state, and the relative value of each recurrent one."""
+        """Each state's gain and relative value."""
+        transient, recurrent = self._transient, self._recurrent
         gains, values = np.zeros((2, len(rewards)))
-        class_gains, values[self._recurrent] = self._equations.values(
-            rewards[self._recurrent], _ACCURACY
-        )
-        gains[self._recurrent] = class_gains[self._classes]
-        if self.class_count > 1:
-            absorbed = (self._matrix @ gains)[self._transient]
-            gains[self._transient] = self._escape.solve(absorbed, _ACCURACY)
-        else:
-            gains[:] = class_gains[0]
+        class_gains, values[recurrent] = self._equations.values(rewards[recurrent], _ACCURACY)
+        gains[recurrent] = class_gains[self._classes]
+        if transient.any():
+            several = len(class_gains) > 1
+            gains[transient] = (
+                self._escape.solve(self._leaving @ gains, _ACCURACY) if several else class_gains[0]
+            )
+            excess = (rewards - gains)[transient] + self._leaving @ values
+            values[transient] = self._escape.solve(excess, _ACCURACY)
         return gains, values

@@ -1,0 +1,54 @@
+"""The common shell of this package's agents."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from eh_gym.dynamics import Dynamics
+from eh_gym.errors import InputError
+from eh_gym.problem import Problem
+from eh_gym.protocols import Floats, Floats32, Value
+from eh_gym.scenarios import checked_problem
+
+
+class BlockAgent(ABC):
+    """An agent for `BlockIIDEH-v0` on one problem. A subclass supplies `powers`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = checked_problem(problem)
+        self._dynamics = Dynamics(problem)
+
+    @abstractmethod
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        """(g₁, g_T) for each state (b₁, min(E, B̄)) of a batch."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Floats32, Any]:
+        """(action, None) for one observation or a batch, as in stable-baselines3."""
+        return self._actions(observation, self.powers(*self._states(observation))), None
+
+    def _states(self, observation: Any) -> tuple[Floats, Floats]:
+        states = np.asarray(observation, np.float64)
+        if states.ndim not in (1, 2) or states.shape[-1] != 2:
+            raise InputError(
+                f"An observation is (charge, arrival), of shape (2,) or (n, 2), not {states.shape}."
+            )
+        if not states.min(initial=0) >= 0:
+            raise InputError(
+                "An observation cannot be negative or NaN; this agent takes those of "
+                "BlockIIDEH-v0, not normalised ones."
+            )
+        charge, arrival = np.minimum(states.reshape(-1, 2).T, self._dynamics.capacity)
+        return charge, arrival
+
+    def _actions(self, observation: Any, powers: tuple[Value, Value]) -> Floats32:
+        actions = np.empty(np.shape(observation), np.float32)
+        for column, power in zip(actions.reshape(-1, 2).T, powers, strict=True):
+            column[:] = np.minimum(np.maximum(power, 0), self._dynamics.capacity)
+        return actions

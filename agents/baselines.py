@@ -1,0 +1,94 @@
+"""The paper's policies and the simple ones to measure them against."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from eh_gym.agents.base import BlockAgent
+from eh_gym.envs.radio import ROUNDING
+from eh_gym.errors import whole_number
+from eh_gym.problem import Problem
+from eh_gym.protocols import Floats, Value
+from eh_gym.theory import critical_point
+
+
+class _FractionPolicy(BlockAgent):
+    """Spends the fraction q of a block's supply, or as much as fills the battery exactly."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._critical_energy, self._fraction = critical_point(problem)
+
+    @abstractmethod
+    def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
+        """Choose g₁ between q·S/T and the power that leaves b_T = B̄."""
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        dynamics, q = self._dynamics, self._fraction
+        supply = dynamics.supply(charge, arrival)
+        filling = dynamics.first_without_overflow(supply)
+        first = self._first_power(arrival, q * supply / dynamics.slots, filling)
+        return first, self._last_power(first, dynamics.last_charge(supply, first))
+
+    def _last_power(self, first: Floats, last_charge: Floats) -> Floats:
+        q = self._fraction
+        return q / (q + (1 - q) * self._dynamics.slots) * last_charge
+
+
+class Policy1(_FractionPolicy):
+    """The paper's Policy 1, which switches mode when the arrival is above E_c."""
+
+    def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
+        # An arrival of exactly E_c may be observed one float32 rounding above it.
+        return np.where(arrival <= self._critical_energy * (1 + 2.0**-23), fractional, filling)
+
+
+class OverflowAware(_FractionPolicy):
+    """Policy 1, but switching mode exactly when the battery would otherwise overflow."""
+
+    def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
+        return np.maximum(fractional, filling)
+
+
+class FixedFraction(_FractionPolicy):
+    """The plain block extension of the Fixed Fraction Policy: q·S/T in every slot."""
+
+    def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
+        return fractional
+
+    def _last_power(self, first: Floats, last_charge: Floats) -> Floats:
+        return np.minimum(first, last_charge)
+
+
+class Greedy(BlockAgent):
+    """Spends all that it can, and so keeps nothing for the next block."""
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        dynamics = self._dynamics
+        supply = dynamics.supply(charge, arrival)
+        first = dynamics.first_limit(supply, arrival)
+        # Rounded up, so that float32 leaves no crumbs in the battery.
+        up = 1 + ROUNDING / 2
+        return first * up, dynamics.last_charge(supply, first) * up
+
+
+class ConstantPower(BlockAgent):
+    """Asks for the mean arrival μ in every slot, and takes what the battery allows."""
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        dynamics, mean = self._dynamics, self.problem.arrivals.mean
+        return dynamics.spend(dynamics.supply(charge, arrival), arrival, mean, mean)[:2]
+
+
+class UniformRandom(BlockAgent):
+    """Draws g₁, then g_T, uniformly from what is feasible, whatever `deterministic` says."""
+
+    def __init__(self, problem: Problem, seed: int = 0) -> None:
+        super().__init__(problem)
+        self._rng = np.random.default_rng(whole_number("The seed", seed, 0))
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        dynamics = self._dynamics
+        supply = dynamics.supply(charge, arrival)
+        first = self._rng.random(len(charge)) * dynamics.first_limit(supply, arrival)
+        return first, self._rng.random(len(charge)) * dynamics.last_charge(supply, first)

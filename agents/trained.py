@@ -1,0 +1,149 @@
+"""A trained agent, and the file that stores it. docs/formats.md describes the file."""
+
+import io
+import json
+import os
+import zipfile
+from dataclasses import asdict
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eh_gym.agents.adapter import FromNormalized
+from eh_gym.agents.network import Network
+from eh_gym.errors import InputError, positive_number, reject_unknown
+from eh_gym.files import write_atomically
+from eh_gym.problem import Problem, from_record, to_record
+from eh_gym.protocols import Agent
+from eh_gym.scaling import Scaling
+from eh_gym.scenarios import SCENARIOS
+
+ALGORITHMS = ("ppo", "sac")
+_FORMAT, _VERSION = "eh-gym agent", 1
+_MOST_BYTES = 256 * 10**6
+
+
+class TrainedAgent(FromNormalized):
+    """What `train`, `load` and `pretrained` return. It always takes its policy's mean action.
+
+    Attributes:
+        model: The stable-baselines3 model, which acts on `BlockIIDEHNormalized-v0`. A file keeps
+            only the policy, so this is None after `load`.
+        settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
+    """
+
+    def __init__(
+        self, policy: Agent, problem: Problem, settings: dict[str, Any], model: Any = None
+    ) -> None:
+        super().__init__(policy, problem)
+        self.settings, self.model = settings, model
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        return super().predict(observation, deterministic=True)
+
+    @property
+    def can_be_saved(self) -> bool:
+        """False for a policy with custom layers, which only SB3's own `save` can store."""
+        return isinstance(self._policy, Network)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the agent to exactly `path`, as one file that `load` reads."""
+        write_atomically(Path(path), to_bytes(self))
+
+
+def to_bytes(agent: TrainedAgent) -> bytes:
+    network = agent._policy
+    if not isinstance(network, Network):
+        raise InputError(
+            "This policy has layers that an agent file cannot hold; "
+            "save it with agent.model.save(path) instead."
+        )
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "problem": to_record(agent.problem),
+        "scaling": asdict(agent._scaling),
+        "layers": network.layers,
+        "settings": agent.settings,
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        # A bare ZipInfo has a fixed date, so the same agent gives the same bytes.
+        archive.writestr(zipfile.ZipInfo("agent.json"), json.dumps(header), zipfile.ZIP_DEFLATED)
+        for index, matrix in enumerate(network.weights):
+            with archive.open(zipfile.ZipInfo(f"linear{index}.npy"), "w") as entry:
+                np.save(entry, matrix, allow_pickle=False)
+    return content.getvalue()
+
+
+def from_bytes(content: bytes, source: object) -> TrainedAgent:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
+                raise ValueError("it unpacks to more than any agent")
+            if "policy.pth" in archive.namelist():
+                raise ValueError("it is a stable-baselines3 model, which only unpickling can open")
+            header = json.loads(archive.read("agent.json"))
+            if header["format"] != _FORMAT:
+                raise ValueError("it is another kind of file")
+            if header["version"] == _VERSION:
+                return _rebuild(header, archive)
+    except Exception as error:  # Damage can surface in zipfile, zlib, json or NumPy.
+        raise InputError(
+            f"{source} is damaged or is no eh-gym agent ({error}); "
+            "use a file written by agent.save or eh-gym train."
+        ) from None
+    raise InputError(
+        f"{source} is in version {header['version']} of the agent format, and this release "
+        f"reads version {_VERSION}; upgrade eh-gym."
+    )
+
+
+def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
+    weights = [
+        np.load(io.BytesIO(archive.read(f"linear{index}.npy")), allow_pickle=False)
+        for index in range(header["layers"].count("Linear"))
+    ]
+    network = Network(header["layers"], weights)
+    finite = all(np.isfinite(matrix).all() for matrix in weights)
+    if not finite or network.predict(np.zeros((1, 2)))[0].shape != (1, 2):
+        raise ValueError("its weights are no policy")
+    agent = TrainedAgent(network, from_record(header["problem"]), header["settings"])
+    agent._scaling = Scaling(**{k: positive_number(k, v) for k, v in header["scaling"].items()})
+    return agent
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    file = Path(path)
+    try:
+        if file.stat().st_size > _MOST_BYTES:
+            raise InputError(
+                f"{file} is over the {_MOST_BYTES // 10**6} MB limit of an agent file."
+            )
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}; check the path.") from None
+
+
+def load(path: str | os.PathLike[str]) -> TrainedAgent:
+    """The agent saved at `path`. Nothing is unpickled, and torch is not imported."""
+    return from_bytes(read_bytes(path), path)
+
+
+def pretrained_path(algorithm: str, scenario: str) -> Path:
+    reject_unknown("algorithm", [algorithm], ALGORITHMS)
+    reject_unknown("scenario", [scenario], SCENARIOS)
+    return Path(str(files("eh_gym.agents")), "weights", f"{algorithm}-{scenario}.npz")
+
+
+def pretrained(algorithm: str, scenario: str = "default") -> TrainedAgent:
+    """The agent that `train(algorithm, eh_gym.scenario(scenario), seed=0)` gave, ready made."""
+    return load(pretrained_path(algorithm, scenario))
