@@ -1,0 +1,41 @@
+"""Comparisons, sweeps, battery sizing and their plots."""
+
+from typing import TYPE_CHECKING
+
+from eh_gym.lazy import lazy_attributes
+
+if TYPE_CHECKING:
+    from eh_gym.experiments.api import compare, report, sweep
+    from eh_gym.experiments.reporting.plots import (
+        plot_gaps,
+        plot_learning_curves,
+        plot_policy,
+        plot_regrets,
+        plot_sizing,
+        plot_sweep,
+    )
+    from eh_gym.experiments.results import load_results
+    from eh_gym.experiments.sizing import size_battery
+
+__all__ = [
+    "compare",
+    "load_results",
+    "plot_gaps",
+    "plot_learning_curves",
+    "plot_policy",
+    "plot_regrets",
+    "plot_sizing",
+    "plot_sweep",
+    "report",
+    "size_battery",
+    "sweep",
+]
+
+# Every worker imports this package, and needs neither pandas nor Matplotlib.
+__getattr__ = lazy_attributes(
+    __name__,
+    **dict.fromkeys(["compare", "report", "sweep"], "api"),
+    **{name: "reporting.plots" for name in __all__ if name.startswith("plot_")},
+    load_results="results",
+    size_battery="sizing",
+)

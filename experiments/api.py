@@ -1,0 +1,123 @@
+"""`compare`, `sweep` and `report`, as called from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eh_gym.errors import DataWarning, InputError
+from eh_gym.experiments.reporting.report import write_report
+from eh_gym.experiments.results import Results
+from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, model_case, trace_case
+from eh_gym.experiments.running.entrants import DEFAULT_AGENTS, LEARNERS
+from eh_gym.experiments.running.runner import Folder, run_study
+from eh_gym.experiments.running.store import Store
+from eh_gym.experiments.running.study import Study, make_entry
+from eh_gym.experiments.running.study_file import read_study
+from eh_gym.problem import Problem
+from eh_gym.scenarios import checked_problem
+from eh_gym.traces.trace import Blocks
+
+Agents = Sequence[Any] | Mapping[str, Any]
+
+
+def compare(
+    problem: Problem | str = "default",
+    agents: Agents = DEFAULT_AGENTS,
+    seeds: int | Sequence[int] = 3,
+    out: Folder = None,
+    *,
+    trace: Blocks | None = None,
+    holdout: float = DEFAULT_HOLDOUT,
+    training: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Score `agents` on one problem, and write the tables and the report to the folder `out`.
+
+    Args:
+        problem: A problem, or a scenario's name.
+        agents: Built-in names, saved files, "module:name" or agents; or {label: any of these}.
+        seeds: How many, or which, for each agent that takes a seed.
+        trace: Fit the law to this instead, keeping the problem's T and B̄, and also replay the
+            last `holdout` of it.
+        training: Keywords of `train` for the learners, such as {"steps": 100_000}.
+        The other arguments are those of `sweep`.
+    """
+    case = (
+        model_case(problem)
+        if isinstance(problem, str)
+        else model_case(**vars(checked_problem(problem)))
+    )
+    if trace is not None:
+        case = trace_case(trace, case.problem.block_length, case.problem.battery_capacity, holdout)
+    study = comparison([case], agents, seeds, training or {})
+    return _with_warnings(run_study(study, out, workers, scheduler, overwrite, progress))
+
+
+def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[str, Any]) -> Study:
+    if isinstance(agents, Mapping):
+        labelled = list(agents.items())
+    else:
+        labelled = [
+            (_label(agent), agent) for agent in ([agents] if isinstance(agents, str) else agents)
+        ]
+    trains = [isinstance(agent, str) and agent in LEARNERS for _, agent in labelled]
+    if training and not any(trains):
+        raise InputError(
+            f"No agent here trains, so {next(iter(training))} would do nothing; drop it."
+        )
+    entries = [
+        make_entry(label, agent, seeds, training if learner else {}, cases[0].problem)
+        for (label, agent), learner in zip(labelled, trains, strict=True)
+    ]
+    return Study(cases[0].name if len(cases) == 1 else "compare", cases, entries)
+
+
+def _label(agent: Any) -> str:
+    if isinstance(agent, str | Path):
+        return str(agent)
+    return str(getattr(agent, "__name__", type(agent).__name__))
+
+
+def sweep(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: Folder = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run a study, or what is left of it. Returns a row for each scenario, agent and seed.
+
+    Args:
+        study: A TOML file, or a mapping with the same keys.
+        out: The results folder. The default is under ./results, named for the settings.
+        workers: How many local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to use instead.
+        overwrite: Allow a folder that holds the results of other settings.
+    """
+    results = run_study(read_study(study), out, workers, scheduler, overwrite, progress)
+    return _with_warnings(results).frame
+
+
+def _with_warnings(results: Results) -> Results:
+    for notice in results.notices:
+        warnings.warn(notice, DataWarning, stacklevel=3)
+    return results
+
+
+def report(folder: str | os.PathLike[str]) -> Results:
+    """Rebuild the tables, figures and report in `folder` from its stored runs."""
+    store = Store(Path(folder))
+    store.manifest()  # Refuse a stranger's folder before leaving a lock file in it.
+    with store.locked():
+        results = Results(store)
+        write_report(results)
+    return results

@@ -1,0 +1,161 @@
+"""The `eh-gym` command: its parser, and how errors reach the user."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+import eh_gym
+from eh_gym.errors import InputError, reject_unknown, unknown_name
+from eh_gym.experiments.cli.options import (
+    add_problem_options,
+    add_running_options,
+    add_training_options,
+    number,
+)
+from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
+from eh_gym.experiments.running.entrants import AGENT_NAMES, DEFAULT_AGENTS
+
+_AGENT_HELP = f"{', '.join(AGENT_NAMES)}, a saved file, or module:name"
+_COMMANDS = {
+    "compare": "train and score agents against the bound and the optimum, and write a report",
+    "bounds": "print the paper's bounds and the true optimum",
+    "train": "train PPO or SAC and save the agent",
+    "evaluate": "score one agent",
+    "size": "find the smallest battery that reaches a target",
+    "sweep": "run a study from a TOML file, or continue it",
+    "report": "rebuild a folder's tables, figures and report",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}; see {self.prog} --help.")
+
+
+def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
+    top = _Parser(
+        prog="eh-gym", description="A benchmark for energy-harvesting radios.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=f"eh-gym {eh_gym.__version__}")
+    group = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers = {
+        name: group.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in _COMMANDS.items()
+    }
+    compare, bounds, train, evaluate, size, sweep, report = parsers.values()
+
+    compare.add_argument(
+        "--agents",
+        default=",".join(DEFAULT_AGENTS),
+        metavar="A,B",
+        help=f"{_AGENT_HELP} (default: %(default)s)",
+    )
+    compare.add_argument(
+        "--seeds", type=number, default=3, metavar="N", help="runs of each learner (default: 3)"
+    )
+    compare.add_argument(
+        "--pretrained", action="store_true", help="use the shipped PPO and SAC, and train nothing"
+    )
+    compare.add_argument(
+        "--holdout",
+        type=number,
+        metavar="SHARE",
+        help=f"of a trace, kept for replay (default: {DEFAULT_HOLDOUT})",
+    )
+
+    bounds.add_argument(
+        "--tolerance", type=number, metavar="BITS", help="widest bracket on the optimum"
+    )
+
+    train.add_argument("algorithm", help="ppo or sac")
+    train.add_argument("--seed", type=number, default=0, help="default: 0")
+    train.add_argument("--out", metavar="FILE", help="default: ALGORITHM-PROBLEM-seedN.npz")
+    train.add_argument("--overwrite", action="store_true", help="replace an existing file")
+
+    evaluate.add_argument("agent", help=f"{_AGENT_HELP}; a saved file brings its own problem")
+    evaluate.add_argument("--seed", type=number, default=0, help="default: 0")
+    evaluate.add_argument(
+        "--simulate", action="store_true", help="use Monte Carlo even for a deterministic agent"
+    )
+
+    goal = size.add_mutually_exclusive_group()
+    goal.add_argument("--target", type=number, metavar="BITS", help="throughput in bits per slot")
+    goal.add_argument("--share", type=number, help="of the AWGN capacity (default: 0.9)")
+    size.add_argument(
+        "--out", metavar="DIR", help="for the plot and its data; default: under ./results"
+    )
+    size.add_argument("--overwrite", action="store_true", help="replace an earlier plot in DIR")
+
+    sweep.add_argument("study", metavar="STUDY.toml")
+    sweep.add_argument("--dry-run", action="store_true", help="list the work, and do none")
+    report.add_argument("folder", metavar="DIR")
+
+    for parser in (compare, bounds, train, evaluate, size):
+        add_problem_options(parser, battery=parser is not size)
+    for parser in (compare, train):
+        add_training_options(parser)
+    for parser in (compare, sweep):
+        add_running_options(parser)
+    return top, parsers
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    top, parsers = _parsers()
+    if not arguments:
+        top.print_help()
+        top.exit(2)
+    if not arguments[0].startswith("-"):
+        reject_unknown("command", arguments[:1], parsers)
+    # argparse takes a value that starts with a minus, such as -1:0.5 or -inf, for an option.
+    joined: list[str] = []
+    for argument in arguments:
+        negative = argument[:1] == "-" and (
+            argument[1:2].isdigit() or argument[1:2] == "." or argument == "-inf"
+        )
+        if negative and joined and joined[-1].startswith("-"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    args, unknown = top.parse_known_args(joined)
+    if unknown:
+        known = [flag for flag in parsers[args.command]._option_string_actions if flag[1] == "-"]
+        raise unknown_name("option", unknown[0], known)
+    return args
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0, 1 if a run or a write failed, 2 for bad input, 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    resumable = ""
+    try:
+        args = _parse(sys.argv[1:] if arguments is None else arguments)
+        studies = args.command in ("compare", "sweep", "report")
+        resumable = " Finished runs are kept, and the same command continues." * studies
+        commands = import_module(f"{__package__}.{'studies' if studies else 'single'}")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(getattr(commands, args.command)(args) or 0)
+    except InputError as error:
+        print(f"eh-gym: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(
+            f"eh-gym: Cannot write {error.filename}: {error.strerror}.{resumable}", file=sys.stderr
+        )
+        return 1
+    except KeyboardInterrupt:
+        print(f"\neh-gym: Stopped.{resumable}", file=sys.stderr)
+        return 130

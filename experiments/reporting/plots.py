@@ -1,0 +1,186 @@
+"""Plots of results. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from eh_gym.errors import InputError, reject_unknown, unknown_name
+from eh_gym.experiments.reporting import style, tables
+from eh_gym.experiments.results import Results
+from eh_gym.experiments.sizing import Sizing
+
+AXIS_LABELS = {
+    "block_length": "block length $T$ (slots)",
+    "battery_capacity": r"battery capacity $\bar{B}$",
+    "mean_arrival": r"mean arrival $\mu$",
+}
+_POWERS = {"first": "$g_1$", "last": "$g_T$"}
+
+
+def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each agent's gap to Θ̄, split into what the bound overstates and what the agent loses."""
+    rows = results.summary[results.summary.scenario == results._case(scenario)["name"]]
+    ax, places = style.axes_or_new(ax), np.arange(len(rows))
+    overstated = rows.upper_bound - rows.optimum
+    ax.barh(
+        places,
+        overstated,
+        color="#DDDDDD",
+        edgecolor="#888888",
+        hatch="//",
+        label=r"no policy can close: $\bar{\Theta}-\Theta$",
+    )
+    ax.barh(
+        places,
+        rows.regret,
+        left=overstated,
+        color=style.COLOURS[0],
+        label="regret: the agent's own loss",
+    )
+    ax.errorbar(rows.gap, places, xerr=rows.margin, fmt="none", ecolor="black", capsize=3)
+    for place, end, percent in zip(
+        places, rows.gap + rows.margin.fillna(0), rows.regret_percent, strict=True
+    ):
+        ax.annotate(
+            f"{percent:z.2f}% regret",
+            (end, place),
+            (5, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=9,
+        )
+    ax.set_yticks(places, [style.literal(agent) for agent in rows.agent])
+    ax.set(xlabel=r"gap to $\bar{\Theta}$ (bits per slot)", ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlim(0, 1.25 * max((rows.gap + rows.margin.fillna(0)).max(), 1e-9))
+    ax.grid(False, axis="y")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def plot_learning_curves(
+    results: Results, scenario: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Noise-free throughput during training, a line for each seed, against the yardsticks."""
+    case, ax = results._case(scenario), style.axes_or_new(ax)
+    for name, look in style.YARDSTICKS.items():
+        ax.axhline(case["yardsticks"].get(name, np.nan), linewidth=1.2, **look)
+    learners: list[str] = []
+    for run in case["runs"]:
+        if "curve" in run:
+            label = None if run["agent"] in learners else style.literal(run["agent"])
+            if label:
+                learners.append(run["agent"])
+            steps, _, throughput = np.transpose(run["curve"])
+            ax.plot(
+                steps,
+                throughput,
+                linewidth=1,
+                label=label,
+                **style.series(learners.index(run["agent"])),
+            )
+    ax.set_xscale("symlog", linthresh=1000, linscale=0.4)
+    ax.set(xlabel="training steps (blocks)", ylabel=style.THROUGHPUT, xlim=(0, None))
+    style.legend_beside(ax)
+    return ax
+
+
+def plot_policy(
+    results: Results,
+    agent: str,
+    power: str = "first",
+    scenario: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The "first" (g₁) or "last" (g_T) power of `agent`'s first seed, beside the optimal one."""
+    reject_unknown("power", [power], _POWERS)
+    case = results._case(scenario)
+    pictured = {run["agent"]: run["policy"] for run in reversed(case["runs"]) if "policy" in run}
+    if agent not in pictured:
+        raise unknown_name("deterministic agent", agent, pictured)
+    ax = style.axes_or_new(ax)
+    for index, (own, best) in enumerate(
+        zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
+    ):
+        ax.plot(
+            own["charge"],
+            own[power],
+            label=f"E = {own['arrival']:.3g}",
+            markevery=4,
+            **style.series(index),
+        )
+        lone = "x" if best["charge"][0] == best["charge"][-1] else ""
+        ax.plot(best["charge"], best[power], "--", marker=lone, color="black", linewidth=1)
+    ax.plot([], [], "--", color="black", linewidth=1, label="optimal")
+    ax.set(xlabel="charge $b_1$", ylabel=f"power {_POWERS[power]}", title=style.literal(agent))
+    ax.legend(fontsize=8, frameon=False)
+    return ax
+
+
+def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
+    """Θ̄, Θ and each agent's mean throughput against the column `x` of a sweep's frame."""
+    reject_unknown("axis", [x], AXIS_LABELS)
+    if frame.groupby(x).scenario.nunique().max() > 1:
+        raise InputError(f"More than {x} varies in this frame; select the rows to plot first.")
+    ax = style.axes_or_new(ax)
+    means: Any = frame.groupby(x)[["upper_bound", "optimum"]].mean()
+    for name in means:
+        ax.plot(means.index, means[name], **style.YARDSTICKS[name])
+    for index, (agent, runs) in enumerate(frame.groupby("agent", sort=False)):
+        ax.plot(
+            runs.groupby(x).throughput.mean(),
+            label=style.literal(str(agent)),
+            **style.series(index),
+        )
+    if means.index.max() >= 20 * means.index.min():
+        ax.set_xscale("log")
+    ax.set(xlabel=AXIS_LABELS[x], ylabel=style.THROUGHPUT)
+    style.legend_beside(ax)
+    return ax
+
+
+def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each agent's regret on each scenario: the median over seeds, and their range."""
+    ax = style.axes_or_new(ax)
+    scenarios, agents = list(frame.scenario.unique()), list(frame.agent.unique())
+    for index, agent in enumerate(agents):
+        regrets = frame[frame.agent == agent].groupby("scenario").regret_percent
+        spread = regrets.agg(["min", "median", "max"]).reindex(scenarios).clip(lower=0)
+        places = np.arange(len(scenarios)) + 0.7 * ((index + 0.5) / len(agents) - 0.5)
+        bars = [spread["median"] - spread["min"], spread["max"] - spread["median"]]
+        look = style.series(index) | {"markersize": 5.5, "linestyle": "none", "clip_on": False}
+        ax.errorbar(places, spread["median"], bars, label=style.literal(agent), **look)
+    if len(scenarios) <= 24:
+        ax.set_xticks(range(len(scenarios)), map(style.literal, scenarios), rotation=30, ha="right")
+        for place in range(0, len(scenarios), 2):
+            ax.axvspan(place - 0.5, place + 0.5, color="#F2F2F2", zorder=0)
+    else:
+        ax.set_xlabel("problem, in the table's order")
+    ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+    ax.yaxis.set_major_formatter("{x:g}%")
+    ax.set(
+        ylabel=r"regret, as a share of $\Theta$", ylim=(0, 100), xlim=(-0.5, len(scenarios) - 0.5)
+    )
+    ax.grid(False, axis="x")
+    style.legend_beside(ax)
+    return ax
+
+
+def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
+    """Throughput against battery capacity, with the sizes that `size_battery` found."""
+    ax = style.axes_or_new(ax)
+    for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
+        look = style.series(index) | {"linestyle": "--" if "replayed" in str(policy) else "-"}
+        size = sizing.sizes.battery_capacity[str(policy)]
+        label = f"{policy}: {'not reached' if np.isnan(size) else tables.rounded_up(size)}"
+        ax.plot(curve.battery_capacity, curve.throughput, label=label, **look)
+    ax.axhline(sizing.target, color="black", linewidth=1, label="target")
+    ax.axhline(sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label=r"$C(\mu)$")
+    if np.isfinite(threshold := sizing.large_battery_threshold):
+        ax.axvline(
+            threshold, color="#555555", linewidth=1, linestyle="-.", label="Corollary 1's threshold"
+        )
+    ax.set(xscale="log", xlabel=AXIS_LABELS["battery_capacity"], ylabel=style.THROUGHPUT)
+    style.legend_beside(ax)
+    return ax

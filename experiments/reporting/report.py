@@ -1,0 +1,97 @@
+"""Writes a folder's results.csv, table.tex, figures and report.html."""
+
+import base64
+import json
+import re
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from eh_gym.experiments.reporting import plots, style, tables
+from eh_gym.experiments.results import Results
+from eh_gym.experiments.running.store import file_name
+from eh_gym.files import write_atomically
+
+_MOST_CASES_IN_DETAIL = 10
+_MOST_POLICIES_PICTURED = 12
+_OUR_FIGURES = re.compile(r"(regrets|sweep|\d+-.*-(gaps|learning|policies))\.(png|pdf)")
+
+
+def write_report(results: Results) -> None:
+    folder, summary = results.folder, results.summary
+    write_atomically(folder / "results.csv", tables.to_csv(results.frame))
+    several = len(results._cases) > 1
+    table = tables.display_table(summary, name_scenarios=several)
+    replayed = tables.replay_table(summary, name_scenarios=several)
+    latex = [tables.to_latex(each) for each in (table, replayed) if len(each)]
+    write_atomically(folder / "table.tex", "\n".join(latex))
+
+    for stale in folder.glob("figures/*"):
+        if _OUR_FIGURES.fullmatch(stale.name):
+            stale.unlink()
+
+    def embed(figures: dict[str, Figure], prefix: str = "") -> dict[str, str]:
+        return {
+            name: base64.b64encode(
+                style.save_figure(figure, folder / "figures" / f"{prefix}{name}")
+            ).decode()
+            for name, figure in figures.items()
+        }
+
+    cases = []
+    if len(results._cases) <= _MOST_CASES_IN_DETAIL:
+        for number, (name, case) in enumerate(results._cases.items(), 1):
+            if len(rows := summary[summary.scenario == name]):
+                shown = {
+                    "table": tables.display_table(rows),
+                    "replayed": tables.replay_table(rows),
+                    "decimals": tables.decimals_for(case["yardsticks"]["upper_bound"]),
+                    "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
+                    "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
+                }
+                cases.append(case | shown)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    page = pages.get_template("report.html").render(
+        manifest=results._manifest,
+        notices=results.notices,
+        overview=embed(_overview_figures(results)) if several and len(summary) else {},
+        table=table,
+        replayed=replayed,
+        cases=cases,
+    )
+    write_atomically(folder / "report.html", page)
+
+
+def _overview_figures(results: Results) -> dict[str, Figure]:
+    frame = results.frame[results.frame.failure.isna()]
+    figures = {"regrets": style.new_figure(9, 4.8)}
+    plots.plot_regrets(frame, figures["regrets"].subplots())
+    varying = [axis for axis in plots.AXIS_LABELS if frame[axis].nunique() > 1]
+    if len(varying) == 1 and frame[varying[0]].nunique() == frame.scenario.nunique():
+        figures["sweep"] = style.new_figure()
+        plots.plot_sweep(frame, varying[0], figures["sweep"].subplots())
+    return figures
+
+
+def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
+    name, runs = case["name"], case["runs"]
+    figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
+    plots.plot_gaps(results, name, figures["gaps"].subplots())
+    if any("curve" in run for run in runs):
+        figures["learning"] = style.new_figure()
+        plots.plot_learning_curves(results, name, figures["learning"].subplots())
+    agents = list(dict.fromkeys(run["agent"] for run in runs if "policy" in run))
+    if agents := agents[:_MOST_POLICIES_PICTURED]:
+        powers = ["first", "last"] if case["problem"]["block_length"] > 1 else ["last"]
+        figures["policies"] = style.new_figure(height=2.6 * len(agents))
+        panels = figures["policies"].subplots(len(agents), len(powers), squeeze=False)
+        for agent, row in zip(agents, panels, strict=True):
+            for power, panel in zip(powers, row, strict=True):
+                plots.plot_policy(results, agent, power, name, panel)
+    return figures

@@ -1,0 +1,112 @@
+"""Summaries as text, CSV and LaTeX. Users' names stay text in each."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+}
+
+
+def decimals_for(bound: float) -> int:
+    """As many decimals as the default tolerance of a score supports."""
+    return 5 + max(0, -math.floor(math.log10(bound)) - 1) if bound > 0 else 5
+
+
+def rounded_up(size: float) -> str:
+    """Four digits, and never less than `size`: a battery that is printed must be enough."""
+    unit = 10.0 ** (math.floor(math.log10(size)) - 3)
+    return f"{math.ceil(size / unit - 1e-9) * unit:.10g}"
+
+
+def _with_margin(value: float, margin: float, decimals: int, sign: str = "") -> str:
+    text = f"{value:{sign}z.{decimals}f}"
+    return text if math.isnan(margin) else f"{text} ± {margin:.{decimals}f}"
+
+
+def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFrame:
+    named = ["scenario"] * name_scenarios + ["agent", "seeds"]
+    return pd.DataFrame(
+        [
+            {name: str(getattr(row, name)) for name in named}
+            | cells(row, decimals_for(row.upper_bound))  # type: ignore[arg-type]
+            for row in summary.itertuples()
+        ]
+    )
+
+
+def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:
+    """The model's figures, rounded, with their 95% margins."""
+
+    def cells(row: Any, decimals: int) -> dict[str, str]:
+        return {
+            "throughput": _with_margin(row.throughput, row.margin, decimals),
+            "gap": _with_margin(row.gap, row.margin, decimals),
+            "gap %": _with_margin(row.gap_percent, 100 * row.margin / row.upper_bound, 2),
+            "regret": _with_margin(row.regret, math.nan, decimals),
+            "regret %": _with_margin(row.regret_percent, 100 * row.margin / row.optimum, 2),
+            "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),
+        }
+
+    return _table(summary, cells, name_scenarios)
+
+
+def replay_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:
+    """Held-out figures beside the model's. Their only yardstick is the offline optimum."""
+
+    def cells(row: Any, decimals: int) -> dict[str, str]:
+        share = 100 / row.replay_optimum if row.replay_optimum else math.nan
+        return {
+            "model": _with_margin(row.throughput, row.margin, decimals),
+            "held out": _with_margin(row.replay_throughput, row.replay_margin, decimals),
+            "offline optimum": _with_margin(row.replay_optimum, math.nan, decimals),
+            "% of offline": _with_margin(
+                share * row.replay_throughput, share * row.replay_margin, 2
+            ),
+        }
+
+    return _table(summary[summary.replay_optimum.notna()], cells, name_scenarios)
+
+
+def to_text(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), *table.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def to_markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    """A `tabular` that needs the booktabs package."""
+
+    def line(cells: Any) -> str:
+        return " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in cells) + r" \\"
+
+    body = [line(table.columns), r"\midrule", *map(line, table.to_numpy())]
+    start = rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}"
+    return "\n".join([start, r"\toprule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    def inert(cell: Any) -> Any:
+        """A leading apostrophe stops a spreadsheet from running text as a formula."""
+        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+        return f"'{cell}" if risky else cell
+
+    text = frame.select_dtypes(exclude="number")
+    return frame.assign(**{name: text[name].map(inert) for name in text}).to_csv(
+        index=False, lineterminator="\n"
+    )

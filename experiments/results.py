@@ -1,0 +1,121 @@
+"""The contents of a results folder, as tables."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eh_gym.errors import InputError, unknown_name
+from eh_gym.experiments.reporting.tables import display_table
+from eh_gym.experiments.running.store import Store
+from eh_gym.scoring.simulation import mean_and_margin
+
+COLUMNS = [
+    *("scenario", "agent", "seed", "throughput", "upper_bound", "gap", "optimum", "regret"),
+    *("gap_percent", "regret_percent", "versus_policy1", "error", "method"),
+    *("overflow_share", "idle_share", "steps", "seconds", "replay_throughput", "replay_optimum"),
+    *("optimum_lower", "optimum_upper", "policy1", "awgn_capacity"),
+    *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
+]
+_UNFINISHED = {"failure": "Not finished; the same command continues it."}
+_AVERAGED = [
+    *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
+    *("versus_policy1", "overflow_share", "idle_share", "replay_optimum"),
+]
+
+
+class Results:
+    """What `compare` or `sweep` stored. In a notebook it shows as a table.
+
+    Attributes:
+        folder: Where it is stored.
+        frame: One row for each scenario, agent and seed.
+        summary: One row for each scenario and agent, with 95% margins over the seeds.
+        notices: Failures and warnings, as sentences.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self.folder = store.path
+        self._manifest = store.manifest()
+        self._cases: dict[str, dict[str, Any]] = {}
+        for case in self._manifest["cases"]:
+            runs = [run | (store.record(run["key"]) or _UNFINISHED) for run in case["runs"]]
+            yardsticks = store.record(case["key"]) or _UNFINISHED
+            self._cases[case["name"]] = case | {"runs": runs, "yardsticks": yardsticks}
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        rows = [
+            case["problem"]
+            | case["yardsticks"]
+            | run
+            | {"scenario": name, "arrivals": case["arrivals"]}
+            for name, case in self._cases.items()
+            for run in case["runs"]
+        ]
+        frame = pd.DataFrame(rows, columns=COLUMNS)
+        frame["gap"] = frame.upper_bound - frame.throughput
+        frame["regret"] = frame.optimum - frame.throughput
+        frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
+        frame["regret_percent"] = 100 * frame.regret / frame.optimum
+        frame["versus_policy1"] = frame.throughput - frame.policy1
+        return frame.astype({"steps": "Int64"})
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        rows = []
+        finished = self.frame[self.frame.failure.isna()]
+        groups = finished.groupby(["scenario", "agent"], sort=False)
+        for (scenario, agent), runs in groups:
+            row = {"scenario": scenario, "agent": agent, "seeds": len(runs)}
+            row["throughput"], row["margin"] = mean_and_margin(runs.throughput.to_numpy())
+            replayed = mean_and_margin(runs.replay_throughput.to_numpy())
+            row["replay_throughput"], row["replay_margin"] = replayed
+            if len(runs) == 1:
+                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] == "simulate" else np.nan
+            rows.append(row)
+        names = [
+            "scenario",
+            "agent",
+            "seeds",
+            "throughput",
+            "margin",
+            "replay_throughput",
+            "replay_margin",
+        ]
+        return pd.DataFrame(rows, columns=names).join(
+            groups[_AVERAGED].mean(), on=["scenario", "agent"]
+        )
+
+    @cached_property
+    def notices(self) -> list[str]:
+        found = []
+        for name, case in self._cases.items():
+            labelled = [(f"{run['agent']}, seed {run['seed']}", run) for run in case["runs"]]
+            for label, record in [("bounds and optimum", case["yardsticks"]), *labelled]:
+                messages = [record["failure"]] if "failure" in record else record["warnings"]
+                found += [f"{name}: {label}: {message}" for message in messages]
+        return found
+
+    def _case(self, scenario: str | None) -> dict[str, Any]:
+        if scenario is None and len(self._cases) > 1:
+            raise InputError(
+                f"These results have several scenarios; name one of {list(self._cases)}."
+            )
+        if scenario is not None and scenario not in self._cases:
+            raise unknown_name("scenario", scenario, self._cases)
+        return self._cases[scenario or next(iter(self._cases))]
+
+    def _repr_html_(self) -> str:
+        return display_table(self.summary, name_scenarios=len(self._cases) > 1).to_html(index=False)
+
+    def __repr__(self) -> str:
+        return f"<Results in {self.folder}: {len(self.frame)} runs>"
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """The results stored in `folder`, finished or not."""
+    return Results(Store(Path(folder)))

@@ -1,0 +1,1 @@
+"""The one runner under `compare`, `sweep` and the benchmark."""

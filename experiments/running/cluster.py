@@ -1,0 +1,67 @@
+"""Running tasks on a Dask cluster. Tasks and outcomes travel as messages: no disk is shared."""
+
+import pickle
+import sys
+import threading
+from collections.abc import Generator
+from importlib import import_module
+from typing import Any
+
+from eh_gym.errors import InputError
+from eh_gym.experiments.running.entrants import Imported
+from eh_gym.experiments.running.tasks import Outcome, Task, execute, failure
+
+_CONNECT_SECONDS = 10
+_ONE_TASK_AT_A_TIME = threading.Lock()
+
+
+def run_on_cluster(
+    tasks: dict[str, Task], address: str
+) -> Generator[tuple[str, Outcome], None, None]:
+    """Each task's key and outcome, as they finish. Dask reruns the tasks of a lost worker."""
+    try:
+        distributed, cloudpickle = import_module("distributed"), import_module("cloudpickle")
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask; install eh-gym with its [cluster] extra."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}); start one, or check the address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for workers to join {address}.", file=sys.stderr)
+        _upload_user_code(client, tasks)
+        keys = {
+            client.submit(
+                _execute_pickled, cloudpickle.dumps(task), pure=False, priority=-order
+            ): key
+            for order, (key, task) in enumerate(tasks.items())
+        }
+        for future in distributed.as_completed(list(keys), loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                if future.cancelled():
+                    raise InputError(
+                        f"Lost the scheduler at {address}; the same command continues the study."
+                    ) from None
+                outcome = failure(error)
+            yield keys.pop(future), outcome
+            future.release()
+
+
+def _upload_user_code(client: Any, tasks: dict[str, Task]) -> None:
+    entrants = [task.entrant for task in tasks.values()]
+    for file in {entrant.lone_file for entrant in entrants if isinstance(entrant, Imported)}:
+        if file:
+            client.upload_file(str(file), load=True)
+
+
+def _execute_pickled(task: bytes) -> Outcome:
+    # Warning filters and thread limits belong to the whole process.
+    with _ONE_TASK_AT_A_TIME:
+        return execute(pickle.loads(task))

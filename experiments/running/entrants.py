@@ -1,0 +1,206 @@
+"""The kinds of agent that a study can name, and how each is made for a problem."""
+
+import hashlib
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import eh_gym
+from eh_gym import agents
+from eh_gym.agents import trained
+from eh_gym.agents.settings import derive_settings
+from eh_gym.errors import InputError, unknown_name
+from eh_gym.experiments.running.user_code import import_agent, make_agent, takes_seed
+from eh_gym.problem import Problem, same_task
+from eh_gym.protocols import Agent
+from eh_gym.theory import bounds
+
+BASELINES: dict[str, Any] = {
+    "policy1": agents.Policy1,
+    "overflow-aware": agents.OverflowAware,
+    "fixed-fraction": agents.FixedFraction,
+    "greedy": agents.Greedy,
+    "constant": agents.ConstantPower,
+    "random": agents.UniformRandom,
+    "optimal": agents.Optimal,
+}
+LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in trained.ALGORITHMS]
+PRETRAINED = [f"{name}-pretrained" for name in trained.ALGORITHMS]
+AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
+DEFAULT_AGENTS = ("policy1", "greedy", "ppo", "sac")
+_CURVE_TOLERANCE = 2e-4  # Of Θ̄.
+
+
+class Entrant(ABC):
+    """A recipe for an agent. It is sent to the workers."""
+
+    seeded = False
+    """Whether it runs once for each seed, or just once."""
+    reusable = True
+    """Whether `definition` covers all that its results depend on."""
+
+    @abstractmethod
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        """Plain data that changes whenever the agent would."""
+
+    @abstractmethod
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        """The agent, and what to record about its training."""
+
+    def effort(self, problem: Problem) -> float:
+        """Rough seconds for one run, to order the work and to tell the time left."""
+        return 0.5
+
+
+@dataclass
+class Baseline(Entrant):
+    name: str
+
+    def __post_init__(self) -> None:
+        self.seeded = takes_seed(BASELINES[self.name])
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return {"baseline": self.name}
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        return make_agent(BASELINES[self.name], problem, seed), {}
+
+
+class Learner(Entrant):
+    """One of `LEARNERS`, with `options` as keywords of `train`."""
+
+    seeded = True
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        self.algorithm, _, untuned = name.partition("-")
+        self.options = {"tuned": not untuned, **options}
+        for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
+            raise InputError(f"{fixed!r} is no training setting here; remove it.")
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return vars(derive_settings(self.algorithm, problem, **self.options))
+
+    def check(self, problem: Problem) -> None:
+        """Raise now what SB3 would raise in a worker."""
+        settings = derive_settings(self.algorithm, problem, **self.options)
+        if set(self.options) - {"steps", "tuned"}:
+            from eh_gym.agents.learning import check_settings
+
+            check_settings(problem, settings)
+
+    def effort(self, problem: Problem) -> float:
+        settings = derive_settings(self.algorithm, problem, **self.options)
+        usual = derive_settings(self.algorithm, problem, tuned=settings.tuned)
+        return 3 + {"ppo": 25, "sac": 60}[self.algorithm] * settings.steps / usual.steps
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        curve: list[tuple[int, float, float]] = []
+        tolerance = _CURVE_TOLERANCE * bounds(problem).upper
+        resumed = 0.0
+
+        def score(steps: int, agent: Agent) -> None:
+            nonlocal resumed
+            seconds = curve[-1][1] + time.thread_time() - resumed if curve else 0.0
+            curve.append((steps, seconds, eh_gym.evaluate(problem, agent, tolerance).throughput))
+            resumed = time.thread_time()
+
+        agent = agents.train(
+            self.algorithm, problem, seed, progress=False, on_checkpoint=score, **self.options
+        )
+        return agent, {"steps": curve[-1][0], "seconds": curve[-1][1], "curve": curve}
+
+
+@dataclass
+class Saved(Entrant):
+    content: bytes = field(repr=False)
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return {"file_sha256": hashlib.sha256(self.content).hexdigest()}
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        agent = trained.from_bytes(self.content, "The agent's file")
+        return agent, {"steps": agent.settings["steps"]}
+
+
+@dataclass
+class Pretrained(Entrant):
+    algorithm: str
+
+    def _saved(self, problem: Problem) -> Saved:
+        for name in eh_gym.SCENARIOS:
+            if same_task(agents.pretrained(self.algorithm, name).problem, problem):
+                return Saved(trained.pretrained_path(self.algorithm, name).read_bytes())
+        raise InputError(
+            f"Pretrained agents exist only for the ten scenarios, and not for {problem}; "
+            f"use {self.algorithm!r} to train one."
+        )
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return {"pretrained": self.algorithm} | self._saved(problem).definition(problem)
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        return self._saved(problem).make(problem, seed)
+
+
+class Imported(Entrant):
+    def __init__(self, reference: str, folder: Path) -> None:
+        self._reference, self._folder = reference, folder.resolve()
+        module, found = import_agent(reference, self._folder)
+        file = Path(module.__file__) if module.__file__ else None
+        self._source = hashlib.sha256(file.read_bytes() if file else b"").hexdigest()
+        self.lone_file = None if module.__package__ else file
+        """The module's file if it is in no package, and so can be sent to a cluster."""
+        # Code can read weights that we cannot see, so it is scored afresh each time,
+        # unless it takes a seed: then it is a training run, which is worth keeping.
+        self.seeded = self.reusable = takes_seed(found)
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return {"import": self._reference, "source_sha256": self._source}
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        return make_agent(import_agent(self._reference, self._folder)[1], problem, seed), {}
+
+
+class InMemory(Entrant):
+    reusable = False
+
+    def __init__(self, label: str, agent: Any) -> None:
+        if not (callable(agent) or hasattr(agent, "predict")):
+            raise InputError(f"{label!r} is no agent; give a name, or an object with predict.")
+        self._label, self._agent = label, agent
+        self.seeded = takes_seed(agent)
+
+    def definition(self, problem: Problem) -> dict[str, Any]:
+        return {"object": self._label}
+
+    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        return make_agent(self._agent, problem, seed), {}
+
+
+def find_entrant(
+    agent: Any, label: str, options: Mapping[str, Any] | None = None, folder: Path = Path()
+) -> Entrant:
+    """What `agent` stands for: a built-in name, a saved file, `module:name`, or an object."""
+    if isinstance(agent, str) and agent in LEARNERS:
+        return Learner(agent, options or {})
+    if options:
+        raise InputError(f"{label!r} does not train, so it takes no {next(iter(options))!r}.")
+    if isinstance(agent, agents.TrainedAgent) and agent.can_be_saved:
+        return Saved(trained.to_bytes(agent))
+    if not isinstance(agent, str | Path):
+        return InMemory(label, agent)
+    name = str(agent)
+    if name in BASELINES:
+        return Baseline(name)
+    if name in PRETRAINED:
+        return Pretrained(name.partition("-")[0])
+    if not (folder / name).is_file() and ":" in name:
+        return Imported(name, folder)
+    if (folder / name).is_file() or Path(name).suffix or len(Path(name).parts) > 1:
+        content = trained.read_bytes(folder / name)
+        trained.from_bytes(content, name)
+        return Saved(content)
+    raise unknown_name("agent", name, [*AGENT_NAMES, "a saved file", "module:name"])

@@ -1,0 +1,98 @@
+"""A study: cases by agents by seeds, and the tasks that it comes to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eh_gym.errors import InputError, whole_number
+from eh_gym.experiments.running.cases import Case
+from eh_gym.experiments.running.entrants import Entrant, Learner, find_entrant
+from eh_gym.experiments.running.tasks import Task
+from eh_gym.problem import Problem
+from eh_gym.versions import versions
+
+MOST_RUNS = 100_000
+
+
+class Entry(NamedTuple):
+    """One agent of a study."""
+
+    label: str
+    entrant: Entrant
+    seeds: list[int]
+
+
+def seed_list(seeds: Any) -> list[int]:
+    """Seeds from a count, or from a list of them."""
+    if not isinstance(seeds, Sequence) or isinstance(seeds, str):
+        return list(range(whole_number("The number of seeds", seeds, most=MOST_RUNS)))
+    listed = [whole_number("A seed", seed, least=0, most=2**32 - 1) for seed in seeds]
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"The seeds must be one or more different numbers, not {listed}.")
+    return listed
+
+
+def make_entry(
+    label: str,
+    agent: Any,
+    seeds: Any,
+    options: Mapping[str, Any],
+    problem: Problem,
+    folder: Path = Path(),
+) -> Entry:
+    """An entry whose agent and training `options` are known to work, tried on `problem`."""
+    entrant = find_entrant(agent, label, options, folder)
+    if isinstance(entrant, Learner):
+        entrant.check(problem)
+    listed = seed_list(seeds)
+    return Entry(label, entrant, listed if entrant.seeded else [0])
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    cases: list[Case]
+    entries: list[Entry]
+
+    def __post_init__(self) -> None:
+        names = {"problem": [c.name for c in self.cases], "agent": [e.label for e in self.entries]}
+        for kind, listed in names.items():
+            if not listed:
+                raise InputError(f"The study has no {kind}; name at least one.")
+            if len(set(listed)) < len(listed):
+                twice = next(name for name in listed if listed.count(name) > 1)
+                raise InputError(f"The {kind} {twice!r} is listed twice; remove one.")
+        runs = len(self.cases) * sum(len(entry.seeds) for entry in self.entries)
+        if runs > MOST_RUNS:
+            raise InputError(
+                f"The study has {runs:,} runs, over the limit of {MOST_RUNS:,}; split it."
+            )
+
+    @cached_property
+    def plan(self) -> list[tuple[str, Task]]:
+        """Each task and its key. A case's yardsticks come before its runs."""
+        tasks = []
+        for case in self.cases:
+            tasks.append(Task(case, None, 0, "bounds and optimum"))
+            for label, entrant, seeds in self.entries:
+                tasks += [Task(case, entrant, seed, label) for seed in seeds]
+        return [(task.key(), task) for task in tasks]
+
+    def manifest(self) -> dict[str, Any]:
+        """What `study.json` holds."""
+        cases: list[dict[str, Any]] = []
+        for key, task in self.plan:
+            case = task.case
+            if task.entrant is None:
+                about = {
+                    "name": case.name,
+                    "arrivals": str(case.problem.arrivals),
+                    "trace": case.trace,
+                }
+                cases.append(about | case.definition | {"key": key, "runs": []})
+            else:
+                run = {"agent": task.label, "seed": task.seed, "key": key, "recipe": task.recipe}
+                cases[-1]["runs"].append(run)
+        return {"name": self.name, "versions": versions(), "cases": cases}
