@@ -82,7 +82,7 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
     if settings.tuned:
         env = TrainingEnv(problem, settings.num_envs)
         if is_number(step_size := settings.sb3["learning_rate"]):
-            arguments["learning_rate"] = LinearSchedule(step_size, 0, 1)  # type: ignore[assignment]
+            arguments["learning_rate"] = LinearSchedule(step_size, 0, 1)
         if "optimizer_class" not in network:
             network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
     elif settings.num_envs > 1:

@@ -26,7 +26,8 @@ class LinearSystem:
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix.tocsr()
         size = matrix.shape[0]
-        self._dense = self._factors = None
+        self._dense: Any = None
+        self._factors: Any = None
         if size <= _DENSE_SIZE or (size <= 3 * _DENSE_SIZE and matrix.nnz > size**2 / 10):
             self._dense = scipy.linalg.lu_factor(matrix.toarray())
             return
@@ -51,7 +52,7 @@ class LinearSystem:
         """The best solution found. Callers check its effect on their own results."""
         matrix = self._matrix.T if transpose else self._matrix
         if self._dense is not None:
-            solution = scipy.linalg.lu_solve(self._dense, right, trans=int(transpose))
+            solution = scipy.linalg.lu_solve(self._dense, right, trans=1 if transpose else 0)
         elif self._factors is not None:
             solution = self._factors.solve(right, "T" if transpose else "N")
         else:

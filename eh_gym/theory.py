@@ -71,7 +71,7 @@ def capacity_at_critical(problem: Problem, critical: Value) -> Value:
 def critical_point(problem: Problem) -> tuple[float, float]:
     """(E_c, q), where q = E[min(E, E_c)]/E_c."""
     law, slots, capacity = problem.arrivals, problem.block_length, problem.battery_capacity
-    # B̄ as a function of E_c is convex and rising, so Newton's method falls monotonically onto the root,
+    # B̄ is convex and rising in E_c, so Newton's method falls monotonically onto the root,
     # and for a finite law it lands exactly.
     critical = capacity
     for _ in range(200):

@@ -15,7 +15,7 @@ from eh_gym.scenarios import build_problem
 _ARRIVALS_PER_DRAW = 512
 
 
-def block_space(problem: Problem, normalized: bool) -> Box:
+def block_space(problem: Problem, normalized: bool) -> Box[np.float32]:
     """The space of both observations and actions in a block-level environment."""
     low, high = (-1.0, 1.0) if normalized else (0.0, problem.battery_capacity)
     return Box(np.float32(low), np.float32(high), shape=(2,), dtype=np.float32)

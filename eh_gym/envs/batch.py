@@ -68,7 +68,7 @@ class RadioBatch:
         return observations
 
     def frames(self) -> list[Any]:
-        history = np.reshape(self.radio.history, (-1, 4, self.size))
+        history: Floats = np.reshape(self.radio.history, (-1, 4, self.size))
         capacity, slots = self.problem.battery_capacity, self.problem.block_length
         return [
             render(self._render_mode, capacity, slots, history[:, :, index])

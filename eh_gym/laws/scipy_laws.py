@@ -20,7 +20,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 def from_scipy(distribution: Any) -> Law:
     """The law of a frozen distribution, or of one that needs no parameters."""
     if isinstance(distribution, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
-        if distribution.numargs:
+        if distribution.shapes:
             raise InputError(f"Give the parameters, as in scipy.stats.{distribution.name}(...).")
         distribution = distribution()
     family = getattr(distribution, "dist", None)

@@ -121,7 +121,7 @@ class _ArrivalBracket:
         return np.union1d(grid[clear], kinks)
 
     def refine(self, value: ValueFunction, gaps: Floats, allowed: float) -> bool:
-        """Bring the two laws' `gaps` at the nodes within `allowed`. Returns whether they changed."""
+        """Bring the two laws' `gaps` within `allowed`. Returns whether the laws changed."""
         if self.exact or gaps.max() <= allowed:
             return False
         excess = np.cumsum(np.maximum(gaps - allowed / 2, 0))
@@ -174,7 +174,7 @@ def _refine_grid(
     cell is made as fine as that cell.
     """
     if len(grid) > most_nodes:
-        return grid[np.unique(np.linspace(0, len(grid) - 1, most_nodes).astype(int))]
+        return np.unique(np.quantile(grid, np.linspace(0, 1, most_nodes), method="nearest"))
     widths = np.diff(grid)
     pieces = np.clip(np.sqrt(residual.bulges / bulge), 1, 16)
     density = maximum_filter1d((pieces > 1) * pieces / widths, 1 + 2 * int(reach * len(grid)))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile, zip_longest
 
 from eh_gym.errors import InputError
@@ -21,6 +21,8 @@ class Body:
     """The usual kind of each cell in a table's data rows."""
 
     kinds: list[Kind]
+    omitted: int = 0
+    """Named columns beyond those, which most rows leave out."""
 
     @classmethod
     def of(cls, rows: list[Row]) -> "Body":
@@ -111,6 +113,11 @@ def find_layout(
                 if len(found) > 1:
                     raise InputError(f"{column!r} names the columns {found}; give one's number.")
                 return Layout(body, start, header, found[0])
+        for row in reversed(above):
+            found, absent = _matches(row, column), len(row) - len(body.kinds)
+            if len(found) == 1 and absent > 0 and spaced is None:
+                # Some programs leave out the empty cells at the end of a row.
+                return Layout(replace(body, omitted=absent), start, row, found[0])
         if any(_matches(row, column) for row in above):
             raise InputError(
                 f"its header does not line up with its rows of {len(body.kinds)} cells, such as "

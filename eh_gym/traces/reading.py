@@ -120,7 +120,8 @@ def _clean(name: str, column: Column, codes: list[float], cumulative: bool | Non
             else ""
         )
         alerts.append(
-            f"{absent.sum():,} of {len(readings):,} readings are missing{coded}, and stay out of the law."
+            f"{absent.sum():,} of {len(readings):,} readings are missing{coded}, "
+            "and stay out of the law."
         )
 
     running_total = cumulative is None and is_running_total(readings[~absent])

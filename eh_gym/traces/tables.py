@@ -58,11 +58,17 @@ class _Collector:
         rows = [row for _, row in sample]
         self.layout = find_layout(rows, form.column, spaced)
         self.first_line, example = sample[self.layout.start]
-        self.width = len(self.layout.body.kinds)
+        self.width = len(self.layout.body.kinds) + self.layout.body.omitted
         self.clock = Clock(self.layout, example + [""] * self.width)
         self.form, self.decimal = form, form.decimal
         self.pieces: list[Floats] = []
-        self.skipped: list[int] = []
+        # A mangled first row looks like part of the header; it must not vanish unmentioned.
+        line, row = sample[max(self.layout.start - 1, 0)]
+        cell = "".join(row[self.layout.column :][:1])
+        mangled = (
+            line < self.first_line and row != self.layout.names and re.search(r"(^| )[-+]?\d", cell)
+        )
+        self.skipped = [line] if mangled and any(self.layout.names) else []
 
     def add_rows(self, numbered: _NumberedRows) -> None:
         column, body = self.layout.column, self.layout.body

@@ -44,7 +44,10 @@ class Clock:
         counted = [
             i
             for i in layout.body.columns(Kind.NUMBER)
-            if re.match(r"(unix.?|elapsed.?)?(time(stamp)?|epoch)\b", names[i].replace("_", " "))
+            if re.match(
+                r"(unix.?|elapsed.?)?(date|(date)?time(stamp)?|epoch|measured)\b",
+                names[i].replace("_", " "),
+            )
         ]
         self._read: Callable[..., Floats] = _from_text
         self.has_dates = True

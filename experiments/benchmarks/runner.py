@@ -22,7 +22,8 @@ def speed_up(folder: Path) -> None:
         for workers in (1, 2)
     )
     print(
-        f"four PPO runs: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times as fast"
+        f"four PPO runs: {one:.1f} s on one worker, {two:.1f} s on two: "
+        f"{one / two:.2f} times as fast"
     )
 
 

@@ -1,4 +1,4 @@
-"""`solve` beside QuantEcon's policy iteration at equal error, and its time and memory at extremes."""
+"""`solve` beside QuantEcon's policy iteration at equal error, and its cost at extremes."""
 
 import resource
 from itertools import count
@@ -63,7 +63,8 @@ def against_quantecon() -> None:
     for index, (name, taken) in enumerate(times.items()):
         error = abs(solvers[name]() - truth) if index else error
         print(
-            f"{name}: error {error:.1e}, {taken:.3f} s, {max(times.values()) / taken:.0f} times as fast"
+            f"{name}: error {error:.1e}, {taken:.3f} s, "
+            f"{max(times.values()) / taken:.0f} times as fast"
         )
 
 
@@ -73,7 +74,8 @@ def extremes() -> None:
         taken = seconds(lambda: eh_gym.solve(problem))  # noqa: B023
         print(f"{problem}: bracket {found.upper - found.lower:.1e}, {taken:.2f} s")
     print(
-        f"peak memory of this process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
+        "peak memory of this process: "
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
     )
     problem = eh_gym.scenario("default")
     for blocks in (100_000, 1_000_000):

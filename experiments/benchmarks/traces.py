@@ -45,5 +45,6 @@ if __name__ == "__main__":
             write_log(log, timed, others)
             taken, memory = fresh.submit(measure, log).result()
             print(
-                f"{1 + timed + others} column(s), {log.stat().st_size / 1e6:.0f} MB: {taken:.1f} s, {memory:.0f} MB"
+                f"{1 + timed + others} column(s), {log.stat().st_size / 1e6:.0f} MB: "
+                f"{taken:.1f} s, {memory:.0f} MB"
             )

@@ -52,7 +52,8 @@ def bounds(args: Namespace) -> None:
         "large-arrival probability p": f"{theorem2.large_arrival_probability:.6g}",
         "upper bound (Theorem 2)": f"{theorem2.upper:.{digits}f} bits per slot",
         "lower bound (Theorem 2)": f"{theorem2.lower:.{digits}f}",
-        "optimum": f"{optimum.throughput:.{digits}f}, proven within [{bracket[0]:.{digits}f}, {bracket[1]:.{digits}f}]",
+        "optimum": f"{optimum.throughput:.{digits}f}, "
+        f"proven within [{bracket[0]:.{digits}f}, {bracket[1]:.{digits}f}]",
         "AWGN capacity C(mean)": f"{theorem2.awgn_capacity:.{digits}f}",
         "large battery (Corollary 1)": f"B >= {threshold:.8g}"
         if math.isfinite(threshold)
@@ -141,7 +142,8 @@ def _print_score(
         replayed = eh_gym.replay(problem, agent, blocks.energies, 0)
         offline = eh_gym.offline_optimum(problem, blocks.energies, 0).throughput
         rows["whole trace, replayed"] = (
-            f"{replayed:.{digits}f} ({replayed / offline:.2%} of its offline optimum {offline:.{digits}f})"
+            f"{replayed:.{digits}f} "
+            f"({replayed / offline:.2%} of its offline optimum {offline:.{digits}f})"
         )
     _print_rows(rows)
 
@@ -167,7 +169,8 @@ def size(args: Namespace) -> None:
     digits = tables.decimals_for(sizing.target)
     rows = {
         "problem": f"T={problem.block_length}, arrivals {problem.arrivals}",
-        "target": f"{sizing.target:.{digits}f} bits per slot, {sizing.target / limit:.1%} of C(mean) = {limit:.{digits}f}",
+        "target": f"{sizing.target:.{digits}f} bits per slot, "
+        f"{sizing.target / limit:.1%} of C(mean) = {limit:.{digits}f}",
         "Corollary 1's threshold": f"B = {threshold:.6g}"
         if math.isfinite(threshold)
         else "none: the arrivals are unbounded",

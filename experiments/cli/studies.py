@@ -43,7 +43,8 @@ def sweep(args: Namespace) -> int:
         print(f"{'to do' if key in left else 'done '}  {task}")
     minutes = sum(task.effort for task in left.values()) / 60
     print(
-        f"{len(left)} of {len(study.plan)} tasks to do in {store.path}: roughly {minutes:.1f} core-minutes."
+        f"{len(left)} of {len(study.plan)} tasks to do in {store.path}: "
+        f"roughly {minutes:.1f} core-minutes."
     )
     return 0
 
@@ -67,7 +68,8 @@ def _show(results: Results) -> None:
             digits = tables.decimals_for(upper)
             replayed = tables.replay_table(rows)
             print(
-                f"\n{name}{' (fitted model)' if len(replayed) else ''}: upper bound {upper:.{digits}f}, optimum {optimum:.{digits}f} bits per slot"
+                f"\n{name}{' (fitted model)' if len(replayed) else ''}: "
+                f"upper bound {upper:.{digits}f}, optimum {optimum:.{digits}f} bits per slot"
             )
             print(tables.to_text(tables.display_table(rows)))
             if len(replayed):

@@ -149,7 +149,7 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         spread = regrets.agg(["min", "median", "max"]).reindex(scenarios).clip(lower=0)
         places = np.arange(len(scenarios)) + 0.7 * ((index + 0.5) / len(agents) - 0.5)
         bars = [spread["median"] - spread["min"], spread["max"] - spread["median"]]
-        look = style.series(index) | {"markersize": 5.5, "linestyle": "none", "clip_on": False}
+        look: Any = style.series(index) | {"markersize": 5.5, "linestyle": "none", "clip_on": False}
         ax.errorbar(places, spread["median"], bars, label=style.literal(agent), **look)
     if len(scenarios) <= 24:
         ax.set_xticks(range(len(scenarios)), map(style.literal, scenarios), rotation=30, ha="right")
@@ -171,10 +171,10 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     """Throughput against battery capacity, with the sizes that `size_battery` found."""
     ax = style.axes_or_new(ax)
     for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
-        look = style.series(index) | {"linestyle": "--" if "replayed" in str(policy) else "-"}
+        line = "--" if "replayed" in str(policy) else "-"
         size = sizing.sizes.battery_capacity[str(policy)]
         label = f"{policy}: {'not reached' if np.isnan(size) else tables.rounded_up(size)}"
-        ax.plot(curve.battery_capacity, curve.throughput, label=label, **look)
+        ax.plot(curve.battery_capacity, curve.throughput, line, label=label, **style.series(index))
     ax.axhline(sizing.target, color="black", linewidth=1, label="target")
     ax.axhline(sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label=r"$C(\mu)$")
     if np.isfinite(threshold := sizing.large_battery_threshold):

@@ -106,7 +106,7 @@ def to_csv(frame: pd.DataFrame) -> str:
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
         return f"'{cell}" if risky else cell
 
-    text = frame.select_dtypes(exclude="number")
+    text: Any = frame.select_dtypes(exclude="number")
     return frame.assign(**{name: text[name].map(inert) for name in text}).to_csv(
         index=False, lineterminator="\n"
     )

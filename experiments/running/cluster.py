@@ -29,7 +29,8 @@ def run_on_cluster(
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}); start one, or check the address."
+            f"Cannot reach a Dask scheduler at {address} ({error}); "
+            "start one, or check the address."
         ) from None
     with client:
         if not client.nthreads():

@@ -1,5 +1,6 @@
 """Runs what a folder still lacks of a study, storing each result as it arrives."""
 
+import math
 import os
 import sys
 from contextlib import closing
@@ -70,7 +71,7 @@ def run_study(
 def run_tasks(
     tasks: dict[str, Task], store: Store, workers: int | None, scheduler: str | None, progress: bool
 ) -> None:
-    efforts = {key: task.effort for key, task in tasks.items()}
+    efforts = {key: math.ceil(task.effort) for key, task in tasks.items()}
     outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
     bar = tqdm(
         desc=f"0/{len(tasks)} tasks",
@@ -85,4 +86,4 @@ def run_tasks(
             if progress and "failure" in outcome.record:
                 bar.write(f"Failed: {tasks[key]}: {outcome.record['failure']}", file=sys.stderr)
             bar.set_description_str(f"{done}/{len(tasks)} tasks", refresh=False)
-            bar.update(min(efforts[key], bar.total - bar.n))
+            bar.update(efforts[key])

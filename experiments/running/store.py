@@ -115,7 +115,8 @@ class Store:
         record = outcome.record | {"key": key}
         # The record goes last: its presence is what marks the run as done.
         if outcome.agent_file is not None:
-            name = f"agents/{file_name(task.case.name)}-{file_name(task.label)}-seed{task.seed}-{key[:8]}.npz"
+            stem = f"{file_name(task.case.name)}-{file_name(task.label)}-seed{task.seed}"
+            name = f"agents/{stem}-{key[:8]}.npz"
             write_atomically(self.path / name, outcome.agent_file)
             record["agent_file"] = name
         write_atomically(self.path / "runs" / f"{key}.json", json.dumps(_sealed(record)))

@@ -62,7 +62,7 @@ def _table(value: Any) -> dict[str, Any]:
 def _values(value: Any) -> list[Any]:
     values = (
         list(value)
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0)
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", False)
         else [value]
     )
     if not values:
@@ -113,7 +113,8 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> list[Case]:
                 model_case(**{name: value})
     if (count := math.prod(map(len, axes.values()))) > MOST_RUNS:
         raise InputError(
-            f"key {key}: {count:,} problems are over the limit of {MOST_RUNS:,} runs; split the study."
+            f"key {key}: {count:,} problems are over the limit of {MOST_RUNS:,} runs; "
+            "split the study."
         )
     if "trace" not in grid:
         return [

@@ -1,0 +1,38 @@
+"""Train PPO in plain stable-baselines3, and print its gap to the upper bound.
+
+Usage: python train_sb3.py [STEPS]
+"""
+
+import sys
+
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
+
+import eh_gym
+from eh_gym.agents import FromNormalized, Policy1
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
+problem = eh_gym.scenario("default")
+torch.set_num_threads(1)  # The network is too small to gain from more.
+
+# eh_gym.agents.BlockVecEnv(64, problem=problem) is the same task, and faster.
+env = make_vec_env("BlockIIDEHNormalized-v0", 64, seed=0, env_kwargs={"problem": problem})
+model = PPO(
+    "MlpPolicy",
+    env,
+    n_steps=64,
+    batch_size=1024,
+    n_epochs=4,
+    gamma=0.95,
+    gae_lambda=0.5,
+    learning_rate=lambda remaining: 3e-3 * remaining,
+    policy_kwargs={"log_std_init": -0.5},
+    seed=0,
+)
+model.learn(steps)
+
+upper, optimum = eh_gym.bounds(problem).upper, eh_gym.solve(problem).throughput
+for name, agent in {"Policy 1": Policy1(problem), "PPO": FromNormalized(model, problem)}.items():
+    throughput = eh_gym.evaluate(problem, agent).throughput
+    print(f"{name}: regret {1 - throughput / optimum:.2%}, gap {upper - throughput:.4f} bits")

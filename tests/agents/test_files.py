@@ -1,0 +1,99 @@
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import REFERENCE, ROOT, python
+
+import eh_gym
+from eh_gym.agents import load, pretrained
+from eh_gym.agents.settings import derive_settings
+from eh_gym.agents.trained import pretrained_path
+from eh_gym.experiments import load_results
+
+ORIGINAL = pretrained_path("ppo", "default")
+
+
+def rewritten(name, change):
+    with zipfile.ZipFile(ORIGINAL) as old, zipfile.ZipFile("agent", "w") as new:
+        for entry in old.namelist():
+            new.writestr(entry, change(old.read(entry)) if entry == name else old.read(entry))
+    return "agent"
+
+
+@pytest.mark.parametrize("name", eh_gym.SCENARIOS)
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+@pytest.mark.filterwarnings("error::eh_gym.DataWarning")
+def test_pretrained_agents_beat_policy1_and_follow_todays_rule(algorithm, name):
+    problem, agent = eh_gym.scenario(name), pretrained(algorithm, name)
+    optimum, policy1 = REFERENCE[name][3:5]
+    assert policy1 < eh_gym.evaluate(problem, agent, 1e-4 * optimum).throughput <= optimum
+    rule = derive_settings(algorithm, problem)
+    assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
+    assert agent.settings["sb3"] == rule.sb3 | {"gamma": pytest.approx(rule.sb3["gamma"])}
+
+
+def test_pretrained_agents_are_small_and_need_no_torch():
+    assert sum(file.stat().st_size for file in ORIGINAL.parent.iterdir()) < 2e6
+    code = "import sys; from eh_gym.agents import pretrained"
+    code += "; pretrained('sac', 'solar').predict([9, 1])"
+    assert python(f"{code}; print('torch' in sys.modules)") == "False"
+
+
+def test_a_version_1_file_opens_whole():
+    [path] = (ROOT / "tests/stored/results-v1/agents").iterdir()
+    agent = load(path)
+    assert agent.problem == eh_gym.scenario("default")
+    assert (agent.settings["algorithm"], agent.settings["steps"]) == ("ppo", 4096)
+    stored = load_results(path.parent.parent).frame.set_index("agent")
+    assert eh_gym.evaluate(agent.problem, agent).throughput == pytest.approx(
+        stored.throughput["ppo"], abs=1e-5
+    )
+
+
+def test_damage_is_reported_or_harmless():
+    content, rng = ORIGINAL.read_bytes(), np.random.default_rng(0)
+    expected = load(ORIGINAL).predict([9, 1])[0]
+    for cut in (0, 10, len(content) // 2, len(content) - 5):
+        Path("agent").write_bytes(content[:cut])
+        with pytest.raises(eh_gym.InputError, match="damaged"):
+            load("agent")
+    refused = 0
+    for place in rng.integers(len(content), size=100):
+        Path("agent").write_bytes(
+            content[:place] + bytes([content[place] ^ 4]) + content[place + 1 :]
+        )
+        try:
+            assert np.array_equal(load("agent").predict([9, 1])[0], expected)
+        except eh_gym.InputError:
+            refused += 1
+    assert refused > 90
+
+
+class LeavesAMark:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_load_never_unpickles():
+    pickled = io.BytesIO()
+    np.save(pickled, np.array([LeavesAMark()]), allow_pickle=True)
+    with pytest.raises(eh_gym.InputError, match="damaged"):
+        load(rewritten("linear0.npy", lambda _: pickled.getvalue()))
+    assert not Path("unpickled").exists()
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    with pytest.raises(eh_gym.InputError, match="upgrade eh-gym"):
+        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 2})))
+
+
+@pytest.mark.parametrize(
+    "change", [{"block_length": 9}, {"battery_capacity": 41}, {"arrivals": "0:0.5,4:0.5"}]
+)
+def test_use_on_another_problem_is_reported(change):
+    other = eh_gym.Problem(**vars(eh_gym.scenario("default")) | change)
+    with pytest.warns(eh_gym.DataWarning, match="another problem"):
+        eh_gym.evaluate(other, pretrained("ppo", "default"), 1e-3)

@@ -1,0 +1,60 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from support import REFERENCE
+
+import eh_gym
+from eh_gym.agents import Policy1
+
+
+@pytest.mark.parametrize("name", ["BlockIIDEH-v0", "BlockIIDEHNormalized-v0"])
+@pytest.mark.parametrize("slots", [1, 5])
+def test_the_native_batch_matches_gymnasiums_own(name, slots):
+    keywords = {"block_length": slots, "arrivals": 7, "max_episode_steps": 4}
+    native, sync = (gym.make_vec(name, 3, mode, **keywords) for mode in (None, "sync"))
+    assert type(native).__module__ == "eh_gym.envs.vector"
+    assert native.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    assert native.reset(seed=0)[0] == pytest.approx(sync.reset(seed=0)[0])
+    native.action_space.seed(0)
+    for _ in range(12):
+        actions = native.action_space.sample()
+        (*ours, our_info), (*theirs, their_info) = native.step(actions), sync.step(actions)
+        assert our_info.keys() == their_info.keys()
+        for mine, other in [
+            *zip(ours, theirs, strict=True),
+            *((our_info[k], their_info[k]) for k in our_info),
+        ]:
+            np.testing.assert_allclose(mine, other, atol=1e-6)
+            mine[...] = 0  # Callers may scribble on what they get.
+
+
+@pytest.mark.parametrize("limit", [None, -1])
+def test_without_a_limit_the_mean_reward_is_the_throughput(limit):
+    envs = gym.make_vec("BlockIIDEH-v0", 1000, max_episode_steps=limit)
+    agent = Policy1(envs.unwrapped.problem)
+    observations, _ = envs.reset(seed=0)
+    rewards = []
+    for _ in range(400):
+        observations, reward, _, truncated, _ = envs.step(agent.predict(observations)[0])
+        assert not truncated.any()
+        rewards.append(reward)
+    assert np.mean(rewards[50:]) == pytest.approx(REFERENCE["default"][4], abs=0.005)
+
+
+def test_a_bad_batch_raises_and_changes_nothing():
+    envs, twin = (gym.make_vec("BlockIIDEH-v0", 2, render_mode="ansi") for _ in range(2))
+    for each in (envs, twin):
+        each.reset(seed=1)
+    for bad in (np.ones((3, 2)), np.ones(2), [[1, 1], [np.nan, 1]]):
+        with pytest.raises(eh_gym.InputError, match="action"):
+            envs.step(bad)
+    assert np.array_equal(envs.step(np.ones((2, 2)))[0], twin.step(np.ones((2, 2)))[0])
+    assert envs.render() == twin.render()
+    assert len(envs.render()) == 2
+
+
+def test_subprocess_workers_find_the_env_by_its_module_prefix():
+    envs = gym.make_vec("eh_gym:BlockIIDEH-v0", 1, "async", vector_kwargs={"context": "spawn"})
+    assert envs.reset(seed=0)[0][0, 0] == 40
+    envs.close()

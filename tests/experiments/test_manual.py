@@ -1,0 +1,78 @@
+"""What the README, the docs, the notebooks and the examples tell users to do."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT
+
+from eh_gym.experiments.benchmarks import learning
+from eh_gym.experiments.cli.main import _parse, main
+from eh_gym.experiments.running.study_file import read_study
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def name(path):
+    return path.name
+
+
+@pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
+    """Commands in `console` blocks are run. Those in `sh` blocks take long, and are only parsed."""
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
+        if file := re.match(r"# (\S+\.(?:toml|py))\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, namespace)
+        for command in re.findall(r"^(?:\$ )?eh-gym (.*)", code.replace("\\\n", ""), re.M):
+            arguments = shlex.split(command, comments=True)
+            assert main(arguments) == 0 if language == "console" else _parse(arguments).command
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("page", learning.PAGES, ids=name)
+def test_published_tables_are_those_of_the_committed_results(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    assert "<!-- table: " in text
+    assert learning.with_tables(text) == text
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=name)
+def test_a_notebook_runs_and_shows_its_plots(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, 4)
+
+    def shown():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return [
+            kind for output in outputs for kind in output.get("data", {}) if kind != "text/plain"
+        ]
+
+    committed = shown()
+    NotebookClient(notebook, timeout=200).execute()
+    assert shown() == committed
+    assert {"image/png", "text/html"} <= set(committed)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/studies/*.toml")), ids=name)
+def test_a_shipped_study_is_valid(path):
+    assert len(read_study(path).cases) > 5
+
+
+def test_the_training_script_ends_by_printing_its_gap(monkeypatch, capsys):
+    shutil.copy(ROOT / "experiments/examples/train_sb3.py", ".")
+    monkeypatch.setattr(sys, "argv", ["train_sb3.py", "4096"])
+    runpy.run_path("train_sb3.py")
+    baseline, last = capsys.readouterr().out.splitlines()
+    assert baseline == "Policy 1: regret 7.96%, gap 0.1404 bits"
+    assert 0.0829 < float(re.fullmatch(r"PPO: .* gap (\S+) bits", last)[1]) < 0.3

@@ -1,0 +1,78 @@
+"""Independent references and small helpers that the tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import eh_gym
+
+ROOT = Path(__file__).parent.parent
+
+# From a separate implementation: E_c, q, Θ̄, Θ, Policy 1, overflow-aware, greedy.
+REFERENCE = {
+    "default": (6.534247, 0.268344, 0.805369, 0.722458, 0.664951, 0.691783, 0.567215),
+    "bernoulli": (6.451613, 0.3, 0.932612, 0.744635, 0.713336, 0.713336, 0.518915),
+    "iid": (10, 0.1, 0.5, 0.346643, 0.290231, 0.290231, 0.172972),
+    "long-block": (2.217295, 0.3, 0.740387, 0.646725, 0.619904, 0.619904, 0.518915),
+    "rare-bursts": (259.740260, 0.05, 1.975102, 1.454973, 1.428702, 1.428702, 0.216187),
+    "large-battery": (53.75, 0.093023, 1.292481, 1.278498, 1.192867, 1.242383, 0.864858),
+    "low-snr": (0.167424, 0.289593, 0.051192, 0.049975, 0.048118, 0.048177, 0.048410),
+    "oversupply": (3.205882, 0.293578, 0.666153, 0.579594, 0.532051, 0.533130, 0.495943),
+    "exponential": (10.03731, 0.43123, 1.25984, 1.19127, 1.13983, 1.16276, 1.07722),
+    "solar": (24.904163, 0.200259, 1.292311, 1.183821, 1.084617, 1.155330, 0.766476),
+}
+
+
+def reference_tolerance(name):
+    return 1e-4 if name == "exponential" else 1e-5
+
+
+def bits(power):
+    return 0.5 * np.log2(1 + np.asarray(power, float))
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    slots = int(rng.choice([1, 2, 3, 8, 50]))
+    scale = 10 ** rng.uniform(-2, 2)
+    count = rng.integers(2, 6)
+    values = scale * rng.exponential(size=count)
+    values[0] *= rng.integers(2)
+    capacity = scale * slots ** rng.random() * 10 ** rng.uniform(-0.5, 1)
+    law = dict(zip(values, rng.dirichlet(np.full(count, 2.0)), strict=True))
+    return eh_gym.Problem(slots, capacity, law)
+
+
+def play_slots(slots, capacity, charge, harvest, first, last):
+    """One block by section II's rules. Returns (bits per slot, leftover, overflow)."""
+    earned = lost = 0.0
+    for slot in range(slots):
+        if slot:
+            lost += max(charge + harvest - capacity, 0)
+            charge = min(charge + harvest, capacity)
+        power = first if slot < slots - 1 else last
+        assert 0 <= power <= charge + 1e-9 * capacity
+        charge -= power
+        earned += bits(power)
+    return earned / slots, charge, lost
+
+
+class Rule:
+    """An agent from a function of (charge, arrival) arrays."""
+
+    def __init__(self, powers):
+        self.powers = powers
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        charge, arrival = np.asarray(observation, float).T
+        return np.stack(np.broadcast_arrays(*self.powers(charge, arrival), charge)[:2], -1), None
+
+
+def python(code, *arguments, **options):
+    """What `code` prints in a new process."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
