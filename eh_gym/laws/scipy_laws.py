@@ -141,6 +141,8 @@ class LatticeLaw(_ScipyLaw):
         return self._up_to(energy).survival(energy)
 
     def limited_mean(self, cap: Value) -> Value:
+        if np.ndim(cap) == 0 and cap >= self._high:
+            return self.mean
         return self._up_to(cap).limited_mean(cap)
 
     def levels(self, cap: float) -> Levels:

@@ -72,5 +72,6 @@ def save_figure(figure: Figure, stem: Path) -> bytes:
     """Write `stem`.pdf and `stem`.png. Returns the PNG."""
     for suffix in ("pdf", "png"):
         content = figure_bytes(figure, suffix)
+        figure.set_layout_engine("none")  # Laid out once is enough, and is most of the cost.
         write_atomically(stem.with_name(f"{stem.name}.{suffix}"), content)
     return content

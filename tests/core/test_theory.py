@@ -90,6 +90,11 @@ def test_the_bound_reaches_the_awgn_capacity_at_corollary_1s_threshold():
     assert bounds(eh_gym.scenario("exponential")).large_battery_threshold == math.inf
 
 
+def test_a_discrete_law_is_listed_only_as_far_as_the_battery():
+    found = bounds(Problem(2, 10, st.randint(0, 10**9 + 1)))
+    assert (found.upper, found.large_battery_threshold) == pytest.approx((bits(10), 1.5e9))
+
+
 def test_capacity_bounds():
     problem = Problem(4, 25, {0: 0.5, 10: 0.5})
     theorem3 = bits(5) - 1 / 4 - 0.5 * math.log2(math.pi * math.e**2 / 2)

@@ -77,6 +77,12 @@ def stamps():
 
 
 @pytest.fixture
+def _no_figures(monkeypatch):
+    for name in ("_case_figures", "_overview_figures"):
+        monkeypatch.setattr(f"eh_gym.experiments.reporting.report.{name}", lambda *_: {})
+
+
+@pytest.fixture
 def launch():
     """Starts processes, each in a group of its own, and ends them all afterwards."""
 
@@ -117,6 +123,7 @@ def test_a_grid_gives_a_tidy_frame_and_plots():
     assert "0.71334" in load_results("out")._repr_html_()
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_folder_is_continued_or_extended_but_never_silently_replaced():
     first = quietly(STUDY)
     before = stamps()
@@ -155,6 +162,7 @@ def test_every_setting_is_part_of_a_runs_key():
     assert key() == keys[0]
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_damaged_record_is_run_again():
     first = quietly(STUDY)
     truncated, edited, *_ = sorted(Path("out/runs").iterdir())
@@ -164,6 +172,7 @@ def test_a_damaged_record_is_run_again():
     assert quietly(STUDY).equals(first)
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_full_disk_loses_nothing(monkeypatch):
     room = iter(range(3))
 
