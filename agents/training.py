@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from tqdm.auto import tqdm
+
 from eh_gym.agents.settings import derive_settings
 from eh_gym.agents.trained import TrainedAgent
 from eh_gym.errors import whole_number
@@ -39,19 +41,14 @@ def train(
         algorithm, checked_problem(problem), steps, num_envs, tuned, **sb3_settings
     )
     seed = whole_number("The seed", seed, least=0, most=2**32 - 1)
-    # Imported late: torch takes seconds, and using an agent needs neither.
-    from tqdm.auto import tqdm
-
+    # Imported late: torch takes seconds, and using an agent does not need it.
     from eh_gym.agents.learning import learn
 
-    with tqdm(
-        total=settings.steps, desc=algorithm, unit="step", unit_scale=True, disable=not progress
-    ) as bar:
-        return learn(
-            problem,
-            settings,
-            seed,
-            callback,
-            on_checkpoint,
-            lambda done: bar.update(min(done, settings.steps) - bar.n),
-        )
+    if not progress:
+        return learn(problem, settings, seed, callback, on_checkpoint, lambda done: None)
+    with tqdm(total=settings.steps, desc=algorithm, unit="step", unit_scale=True) as bar:
+
+        def show(done: int) -> None:
+            bar.update(min(done, settings.steps) - bar.n)
+
+        return learn(problem, settings, seed, callback, on_checkpoint, show)

@@ -86,7 +86,6 @@ def published_tables() -> dict[str, str]:
     for agent in learners:
         runs = frame[frame.agent == agent]
         default = runs[runs.scenario == "default"]
-        untrained = (1 - default.untrained / default.optimum).median()
         to_target = default.seconds_to_1_percent.fillna(np.inf).median()
         cost.append(
             {
@@ -94,7 +93,6 @@ def published_tables() -> dict[str, str]:
                 "steps": f"{runs.steps.median():,.0f}",
                 "seconds": _spread(runs.seconds, 0),
                 "runs that beat Policy 1": f"{(runs.versus_policy1 > 0).sum()} of {len(runs)}",
-                "`default`: regret % untrained": f"{100 * untrained:.1f}",
                 "`default`: seconds to 1% regret": f"{to_target:.1f}"
                 if np.isfinite(to_target)
                 else "not reached",
@@ -117,9 +115,12 @@ def published_tables() -> dict[str, str]:
                 "regret: gap to Θ": ranges["regret_percent"],
             }
         )
+    untrained = frame[frame.agent == "ppo"].assign(agent="untrained")
+    untrained["regret_percent"] = 100 * (1 - untrained.untrained / untrained.optimum)
+    with_untrained = pd.concat([frame, untrained])
     named = {
         "headline": pd.DataFrame(headline),
-        "learners": _pivot(frame, "regret_percent", learners, _spread),
+        "learners": _pivot(with_untrained, "regret_percent", [*learners, "untrained"], _spread),
         "baselines": _pivot(
             frame, "regret_percent", baselines, lambda runs: f"{runs.median():.2f}"
         ),

@@ -81,6 +81,7 @@ def plot_learning_curves(
                 **style.series(learners.index(run["agent"])),
             )
     ax.set_xscale("symlog", linthresh=1000, linscale=0.4)
+    ax.set_xticks([0, *10 ** np.arange(3, np.log10(max(ax.get_xlim()[1], 1001)))])
     ax.set(xlabel="training steps (blocks)", ylabel=style.THROUGHPUT, xlim=(0, None))
     style.legend_beside(ax)
     return ax
@@ -103,18 +104,13 @@ def plot_policy(
     for index, (own, best) in enumerate(
         zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
     ):
-        ax.plot(
-            own["charge"],
-            own[power],
-            label=f"E = {own['arrival']:.3g}",
-            markevery=4,
-            **style.series(index),
-        )
-        lone = "x" if best["charge"][0] == best["charge"][-1] else ""
-        ax.plot(best["charge"], best[power], "--", marker=lone, color="black", linewidth=1)
-    ax.plot([], [], "--", color="black", linewidth=1, label="optimal")
+        look = style.series(index) | {"markevery": 4}
+        ax.plot(own["charge"], own[power], label=f"E = {own['arrival']:.3g}", **look)
+        look |= {"markerfacecolor": "none", "markersize": 7, "markevery": 8, "linewidth": 1}
+        ax.plot(best["charge"], best[power], "--", **look)
+    ax.plot([], [], "--o", color="black", markerfacecolor="none", linewidth=1, label="optimal")
     ax.set(xlabel="charge $b_1$", ylabel=f"power {_POWERS[power]}", title=style.literal(agent))
-    ax.legend(fontsize=8, frameon=False)
+    style.legend_beside(ax)
     return ax
 
 

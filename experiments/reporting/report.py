@@ -86,12 +86,15 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     if any("curve" in run for run in runs):
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
-    agents = list(dict.fromkeys(run["agent"] for run in runs if "policy" in run))
+    best = case["yardsticks"]["policy"]
+    agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
     if agents := agents[:_MOST_POLICIES_PICTURED]:
         powers = ["first", "last"] if case["problem"]["block_length"] > 1 else ["last"]
-        figures["policies"] = style.new_figure(height=2.6 * len(agents))
+        figures["policies"] = style.new_figure(8.5, 2.7 * len(agents))
         panels = figures["policies"].subplots(len(agents), len(powers), squeeze=False)
         for agent, row in zip(agents, panels, strict=True):
             for power, panel in zip(powers, row, strict=True):
                 plots.plot_policy(results, agent, power, name, panel)
+            for panel in row[:-1]:
+                panel.get_legend().remove()
     return figures

@@ -26,10 +26,11 @@ def rewritten(name, change):
 @pytest.mark.parametrize("name", eh_gym.SCENARIOS)
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 @pytest.mark.filterwarnings("error::eh_gym.DataWarning")
-def test_pretrained_agents_beat_policy1_and_follow_todays_rule(algorithm, name):
+def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm, name):
     problem, agent = eh_gym.scenario(name), pretrained(algorithm, name)
     optimum, policy1 = REFERENCE[name][3:5]
-    assert policy1 < eh_gym.evaluate(problem, agent, 1e-4 * optimum).throughput <= optimum
+    throughput = eh_gym.evaluate(problem, agent, 1e-4 * optimum).throughput
+    assert max(policy1, 0.99 * optimum) < throughput <= optimum
     rule = derive_settings(algorithm, problem)
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
     assert agent.settings["sb3"] == rule.sb3 | {"gamma": pytest.approx(rule.sb3["gamma"])}
