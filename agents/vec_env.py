@@ -60,9 +60,9 @@ class BlockVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, info = self._batch.step(self._actions)
+        observations, rewards, describe = self._batch.step(self._actions)
         self._returns += rewards
-        infos = self._split(info)
+        infos = self._split(describe())
         truncated = self._batch.truncated
         if truncated:
             for each, final, total in zip(infos, observations, self._returns.tolist(), strict=True):

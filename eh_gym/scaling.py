@@ -49,6 +49,6 @@ class Scaling:
 
 
 def _share(dynamics: Dynamics, action: Value, odds: float) -> Value:
-    action = dynamics.minimum(dynamics.maximum(action, -1.0), 1.0)
+    action = dynamics.trim(dynamics.maximum(action, -1.0), 1.0)
     spent = odds * (1 + action)
     return spent / (spent + (1 - action))

@@ -1,10 +1,11 @@
 """Many radios in step: the core of the Gymnasium and stable-baselines3 vector environments."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import FAST_ARRAYS
+from eh_gym.dynamics import BatchDynamics
 from eh_gym.envs.radio import Radio, checked_actions
 from eh_gym.envs.rendering import checked_render_mode, render
 from eh_gym.errors import whole_number
@@ -32,7 +33,7 @@ class RadioBatch:
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps)
         self._render_mode = checked_render_mode(render_mode)
-        self.radio = Radio(problem, FAST_ARRAYS, normalized, render_mode is not None)
+        self.radio = Radio(problem, BatchDynamics(problem), normalized, render_mode is not None)
         self.steps = 0
 
     @property
@@ -46,14 +47,11 @@ class RadioBatch:
         self.radio.start(charge, self._next_harvest())
         return self._observe()
 
-    def step(self, actions: Any) -> tuple[Floats32, Floats, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Callable[[], dict[str, Any]]]:
         first, last = checked_actions(actions, (self.size, 2)).T
-        reward, info = self.radio.step(first, last, self._next_harvest())
+        reward, describe = self.radio.step(first, last, self._next_harvest())
         self.steps += 1
-        # Callers may modify what they are given, and the radio keeps these.
-        for key in info if self._render_mode else ["harvest"]:
-            info[key] = info[key].copy()
-        return self._observe(), reward, info
+        return self._observe(), reward, describe
 
     def _next_harvest(self) -> Floats:
         if not self._upcoming:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import SCALARS
+from eh_gym.dynamics import SCALARS, Dynamics
 from eh_gym.envs.base import HarvestEnv, block_space
 from eh_gym.envs.radio import Radio, action_error, starting_charge
 from eh_gym.protocols import Floats32, Value
@@ -30,7 +30,8 @@ class BlockEnv(HarvestEnv):
         super().__init__(render_mode, **keywords)
         self.observation_space = block_space(self.problem, self._normalized)
         self.action_space = block_space(self.problem, self._normalized)
-        self._radio = Radio(self.problem, SCALARS, self._normalized, render_mode is not None)
+        dynamics = Dynamics(self.problem, SCALARS)
+        self._radio = Radio(self.problem, dynamics, self._normalized, render_mode is not None)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -50,8 +51,8 @@ class BlockEnv(HarvestEnv):
         if not valid:
             raise action_error(action, (2,))
         radio = self._radio
-        reward, info = radio.step(float(first), float(last), self._next_harvest())
-        return np.array(radio.observe(), np.float32), reward, False, False, info
+        reward, describe = radio.step(float(first), float(last), self._next_harvest())
+        return np.array(radio.observe(), np.float32), reward, False, False, describe()
 
     def _recent(self) -> tuple[int, Iterable[tuple[Value, ...]]]:
         return self.problem.block_length, self._radio.history

@@ -1,12 +1,13 @@
 """The state that every block-level environment steps, alone or in a batch."""
 
+import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import Arithmetic, Dynamics
+from eh_gym.dynamics import Dynamics
 from eh_gym.errors import InputError, is_number, reject_unknown
 from eh_gym.problem import Problem
 from eh_gym.protocols import Value
@@ -18,14 +19,13 @@ _REMEMBERED_BLOCKS = 64
 
 
 class Radio:
-    """A battery and its current block. Its values are floats or arrays, as `arithmetic` says."""
+    """A battery and its current block. Its values are floats or arrays, to suit `dynamics`."""
 
     def __init__(
-        self, problem: Problem, arithmetic: Arithmetic, normalized: bool, remember: bool
+        self, problem: Problem, dynamics: Dynamics, normalized: bool, remember: bool
     ) -> None:
-        self.dynamics = Dynamics(problem, arithmetic)
+        self.dynamics = dynamics
         self.scaling = Scaling.of(problem) if normalized else None
-        self._can_exceed_battery = problem.arrivals.maximum > problem.battery_capacity
         self.history: deque[tuple[Value, ...]] = deque(maxlen=_REMEMBERED_BLOCKS * remember)
 
     def start(self, leftover: Value, harvest: Value) -> None:
@@ -40,39 +40,38 @@ class Radio:
 
     def step(
         self, asked_first: Value, asked_last: Value, next_harvest: Value
-    ) -> tuple[Value, dict[str, Value]]:
-        """Play one block and take in the next one's first harvest. Returns (reward, info)."""
-        dynamics, charge, arrival = self.dynamics, self.charge, self.arrival
-        early_slots = dynamics.early_slots
+    ) -> tuple[Value, Callable[[], dict[str, Value]]]:
+        """Play one block and take in the next one's first harvest.
+
+        Returns the reward, and a function that works out the step's `info`.
+        """
+        dynamics, charge, arrival, harvest = self.dynamics, self.charge, self.arrival, self.harvest
         if self.scaling:
             asked_first, asked_last = self.scaling.powers(
                 dynamics, charge, arrival, asked_first, asked_last
             )
         supply = dynamics.supply(charge, arrival)
-        first, last, leftover, overflow = dynamics.spend(supply, arrival, asked_first, asked_last)
-        self.history.append((charge, self.harvest, first, last))
-        reward = dynamics.reward(first, last)
-
-        cut = abs(asked_last - last)
-        if early_slots:
-            cut += early_slots * abs(asked_first - first)
-        # Rounding reaches both limits through the supply, so the cut is measured against it.
-        supply *= ROUNDING
-
-        if self._can_exceed_battery:
-            overflow += early_slots * (self.harvest - arrival)
+        first, last, leftover = dynamics.spend(supply, arrival, asked_first, asked_last)
+        self.history.append((charge, harvest, first, last))
         self.harvest = next_harvest
         self.charge, self.arrival = dynamics.recharge(leftover, next_harvest)
-        leftover += next_harvest
-        leftover -= self.charge
-        overflow += leftover
-        return reward, {
-            "first_power": first,
-            "last_power": last,
-            "clipped": cut > supply,
-            "overflow": overflow,
-            "harvest": next_harvest,
-        }
+
+        def describe() -> dict[str, Value]:
+            cut = abs(asked_last - last)
+            if dynamics.early_slots:
+                cut += dynamics.early_slots * abs(asked_first - first)
+            unspent = dynamics.unspent(dynamics.supply(charge, harvest), first)
+            return {
+                # Times one: a caller may modify these, and the radio keeps the originals.
+                "first_power": 1 * first,
+                "last_power": 1 * last,
+                "harvest": 1 * next_harvest,
+                # Rounding reaches both limits through the supply, so the cut is set against it.
+                "clipped": cut > ROUNDING * supply,
+                "overflow": dynamics.excess(unspent) + dynamics.excess(leftover + next_harvest),
+            }
+
+        return dynamics.reward(first, last), describe
 
 
 def starting_charge(options: Mapping[str, Any] | None, capacity: float) -> float:
@@ -98,11 +97,11 @@ def action_error(action: object, shape: tuple[int, ...]) -> InputError:
 
 
 def checked_actions(action: object, shape: tuple[int, ...]) -> Any:
-    """`action` as a float64 array, with a batch's columns contiguous."""
+    """`action` as a new float64 array, with a batch's columns contiguous."""
     try:
-        array = np.asarray(action, dtype=np.float64, order="F")
+        array = np.array(action, dtype=np.float64, order="F")
     except (TypeError, ValueError):
         raise action_error(action, shape) from None
-    if array.shape != shape or np.isnan(array).any():
+    if array.shape != shape or math.isnan(array.min()):
         raise action_error(action, shape)
     return array

@@ -8,6 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from eh_gym.envs.base import HarvestEnv, block_space
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
+from eh_gym.envs.deferred import DeferredDict
 from eh_gym.envs.radio import checked_actions, starting_charge
 from eh_gym.protocols import Floats, Floats32
 from eh_gym.scenarios import build_problem
@@ -55,8 +56,8 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            observations, rewards, info = self._batch.step(actions)
-            info = self._with_masks(info)
+            observations, rewards, describe = self._batch.step(actions)
+            info = DeferredDict(lambda: self._with_masks(describe()))
         truncated = self._everyone.copy() if self._batch.truncated else ~self._everyone
         return observations, rewards, ~self._everyone, truncated, info
 

@@ -54,9 +54,7 @@ class Player:
         charge, arrival = dynamics.recharge(leftover, harvest)
         arrival = np.broadcast_to(arrival, charge.shape)
         asked = self.actions(charge.ravel(), arrival.ravel()).T.reshape(2, *charge.shape)
-        first, last, following, _ = dynamics.spend(
-            dynamics.supply(charge, arrival), arrival, *asked
-        )
+        first, last, following = dynamics.spend(dynamics.supply(charge, arrival), arrival, *asked)
         return Block(first, last, following, dynamics.reward(first, last))
 
 

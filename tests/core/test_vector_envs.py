@@ -1,3 +1,5 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from eh_gym.agents import Policy1
 
 
 @pytest.mark.parametrize("name", ["BlockIIDEH-v0", "BlockIIDEHNormalized-v0"])
-@pytest.mark.parametrize("slots", [1, 5])
+@pytest.mark.parametrize("slots", [1, 5, 60, 300])
 def test_the_native_batch_matches_gymnasiums_own(name, slots):
     keywords = {"block_length": slots, "arrivals": 7, "max_episode_steps": 4}
     native, sync = (gym.make_vec(name, 3, mode, **keywords) for mode in (None, "sync"))
@@ -25,7 +27,9 @@ def test_the_native_batch_matches_gymnasiums_own(name, slots):
             *zip(ours, theirs, strict=True),
             *((our_info[k], their_info[k]) for k in our_info),
         ]:
-            np.testing.assert_allclose(mine, other, atol=1e-6)
+            np.testing.assert_allclose(
+                mine, other, atol=1e-6 if mine.dtype == np.float32 else 1e-12
+            )
             mine[...] = 0  # Callers may scribble on what they get.
 
 
@@ -43,9 +47,9 @@ def test_without_a_limit_the_mean_reward_is_the_throughput(limit):
 
 
 def test_a_bad_batch_raises_and_changes_nothing():
-    envs, twin = (gym.make_vec("BlockIIDEH-v0", 2, render_mode="ansi") for _ in range(2))
-    for each in (envs, twin):
-        each.reset(seed=1)
+    envs = gym.make_vec("BlockIIDEH-v0", 2, render_mode="ansi")
+    envs.reset(seed=1)
+    twin = pickle.loads(pickle.dumps(envs))
     for bad in (np.ones((3, 2)), np.ones(2), [[1, 1], [np.nan, 1]]):
         with pytest.raises(eh_gym.InputError, match="action"):
             envs.step(bad)
@@ -58,3 +62,32 @@ def test_subprocess_workers_find_the_env_by_its_module_prefix():
     envs = gym.make_vec("eh_gym:BlockIIDEH-v0", 1, "async", vector_kwargs={"context": "spawn"})
     assert envs.reset(seed=0)[0][0, 0] == 40
     envs.close()
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        dict,
+        lambda info: info.copy(),
+        lambda info: {**info},
+        lambda info: {} | info,
+        lambda info: pickle.loads(pickle.dumps(info)),
+    ],
+)
+def test_info_is_that_of_its_own_step_however_and_whenever_it_is_read(use):
+    envs, actions = gym.make_vec("BlockIIDEH-v0", 2, arrivals=5), np.ones((2, 2), order="F")
+    envs.reset(seed=0)
+    info = envs.step(actions)[4]
+    actions[:] = 99
+    envs.step(actions)
+    found = use(info)
+    assert (found["overflow"].tolist(), found["clipped"].tolist()) == ([32, 32], [False, False])
+
+
+def test_gymnasiums_vector_wrappers_see_the_info():
+    wrappers = gym.wrappers.vector
+    envs = gym.make_vec("BlockIIDEH-v0", 2, max_episode_steps=1)
+    envs = wrappers.DictInfoToList(wrappers.RecordEpisodeStatistics(envs))
+    envs.reset(seed=0)
+    _, rewards, _, _, infos = envs.step(np.ones((2, 2)))
+    assert (infos[1]["first_power"], infos[1]["episode"]["r"]) == (1, rewards[1])
