@@ -20,9 +20,11 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     if delimiter == SPACES:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 0
+    line, unbalanced = 0, text.count('"') % 2
     try:
         for row in reader:
+            if reader.line_num > line + 1 and unbalanced:
+                raise csv.Error
             cells = [cell.strip() for cell in row]
             if any(cells):
                 yield line, cells
@@ -35,7 +37,7 @@ def find_delimiter(lines: list[str], column: object, decimal: str | None) -> str
     """The delimiter of a file that starts with `lines`."""
     numeric = [line for line in lines if re.search(r"\d", line)]
     body = numeric[len(numeric) // 2 :][:200]
-    text = "\n".join(body)
+    text = "\n".join(line for line in body if line.count('"') % 2 == 0)
 
     def readable_share(delimiter: str) -> float:
         rows = [row for _, row in split_rows(text, delimiter)]

@@ -124,6 +124,14 @@ def _clean(name: str, column: Column, codes: list[float], cumulative: bool | Non
             "and stay out of the law."
         )
 
+    rest = np.nansum(readings[:-1])
+    if (
+        len(readings) > 3
+        and np.isclose(readings[-1], rest, 1e-4, 0)
+        and rest > 2 * np.nanmax(readings[:-1], initial=0)
+    ):
+        alerts.append("The last reading is the sum of the others; if it is a total, remove it.")
+
     running_total = cumulative is None and is_running_total(readings[~absent])
     if running_total:
         alerts.append(

@@ -166,7 +166,6 @@ def _add_quickly(table: _Collector, encoded: bytes, rows: int) -> bool:
             dtype={column: np.float64} | dict.fromkeys(clock.columns, object),
             decimal=table.decimal or ".",
             skipinitialspace=True,
-            float_precision="round_trip",
         )
     except ValueError:
         return False

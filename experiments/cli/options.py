@@ -2,10 +2,11 @@
 
 import argparse
 import ast
+import warnings
 from typing import Any
 
 import eh_gym
-from eh_gym.errors import InputError
+from eh_gym.errors import DataWarning, InputError
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     READING_OPTIONS,
@@ -128,7 +129,9 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
         return None
     if args.scenario or args.arrivals:
         raise InputError("--trace replaces --scenario and --arrivals; give one or the other.")
-    return read_blocks(args.trace, given)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # print_trace says it all, once.
+        return read_blocks(args.trace, given)
 
 
 def chosen_case(args: argparse.Namespace, blocks: Blocks | None, holdout: float = 0) -> Case:
@@ -152,3 +155,5 @@ def print_trace(blocks: Blocks | None) -> None:
         )
         for note in blocks.notes:
             print(f"  {note}")
+        for misfit in blocks.misfits:
+            warnings.warn(misfit, DataWarning, stacklevel=2)

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from eh_gym.errors import InputError
 from eh_gym.experiments.running.tasks import Outcome, Task, digest
-from eh_gym.files import PARTIAL_SUFFIX, write_atomically
+from eh_gym.files import remove_partial_files, write_atomically
 
 _FORMAT, _VERSION = "eh-gym results", 1
 _MANIFEST, _LOCK = "study.json", ".lock"
@@ -42,8 +42,8 @@ class Store:
                 f"Another command is writing to {self.path}; wait for it, or use another folder."
             ) from None
         try:
-            for leftover in self.path.glob(f"**/.{'[0-9a-f]' * 32}{PARTIAL_SUFFIX}"):
-                leftover.unlink()
+            for folder in ("", "runs", "agents", "figures"):
+                remove_partial_files(self.path / folder)
             yield
         finally:
             lock.release()

@@ -99,6 +99,7 @@ Day no   Solar power   Air temp
         ("a,Power\n5,1,2\n9,3,4\n2,3,4\n", "Power", "does not line up"),
         ("a Power c\n1 2 3\n4 5\n6 7 8\n9 1 2\n", "Power", "line 3 has 2 cells"),
         ("time,Power\n", "Power", "no rows of numbers"),
+        (CLEAN.replace("980.5,4", '980.5,"4'), "Power", "never closed"),
         ("", "Power", "empty"),
         (series(["nan", -999]), "Power", "no readings"),
         (bytes(range(256)) * 9, "Power", "not text"),
@@ -113,6 +114,11 @@ def test_what_is_ambiguous_or_broken_is_named(content, column, message):
 def test_a_mangled_first_row_is_not_dropped_silently():
     with pytest.warns(DataWarning, match=r"skipped \(line 2\)"):
         assert read(series(["about 12", 5, 3])).values.tolist() == [5, 3]
+
+
+def test_an_unlabelled_total_is_pointed_out():
+    with pytest.warns(DataWarning, match="sum of the others"):
+        read(series([4, 1, 3, 2, 10]))
 
 
 def test_options_settle_what_is_ambiguous():

@@ -21,6 +21,7 @@ from eh_gym.agents import Greedy
 from eh_gym.experiments import load_results, report, sweep
 from eh_gym.experiments.cli.main import main
 from eh_gym.experiments.running.store import Store
+from eh_gym.experiments.running.study_file import read_study
 
 COMMAND = [sys.executable, "-m", "eh_gym.experiments"]
 STUDY = {"agents": ["policy1", "greedy"], "grid": {"scenario": "bernoulli", "block_length": [1, 4]}}
@@ -145,8 +146,6 @@ def test_a_folder_is_continued_or_extended_but_never_silently_replaced():
 
 
 def test_every_setting_is_part_of_a_runs_key():
-    from eh_gym.experiments.running.study_file import read_study
-
     def key(seed=0, law="1:1", **settings):
         study = {
             "agents": "ppo",
@@ -201,6 +200,13 @@ def test_a_run_that_fails_or_crashes_does_not_stop_the_others():
     assert frame.failure.notna().tolist() == [True, True, False]
     assert frame.throughput[2] == pytest.approx(REFERENCE["iid"][6], abs=1e-5)
     assert "ZeroDivisionError" in Path("out/report.html").read_text()
+
+
+def test_a_folder_with_nothing_finished_can_be_reported():
+    store = Store(Path("out"))
+    store.write_manifest(read_study(STUDY).manifest())
+    assert report("out").frame.failure.str.startswith("Not finished").all()
+    assert "Not finished" in Path("out/report.html").read_text()
 
 
 def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch, gated_study):
