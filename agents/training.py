@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from eh_gym.agents.settings import derive_settings
 from eh_gym.agents.trained import TrainedAgent

@@ -31,7 +31,7 @@ class Body:
         ]
         if not numeric:
             raise InputError("it has no rows of numbers; check that the export worked.")
-        # The longest rows' share of the cells, so that a long preamble does not outvote them.
+        # Each width gets a vote for each value, so that a long preamble cannot win.
         sizes: Counter[int] = Counter()
         for row in numeric[len(numeric) // 3 :]:
             sizes[len(row)] += sum(kind(cell) is not Kind.TEXT for cell in row)

@@ -12,11 +12,13 @@ import numpy as np
 from eh_gym.errors import DataWarning, InputError, whole_number
 from eh_gym.traces.cells import to_number
 from eh_gym.traces.cleaning import difference, is_running_total, missing_codes
+from eh_gym.traces.column import Column, Format
 from eh_gym.traces.solar import find_solar_format, read_solar
-from eh_gym.traces.tables import Column, Format, read_text_table, read_workbook
+from eh_gym.traces.tables import read_text_table
 from eh_gym.traces.text import check_size, find_encoding, text_chunks
 from eh_gym.traces.timestamps import join_typical_year, review_times
 from eh_gym.traces.trace import Trace
+from eh_gym.traces.workbooks import read_workbook
 
 _MOST_BYTES_FOR_PVLIB = 64 * 10**6
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}

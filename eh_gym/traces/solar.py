@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eh_gym.traces.tables import Column
+from eh_gym.traces.column import Column
 from eh_gym.traces.text import fold
 
 _PLANE_PARTS = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]

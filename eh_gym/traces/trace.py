@@ -11,6 +11,7 @@ from eh_gym.protocols import Floats
 
 _NOTABLE_CORRELATION = 0.2
 _NOTABLE_VARIATION = 0.1
+_LONGEST_CYCLE = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Blocks:
                 f"correlation {self.correlation:.2f}, and {effect}. Trust the replay, or put more "
                 "samples in a block."
             )
+        elif cycle := self._cycle():
+            found.append(
+                f"The model does not fit: it takes blocks to be independent, but blocks {cycle[0]} "
+                f"apart have correlation {cycle[1]:.2f}, as in a daily cycle. Trust the replay."
+            )
         if self.variation_within > _NOTABLE_VARIATION:
             found.append(
                 f"The model does not fit: it takes the harvest to be constant in a block, but "
@@ -52,6 +58,15 @@ class Blocks:
                 "and the replay average that away; put fewer samples in a block to keep it."
             )
         return found
+
+    def _cycle(self) -> tuple[int, float] | None:
+        """The lag with the strongest correlation, and that correlation, if it is notable."""
+        energies = self.energies[:100_000]
+        lags = range(2, min(_LONGEST_CYCLE, len(energies) // 4) + 1)
+        found = {lag: _correlation(energies[:-lag], energies[lag:]) for lag in lags}
+        strongest = max(found.items(), key=lambda item: abs(item[1]), default=(0, 0.0))
+        notable = max(_NOTABLE_CORRELATION, 4 / np.sqrt(len(energies)))
+        return strongest if abs(strongest[1]) > notable else None
 
 
 @dataclass(frozen=True, eq=False)

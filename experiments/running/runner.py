@@ -6,7 +6,7 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from eh_gym.errors import whole_number
 from eh_gym.experiments.reporting.report import write_report

@@ -121,6 +121,11 @@ def test_an_unlabelled_total_is_pointed_out():
         read(series([4, 1, 3, 2, 10]))
 
 
+def test_a_shifted_header_is_mentioned():
+    with pytest.warns(DataWarning, match="one name short"):
+        read(FORMS["row numbers"])
+
+
 def test_options_settle_what_is_ambiguous():
     assert read("t;Power\n1;1,234\n2;987\n", decimal=".").values.tolist() == [1234, 987]
     assert read("12,5\n13,7\n", None, decimal=",").values.tolist() == [12.5, 13.7]
@@ -279,3 +284,9 @@ def test_the_fit_is_measured_and_a_misfit_is_put_in_words():
         assert trace.blocks(1).correlation == pytest.approx(0.75, abs=0.03)
     with pytest.warns(DataWarning, match="constant in a block"):
         assert trace.blocks(8).variation_within == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_cycle_that_neighbours_do_not_show_is_a_misfit_too():
+    blocks = read(series([0, 0, 5, 5] * 50)).blocks()
+    assert abs(blocks.correlation) < 0.01
+    assert "as in a daily cycle" in blocks.misfits[0]
