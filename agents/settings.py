@@ -71,7 +71,7 @@ def describe(setting: Any) -> Any:
 
 
 def _untuned(algorithm: str) -> Settings:
-    """Budgets that take about as long as the tuned ones."""
+    """Budgets that take at least as long as the tuned ones."""
     return Settings(algorithm, False, {"ppo": 51_200, "sac": 5_000}[algorithm], 1, {})
 
 
