@@ -16,9 +16,10 @@ def import_agent(reference: str, folder: Path) -> tuple[ModuleType, Any]:
     location, _, name = reference.rpartition(":")
     if location.endswith(".py"):
         folder, location = (folder / location).parent, Path(location).stem
-    # Last on the path, so that a user's files never shadow a library.
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+    # First on the path for this import only, so that later a user's file shadows no library.
+    sys.path.insert(0, str(folder))
     try:
         module = importlib.import_module(location)
     except Exception as error:
@@ -26,6 +27,8 @@ def import_agent(reference: str, folder: Path) -> tuple[ModuleType, Any]:
             f"Cannot import {location!r} for the agent {reference!r} ({type(error).__name__}: "
             f"{error}); mend it, or run from the folder that holds it."
         ) from error
+    finally:
+        sys.path.remove(str(folder))
     found = getattr(module, name, None)
     if not (callable(found) or hasattr(found, "predict")):
         raise InputError(

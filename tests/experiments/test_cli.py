@@ -84,6 +84,14 @@ def test_compare_with_pretrained_and_ones_own_agents(run):
     assert "no such weights" in run("evaluate own_agents:broken", status=2)
 
 
+def test_ones_own_module_wins_over_an_installed_one_of_its_name(run, monkeypatch):
+    Path("installed").mkdir()
+    Path("installed/same_name.py").write_text("")
+    monkeypatch.syspath_prepend("installed")
+    Path("same_name.py").write_text(OWN_AGENTS)
+    assert "0.56721 bits" in run("evaluate same_name:greedy")
+
+
 def test_the_single_steps(run):
     printed = run("bounds -T 4 -B 20 --arrivals 0:0.7,10:0.3")
     assert all(f"{value:.6f}" in printed for value in REFERENCE["bernoulli"][2:5])
