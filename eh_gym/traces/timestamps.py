@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import Any
@@ -24,6 +25,7 @@ _CALENDAR_NAMES = (
     ("minute", "min", "mn"),
 )
 _DATE_FIRST = re.compile(rf"(?:{DATE}|\d{{8}})(?=$|[t_ :])", re.I)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
 _CLOCK = re.compile(CLOCK, re.I)
 
 
@@ -95,6 +97,10 @@ def _from_text(cells: Any, clocks: Any = None) -> Floats:
     Dates and clock times repeat far more than whole stamps do, so they are read apart.
     """
     if clocks is None:
+        if _PLAIN_ISO.fullmatch(cells[0]) and _PLAIN_ISO.fullmatch(cells[-1]):
+            with suppress(ValueError):  # NumPy reads this commonest form far faster.
+                since = np.array(cells, "datetime64[us]") - np.datetime64("0001-01-01")
+                return np.asarray(since / np.timedelta64(1, "s") + _DAY)[None]
         cut = _date_length(cells[0])
         if cut == 10 == _date_length(cells[-1]) or not cut:
             cells, clocks = [cell[:cut] for cell in cells], [cell[cut:] for cell in cells]

@@ -104,7 +104,7 @@ def plot_policy(
     for index, (own, best) in enumerate(
         zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
     ):
-        look = style.series(index) | {"markevery": 4}
+        look: Any = style.series(index) | {"markevery": 4}
         ax.plot(own["charge"], own[power], label=f"E = {own['arrival']:.3g}", **look)
         look |= {"markerfacecolor": "none", "markersize": 7, "markevery": 8, "linewidth": 1}
         ax.plot(best["charge"], best[power], "--", **look)

@@ -82,6 +82,15 @@ def test_no_action_changes_the_centring_of_the_training_reward():
     assert centred == pytest.approx(true * (centred.sum() / true.sum()))
 
 
+def test_a_deep_batterys_training_reward_prices_what_is_stored():
+    """At the constant arrival, spending is worth just what saving is, to first order."""
+    env = TrainingEnv(eh_gym.Problem(1, 1000, 1), 2001)
+    env.reset()
+    env._batch.radio.start(np.full(2001, 500.0), np.ones(2001))
+    _, rewards, _, infos = env.step(np.linspace([-1, -1], [1, 1], 2001))
+    assert infos[rewards.argmax()]["last_power"] == pytest.approx(1, abs=0.01)
+
+
 class Counter(BaseCallback):
     def _on_step(self):
         return True

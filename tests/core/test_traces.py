@@ -158,6 +158,7 @@ def test_a_running_total_is_noticed_and_differenced():
     ("header", "form"),
     [
         ("time", "%Y-%m-%dT%H:%M:%S+02:00"),
+        ("time", "%Y-%m-%d %H:%M"),
         ("time", "%d.%m.%Y %H:%M"),
         ("time", "%d-%b-%Y %H:%M"),
         ("date,time", "%m/%d/%Y,%I:%M %p"),
