@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Generator
@@ -13,6 +14,7 @@ import loky
 from eh_gym.errors import InputError
 from eh_gym.experiments.running.tasks import Outcome, Task, execute, failure
 
+_QUIET_TRACKER = "ignore:resource_tracker"
 _WORKER_ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # loky would take the import of torch for a leak, and restart the worker.
@@ -53,6 +55,9 @@ def run_locally(
 
 
 def _new_pool() -> Any:
+    # A killed worker can leave a semaphore. Python's tracker process frees it, and need not say so.
+    if _QUIET_TRACKER not in sys.warnoptions:
+        sys.warnoptions.append(_QUIET_TRACKER)
     return loky.ProcessPoolExecutor(
         1, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
     )

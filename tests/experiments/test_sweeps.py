@@ -220,7 +220,7 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
         errors = process.communicate(timeout=60)[1]
         if stop == signal.SIGINT:
             assert process.returncode == 130
-            assert errors.endswith("the same command continues.\n")
+            assert errors.endswith("the same command continues.\n"), errors
             assert "Traceback" not in errors
         until(lambda: is_gone(started()[-1][1]))
     Path("gate").unlink()
