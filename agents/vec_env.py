@@ -59,10 +59,14 @@ class BlockVecEnv(VecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, describe = self._batch.step(self._actions)
+    def _play(self) -> tuple[Floats32, Floats, dict[str, Any]]:
+        observations, rewards, info = self._batch.step(self._actions)
         self._returns += rewards
-        infos = self._split(describe())
+        return observations, rewards, info
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, info = self._play()
+        infos = self._split(info)
         truncated = self._batch.truncated
         if truncated:
             for each, final, total in zip(infos, observations, self._returns.tolist(), strict=True):

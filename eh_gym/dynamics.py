@@ -6,7 +6,6 @@ Throughout, `charge` is b₁, `arrival` is min(E, B̄), `harvest` is the uncappe
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ import numpy as np
 from eh_gym.problem import Problem
 from eh_gym.protocols import Value
 
-_LOG2_E = math.log2(math.e)
-_BITS_PER_DOUBLING = 0.5  # Of 1 + g, on a real channel.
+_RATE_PER_LOG = 0.5 * math.log2(math.e)  # C(g) is this times ln(1 + g).
+_LOG_2 = float(np.log(2))
 
 
 class Arithmetic(NamedTuple):
@@ -23,31 +22,26 @@ class Arithmetic(NamedTuple):
 
     minimum: Callable[[Value, Value], Value]
     maximum: Callable[[Value, Value], Value]
-    log2_1p: Callable[[Value], Value]
-    """log₂(1 + x)."""
+    log1p: Callable[[Value], Value]
 
 
-def _log2_1p(log1p: Callable[[Value], Value], x: Value) -> Value:
-    return log1p(x) * _LOG2_E
-
-
-SCALARS = Arithmetic(min, max, partial(_log2_1p, math.log1p))
-ARRAYS = Arithmetic(np.minimum, np.maximum, partial(_log2_1p, np.log1p))
+SCALARS = Arithmetic(min, max, math.log1p)
+ARRAYS = Arithmetic(np.minimum, np.maximum, np.log1p)
 
 
 def rate(power: Value) -> Value:
     """C(g) = ½·log₂(1 + g), in bits per slot."""
-    return _BITS_PER_DOUBLING * ARRAYS.log2_1p(power)
+    return _RATE_PER_LOG * np.log1p(power)
 
 
 def marginal_rate(power: Value) -> Value:
     """C′(g)."""
-    return _BITS_PER_DOUBLING * _LOG2_E / (1 + power)
+    return _RATE_PER_LOG / (1 + power)
 
 
 def power_at_marginal_rate(slope: Value) -> Value:
     """The g at which C′(g) equals `slope`."""
-    return _BITS_PER_DOUBLING * _LOG2_E / slope - 1
+    return _RATE_PER_LOG / slope - 1
 
 
 class Dynamics:
@@ -59,16 +53,18 @@ class Dynamics:
     def __init__(self, problem: Problem, arithmetic: Arithmetic = ARRAYS) -> None:
         self.slots = problem.block_length
         self.capacity = problem.battery_capacity
-        self.minimum, self.maximum, self.log2_1p = arithmetic
+        self.minimum, self.maximum, self.log1p = arithmetic
         self.trim = self.minimum
         """As `minimum`, but free to overwrite its first argument."""
+        self._empty: Value = 0.0
+        self._full: Value = self.capacity
         self.early_slots = self.slots - 1.0
         # With T = 1 there are no early slots, and g₁ is held at 0.
         self._per_early_slot = 1 / self.early_slots if self.early_slots else 0.0
 
     def recharge(self, leftover: Value, harvest: Value) -> tuple[Value, Value]:
         """The state (charge, arrival) after the first slot's harvest."""
-        return self.trim(leftover + harvest, self.capacity), self.minimum(harvest, self.capacity)
+        return self.trim(leftover + harvest, self._full), self.minimum(harvest, self._full)
 
     def supply(self, charge: Value, arrival: Value) -> Value:
         """S = b₁ + (T−1)E: all the energy that this block has."""
@@ -80,33 +76,31 @@ class Dynamics:
         limit *= self._per_early_slot
         return limit
 
-    def excess(self, energy: Value) -> Value:
-        """What of `energy` does not fit in the battery."""
-        return self.maximum(energy - self.capacity, 0.0)
-
     def first_without_overflow(self, supply: Value) -> Value:
         """The smallest g₁ that wastes nothing inside the block."""
-        return self.excess(supply) * self._per_early_slot
-
-    def unspent(self, supply: Value, first: Value) -> Value:
-        """What the last slot would hold in a boundless battery."""
-        unspent = -self.early_slots * first
-        unspent += supply
-        return unspent
+        return self.maximum(supply - self.capacity, self._empty) * self._per_early_slot
 
     def last_charge(self, supply: Value, first: Value) -> Value:
-        """b_T. The floor at zero only absorbs rounding."""
-        return self.trim(self.maximum(self.unspent(supply, first), 0.0), self.capacity)
+        """b_T."""
+        return self._before_last_slot(supply, first)[0]
+
+    def _before_last_slot(self, supply: Value, first: Value) -> tuple[Value, Value]:
+        """b_T, and what a boundless battery would hold. The floor only absorbs rounding."""
+        unspent = -self.early_slots * first
+        unspent += supply
+        unspent = self.maximum(unspent, self._empty)
+        return self.minimum(unspent, self._full), unspent
 
     def spend(
         self, supply: Value, arrival: Value, first: Value, last: Value
-    ) -> tuple[Value, Value, Value]:
-        """Cut an action down to its limits. Returns (first, last, leftover)."""
-        first = self.trim(self.maximum(first, 0.0), self.first_limit(supply, arrival))
-        held = self.last_charge(supply, first)
-        last = self.trim(self.maximum(last, 0.0), held)
+    ) -> tuple[Value, Value, Value, Value]:
+        """Cut an action down to its limits. Returns (first, last, leftover, overflow)."""
+        first = self.trim(self.maximum(first, self._empty), self.first_limit(supply, arrival))
+        held, overflow = self._before_last_slot(supply, first)
+        last = self.trim(self.maximum(last, self._empty), held)
+        overflow -= held
         held -= last
-        return first, last, held
+        return first, last, held, overflow
 
     def slot_mean(self, early: Value, last: Value, unit: float = 1.0) -> Value:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""
@@ -117,19 +111,21 @@ class Dynamics:
 
     def reward(self, first: Value, last: Value) -> Value:
         """The block's mean rate, in bits per slot."""
-        return self.slot_mean(self.log2_1p(first), self.log2_1p(last), _BITS_PER_DOUBLING)
+        return self.slot_mean(self.log1p(first), self.log1p(last), _RATE_PER_LOG)
 
 
 class BatchDynamics(Dynamics):
-    """The same for flat arrays of one length, where logarithms take most of the time.
+    """The same for flat arrays of length `size`, arranged for speed.
 
-    Rewards are within 1e-15 bits of `Dynamics`': ample for an environment, not for a proof.
+    Rewards are within 1e-14 bits of `Dynamics`': ample for an environment, not for a proof.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, size: int) -> None:
         super().__init__(problem)
+        # NumPy's minimum and maximum are three times faster against an array than a scalar.
+        self._empty, self._full = np.zeros(size), np.full(size, self.capacity)
         self.trim = _trim_in_place
-        self.log2_1p = _quick_log2_1p
+        self.log1p = _quick_log1p
         self._one_log = self.slots <= 64 and self.slots * math.log2(1 + self.capacity) < 1000
 
     def reward(self, first: Value, last: Value) -> Value:
@@ -143,8 +139,8 @@ class BatchDynamics(Dynamics):
                 product *= factor
             if exponent:
                 factor *= factor
-        product = _quick_log2(product)
-        product *= _BITS_PER_DOUBLING / self.slots
+        product = _quick_log(product)
+        product *= _RATE_PER_LOG / self.slots
         return product
 
 
@@ -152,13 +148,13 @@ def _trim_in_place(values: Value, limit: Value) -> Value:
     return np.minimum(values, limit, out=values)
 
 
-def _quick_log2_1p(values: Value) -> Value:
-    return _quick_log2(values + 1)
+def _quick_log1p(values: Value) -> Value:
+    return _quick_log(values + 1)
 
 
-def _quick_log2(values: Value) -> Value:
+def _quick_log(values: Value) -> Value:
     """In place, and by way of 2x, since the C library's logarithm takes a slow branch near 1."""
     values += values
-    np.log2(values, out=values)
-    values -= 1
+    np.log(values, out=values)
+    values -= _LOG_2
     return values

@@ -25,11 +25,11 @@ class Scaling:
 
     def observe(self, dynamics: Dynamics, charge: Value, arrival: Value) -> tuple[Value, Value]:
         """The state as (supply per slot, arrival), both in [−1, 1]."""
-        stretch = 2 / math.log1p(dynamics.capacity / self.knee) * math.log(2)
+        stretch = 2 / math.log1p(dynamics.capacity / self.knee)
         per_slot = dynamics.supply(charge, arrival) / dynamics.slots
         return (
-            dynamics.log2_1p(per_slot / self.knee) * stretch - 1,
-            dynamics.log2_1p(arrival / self.knee) * stretch - 1,
+            dynamics.log1p(per_slot / self.knee) * stretch - 1,
+            dynamics.log1p(arrival / self.knee) * stretch - 1,
         )
 
     def powers(

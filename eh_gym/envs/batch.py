@@ -1,6 +1,5 @@
 """Many radios in step: the core of the Gymnasium and stable-baselines3 vector environments."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,8 @@ class RadioBatch:
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps)
         self._render_mode = checked_render_mode(render_mode)
-        self.radio = Radio(problem, BatchDynamics(problem), normalized, render_mode is not None)
+        dynamics = BatchDynamics(problem, self.size)
+        self.radio = Radio(problem, dynamics, normalized, render_mode is not None)
         self.steps = 0
 
     @property
@@ -47,11 +47,11 @@ class RadioBatch:
         self.radio.start(charge, self._next_harvest())
         return self._observe()
 
-    def step(self, actions: Any) -> tuple[Floats32, Floats, Callable[[], dict[str, Any]]]:
+    def step(self, actions: Any) -> tuple[Floats32, Floats, dict[str, Any]]:
         first, last = checked_actions(actions, (self.size, 2)).T
-        reward, describe = self.radio.step(first, last, self._next_harvest())
+        reward, info = self.radio.step(first, last, self._next_harvest())
         self.steps += 1
-        return self._observe(), reward, describe
+        return self._observe(), reward, info
 
     def _next_harvest(self) -> Floats:
         if not self._upcoming:

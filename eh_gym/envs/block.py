@@ -51,8 +51,8 @@ class BlockEnv(HarvestEnv):
         if not valid:
             raise action_error(action, (2,))
         radio = self._radio
-        reward, describe = radio.step(float(first), float(last), self._next_harvest())
-        return np.array(radio.observe(), np.float32), reward, False, False, describe()
+        reward, info = radio.step(float(first), float(last), self._next_harvest())
+        return np.array(radio.observe(), np.float32), reward, False, False, info
 
     def _recent(self) -> tuple[int, Iterable[tuple[Value, ...]]]:
         return self.problem.block_length, self._radio.history

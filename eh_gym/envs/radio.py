@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,17 @@ class Radio:
         self.dynamics = dynamics
         self.scaling = Scaling.of(problem) if normalized else None
         self.history: deque[tuple[Value, ...]] = deque(maxlen=_REMEMBERED_BLOCKS * remember)
+        self._harvest_can_spill = problem.arrivals.maximum > problem.battery_capacity
 
     def start(self, leftover: Value, harvest: Value) -> None:
-        self.harvest = harvest
-        self.charge, self.arrival = self.dynamics.recharge(leftover, harvest)
+        self._take_in(leftover, harvest)
         self.history.clear()
+
+    def _take_in(self, leftover: Value, harvest: Value) -> None:
+        self.leftover = leftover
+        self.charge, self.arrival = self.dynamics.recharge(leftover, harvest)
+        # Times one makes a copy, here and below: callers may modify what `info` gives them.
+        self.harvest = 1 * harvest if self._harvest_can_spill else self.arrival
 
     def observe(self) -> tuple[Value, Value]:
         if self.scaling:
@@ -40,38 +46,32 @@ class Radio:
 
     def step(
         self, asked_first: Value, asked_last: Value, next_harvest: Value
-    ) -> tuple[Value, Callable[[], dict[str, Value]]]:
-        """Play one block and take in the next one's first harvest.
-
-        Returns the reward, and a function that works out the step's `info`.
-        """
-        dynamics, charge, arrival, harvest = self.dynamics, self.charge, self.arrival, self.harvest
+    ) -> tuple[Value, dict[str, Value]]:
+        """Play one block and take in the next one's first harvest. Returns (reward, info)."""
+        dynamics, charge, arrival = self.dynamics, self.charge, self.arrival
         if self.scaling:
             asked_first, asked_last = self.scaling.powers(
                 dynamics, charge, arrival, asked_first, asked_last
             )
         supply = dynamics.supply(charge, arrival)
-        first, last, leftover = dynamics.spend(supply, arrival, asked_first, asked_last)
-        self.history.append((charge, harvest, first, last))
-        self.harvest = next_harvest
-        self.charge, self.arrival = dynamics.recharge(leftover, next_harvest)
-
-        def describe() -> dict[str, Value]:
-            cut = abs(asked_last - last)
-            if dynamics.early_slots:
-                cut += dynamics.early_slots * abs(asked_first - first)
-            unspent = dynamics.unspent(dynamics.supply(charge, harvest), first)
-            return {
-                # Times one: a caller may modify these, and the radio keeps the originals.
-                "first_power": 1 * first,
-                "last_power": 1 * last,
-                "harvest": 1 * next_harvest,
-                # Rounding reaches both limits through the supply, so the cut is set against it.
-                "clipped": cut > ROUNDING * supply,
-                "overflow": dynamics.excess(unspent) + dynamics.excess(leftover + next_harvest),
-            }
-
-        return dynamics.reward(first, last), describe
+        first, last, leftover, overflow = dynamics.spend(supply, arrival, asked_first, asked_last)
+        cut = abs(asked_last - last)
+        if dynamics.early_slots:
+            cut += dynamics.early_slots * abs(asked_first - first)
+        if self._harvest_can_spill:
+            overflow += dynamics.early_slots * (self.harvest - arrival)
+        if self.history.maxlen:
+            self.history.append((charge, self.harvest, 1 * first, 1 * last))
+        self._take_in(leftover, next_harvest)
+        overflow += leftover + next_harvest - self.charge
+        return dynamics.reward(first, last), {
+            "first_power": first,
+            "last_power": last,
+            "harvest": next_harvest,
+            # Rounding reaches both limits through the supply, so the cut is set against it.
+            "clipped": cut > ROUNDING * supply,
+            "overflow": overflow,
+        }
 
 
 def starting_charge(options: Mapping[str, Any] | None, capacity: float) -> float:

@@ -8,7 +8,6 @@ from gymnasium.vector.utils import batch_space
 
 from eh_gym.envs.base import HarvestEnv, block_space
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.deferred import DeferredDict
 from eh_gym.envs.radio import checked_actions, starting_charge
 from eh_gym.protocols import Floats, Floats32
 from eh_gym.scenarios import build_problem
@@ -41,6 +40,7 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
+        self._nobody = ~self._everyone
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -56,13 +56,15 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            observations, rewards, describe = self._batch.step(actions)
-            info = DeferredDict(lambda: self._with_masks(describe()))
-        truncated = self._everyone.copy() if self._batch.truncated else ~self._everyone
-        return observations, rewards, ~self._everyone, truncated, info
+            observations, rewards, info = self._batch.step(actions)
+            info = self._with_masks(info)
+        truncated = self._everyone if self._batch.truncated else self._nobody
+        return observations, rewards, self._nobody.copy(), truncated.copy(), info
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
-        return info | {f"_{key}": self._everyone.copy() for key in info}
+        for key in tuple(info):
+            info["_" + key] = self._everyone.copy()
+        return info
 
     def render(self) -> Any:
         return tuple(self._batch.frames()) if self.render_mode else None

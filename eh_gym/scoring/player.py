@@ -54,7 +54,8 @@ class Player:
         charge, arrival = dynamics.recharge(leftover, harvest)
         arrival = np.broadcast_to(arrival, charge.shape)
         asked = self.actions(charge.ravel(), arrival.ravel()).T.reshape(2, *charge.shape)
-        first, last, following = dynamics.spend(dynamics.supply(charge, arrival), arrival, *asked)
+        supply = dynamics.supply(charge, arrival)
+        first, last, following, _ = dynamics.spend(supply, arrival, *asked)
         return Block(first, last, following, dynamics.reward(first, last))
 
 

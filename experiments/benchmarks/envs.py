@@ -18,7 +18,7 @@ from eh_gym.experiments.benchmarks.timing import print_machine, take_turns
 _IDS = ("CartPole-v1", "BlockIIDEH-v0", "BlockIIDEHNormalized-v0")
 
 
-def stepper(name: str, num_envs: int | None, read_info: bool = False) -> Callable[[int], None]:
+def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
     """A function that takes so many steps with random actions, drawn beforehand."""
     env: Any = gym.make(name) if num_envs is None else gym.make_vec(name, num_envs)
     env.reset(seed=0)
@@ -27,9 +27,7 @@ def stepper(name: str, num_envs: int | None, read_info: bool = False) -> Callabl
 
     def run(steps: int) -> None:
         for action in islice(actions, steps):
-            _, _, terminated, truncated, info = env.step(action)
-            if read_info:
-                info.get("overflow")
+            _, _, terminated, truncated, _ = env.step(action)
             if num_envs is None and (terminated or truncated):
                 env.reset()
 
@@ -38,8 +36,6 @@ def stepper(name: str, num_envs: int | None, read_info: bool = False) -> Callabl
 
 def against_cartpole(num_envs: int | None, steps: int) -> None:
     steppers = {name: stepper(name, num_envs) for name in _IDS}
-    if num_envs:
-        steppers[f"{_IDS[1]}, reading info"] = stepper(_IDS[1], num_envs, read_info=True)
     times = take_turns({name: partial(run, steps) for name, run in steppers.items()}, 41)
     for name, taken in times.items():
         speed, ratio = steps * (num_envs or 1) / taken, times[_IDS[0]] / taken

@@ -11,9 +11,9 @@ from eh_gym.agents import Policy1
 
 
 @pytest.mark.parametrize("name", ["BlockIIDEH-v0", "BlockIIDEHNormalized-v0"])
-@pytest.mark.parametrize("slots", [1, 5, 60, 300])
-def test_the_native_batch_matches_gymnasiums_own(name, slots):
-    keywords = {"block_length": slots, "arrivals": 7, "max_episode_steps": 4}
+@pytest.mark.parametrize(("slots", "arrival"), [(1, 7), (5, 7), (5, 70), (60, 7), (300, 7)])
+def test_the_native_batch_matches_gymnasiums_own(name, slots, arrival):
+    keywords = {"block_length": slots, "arrivals": arrival, "max_episode_steps": 4}
     native, sync = (gym.make_vec(name, 3, mode, **keywords) for mode in (None, "sync"))
     assert type(native).__module__ == "eh_gym.envs.vector"
     assert native.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
@@ -64,24 +64,14 @@ def test_subprocess_workers_find_the_env_by_its_module_prefix():
     envs.close()
 
 
-@pytest.mark.parametrize(
-    "use",
-    [
-        dict,
-        lambda info: info.copy(),
-        lambda info: {**info},
-        lambda info: {} | info,
-        lambda info: pickle.loads(pickle.dumps(info)),
-    ],
-)
-def test_info_is_that_of_its_own_step_however_and_whenever_it_is_read(use):
+def test_info_is_a_plain_dict_that_later_steps_leave_alone():
     envs, actions = gym.make_vec("BlockIIDEH-v0", 2, arrivals=5), np.ones((2, 2), order="F")
     envs.reset(seed=0)
     info = envs.step(actions)[4]
     actions[:] = 99
     envs.step(actions)
-    found = use(info)
-    assert (found["overflow"].tolist(), found["clipped"].tolist()) == ([32, 32], [False, False])
+    assert type(info) is dict  # Gymnasium's array converters rebuild it by its type.
+    assert (info["overflow"].tolist(), info["clipped"].tolist()) == ([32, 32], [False, False])
 
 
 def test_gymnasiums_vector_wrappers_see_the_info():
