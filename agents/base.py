@@ -15,6 +15,9 @@ from eh_gym.scenarios import checked_problem
 class BlockAgent(ABC):
     """An agent for `BlockIIDEH-v0` on one problem. A subclass supplies `powers`."""
 
+    stationary = False
+    """True promises no memory and no randomness, which lets `replay` play blocks in batches."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = checked_problem(problem)
         self._dynamics = Dynamics(problem)

@@ -15,6 +15,8 @@ from eh_gym.theory import critical_point
 class _FractionPolicy(BlockAgent):
     """Spends the fraction q of a block's supply, or as much as fills the battery exactly."""
 
+    stationary = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._critical_energy, self._fraction = critical_point(problem)
@@ -63,6 +65,8 @@ class FixedFraction(_FractionPolicy):
 class Greedy(BlockAgent):
     """Spends all that it can, and so keeps nothing for the next block."""
 
+    stationary = True
+
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         dynamics = self._dynamics
         supply = dynamics.supply(charge, arrival)
@@ -74,6 +78,8 @@ class Greedy(BlockAgent):
 
 class ConstantPower(BlockAgent):
     """Asks for the mean arrival μ in every slot, and takes what the battery allows."""
+
+    stationary = True
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         dynamics, mean = self._dynamics, self.problem.arrivals.mean

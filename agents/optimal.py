@@ -12,6 +12,8 @@ class Optimal(BlockAgent):
     Up to the rounding of float32 observations and actions, it earns at least `solution.lower`.
     """
 
+    stationary = True
+
     def __init__(self, problem: Problem, tolerance: float | None = None) -> None:
         super().__init__(problem)
         self.solution = eh_gym.solve(problem, tolerance)

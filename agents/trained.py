@@ -34,6 +34,8 @@ class TrainedAgent(FromNormalized):
         settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
     """
 
+    stationary = True
+
     def __init__(
         self, policy: Agent, problem: Problem, settings: dict[str, Any], model: Any = None
     ) -> None:

@@ -140,5 +140,25 @@ def test_replay_agrees_with_the_trace_env_and_the_reference():
         observation, reward, _, truncated, _ = env.step(agent.predict(observation)[0])
         rewards.append(reward)
     assert len(rewards) == 8760
+    batched = eh_gym.replay(problem, agent, year)
+    agent.stationary = False
     assert eh_gym.replay(problem, agent, year) == pytest.approx(np.mean(rewards), abs=1e-12)
+    assert batched == pytest.approx(np.mean(rewards), rel=1e-7)
     assert np.mean(rewards) == pytest.approx(0.8568, abs=1e-3)
+
+
+@pytest.mark.parametrize("capacity", [30, 3000])
+@pytest.mark.parametrize("count", [1, 64, 65, 700])
+def test_replay_in_batches_is_replay_block_by_block(capacity, count):
+    problem = eh_gym.Problem(3, capacity, "exponential:mean=2")
+    energies = problem.arrivals.sample(np.random.default_rng(0), count)
+    agent = Policy1(problem)
+    batched = eh_gym.replay(problem, agent, energies, charge=7)
+    assert batched == pytest.approx(eh_gym.replay(problem, Rule(agent.powers), energies, 7), 1e-6)
+
+
+def test_replay_shows_an_unknown_agent_each_block_once_and_in_order():
+    seen = []
+    spy = Rule(lambda charge, arrival: seen.extend(arrival) or (1, 1))
+    eh_gym.replay(eh_gym.Problem(2, 500, 1), spy, range(300))
+    assert seen == list(range(300))
