@@ -36,6 +36,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
 def find_delimiter(lines: list[str], column: object, decimal: str | None) -> str:
     """The delimiter of a file that starts with `lines`."""
     numeric = [line for line in lines if re.search(r"\d", line)]
+    numeric = [line for line in numeric if not line.startswith("#")] or numeric
     body = numeric[len(numeric) // 2 :][:200]
     text = "\n".join(line for line in body if line.count('"') % 2 == 0)
 

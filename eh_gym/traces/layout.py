@@ -31,6 +31,7 @@ class Body:
         ]
         if not numeric:
             raise InputError("it has no rows of numbers; check that the export worked.")
+        numeric = [row for row in numeric if not _is_comment(row)] or numeric
         # Each width gets a vote for each value, so that a long preamble cannot win.
         sizes: Counter[int] = Counter()
         for row in numeric[len(numeric) // 3 :]:
@@ -55,8 +56,7 @@ class Body:
             cell for usual, cell in zip(self.kinds, row, strict=False) if usual is not Kind.TEXT
         ]
         words = [cell for cell in cells if kind(cell) is Kind.TEXT]
-        comment = row[0].startswith("#") and kind(row[0]) is Kind.TEXT
-        if comment or any(_SUMMARY.match(cell) for cell in [row[0], *words]):
+        if _is_comment(row) or any(_SUMMARY.match(cell) for cell in [row[0], *words]):
             return False
         return any(kind(cell) is Kind.NUMBER for cell in cells) if words else bool(cells)
 
@@ -65,6 +65,10 @@ class Body:
         if Kind.TIME not in self.kinds and len(row) < len(self.kinds):
             return False
         return self.holds(row) and (self.kinds[0] is Kind.TEXT or kind(row[0]) is not Kind.TEXT)
+
+
+def _is_comment(row: Row) -> bool:
+    return row[0].startswith("#") and kind(row[0]) is Kind.TEXT
 
 
 @dataclass(frozen=True)

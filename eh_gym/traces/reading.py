@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -88,9 +89,12 @@ def _read_column(path: Path, form: Format, encoding: str | None, sheet: str | No
             text.seek(0)
             found = read_solar(solar, text.read(), form.column)
     if found is None:
-        if form.column is None or str(form.column).lower() == "ghi":
+        if solar.table_column and (form.column is None or str(form.column).lower() == "ghi"):
             form = replace(form, column=solar.table_column)
-        found = read_text_table(text_chunks(path, encoding), form)
+        chunks = text_chunks(path, encoding)
+        if solar.numeric_header:
+            chunks = chain(["\n" + next(chunks).partition("\n")[2]], chunks)
+        found = read_text_table(chunks, form)
     if found.times is not None:
         found.times = join_typical_year(found.times)
     return found
@@ -100,7 +104,9 @@ def _clean(name: str, column: Column, codes: list[float], cumulative: bool | Non
     readings, notes = column.readings, []
     alerts = column.notes
     interval = None
-    if column.times is not None:
+    if column.times is None:
+        notes.append("No timestamps were found, so the rows were taken as evenly spaced, in order.")
+    else:
         step, time_alerts = review_times(column.times, column.times_in_seconds)
         column.times = None
         alerts += time_alerts

@@ -12,6 +12,7 @@ import pandas as pd
 from eh_gym.traces.column import Column
 from eh_gym.traces.text import fold
 
+_IRRADIANCE = r"ghi(_\d)?|poa_global"
 _PLANE_PARTS = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
@@ -19,8 +20,10 @@ class SolarFormat(NamedTuple):
     signature: str
     read: Callable[[Any, str], Any]
     """Takes `pvlib.iotools` and a path."""
-    table_column: str | int
+    table_column: str | int | None
     """Where the irradiance is, for a file that was edited so that pvlib refuses it."""
+    numeric_header: bool = False
+    """Whether the first line would pass for a data row."""
 
 
 _FORMATS = (
@@ -44,6 +47,27 @@ _FORMATS = (
     SolarFormat(
         r'(?s)"inputs".*"hourly"', lambda io, path: io.read_pvgis_hourly(path, "json"), "G(i)"
     ),
+    SolarFormat(
+        r"(?s)# Title: CAMS.*# Observation period",
+        lambda io, path: io.read_cams(path, integrated=True),
+        "GHI",
+    ),
+    SolarFormat(
+        r"\nObservationTime\(LST\)",
+        lambda io, path: io.read_solaranywhere(path),
+        "Global Horizontal Irradiance (GHI) W/m2",
+    ),
+    SolarFormat(r"\A.*\n *(-?[\d.]+ +){4}version \d", lambda io, path: io.read_solrad(path), 8),
+    SolarFormat(
+        r"\A \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{16}", lambda io, path: io.read_tmy2(path), None
+    ),
+    SolarFormat(r"\A\*[UC]0001\n", lambda io, path: io.read_bsrn(path), None),
+    SolarFormat(
+        r"\A\d{5}\t(19|20)\d\d(\t\d{3,4}\t0)+\n\d{1,3}\t",
+        lambda io, path: [io.read_srml(path)],
+        None,
+        numeric_header=True,
+    ),
 )
 
 
@@ -64,8 +88,8 @@ def read_solar(form: SolarFormat, text: str, column: str | None) -> Column | Non
             frame = form.read(iotools, str(path))[0]
             if set(_PLANE_PARTS) <= set(frame):
                 frame["poa_global"] = frame[_PLANE_PARTS].sum(axis=1, skipna=False)
-            wanted = ["ghi", "poa_global"] if column is None else [fold(column)]
-            name = next(name for name in frame if fold(str(name)) in wanted)
+            wanted = _IRRADIANCE if column is None else re.escape(fold(column))
+            [name] = (name for name in frame if re.fullmatch(wanted, fold(str(name))))
             readings = frame[name].to_numpy(np.float64, copy=True)
             times = np.array((frame.index - frame.index[0]) / pd.Timedelta(seconds=1))
         except Exception:  # pvlib raises all kinds; the table reader will give a clear reason.

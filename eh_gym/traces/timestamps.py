@@ -24,6 +24,8 @@ _CALENDAR_NAMES = (
     ("hour", "hr", "hh"),
     ("minute", "min", "mn"),
 )
+_DAY_OF_YEAR_NAMES = ("doy", "day of year", "jday", "julian day", "day_of_year")
+_HOUR_MINUTE_NAME = re.compile(r"hhmm|hour.?minute|time|utc|[a-z]{1,2}st")
 _DATE_FIRST = re.compile(rf"(?:{DATE}|\d{{8}})(?=$|[t_ :])", re.I)
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
 _CLOCK = re.compile(CLOCK, re.I)
@@ -38,6 +40,11 @@ class Clock:
             next((names.index(n) for n in part if n in names), None) for part in _CALENDAR_NAMES
         ]
         stamps = layout.body.columns(Kind.TIME)
+        ordinal = [
+            i
+            for i, name in enumerate(names[:-1])
+            if name in _DAY_OF_YEAR_NAMES and _HOUR_MINUTE_NAME.fullmatch(names[i + 1])
+        ]
         compact = [
             i
             for i, cell in enumerate(example[:-1])
@@ -60,6 +67,8 @@ class Clock:
             self.has_dates = bool(dated)
         elif None not in calendar[:3]:
             self.columns, self._read = [i for i in calendar if i is not None], _from_calendar
+        elif ordinal and calendar[0] is not None:
+            self.columns, self._read = [calendar[0], ordinal[0], ordinal[0] + 1], _from_day_of_year
         elif compact:
             self.columns = [compact[0], compact[0] + 1]
         else:
@@ -157,6 +166,13 @@ def _from_calendar(*columns: Any) -> Floats:
     midnights = np.array([_midnight(key // 10_000, key // 100 % 100, key % 100) for key in days])
     since = sum(unit * part for unit, part in zip((3600, 60), clock, strict=False))
     return np.asarray(midnights[index] + since)[None]
+
+
+def _from_day_of_year(years: Any, days: Any, clocks: Any) -> Floats:
+    """As Campbell loggers write it, with 13:05 as the number 1305."""
+    ones = np.ones(len(years))
+    hours, minutes = np.divmod(_from_count(clocks)[0], 100)
+    return _from_calendar(years, ones, ones, hours, minutes) + _DAY * (_from_count(days) - 1)
 
 
 def join_typical_year(times: Floats) -> Floats:

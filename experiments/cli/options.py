@@ -43,7 +43,7 @@ def add_problem_options(parser: argparse.ArgumentParser, battery: bool = True) -
     trace.add_argument(
         "--trace",
         metavar="FILE",
-        help="a text table, xlsx, TMY3, EPW, PVGIS, NSRDB or SURFRAD file",
+        help="a text table, an xlsx workbook, or a solar format such as TMY3, EPW or NSRDB",
     )
     trace.add_argument("--column", type=_column, metavar="C", help="a name, or a number from 0")
     trace.add_argument(

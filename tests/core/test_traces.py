@@ -46,6 +46,7 @@ FORMS = {
     "thousands": european(CLEAN).replace("1340", "1.340"),
     "quoted thousands": CLEAN.replace("1340.25", '"1,340.25"'),
     "title": "Site 7, roof\nLatitude,37.7,N\n\n" + CLEAN,
+    "long comments": "# Range: 0, 5, 10 and 20\n" * 30 + european(CLEAN),
     "units": CLEAN.replace("temp\n", "temp\n,W,degC\n"),
     "footer": CLEAN + "Total,2343.375,32\n\nExported 2024\n",
     "repeated header": CLEAN.replace(ROWS[4], "time,Power,temp\n" + ROWS[4]),
@@ -164,6 +165,7 @@ def test_a_running_total_is_noticed_and_differenced():
         ("date,time", "%m/%d/%Y,%I:%M %p"),
         ("Year,Month,Day,Hour", "%Y,%m,%d,%H"),
         ("date,hhmm", "%Y%m%d,%H%M"),
+        ("Year,DOY,MST", "%Y,%j,%H%M"),
     ],
 )
 def test_gaps_and_disorder_in_time_are_reported(header, form):
@@ -235,6 +237,25 @@ SOLAR_FILES = {
     "Elevation (m):\t5\nRadiation database:\tmade\n\ntime,Gb(i),Gd(i),Gr(i),Int\n"
     + "".join(f"20200101:0{i}10,{v / 2},{v / 2},0,0.0\n" for i, v in enumerate(SUN))
     + "\nGb(i): Beam irradiance\n",
+    "solrad": " Town\n   10.50  20.50 5 -6 version 1\n"
+    + "".join(
+        f" 2016   1  1  1 {i:2}  0 {i:6.3f}  80.00 {v:7.1f} 0{'     1.0 0' * 4}{'     1.000' * 4}\n"
+        for i, v in enumerate(SUN)
+    ),
+    "srml": "94000\t2018\t1000\t0\t2010\t0\n"
+    + "".join(f"1\t{i + 1}00\t{v}\t12\t5\t12\n" for i, v in enumerate(SUN)),
+    "solaranywhere": '0,Town,NA,1,10.5,20.5,5,"Data Version: 3 / Type: Timeseries / '
+    'LatLon Resolution: 0.1 / Time Resolution: 60 minutes / Averaging Method: End of Period"\n'
+    "ObservationTime(LST),Global Horizontal Irradiance (GHI) W/m2,Clear Sky GHI,"
+    "ObservationTime(GMT)\n"
+    + "".join(f"01/01/2021 0{i + 1}:00,{v},999,01/01/2021 0{i}:00\n" for i, v in enumerate(SUN)),
+    "cams": "# Title: CAMS made up\n# Latitude (north): 10.5\n# Longitude (east): 20.5\n"
+    "# Altitude (m): 5\n# Time reference: Universal time (UT)\n"
+    "# Summarization (integration) period: 0 year 0 month 0 day 1 h 0 min 0 s\n"
+    "# Observation period;Clear sky GHI;GHI\n"
+    + "".join(
+        f"2020-06-01T0{i}:00:00.0/2020-06-01T0{i + 1}:00:00.0;999;{v}\n" for i, v in enumerate(SUN)
+    ),
     "pvgis json": json.dumps(
         {
             "inputs": {},
@@ -254,6 +275,16 @@ SOLAR_FILES = {
 def test_solar_formats_need_no_column(name, encoding):
     trace = read(SOLAR_FILES[name].encode(encoding), None)
     assert (trace.values.tolist(), trace.interval) == (SUN, 3600)
+
+
+def test_a_header_of_numbers_is_no_reading():
+    assert read(SOLAR_FILES["srml"], 2).values.tolist() == SUN
+
+
+def test_a_fixed_width_typical_year():
+    path = files("pvlib") / "data" / "12839.tm2"
+    expected = [int(line[17:21]) for line in path.read_text().splitlines()[1:]]
+    assert read_trace(path).values.tolist() == expected
 
 
 def test_a_typical_year_as_shipped_and_as_a_spreadsheet_saves_it():
