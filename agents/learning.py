@@ -17,6 +17,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.utils import LinearSchedule
+from threadpoolctl import threadpool_limits
 
 from eh_gym.agents.network import ACTIVATIONS, LINEAR, Network
 from eh_gym.agents.settings import Settings, describe
@@ -79,8 +80,8 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
         reject_unknown("activation", [name], ACTIVATIONS)
         network["activation_fn"] = getattr(torch.nn, name)
     env: Any
-    if settings.tuned:
-        env = TrainingEnv(problem, settings.num_envs)
+    if settings.episodes:
+        env = TrainingEnv(problem, settings.num_envs, settings.episodes)
         if is_number(step_size := settings.sb3["learning_rate"]):
             arguments["learning_rate"] = LinearSchedule(step_size, 0, 1)
         if "optimizer_class" not in network:
@@ -99,7 +100,7 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
 def _isolated() -> Iterator[None]:
     """SB3 seeds the global generators; give it them, and one thread, and put all back after."""
     distribution = torch.distributions.Distribution
-    with _ONE_RUN_AT_A_TIME, torch.random.fork_rng(devices=[]):
+    with _ONE_RUN_AT_A_TIME, torch.random.fork_rng(devices=[]), threadpool_limits(1):
         generators = random.getstate(), np.random.get_state()  # noqa: NPY002
         threads, validating = torch.get_num_threads(), distribution._validate_args
         torch.set_num_threads(1)

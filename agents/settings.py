@@ -1,15 +1,26 @@
 """The one rule that derives a learner's settings from the problem."""
 
+import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from eh_gym.agents.trained import ALGORITHMS
+from eh_gym.dynamics import marginal_rate
 from eh_gym.errors import is_number, reject_unknown, whole_number
 from eh_gym.problem import Problem
 from eh_gym.theory import critical_point
+
+
+class Episodes(TypedDict):
+    """How the tuned learners' environment is set."""
+
+    blocks: int
+    reward_unit: float
+    """The centred reward is divided by this."""
 
 
 @dataclass(frozen=True)
@@ -17,8 +28,8 @@ class Settings:
     """Everything but the seed that decides what a training run gives."""
 
     algorithm: str
-    tuned: bool
-    """False means stable-baselines3's defaults on one `BlockIIDEHNormalized-v0`, as it is."""
+    episodes: Episodes | None
+    """None when untuned: SB3's defaults then learn on `BlockIIDEHNormalized-v0`, as it is."""
     steps: int
     """Blocks played, over all the envs."""
     num_envs: int
@@ -41,7 +52,7 @@ def derive_settings(
         sb3["policy_kwargs"] = rule.sb3["policy_kwargs"] | (overrides.get("policy_kwargs") or {})
     return Settings(
         algorithm,
-        tuned,
+        rule.episodes,
         rule.steps if steps is None else whole_number("The number of steps", steps),
         rule.num_envs if num_envs is None else whole_number("The number of envs", num_envs),
         sb3,
@@ -72,16 +83,25 @@ def describe(setting: Any) -> Any:
 
 def _untuned(algorithm: str) -> Settings:
     """Budgets that take at least as long as the tuned ones."""
-    return Settings(algorithm, False, {"ppo": 51_200, "sac": 5_000}[algorithm], 1, {})
+    return Settings(algorithm, None, {"ppo": 51_200, "sac": 5_000}[algorithm], 1, {})
 
 
 def _tuned(algorithm: str, problem: Problem) -> Settings:
+    critical, q = critical_point(problem)
     # A full battery lasts about 1/q blocks; look twelve times as far ahead.
-    gamma = 1 - critical_point(problem)[1] / 12
+    gamma = 1 - q / 12
+    # Short episodes keep every charge in view, not only those that the policy settles at.
+    blocks = min(max(round(4 / q), 32), 128)
+    # What a change of the typical power by its own size is worth.
+    worth = q * critical * marginal_rate(q * critical)
+    # Values grow as 1/q, and a critic learns large ones too slowly.
+    depth = max(0.3 / q, 1)
     if algorithm == "ppo":
+        # The action 1 empties the battery. If noise often reaches it, saving never pays.
+        log_spread = min(-math.log(NormalDist().inv_cdf(1 - q / 5)), -0.5)
         return Settings(
             algorithm,
-            True,
+            Episodes(blocks=blocks, reward_unit=worth * depth),
             steps=176 * 16 * 256,
             num_envs=256,
             sb3={
@@ -89,15 +109,17 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
                 "n_steps": 16,
                 "batch_size": 1024,
                 "n_epochs": 4,
-                "gae_lambda": 0.5,
+                "gae_lambda": min(max(1 - 2.5 * q, 0.5), 0.95),
                 "ent_coef": 0.005,
                 "learning_rate": 3e-3,
-                "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -0.5},
+                "policy_kwargs": {"net_arch": [64, 64], "log_std_init": log_spread},
             },
         )
+    # SAC's critic must also resolve an action's effect, which does not grow with the depth.
+    depth = min(depth, 16)
     return Settings(
         algorithm,
-        True,
+        Episodes(blocks=blocks, reward_unit=worth * depth),
         steps=6500 * 128,
         num_envs=128,
         sb3={
@@ -105,7 +127,7 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
             "batch_size": 256,
             "learning_starts": 4096,
             "tau": 0.05,
-            "ent_coef": 0.005,
+            "ent_coef": 0.005 / depth**0.5,
             "learning_rate": 3e-3,
             "policy_kwargs": {"net_arch": [64, 64]},
         },

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eh_gym.display import Tabular
-from eh_gym.dynamics import Dynamics, marginal_rate, rate
+from eh_gym.dynamics import Dynamics, rate
 from eh_gym.errors import InputError
 from eh_gym.laws.cells import expectation
 from eh_gym.laws.semi_bernoulli import SemiBernoulliLaw
@@ -42,12 +42,14 @@ def bounds(problem: Problem) -> Bounds:
     """The paper's bounds on the best long-run throughput, and the parameters of Policy 1."""
     law = checked_problem(problem).arrivals
     critical, fraction = critical_point(problem)
-    upper = expectation(
-        law,
-        problem.battery_capacity,
-        lambda arrival: bound_by_arrival(problem, critical, fraction, arrival),
-        kink=critical,
-    )
+    dynamics, steady = Dynamics(problem), fraction * critical
+
+    def ideal_reward(arrival: Floats) -> Floats:
+        """The power is q·E_c throughout, unless the arrival would overflow an empty battery."""
+        forced = dynamics.first_without_overflow(dynamics.supply(arrival, arrival))
+        return np.asarray(dynamics.reward(np.maximum(forced, steady), steady))
+
+    upper = expectation(law, problem.battery_capacity, ideal_reward, kink=critical)
     bounded = math.isfinite(law.maximum)
     return Bounds(
         upper=upper,
@@ -86,18 +88,6 @@ def critical_point(problem: Problem) -> tuple[float, float]:
         if math.isclose(nearest, critical, rel_tol=1e-11):
             critical = nearest
     return critical, min(float(law.limited_mean(critical)) / critical, 1.0)
-
-
-def bound_by_arrival(problem: Problem, critical: float, fraction: float, arrival: Floats) -> Floats:
-    """What a block with this capped arrival adds to Θ̄: the mean over arrivals is Θ̄.
-
-    The middle term, the worth of the energy that the block stores, has mean zero.
-    """
-    dynamics = Dynamics(problem)
-    steady = fraction * critical
-    forced = np.maximum(dynamics.first_without_overflow(dynamics.supply(arrival, arrival)), steady)
-    stored = marginal_rate(steady) * (np.minimum(arrival, critical) - steady)
-    return np.asarray(dynamics.reward(forced, steady) + stored)
 
 
 def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[float, float]:

@@ -63,6 +63,14 @@ def cell_ends(law: Law, edges: Floats) -> Levels:
     return _with_outer_atoms(law, edges, np.append(edges[:-1], edges[1:]), split)
 
 
+def finite_levels(law: Law, cap: float, most: int) -> Levels:
+    """The law of min(E, cap) if it has at most `most` values, or else about so many cell means."""
+    exact = law.levels(cap)
+    if exact is not None and len(exact.values) <= most:
+        return exact
+    return cell_means(law, starting_edges(law, cap, most))
+
+
 def refine_edges(
     law: Law, edges: Floats, function: Callable[[Floats], Floats], tolerance: float, most: int
 ) -> tuple[Floats, float]:

@@ -93,7 +93,7 @@ class Learner(Entrant):
 
     def effort(self, problem: Problem) -> float:
         settings = derive_settings(self.algorithm, problem, **self.options)
-        usual = derive_settings(self.algorithm, problem, tuned=settings.tuned)
+        usual = derive_settings(self.algorithm, problem, tuned=self.options["tuned"])
         return 3 + {"ppo": 25, "sac": 60}[self.algorithm] * settings.steps / usual.steps
 
     def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:

@@ -17,7 +17,7 @@ from eh_gym.agents.trained import to_bytes
 from eh_gym.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.entrants import Entrant, Learner
-from eh_gym.laws.cells import cell_means, starting_edges
+from eh_gym.laws.cells import finite_levels
 from eh_gym.problem import Problem
 from eh_gym.protocols import Agent, Floats
 from eh_gym.scoring.evaluation import is_stationary
@@ -130,10 +130,7 @@ def score(problem: Problem, agent: Agent, seed: int, sampled: bool = False) -> d
 
 
 def _pictured_arrivals(problem: Problem) -> Floats:
-    law, capacity = problem.arrivals, problem.battery_capacity
-    values, probabilities = law.levels(capacity) or cell_means(
-        law, starting_edges(law, capacity, 256)
-    )
+    values, probabilities = finite_levels(problem.arrivals, problem.battery_capacity, 4096)
     if len(values) <= len(_PICTURED_QUANTILES):
         return values
     return np.unique(values[np.cumsum(probabilities).searchsorted(_PICTURED_QUANTILES)])

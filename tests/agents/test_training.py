@@ -7,7 +7,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_util import make_vec_env
-from support import REFERENCE, python
+from support import REFERENCE, bits, python
 
 import eh_gym
 from eh_gym.agents import BlockVecEnv, FromNormalized, OverflowAware, load, train
@@ -67,28 +67,22 @@ print([name for name in sys.modules if name.endswith(("optimum.online", "optimum
     assert python(code) == "[]"
 
 
-def test_no_action_changes_the_centring_of_the_training_reward():
-    outcomes = []
-    for action in (-0.5, 0.1, 0.7):
-        training, plain = TrainingEnv(DEFAULT, 8), BlockVecEnv(8)
-        training.seed(0)
-        training.reset()
-        plain._batch.reset(np.random.default_rng(0), 0)
-        plain._returns = np.zeros(8)
-        vars(plain._batch.radio).update(vars(training._batch.radio))
-        actions = np.full((8, 2), action)
-        outcomes.append((plain.step(actions)[1], training.step(actions)[1]))
-    true, centred = np.diff(np.transpose(outcomes, (1, 0, 2)), axis=1)
-    assert centred == pytest.approx(true * (centred.sum() / true.sum()))
-
-
-def test_a_deep_batterys_training_reward_prices_what_is_stored():
-    """At the constant arrival, spending is worth just what saving is, to first order."""
-    env = TrainingEnv(eh_gym.Problem(1, 1000, 1), 2001)
-    env.reset()
-    env._batch.radio.start(np.full(2001, 500.0), np.ones(2001))
-    _, rewards, _, infos = env.step(np.linspace([-1, -1], [1, 1], 2001))
-    assert infos[rewards.argmax()]["last_power"] == pytest.approx(1, abs=0.01)
+@pytest.mark.parametrize("name", ["default", "iid", "oversupply", "long-block"])
+def test_on_average_centring_takes_one_constant_off_the_reward_whatever_the_action(name):
+    problem = eh_gym.scenario(name)
+    values, probabilities = problem.arrivals.levels(problem.battery_capacity)
+    actions = np.random.default_rng(0).uniform(-1, 1, (200, 2))
+    env = TrainingEnv(problem, len(actions), {"blocks": 9, "reward_unit": 2})
+    taken_off = []
+    for arrival in values:
+        env.seed(0)
+        env.reset()
+        env._batch._upcoming = [np.full(len(actions), arrival)]
+        _, rewards, _, infos = env.step(actions)
+        early, last = (bits([i[power] for i in infos]) for power in ("first_power", "last_power"))
+        taken_off.append(early + (last - early) / problem.block_length - 2 * rewards)
+    assert probabilities @ taken_off == pytest.approx(REFERENCE[name][5], abs=2e-3)
+    assert np.ptp(probabilities @ taken_off) < 1e-4 < 0.1 < np.ptp(taken_off, axis=0).mean()
 
 
 class Counter(BaseCallback):
