@@ -46,7 +46,10 @@ def train(
 
     if not progress:
         return learn(problem, settings, seed, callback, on_checkpoint, lambda done: None)
-    with tqdm(total=settings.steps, desc=algorithm, unit="step", unit_scale=True) as bar:
+    # The delay keeps an empty bar from standing above an error in the settings.
+    with tqdm(
+        total=settings.steps, desc=algorithm, unit="step", unit_scale=True, delay=0.01
+    ) as bar:
 
         def show(done: int) -> None:
             bar.update(min(done, settings.steps) - bar.n)

@@ -60,6 +60,8 @@ def energy_array(name: str, values: Any) -> Floats:
     """`values` as a new, flat, non-empty array of finite energies."""
     try:
         energies = np.array(values, dtype=np.float64)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {values!r:.60}.") from None
     if energies.ndim != 1 or not energies.size:

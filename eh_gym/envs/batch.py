@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from eh_gym.dynamics import BatchDynamics
 from eh_gym.envs.radio import Radio, checked_actions
@@ -34,7 +35,7 @@ class RadioBatch:
         self._render_mode = checked_render_mode(render_mode)
         dynamics = BatchDynamics(problem, self.size)
         self.radio = Radio(problem, dynamics, normalized, render_mode is not None)
-        self.steps = 0
+        self.steps = -1  # Until the first reset.
 
     @property
     def truncated(self) -> bool:
@@ -48,6 +49,8 @@ class RadioBatch:
         return self._observe()
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, dict[str, Any]]:
+        if self.steps < 0:
+            raise ResetNeeded("Call reset before the first step.")
         first, last = checked_actions(actions, (self.size, 2)).T
         reward, info = self.radio.step(first, last, self._next_harvest())
         self.steps += 1

@@ -1,5 +1,6 @@
 """`TraceEH-v0`."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from eh_gym.envs.block import BlockEnv
 from eh_gym.errors import InputError, energy_array
 from eh_gym.protocols import Floats32
-from eh_gym.traces.trace import Blocks, Trace
 
 
 class TraceEnv(BlockEnv):
@@ -27,16 +27,12 @@ class TraceEnv(BlockEnv):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        if trace is None or "arrivals" in keywords:
+        if isinstance(trace, str | PathLike | None) or "arrivals" in keywords:
             raise InputError(
                 "TraceEH-v0 takes its arrivals as trace=...: an array with one energy a block, "
                 "or read_trace(path).blocks(...)."
             )
-        if isinstance(trace, Trace):
-            trace = trace.blocks()
-        self._energies = energy_array(
-            "The trace", trace.energies if isinstance(trace, Blocks) else trace
-        )
+        self._energies = energy_array("The trace", trace)
         self._random_start = random_start
         super().__init__(render_mode, arrivals=self._energies, **keywords)
 

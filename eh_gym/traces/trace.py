@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _LONGEST_CYCLE = 48
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A trace as one arrival a block, in units of the noise power."""
+    """A trace as one arrival a block, in units of the noise power. As an array, `energies`."""
 
     name: str
     energies: Floats = field(repr=False)
@@ -30,6 +31,9 @@ class Blocks:
     """The share of the readings' variance that lies inside blocks; the model assumes 0."""
     notes: tuple[str, ...]
     """What was found in the file and done about it."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.energies, dtype, copy=copy)
 
     @property
     def misfits(self) -> list[str]:
@@ -71,7 +75,7 @@ class Blocks:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One column of a harvest file, in the file's own units."""
+    """One column of a harvest file, in the file's own units. As an array, `blocks()`."""
 
     name: str
     readings: Floats = field(repr=False)
@@ -84,6 +88,9 @@ class Trace:
     """Whether the readings look like a meter's total, and `cumulative` was not given."""
     notes: tuple[str, ...]
     """What was found in the file and done about it."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.blocks(), dtype, copy=copy)
 
     @cached_property
     def values(self) -> Floats:

@@ -1,5 +1,6 @@
 """Running tasks on a Dask cluster. Tasks and outcomes travel as messages: no disk is shared."""
 
+import logging
 import pickle
 import sys
 import threading
@@ -32,7 +33,8 @@ def run_on_cluster(
             f"Cannot reach a Dask scheduler at {address} ({error}); "
             "start one, or check the address."
         ) from None
-    with client:
+    # Dask would log tracebacks of what is reported below.
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL), client:
         if not client.nthreads():
             print(f"Waiting for workers to join {address}.", file=sys.stderr)
         _upload_user_code(client, tasks)

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import REFERENCE, ROOT, python
 
@@ -33,7 +34,11 @@ def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm
     assert max(policy1, 0.99 * optimum) < throughput <= optimum
     rule = derive_settings(algorithm, problem)
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
-    assert agent.settings["sb3"] == rule.sb3 | {"gamma": pytest.approx(rule.sb3["gamma"])}
+    assert agent.settings["episodes"] == pytest.approx(rule.episodes)
+    stored, derived = (
+        pd.json_normalize(sb3).iloc[0].to_dict() for sb3 in (agent.settings["sb3"], rule.sb3)
+    )
+    assert stored == pytest.approx(derived)
 
 
 def test_pretrained_agents_are_small_and_need_no_torch():

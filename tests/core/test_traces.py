@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eh_gym import DataWarning, InputError, read_trace
+from eh_gym import DataWarning, InputError, Problem, read_trace
 from eh_gym.traces import text as text_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
@@ -150,6 +150,8 @@ def test_a_running_total_is_noticed_and_differenced():
     assert trace.running_total
     with pytest.raises(InputError, match="running total"):
         trace.blocks()
+    with pytest.raises(InputError, match="running total"):
+        Problem(1, 10, trace)
     assert read(series(totals), cumulative=False).blocks().energies[0] == 100
     assert read(series(totals), cumulative=True).values.tolist() == [1, 2, 2, 2, 3, 4, 1, 2, 2]
     assert not read(CLEAN).running_total
@@ -300,6 +302,7 @@ def test_blocks_average_scale_and_skip_gaps():
     trace = read(series([1, 3, "nan", "nan", 6, "nan", 0, 2, 9]))
     assert trace.blocks(2, scale=10).energies.tolist() == [20, 60, 10]
     assert trace.blocks(2, mean=1.5).energies.tolist() == [1, 3, 0.5]
+    assert Problem(2, 9, trace.blocks(2)) == Problem(2, 9, [2, 6, 1])
     for options, cause in [
         ({"scale": 1, "mean": 1}, "not both"),
         ({"samples_per_block": 99}, "use fewer"),

@@ -48,6 +48,8 @@ def test_without_a_limit_the_mean_reward_is_the_throughput(limit):
 
 def test_a_bad_batch_raises_and_changes_nothing():
     envs = gym.make_vec("BlockIIDEH-v0", 2, render_mode="ansi")
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.ones((2, 2)))
     envs.reset(seed=1)
     twin = pickle.loads(pickle.dumps(envs))
     for bad in (np.ones((3, 2)), np.ones(2), [[1, 1], [np.nan, 1]]):

@@ -125,6 +125,7 @@ def test_the_single_steps(run):
         ("compare --pretrained -B 7", "only for the ten"),
         ("compare --set gama=0.5", "'gamma'"),
         ("compar", "'compare'"),
+        ("train ppo --set gama=0.5", "'gamma'"),
         ("train dqn", "Unknown algorithm"),
         ("evaluate ppo", "trained first"),
         ("size --share 0", "above 0"),
