@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from tqdm import tqdm
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1
@@ -49,6 +50,7 @@ def size_battery(
     *,
     share: float | None = None,
     energies: Any = None,
+    progress: bool = False,
 ) -> Sizing:
     """The smallest B̄ that reaches a throughput, under Policy 1 and under the optimum.
 
@@ -59,6 +61,7 @@ def size_battery(
         share: Instead, a share of C(μ). The default is 0.9.
         energies: A trace, one arrival a block. Also finds the sizes with which it reaches the
             target when replayed from an empty battery.
+        progress: Whether to show a progress bar, if it takes over a few seconds.
     """
     slots, law = checked_problem(problem).block_length, problem.arrivals
     theorem2 = eh_gym.bounds(problem)
@@ -96,17 +99,18 @@ def size_battery(
     smallest = max(min(4.0 ** min(target, 20) - 1, typical) / 2, SMALLEST_CAPACITY)
     ladder = [*(smallest * 2.0 ** np.arange(math.ceil(math.log2(largest / smallest)))), largest]
     searches = {}
-    for name, throughput in throughputs.items():
-        rungs = (
-            sorted([*ladder, *_jumps(problem, smallest, largest)]) if "policy1" in name else ladder
-        )
-        searches[name] = _Search(throughput, target, rungs)
-    # Carry every curve a little past the largest answer, for the plot.
-    widest = 2 * max((search.size for search in searches.values() if search.size > 0), default=0)
-    for search in searches.values():
-        for capacity in ladder:
-            if capacity <= 2 * widest:
-                search.excess(capacity)
+    with tqdm(desc="sizing", total=len(throughputs) + 1, delay=3, disable=not progress) as bar:
+        for name, throughput in throughputs.items():
+            jumps = _jumps(problem, smallest, largest) if "policy1" in name else []
+            searches[name] = _Search(throughput, target, sorted([*ladder, *jumps]))
+            bar.update()
+        # Carry every curve a little past the largest answer, for the plot.
+        widest = max((search.size for search in searches.values() if search.size > 0), default=0)
+        for search in searches.values():
+            for capacity in ladder:
+                if capacity <= 4 * widest:
+                    search.excess(capacity)
+        bar.update()
 
     points = [
         (name, *point) for name, search in searches.items() for point in sorted(search.seen.items())

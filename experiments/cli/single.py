@@ -161,9 +161,7 @@ def size(args: Namespace) -> None:
     )
     if args.out and not args.overwrite and any(folder.glob("sizing.*")):
         raise InputError(f"{folder} holds an earlier sizing; choose another, or pass --overwrite.")
-    sizing = size_battery(
-        problem, args.target, share=args.share, energies=blocks and blocks.energies
-    )
+    sizing = size_battery(problem, args.target, share=args.share, energies=blocks, progress=True)
 
     limit, threshold = sizing.awgn_capacity, sizing.large_battery_threshold
     digits = tables.decimals_for(sizing.target)

@@ -1,6 +1,7 @@
 """Summaries as text, CSV and LaTeX. Users' names stay text in each."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -92,8 +93,11 @@ def to_markdown(table: pd.DataFrame) -> str:
 def to_latex(table: pd.DataFrame) -> str:
     """A `tabular` that needs the booktabs package."""
 
+    def typeset(cell: str) -> str:
+        return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(char, char) for char in cell))
+
     def line(cells: Any) -> str:
-        return " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in cells) + r" \\"
+        return " & ".join(map(typeset, cells)) + r" \\"
 
     body = [line(table.columns), r"\midrule", *map(line, table.to_numpy())]
     start = rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}"

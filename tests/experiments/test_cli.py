@@ -65,7 +65,9 @@ def test_compare_end_to_end(run):
     }
     assert len(images) == len(list(Path("run/figures").glob("*.pdf"))) == 3
     assert not re.search(r"https?://|<script|<link", page)
-    assert rf"{ppo.mean():.5f} $\pm$" in Path("run/table.tex").read_text()
+    latex = Path("run/table.tex").read_text()
+    assert rf"{ppo.mean():.5f} $\pm$" in latex
+    assert f"$-${policy1 - greedy:.5f}" in latex
 
     Path("run/report.html").unlink()
     run("report run")
