@@ -35,10 +35,8 @@ def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm
     rule = derive_settings(algorithm, problem)
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
     assert agent.settings["episodes"] == pytest.approx(rule.episodes)
-    stored, derived = (
-        pd.json_normalize(sb3).iloc[0].to_dict() for sb3 in (agent.settings["sb3"], rule.sb3)
-    )
-    assert stored == pytest.approx(derived)
+    stored, derived = (pd.json_normalize(sb3) for sb3 in (agent.settings["sb3"], rule.sb3))
+    pd.testing.assert_frame_equal(stored, derived, rtol=1e-9)
 
 
 def test_pretrained_agents_are_small_and_need_no_torch():
