@@ -18,6 +18,7 @@ from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from eh_gym.agents.network import ACTIVATIONS, LINEAR, Network
 from eh_gym.agents.settings import Settings, describe
@@ -39,7 +40,7 @@ def learn(
     seed: int,
     callback: Any,
     on_checkpoint: Callable[[int, TrainedAgent], object] | None,
-    on_progress: Callable[[int], object],
+    progress: bool,
 ) -> TrainedAgent:
     with _isolated():
         model = _build_model(problem, settings, seed)
@@ -52,8 +53,15 @@ def learn(
 
         listed = callback if isinstance(callback, list) else [callback] if callback else []
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
-        watcher = _Watcher(settings.steps, snapshot, on_checkpoint, on_progress)
-        model.learn(settings.steps, [watcher, *callbacks])
+        steps, name = settings.steps, settings.algorithm
+        with tqdm(
+            total=steps, desc=name, unit="step", unit_scale=True, disable=not progress
+        ) as bar:
+
+            def show(done: int) -> None:
+                bar.update(min(done, steps) - bar.n)
+
+            model.learn(steps, [_Watcher(steps, snapshot, on_checkpoint, show), *callbacks])
         return snapshot()
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from tqdm import tqdm
-
 from eh_gym.agents.settings import derive_settings
 from eh_gym.agents.trained import TrainedAgent
 from eh_gym.errors import whole_number
@@ -44,14 +42,4 @@ def train(
     # Imported late: torch takes seconds, and using an agent does not need it.
     from eh_gym.agents.learning import learn
 
-    if not progress:
-        return learn(problem, settings, seed, callback, on_checkpoint, lambda done: None)
-    # The delay keeps an empty bar from standing above an error in the settings.
-    with tqdm(
-        total=settings.steps, desc=algorithm, unit="step", unit_scale=True, delay=0.01
-    ) as bar:
-
-        def show(done: int) -> None:
-            bar.update(min(done, settings.steps) - bar.n)
-
-        return learn(problem, settings, seed, callback, on_checkpoint, show)
+    return learn(problem, settings, seed, callback, on_checkpoint, progress)
