@@ -27,14 +27,12 @@ class Centring:
         self._dynamics = player.dynamics
         chain = AgentChain(problem, player, levels, explored=0)
         self._throughput = float(chain.averages[0])
-        _, values = chain.long_run.values(chain.nodes.scores[0])
 
         # The baseline acts on a block's supply alone, so blocks entered empty cover every case.
         self._leftovers = starting_grid(problem, _TABLE_POINTS)
         per_slot = np.union1d(self._leftovers, self._leftovers / problem.block_length)
-        block = player.play(0, per_slot)
         self._supplies = problem.block_length * per_slot
-        self._worths = block.reward + np.interp(block.leftover, chain.nodes.charges, values)
+        self._worths = chain.worth_function()(0, per_slot)
         outcomes = self._worth(self._leftovers, levels.values[:, None])
         self._mean_worths = levels.probabilities @ outcomes
 

@@ -7,6 +7,7 @@ cell's busiest charge, which shows jumps. The worst cells get new nodes until li
 Last, the busy cells are all halved, and the answer must stay put.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from eh_gym.chain import Transitions, starting_grid
 from eh_gym.laws.base import Levels
 from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Indices
+from eh_gym.protocols import Floats, Indices, Value
 from eh_gym.scoring.long_run import LongRun
 from eh_gym.scoring.player import Player
 
@@ -61,6 +62,17 @@ class AgentChain:
             kept[_largest(occupancy, 0.999)] = True
             self.nodes = _Rows(*(column[..., kept] for column in self.nodes))
             self._solve()
+
+    def worth_function(self) -> Callable[[Value, Value], Floats]:
+        """From (leftover, harvest) to the block's reward plus the value of what it leaves."""
+        grid = self.nodes.charges
+        _, values = self.long_run.values(self.nodes.scores[0])
+
+        def worth(leftover: Value, harvest: Value) -> Floats:
+            block = self._player.play(leftover, harvest)
+            return np.asarray(block.reward + np.interp(block.leftover, grid, values))
+
+        return worth
 
     def refine(self, tolerance: float, scale: float) -> float:
         """Add nodes until the throughput's estimated error is within `tolerance`. Returns it."""

@@ -88,14 +88,12 @@ def _arrival_levels(
         return exact, 0.0
     edges = starting_edges(law, capacity, 48)
     rough = AgentChain(problem, player, cell_means(law, edges), explored=0)
-    grid = rough.nodes.charges
-    _, values = rough.long_run.values(rough.nodes.scores[0])
+    worth = rough.worth_function()
     quantiles = (np.arange(64) + 0.5) / 64
-    typical = grid[np.cumsum(rough.long_run.occupancy).searchsorted(quantiles)]
+    typical = rough.nodes.charges[np.cumsum(rough.long_run.occupancy).searchsorted(quantiles)]
 
-    def worth(arrivals: Floats) -> Floats:
-        block = player.play(typical, arrivals[:, None])
-        return np.asarray((block.reward + np.interp(block.leftover, grid, values)).mean(axis=1))
+    def mean_worth(arrivals: Floats) -> Floats:
+        return np.asarray(worth(typical, arrivals[:, None]).mean(axis=1))
 
-    edges, error = refine_edges(law, edges, worth, tolerance / 2, _MOST_LEVELS)
+    edges, error = refine_edges(law, edges, mean_worth, tolerance / 2, _MOST_LEVELS)
     return cell_means(law, edges), error
