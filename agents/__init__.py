@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from eh_gym.agents.adapter import FromNormalized
+from eh_gym.agents.agent_file import TrainedAgent, load, pretrained
 from eh_gym.agents.baselines import (
     ConstantPower,
     FixedFraction,
@@ -12,12 +13,11 @@ from eh_gym.agents.baselines import (
     UniformRandom,
 )
 from eh_gym.agents.optimal import Optimal
-from eh_gym.agents.trained import TrainedAgent, load, pretrained
 from eh_gym.agents.training import train
-from eh_gym.lazy import lazy_attributes
+from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from eh_gym.agents.vec_env import BlockVecEnv
+    from eh_gym.agents.learning.vec_env import BlockVecEnv
 
 __all__ = [
     "BlockVecEnv",
@@ -36,4 +36,4 @@ __all__ = [
 ]
 
 # This subclass of stable-baselines3's VecEnv brings torch with it.
-__getattr__ = lazy_attributes(__name__, BlockVecEnv="vec_env")
+__getattr__ = lazy_attributes(__name__, BlockVecEnv="learning.vec_env")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from eh_gym.agents.base import BlockAgent
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent, Floats, Floats32, Value
-from eh_gym.scaling import Scaling
+from eh_gym.envs.scaling import Scaling
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Agent, Floats, Floats32, Value
 
 
 class FromNormalized(BlockAgent):

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import Dynamics
-from eh_gym.errors import InputError
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Floats32, Value
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Floats32, Value
 
 
 class BlockAgent(ABC):

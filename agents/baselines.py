@@ -5,11 +5,11 @@ from abc import abstractmethod
 import numpy as np
 
 from eh_gym.agents.base import BlockAgent
-from eh_gym.envs.radio import ROUNDING
-from eh_gym.errors import whole_number
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Value
-from eh_gym.theory import critical_point
+from eh_gym.model.dynamics import ROUNDING
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import critical_point
+from eh_gym.support.errors import whole_number
+from eh_gym.support.types import Floats, Value
 
 
 class _FractionPolicy(BlockAgent):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.protocols import Floats, Floats32
+from eh_gym.support.types import Floats, Floats32
 
 # By the name of the torch module, at its default arguments.
 ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {

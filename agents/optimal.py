@@ -2,8 +2,8 @@
 
 import eh_gym
 from eh_gym.agents.base import BlockAgent
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Value
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Floats, Value
 
 
 class Optimal(BlockAgent):

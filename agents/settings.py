@@ -8,11 +8,11 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from eh_gym.agents.trained import ALGORITHMS
-from eh_gym.dynamics import marginal_rate
-from eh_gym.errors import is_number, reject_unknown, whole_number
-from eh_gym.problem import Problem
-from eh_gym.theory import critical_point
+from eh_gym.agents.agent_file import ALGORITHMS
+from eh_gym.model.dynamics import marginal_rate
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import critical_point
+from eh_gym.support.errors import is_number, reject_unknown, whole_number
 
 
 class Episodes(TypedDict):

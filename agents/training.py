@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.agents.settings import derive_settings
-from eh_gym.agents.trained import TrainedAgent
-from eh_gym.errors import whole_number
-from eh_gym.problem import Problem
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.errors import whole_number
 
 
 def train(
@@ -40,6 +39,6 @@ def train(
     )
     seed = whole_number("The seed", seed, least=0, most=2**32 - 1)
     # Imported late: torch takes seconds, and using an agent does not need it.
-    from eh_gym.agents.learning import learn
+    from eh_gym.agents.learning.run import learn
 
     return learn(problem, settings, seed, callback, on_checkpoint, progress)

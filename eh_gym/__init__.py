@@ -3,17 +3,18 @@
 Importing this package registers its environments with Gymnasium.
 """
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eh_gym.envs.registration import register_envs
-from eh_gym.errors import AccuracyWarning, DataWarning, InputError
-from eh_gym.lazy import lazy_attributes
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import bounds, capacity_bounds, semi_bernoulli
 from eh_gym.optimum.offline import offline_optimum
-from eh_gym.problem import Problem
 from eh_gym.scenarios import SCENARIOS, scenario
 from eh_gym.scoring.replay import replay
 from eh_gym.scoring.simulation import simulate
-from eh_gym.theory import bounds, capacity_bounds, semi_bernoulli
+from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
+from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.optimum.online import solve
@@ -43,5 +44,9 @@ __all__ = [
 __getattr__ = lazy_attributes(
     __name__, solve="optimum.online", evaluate="scoring.evaluation", read_trace="traces.reading"
 )
+
+# Git on Windows leaves text files in place of the links to agents/ and experiments/.
+if (Path(__path__[0]) / "agents").is_file():
+    __path__.append(str(Path(__path__[0]).parent))
 
 register_envs()

@@ -5,9 +5,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from eh_gym.errors import InputError, reject_unknown, unknown_name
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.errors import InputError, reject_unknown, unknown_name
+from eh_gym.support.types import Floats
 
 PROBLEM_KEYWORDS = ("scenario", "problem", "block_length", "battery_capacity", "arrivals")
 
@@ -54,12 +54,3 @@ def build_problem(**keywords: Any) -> Problem:
         given.pop("problem") if "problem" in given else scenario(given.pop("scenario", "default"))
     )
     return Problem(**(vars(checked_problem(base)) | given)) if given else checked_problem(base)
-
-
-def checked_problem(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not {problem!r:.60}; make one with eh_gym.Problem(...) "
-            "or eh_gym.scenario(name)."
-        )
-    return problem

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from eh_gym.lazy import lazy_attributes
+from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.experiments.api import compare, report, sweep
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         plot_sizing,
         plot_sweep,
     )
-    from eh_gym.experiments.results import load_results
+    from eh_gym.experiments.results.results import load_results
     from eh_gym.experiments.sizing import size_battery
 
 __all__ = [
@@ -36,6 +36,6 @@ __getattr__ = lazy_attributes(
     __name__,
     **dict.fromkeys(["compare", "report", "sweep"], "api"),
     **{name: "reporting.plots" for name in __all__ if name.startswith("plot_")},
-    load_results="results",
+    load_results="results.results",
     size_battery="sizing",
 )

@@ -1,6 +1,7 @@
 """`compare`, `sweep` and `report`, as called from Python."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,17 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.errors import DataWarning, InputError
 from eh_gym.experiments.reporting.report import write_report
-from eh_gym.experiments.results import Results
+from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, model_case, trace_case
 from eh_gym.experiments.running.entrants import DEFAULT_AGENTS, LEARNERS
-from eh_gym.experiments.running.runner import Folder, run_study
-from eh_gym.experiments.running.store import Store
+from eh_gym.experiments.running.runner import Folder, open_store, remaining_tasks, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
-from eh_gym.problem import Problem
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.errors import DataWarning, InputError, whole_number
 from eh_gym.traces.trace import Blocks
 
 Agents = Sequence[Any] | Mapping[str, Any]
@@ -105,6 +105,35 @@ def sweep(
     """
     results = run_study(read_study(study), out, workers, scheduler, overwrite, progress)
     return _with_warnings(results).frame
+
+
+def run_study(
+    study: Study,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run what the folder still lacks of `study`, and write its report."""
+    if workers is not None:
+        workers = whole_number("The number of workers", workers, most=1024)
+    store, keys = open_store(study, out), {key for key, _ in study.plan}
+    store.check_free_for(keys, overwrite)
+    with store.locked():
+        store.check_free_for(keys, overwrite)  # Another command may have finished meanwhile.
+        store.write_manifest(study.manifest())
+        tasks = remaining_tasks(study, store)
+        if progress and len(tasks) < len(keys):
+            kept = len(keys) - len(tasks)
+            print(
+                f"Continuing {store.path}: {kept} of {len(keys)} tasks are kept.", file=sys.stderr
+            )
+        if tasks:
+            run_tasks(tasks, store, workers, scheduler, progress)
+        results = Results(store)
+        write_report(results)
+    return results
 
 
 def _with_warnings(results: Results) -> Results:

@@ -13,10 +13,9 @@ from tqdm import tqdm
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1
-from eh_gym.errors import InputError, energy_array, positive_number
-from eh_gym.problem import LARGEST_CAPACITY, SMALLEST_CAPACITY, Problem
-from eh_gym.scenarios import checked_problem
-from eh_gym.theory import capacity_at_critical
+from eh_gym.model.problem import LARGEST_CAPACITY, SMALLEST_CAPACITY, Problem, checked_problem
+from eh_gym.model.theory import capacity_at_critical
+from eh_gym.support.errors import InputError, energy_array, positive_number
 
 DEFAULT_SHARE = 0.9
 _MOST_BLOCKS_OF_HARVEST = 10_000

@@ -6,7 +6,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import pytest
 from support import ROOT, python
 
 SOURCES = ["eh_gym", "agents", "experiments"]
@@ -30,7 +29,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
     expected = [
         path.parent.name for folder in SOURCES for path in (ROOT / folder).rglob("__init__.py")
     ]
-    assert sorted(shipped) == sorted(expected)
+    assert sorted([*shipped, "benchmarks"]) == sorted(expected)
 
     for own in ("agents", "experiments"):
         Path(own).mkdir()
@@ -44,19 +43,45 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
     assert "sac-pretrained" in Path("run/report.html").read_text()
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("eh_gym", ("eh_gym.agents", "eh_gym.experiments", "torch", "stable_baselines3")),
-        ("agents", ("eh_gym.experiments",)),
-    ],
-)
-def test_imports_run_one_way(folder, forbidden):
-    imported = set()
-    for file in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                origin = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                imported |= {origin + alias.name for alias in node.names}
-    assert "numpy" in imported
-    assert [name for name in imported if name.startswith(forbidden)] == []
+LAYERS = [
+    *("support", "model", "grid", "optimum", "traces", "fitting", "scenarios", "envs", "scoring"),
+    *("agents", "experiments.results", "experiments.running", "experiments.sizing"),
+    *("experiments.export", "experiments.reporting", "experiments.api", "experiments.protocol"),
+    *("experiments.cli", "experiments.benchmarks"),
+]
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            origin = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (origin + alias.name for alias in node.names)
+
+
+def layer(module):
+    name = module.removeprefix("eh_gym.") + "."
+    return next((rank for rank, each in enumerate(LAYERS) if name.startswith(each + ".")), None)
+
+
+def test_imports_run_one_way_and_only_the_learners_load_torch():
+    seen = 0
+    for file in (file for folder in SOURCES for file in (ROOT / folder).rglob("*.py")):
+        module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+        if (own := layer(module)) is not None:
+            for name in imports(file):
+                if name.startswith("eh_gym."):
+                    seen += 1
+                    assert (layer(name) or 0) <= own, (module, name)
+                elif name.startswith(("torch", "stable_baselines3")):
+                    assert module.startswith("agents.learning."), (module, name)
+    assert seen > 300
+
+
+def test_a_clone_without_symlinks_is_imported_from_its_root():
+    for folder in SOURCES:
+        shutil.copytree(ROOT / folder, folder, symlinks=True)
+    for name in SOURCES[1:]:
+        Path("eh_gym", name).unlink()
+        Path("eh_gym", name).write_text(f"../{name}")  # What git leaves in a link's place.
+    code = "import eh_gym.agents.base, eh_gym.experiments; print(eh_gym.agents.base.__file__)"
+    assert Path(python(code)) == Path("agents/base.py").resolve()

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from eh_gym.envs.rendering import RENDER_MODES, checked_render_mode, render
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats32, Value
+from eh_gym.model.problem import Problem
 from eh_gym.scenarios import build_problem
+from eh_gym.support.types import Floats32, Value
 
 _ARRIVALS_PER_DRAW = 512
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from eh_gym.dynamics import BatchDynamics
 from eh_gym.envs.radio import Radio, checked_actions
 from eh_gym.envs.rendering import checked_render_mode, render
-from eh_gym.errors import whole_number
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Floats32, Value
+from eh_gym.model.dynamics import BatchDynamics
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import whole_number
+from eh_gym.support.types import Floats, Floats32, Value
 
 EPISODE_BLOCKS = 256
 _MOST_ENVS = 10**7

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import SCALARS, Dynamics
 from eh_gym.envs.base import HarvestEnv, block_space
-from eh_gym.envs.radio import Radio, action_error, starting_charge
-from eh_gym.protocols import Floats32, Value
+from eh_gym.envs.radio import Radio, action_error, reset_charge
+from eh_gym.model.dynamics import SCALARS, Dynamics
+from eh_gym.support.types import Floats32, Value
 
 
 class BlockEnv(HarvestEnv):
@@ -36,7 +36,7 @@ class BlockEnv(HarvestEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        charge = starting_charge(options, self.problem.battery_capacity)
+        charge = reset_charge(options, self.problem.battery_capacity)
         self._restart_arrivals(seed)
         self._radio.start(charge, self._next_harvest())
         return np.array(self._radio.observe(), np.float32), {"harvest": self._radio.harvest}
@@ -59,7 +59,7 @@ class BlockEnv(HarvestEnv):
 
 
 class NormalizedBlockEnv(BlockEnv):
-    """`BlockEnv` with observations and actions in [−1, 1]², by `eh_gym.scaling.Scaling`.
+    """`BlockEnv` with observations and actions in [−1, 1]², by `eh_gym.envs.scaling.Scaling`.
 
     Rewards and `info` stay in the paper's units.
     """

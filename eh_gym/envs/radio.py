@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.dynamics import Dynamics
-from eh_gym.errors import InputError, is_number, reject_unknown
-from eh_gym.problem import Problem
-from eh_gym.protocols import Value
-from eh_gym.scaling import Scaling
+from eh_gym.envs.scaling import Scaling
+from eh_gym.model.dynamics import ROUNDING, Dynamics, starting_charge
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError, reject_unknown
+from eh_gym.support.types import Value
 
-# Four float32 roundings: what an action computed from an observation may be off by.
-ROUNDING = 2.0**-21
 _REMEMBERED_BLOCKS = 64
 
 
@@ -74,16 +72,10 @@ class Radio:
         }
 
 
-def starting_charge(options: Mapping[str, Any] | None, capacity: float) -> float:
-    """The charge before the first arrival, from `reset`'s options. The default is full."""
+def reset_charge(options: Mapping[str, Any] | None, capacity: float) -> float:
+    """The charge before the first arrival, from `reset`'s options."""
     reject_unknown("reset option", options or {}, ["charge"])
-    charge = (options or {}).get("charge")
-    if charge is None:
-        return capacity
-    # The action space's float32 bound can lie just above B̄.
-    if not (is_number(charge) and 0 <= charge <= capacity * (1 + ROUNDING)):
-        raise InputError(f"The starting charge must be from 0 to {capacity:g}, not {charge!r}.")
-    return min(float(charge), capacity)
+    return starting_charge((options or {}).get("charge"), capacity)
 
 
 def action_error(action: object, shape: tuple[int, ...]) -> InputError:

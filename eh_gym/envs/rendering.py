@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.errors import unknown_name
-from eh_gym.protocols import Floats, Value
+from eh_gym.support.errors import unknown_name
+from eh_gym.support.types import Floats, Value
 
 RENDER_MODES = ["rgb_array", "ansi"]
 MOST_SLOTS_SHOWN = 160

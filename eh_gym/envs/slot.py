@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from eh_gym.dynamics import SCALARS, Dynamics, rate
 from eh_gym.envs.base import HarvestEnv
-from eh_gym.envs.radio import ROUNDING, checked_actions, starting_charge
+from eh_gym.envs.radio import checked_actions, reset_charge
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN
-from eh_gym.protocols import Floats32, Value
+from eh_gym.model.dynamics import ROUNDING, SCALARS, Dynamics, rate
+from eh_gym.support.types import Floats32, Value
 
 
 class SlotEnv(HarvestEnv):
@@ -36,7 +36,7 @@ class SlotEnv(HarvestEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        charge = starting_charge(options, self.problem.battery_capacity)
+        charge = reset_charge(options, self.problem.battery_capacity)
         self._restart_arrivals(seed)
         self._history.clear()
         self._slots_left = 1

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym.envs.block import BlockEnv
-from eh_gym.errors import InputError, energy_array
-from eh_gym.protocols import Floats32
+from eh_gym.support.errors import InputError, energy_array
+from eh_gym.support.types import Floats32
 
 
 class TraceEnv(BlockEnv):

@@ -8,9 +8,9 @@ from gymnasium.vector.utils import batch_space
 
 from eh_gym.envs.base import HarvestEnv, block_space
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.radio import checked_actions, starting_charge
-from eh_gym.protocols import Floats, Floats32
+from eh_gym.envs.radio import checked_actions, reset_charge
 from eh_gym.scenarios import build_problem
+from eh_gym.support.types import Floats, Floats32
 
 
 class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
@@ -45,7 +45,7 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        charge = starting_charge(options, self.problem.battery_capacity)
+        charge = reset_charge(options, self.problem.battery_capacity)
         super().reset(seed=seed)
         observations = self._batch.reset(self.np_random, charge)
         return observations, self._with_masks({"harvest": self._batch.radio.harvest.copy()})

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from eh_gym.dynamics import Dynamics, marginal_rate, power_at_marginal_rate
-from eh_gym.laws.base import Levels
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Value
+from eh_gym.model.dynamics import Dynamics, marginal_rate, power_at_marginal_rate
+from eh_gym.model.laws.base import Levels
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Floats, Value
 
 _PAIRS_AT_ONCE = 2**18
 

@@ -11,13 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.display import Tabular
-from eh_gym.dynamics import Dynamics
-from eh_gym.envs.radio import starting_charge
-from eh_gym.errors import energy_array
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.dynamics import Dynamics, starting_charge
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import energy_array
+from eh_gym.support.types import Floats
 
 _Point = tuple[float, float]
 
@@ -40,7 +38,7 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
     """
     dynamics = Dynamics(checked_problem(problem))
     slots, capacity = dynamics.slots, dynamics.capacity
-    start = starting_charge({"charge": charge}, capacity)
+    start = starting_charge(charge, capacity)
     charges, arrivals = dynamics.recharge(start, energy_array("The energies", energies))
 
     # The energy received by the end of slots T−1 and T of each block, and one slot later.

@@ -10,17 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from eh_gym.chain import AverageReward, Transitions, starting_grid
-from eh_gym.display import Tabular
-from eh_gym.dynamics import rate
-from eh_gym.errors import AccuracyWarning, positive_number
-from eh_gym.laws.base import Levels
-from eh_gym.laws.cells import cell_ends, cell_means, refine_edges, starting_edges, subdivide
+from eh_gym.grid.chain import AverageReward, Transitions, starting_grid
+from eh_gym.model.dynamics import rate
+from eh_gym.model.laws.base import Levels
+from eh_gym.model.laws.cells import cell_ends, cell_means, refine_edges, starting_edges, subdivide
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.theory import bounds
 from eh_gym.optimum.bellman import Residual, ValueFunction
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats
-from eh_gym.scenarios import checked_problem
-from eh_gym.theory import bounds
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import AccuracyWarning, positive_number
+from eh_gym.support.types import Floats
 
 _MOST_EXACT_LEVELS = 256
 _MOST_LEVELS = 4096

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eh_gym.chain import Transitions, starting_grid
-from eh_gym.laws.base import Levels
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Indices, Value
-from eh_gym.scoring.long_run import LongRun
+from eh_gym.grid.chain import Transitions, starting_grid
+from eh_gym.grid.long_run import LongRun
+from eh_gym.model.laws.base import Levels
+from eh_gym.model.problem import Problem
 from eh_gym.scoring.player import Player
+from eh_gym.support.types import Floats, Indices, Value
 
 _MOST_NODES = 150_000
 _MOST_PAIRS = 4_000_000

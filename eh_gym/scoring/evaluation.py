@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.display import Tabular
-from eh_gym.errors import AccuracyWarning, InputError, positive_number
-from eh_gym.laws.base import Levels
-from eh_gym.laws.cells import cell_means, refine_edges, starting_edges
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent, Floats
+from eh_gym.model.laws.base import Levels
+from eh_gym.model.laws.cells import cell_means, refine_edges, starting_edges
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import bounds
 from eh_gym.scoring.agent_chain import AgentChain
 from eh_gym.scoring.player import Player
-from eh_gym.theory import bounds
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import AccuracyWarning, InputError, positive_number
+from eh_gym.support.types import Agent, Floats
 
 _MOST_LEVELS = 1024
 

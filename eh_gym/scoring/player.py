@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.dynamics import Dynamics
-from eh_gym.errors import DataWarning, InputError
-from eh_gym.problem import Problem, same_task
-from eh_gym.protocols import Agent, Floats, Value
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.records import same_task
+from eh_gym.support.errors import DataWarning, InputError
+from eh_gym.support.types import Agent, Floats, Value
 
 
 class Block(NamedTuple):

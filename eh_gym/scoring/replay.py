@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.radio import starting_charge
-from eh_gym.errors import energy_array
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent, Floats
+from eh_gym.model.dynamics import starting_charge
+from eh_gym.model.problem import Problem
 from eh_gym.scoring.player import Player
+from eh_gym.support.errors import energy_array
+from eh_gym.support.types import Agent, Floats
 
 _SHORTEST_STRETCH = 64
 _SEAM = 1e-6  # Of a block's mean harvest: float32 actions keep two runs from meeting exactly.
@@ -25,7 +25,7 @@ def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None =
     """
     player = Player(problem, agent)
     harvests = energy_array("The energies", energies)
-    start = starting_charge({"charge": charge}, problem.battery_capacity)
+    start = starting_charge(charge, problem.battery_capacity)
     count = len(harvests)
     stationary = getattr(agent, "stationary", False) is True
     length = min(max(math.isqrt(count), _SHORTEST_STRETCH), count) if stationary else count

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.display import Tabular
-from eh_gym.errors import AccuracyWarning, whole_number
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent, Floats
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import critical_point
 from eh_gym.scoring.player import Player
-from eh_gym.theory import critical_point
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import AccuracyWarning, whole_number
+from eh_gym.support.statistics import mean_and_margin
+from eh_gym.support.types import Agent, Floats
 
 _LONGEST_WARM_UP = 2**17
 _BLOCKS_PER_DRAW = 64
@@ -75,12 +76,3 @@ def simulate(
         )
     mean, margin = mean_and_margin(run(leftover, measured_rng, blocks)[1])
     return Simulation(mean, (mean - margin, mean + margin), warm_up)
-
-
-def mean_and_margin(samples: Floats) -> tuple[float, float]:
-    """The mean of independent samples, and the half-width of Student's 95% interval."""
-    from scipy.special import stdtrit
-
-    count = len(samples)
-    spread = samples.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
-    return float(samples.mean()), float(stdtrit(count - 1, 0.975) * spread)

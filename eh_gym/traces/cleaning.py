@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eh_gym.protocols import Floats
+from eh_gym.support.types import Floats
 
 _NEGATIVE_CODE = re.compile(r"-(99+(\.9+)?|9\.99+e\+\d+|[678]999|9900|999[0-8]|88+8|77+7|3276[78])")
 _POSITIVE_CODE = re.compile(r"999+(\.9+)?|32767|65535|4294967295|9\.9\d*e\+3[67]")

@@ -7,11 +7,11 @@ from itertools import chain
 
 import numpy as np
 
-from eh_gym.errors import InputError
-from eh_gym.protocols import Floats
-from eh_gym.traces.cells import Kind, find_decimal, to_number
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats
 from eh_gym.traces.delimiters import Row
 from eh_gym.traces.layout import find_layout
+from eh_gym.traces.parsing import Kind, find_decimal, to_number
 from eh_gym.traces.timestamps import Clock
 
 SAMPLE_ROWS = 1500

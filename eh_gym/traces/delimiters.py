@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from eh_gym.errors import InputError
-from eh_gym.traces.cells import Kind, kind
+from eh_gym.support.errors import InputError
+from eh_gym.traces.parsing import Kind, kind
 
 SPACES = " "
 ONE_COLUMN = "\x1f"

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import takewhile, zip_longest
 
-from eh_gym.errors import InputError
-from eh_gym.traces.cells import Kind, kind
+from eh_gym.support.errors import InputError
 from eh_gym.traces.delimiters import Row
+from eh_gym.traces.parsing import Kind, kind
 from eh_gym.traces.text import fold
 
 _SUMMARY = re.compile(

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eh_gym.errors import DataWarning, InputError, whole_number
-from eh_gym.traces.cells import to_number
+from eh_gym.support.errors import DataWarning, InputError, whole_number
 from eh_gym.traces.cleaning import difference, is_running_total, missing_codes
 from eh_gym.traces.column import Column, Format
+from eh_gym.traces.parsing import to_number
 from eh_gym.traces.solar import find_solar_format, read_solar
 from eh_gym.traces.tables import read_text_table
 from eh_gym.traces.text import check_size, find_encoding, text_chunks

@@ -12,10 +12,10 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from eh_gym.errors import InputError
-from eh_gym.traces.cells import Kind, kind
+from eh_gym.support.errors import InputError
 from eh_gym.traces.column import SAMPLE_ROWS, Collector, Column, Format, NumberedRows
 from eh_gym.traces.delimiters import SPACES, find_delimiter, split_rows
+from eh_gym.traces.parsing import Kind, kind
 
 
 def read_text_table(chunks: Iterator[str], form: Format) -> Column:

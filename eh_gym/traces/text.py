@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from eh_gym.errors import InputError
+from eh_gym.support.errors import InputError
 
 MOST_BYTES = 2 * 10**9
 MOST_ROWS = 50_000_000

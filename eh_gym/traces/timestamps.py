@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.protocols import Floats
-from eh_gym.traces.cells import CLOCK, DATE, Kind
+from eh_gym.support.types import Floats
 from eh_gym.traces.delimiters import Row
 from eh_gym.traces.layout import Layout
+from eh_gym.traces.parsing import CLOCK, DATE, Kind
 from eh_gym.traces.text import fold
 
 _DAY = 86_400

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.errors import DataWarning, InputError, positive_number, whole_number
-from eh_gym.protocols import Floats
+from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
+from eh_gym.support.types import Floats
 
 _NOTABLE_CORRELATION = 0.2
 _NOTABLE_VARIATION = 0.1

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.errors import InputError
+from eh_gym.support.errors import InputError
 from eh_gym.traces.column import SAMPLE_ROWS, Collector, Column, Format
 
 _MOST_WORKBOOK_BYTES = 500 * 10**6

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from eh_gym.experiments.api import sweep
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS, plot_sweep
-from eh_gym.files import write_atomically
-from eh_gym.theory import POLICY1_GUARANTEE
+from eh_gym.model.theory import POLICY1_GUARANTEE
+from eh_gym.support.files import write_atomically
 
 STUDIES = Path(__file__).parent.parent / "studies"
 FIGURES = Path("docs/figures")

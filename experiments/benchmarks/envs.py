@@ -12,7 +12,7 @@ import gymnasium as gym
 
 import eh_gym
 from eh_gym.agents import train
-from eh_gym.agents.training_env import TrainingEnv
+from eh_gym.agents.learning.shaped_env import TrainingEnv
 from eh_gym.experiments.benchmarks.timing import print_machine, take_turns
 
 _IDS = ("CartPole-v1", "BlockIIDEH-v0", "BlockIIDEHNormalized-v0")

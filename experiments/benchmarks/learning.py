@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 import eh_gym
-from eh_gym.agents.trained import ALGORITHMS, pretrained_path
+from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import sweep
 from eh_gym.experiments.benchmarks.claims import FIGURES, STUDIES
-from eh_gym.experiments.reporting import style, tables
+from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
-from eh_gym.experiments.results import load_results
-from eh_gym.files import write_atomically
-from eh_gym.versions import versions
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.results import load_results
+from eh_gym.support.files import write_atomically
+from eh_gym.support.versions import versions
 
 STORED = Path(__file__).parent / "results"
 PAGES = (Path("README.md"), Path("docs/benchmarks.md"))

@@ -10,8 +10,8 @@ from quantecon.markov import DiscreteDP
 
 import eh_gym
 from eh_gym import Problem
-from eh_gym.dynamics import Dynamics
 from eh_gym.experiments.benchmarks.timing import print_machine, seconds, take_turns
+from eh_gym.model.dynamics import Dynamics
 
 _ERROR = 3e-7
 _DISCOUNT = 1 - 1e-8

@@ -9,7 +9,6 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 import eh_gym
-from eh_gym.errors import InputError, reject_unknown, unknown_name
 from eh_gym.experiments.cli.options import (
     add_problem_options,
     add_running_options,
@@ -18,6 +17,7 @@ from eh_gym.experiments.cli.options import (
 )
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.entrants import AGENT_NAMES, DEFAULT_AGENTS
+from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
 _AGENT_HELP = f"{', '.join(AGENT_NAMES)}, a saved file, or module:name"
 _COMMANDS = {

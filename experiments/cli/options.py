@@ -6,7 +6,6 @@ import warnings
 from typing import Any
 
 import eh_gym
-from eh_gym.errors import DataWarning, InputError
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     READING_OPTIONS,
@@ -15,6 +14,7 @@ from eh_gym.experiments.running.cases import (
     read_blocks,
     trace_case,
 )
+from eh_gym.support.errors import DataWarning, InputError
 from eh_gym.traces.trace import Blocks
 
 

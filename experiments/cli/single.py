@@ -8,17 +8,17 @@ from pathlib import Path
 
 import eh_gym
 from eh_gym import agents
-from eh_gym.errors import InputError, reject_unknown, whole_number
 from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace, training_options
-from eh_gym.experiments.reporting import tables
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.store import digest, file_name
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.entrants import LEARNERS, Learner, Saved, find_entrant
-from eh_gym.experiments.running.store import file_name
-from eh_gym.experiments.running.tasks import digest, score
-from eh_gym.files import write_atomically
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent
+from eh_gym.experiments.running.tasks import score
+from eh_gym.model.problem import Problem
 from eh_gym.scenarios import build_problem
+from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.support.files import write_atomically
+from eh_gym.support.types import Agent
 from eh_gym.traces.trace import Blocks
 
 

@@ -4,13 +4,13 @@ import sys
 from argparse import Namespace
 
 import eh_gym
-from eh_gym.agents.trained import ALGORITHMS
+from eh_gym.agents.agent_file import ALGORITHMS
 from eh_gym.experiments import api
 from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace, training_options
-from eh_gym.experiments.reporting import tables
-from eh_gym.experiments.results import Results
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
-from eh_gym.experiments.running.runner import open_store, remaining_tasks, run_study
+from eh_gym.experiments.running.runner import open_store, remaining_tasks
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 
@@ -55,7 +55,7 @@ def report(args: Namespace) -> int:
 
 
 def _run(study: Study, args: Namespace) -> int:
-    results = run_study(study, args.out, args.workers, args.scheduler, args.overwrite)
+    results = api.run_study(study, args.out, args.workers, args.scheduler, args.overwrite)
     _show(results)
     return int(results.frame.failure.notna().any())
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eh_gym.errors import InputError, reject_unknown, unknown_name
-from eh_gym.experiments.reporting import style, tables
-from eh_gym.experiments.results import Results
+from eh_gym.experiments.reporting import style
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.sizing import Sizing
+from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
 AXIS_LABELS = {
     "block_length": "block length $T$ (slots)",

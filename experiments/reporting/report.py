@@ -8,10 +8,11 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.reporting import plots, style, tables
-from eh_gym.experiments.results import Results
-from eh_gym.experiments.running.store import file_name
-from eh_gym.files import write_atomically
+from eh_gym.experiments.reporting import plots, style
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.results.store import file_name
+from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
 _MOST_POLICIES_PICTURED = 12

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import eh_gym
-from eh_gym.errors import DataWarning, InputError, is_number
-from eh_gym.problem import Problem, to_record
-from eh_gym.protocols import Floats
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import to_record
 from eh_gym.scenarios import build_problem
+from eh_gym.support.errors import DataWarning, InputError, is_number
+from eh_gym.support.types import Floats
 from eh_gym.traces.trace import Blocks
 
 DEFAULT_HOLDOUT = 0.3

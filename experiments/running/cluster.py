@@ -8,9 +8,10 @@ from collections.abc import Generator
 from importlib import import_module
 from typing import Any
 
-from eh_gym.errors import InputError
+from eh_gym.experiments.results.store import Outcome
 from eh_gym.experiments.running.entrants import Imported
-from eh_gym.experiments.running.tasks import Outcome, Task, execute, failure
+from eh_gym.experiments.running.tasks import Task, execute, failure
+from eh_gym.support.errors import InputError
 
 _CONNECT_SECONDS = 10
 _ONE_TASK_AT_A_TIME = threading.Lock()

@@ -10,13 +10,14 @@ from typing import Any
 
 import eh_gym
 from eh_gym import agents
-from eh_gym.agents import trained
+from eh_gym.agents import agent_file
 from eh_gym.agents.settings import derive_settings
-from eh_gym.errors import InputError, unknown_name
 from eh_gym.experiments.running.user_code import import_agent, make_agent, takes_seed
-from eh_gym.problem import Problem, same_task
-from eh_gym.protocols import Agent
-from eh_gym.theory import bounds
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import same_task
+from eh_gym.model.theory import bounds
+from eh_gym.support.errors import InputError, unknown_name
+from eh_gym.support.types import Agent
 
 BASELINES: dict[str, Any] = {
     "policy1": agents.Policy1,
@@ -27,8 +28,8 @@ BASELINES: dict[str, Any] = {
     "random": agents.UniformRandom,
     "optimal": agents.Optimal,
 }
-LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in trained.ALGORITHMS]
-PRETRAINED = [f"{name}-pretrained" for name in trained.ALGORITHMS]
+LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in agent_file.ALGORITHMS]
+PRETRAINED = [f"{name}-pretrained" for name in agent_file.ALGORITHMS]
 AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
 DEFAULT_AGENTS = ("policy1", "greedy", "ppo", "sac")
 _CURVE_TOLERANCE = 2e-4  # Of Θ̄.
@@ -87,7 +88,7 @@ class Learner(Entrant):
         """Raise now what SB3 would raise in a worker."""
         settings = derive_settings(self.algorithm, problem, **self.options)
         if set(self.options) - {"steps", "tuned"}:
-            from eh_gym.agents.learning import check_settings
+            from eh_gym.agents.learning.run import check_settings
 
             check_settings(problem, settings)
 
@@ -121,7 +122,7 @@ class Saved(Entrant):
         return {"file_sha256": hashlib.sha256(self.content).hexdigest()}
 
     def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
-        agent = trained.from_bytes(self.content, "The agent's file")
+        agent = agent_file.from_bytes(self.content, "The agent's file")
         return agent, {"steps": agent.settings["steps"]}
 
 
@@ -132,7 +133,7 @@ class Pretrained(Entrant):
     def _saved(self, problem: Problem) -> Saved:
         for name in eh_gym.SCENARIOS:
             if same_task(agents.pretrained(self.algorithm, name).problem, problem):
-                return Saved(trained.pretrained_path(self.algorithm, name).read_bytes())
+                return Saved(agent_file.pretrained_path(self.algorithm, name).read_bytes())
         raise InputError(
             f"Pretrained agents exist only for the ten scenarios, and not for {problem}; "
             f"use {self.algorithm!r} to train one."
@@ -189,7 +190,7 @@ def find_entrant(
     if options:
         raise InputError(f"{label!r} does not train, so it takes no {next(iter(options))!r}.")
     if isinstance(agent, agents.TrainedAgent) and agent.can_be_saved:
-        return Saved(trained.to_bytes(agent))
+        return Saved(agent_file.to_bytes(agent))
     if not isinstance(agent, str | Path):
         return InMemory(label, agent)
     name = str(agent)
@@ -200,7 +201,7 @@ def find_entrant(
     if not (folder / name).is_file() and ":" in name:
         return Imported(name, folder)
     if (folder / name).is_file() or Path(name).suffix or len(Path(name).parts) > 1:
-        content = trained.read_bytes(folder / name)
-        trained.from_bytes(content, name)
+        content = agent_file.read_bytes(folder / name)
+        agent_file.from_bytes(content, name)
         return Saved(content)
     raise unknown_name("agent", name, [*AGENT_NAMES, "a saved file", "module:name"])

@@ -11,8 +11,9 @@ from typing import Any
 
 import loky
 
-from eh_gym.errors import InputError
-from eh_gym.experiments.running.tasks import Outcome, Task, execute, failure
+from eh_gym.experiments.results.store import Outcome
+from eh_gym.experiments.running.tasks import Task, execute, failure
+from eh_gym.support.errors import InputError
 
 _QUIET_TRACKER = "ignore:resource_tracker"
 _WORKER_ENVIRONMENT = {

@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eh_gym.errors import InputError, whole_number
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.entrants import Entrant, Learner, find_entrant
 from eh_gym.experiments.running.tasks import Task
-from eh_gym.problem import Problem
-from eh_gym.versions import versions
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError, whole_number
+from eh_gym.support.versions import versions
 
 MOST_RUNS = 100_000
 

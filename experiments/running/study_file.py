@@ -9,7 +9,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from eh_gym.errors import InputError, reject_unknown
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     DEFAULT_HOLDOUT,
@@ -20,6 +19,7 @@ from eh_gym.experiments.running.cases import (
     trace_case,
 )
 from eh_gym.experiments.running.study import MOST_RUNS, Study, make_entry, seed_list
+from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.traces.text import find_encoding
 
 _KEYS = ("name", "agents", "seeds", "grid", "settings")

@@ -1,36 +1,31 @@
 """One unit of work: an agent's run on a case, or the case's yardsticks. Done by a worker."""
 
-import hashlib
 import json
 import traceback
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1, TrainedAgent
+from eh_gym.agents.agent_file import to_bytes
 from eh_gym.agents.settings import describe
-from eh_gym.agents.trained import to_bytes
-from eh_gym.errors import AccuracyWarning, DataWarning, InputError
+from eh_gym.experiments.results.store import Outcome, digest, file_name
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.entrants import Entrant, Learner
-from eh_gym.laws.cells import finite_levels
-from eh_gym.problem import Problem
-from eh_gym.protocols import Agent, Floats
+from eh_gym.model.laws.cells import finite_levels
+from eh_gym.model.problem import Problem
 from eh_gym.scoring.evaluation import is_stationary
 from eh_gym.scoring.player import Player
-from eh_gym.versions import versions
+from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
+from eh_gym.support.types import Agent, Floats
+from eh_gym.support.versions import versions
 
 _PICTURED_QUANTILES = (0.1, 0.5, 0.8, 0.97)
 _PICTURED_CHARGES = 33
-
-
-class Outcome(NamedTuple):
-    record: dict[str, Any]
-    agent_file: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -55,13 +50,13 @@ class Task:
     def effort(self) -> float:
         return self.entrant.effort(self.case.problem) if self.entrant else 1
 
+    @property
+    def file_title(self) -> str:
+        return f"{file_name(self.case.name)}-{file_name(self.label)}-seed{self.seed}"
+
     def __str__(self) -> str:
         seeded = self.entrant and self.entrant.seeded
         return f"{self.case.name}: {self.label}" + (f", seed {self.seed}" if seeded else "")
-
-
-def digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def failure(error: BaseException) -> Outcome:

@@ -7,8 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from eh_gym.errors import InputError
-from eh_gym.problem import Problem
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError
 
 
 def import_agent(reference: str, folder: Path) -> tuple[ModuleType, Any]:

@@ -10,8 +10,8 @@ from support import REFERENCE, ROOT, python
 
 import eh_gym
 from eh_gym.agents import load, pretrained
+from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
-from eh_gym.agents.trained import pretrained_path
 from eh_gym.experiments import load_results
 
 ORIGINAL = pretrained_path("ppo", "default")

@@ -11,7 +11,7 @@ from support import REFERENCE, bits, python
 
 import eh_gym
 from eh_gym.agents import BlockVecEnv, FromNormalized, OverflowAware, load, train
-from eh_gym.agents.training_env import TrainingEnv
+from eh_gym.agents.learning.shaped_env import TrainingEnv
 
 DEFAULT = eh_gym.scenario("default")
 STATES = np.float32([[40, 0], [12, 12], [3, 1], [0, 0], [30, 4]])

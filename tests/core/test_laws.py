@@ -9,9 +9,9 @@ from support import bits
 
 import eh_gym
 from eh_gym import InputError, Problem
-from eh_gym.laws.cells import cell_ends, cell_means, starting_edges
-from eh_gym.laws.forms import as_law
-from eh_gym.problem import from_record, same_task, to_record
+from eh_gym.model.laws.cells import cell_ends, cell_means, starting_edges
+from eh_gym.model.laws.forms import as_law
+from eh_gym.model.records import from_record, same_task, to_record
 
 HISTOGRAM = st.rv_histogram(([3, 0, 1], [0, 1, 2, 5]), density=False)
 DISTRIBUTIONS = [

@@ -20,7 +20,7 @@ from eh_gym import InputError, experiments
 from eh_gym.agents import Greedy
 from eh_gym.experiments import load_results, report, sweep
 from eh_gym.experiments.cli.main import main
-from eh_gym.experiments.running.store import Store
+from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.running.study_file import read_study
 
 COMMAND = [sys.executable, "-m", "eh_gym.experiments"]

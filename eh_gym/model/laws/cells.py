@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eh_gym.laws.base import Law, Levels
-from eh_gym.protocols import Floats
+from eh_gym.model.laws.base import Law, Levels
+from eh_gym.support.types import Floats
 
 
 def subdivide(edges: Floats, pieces: Floats) -> Floats:

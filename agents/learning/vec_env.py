@@ -10,10 +10,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from eh_gym.envs.base import HarvestEnv, block_space
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.radio import starting_charge
-from eh_gym.errors import InputError
-from eh_gym.protocols import Floats, Floats32, Value
+from eh_gym.envs.radio import reset_charge
 from eh_gym.scenarios import build_problem
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Floats32, Value
 
 
 class BlockVecEnv(VecEnv):
@@ -54,7 +54,7 @@ class BlockVecEnv(VecEnv):
 
     def _starting_charges(self) -> Value:
         capacity = self.problem.battery_capacity
-        return np.array([starting_charge(options, capacity) for options in self._options])
+        return np.array([reset_charge(options, capacity) for options in self._options])
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions

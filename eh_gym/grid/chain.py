@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from eh_gym.linear_system import LinearSystem
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Indices
+from eh_gym.grid.linear_system import LinearSystem
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Floats, Indices
 
 _ON_A_NODE = 1e-12
 

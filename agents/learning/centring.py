@@ -3,12 +3,12 @@
 import numpy as np
 
 from eh_gym.agents.baselines import OverflowAware
-from eh_gym.chain import starting_grid
-from eh_gym.laws.cells import finite_levels
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats
+from eh_gym.grid.chain import starting_grid
+from eh_gym.model.laws.cells import finite_levels
+from eh_gym.model.problem import Problem
 from eh_gym.scoring.agent_chain import AgentChain
 from eh_gym.scoring.player import Player
+from eh_gym.support.types import Floats
 
 _MOST_LEVELS = 256
 _TABLE_POINTS = 1024

@@ -1,20 +1,29 @@
 """A results folder. docs/formats.md describes it. Only the process that holds its lock writes."""
 
+import hashlib
 import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from eh_gym.errors import InputError
-from eh_gym.experiments.running.tasks import Outcome, Task, digest
-from eh_gym.files import remove_partial_files, write_atomically
+from eh_gym.support.errors import InputError
+from eh_gym.support.files import remove_partial_files, write_atomically
 
 _FORMAT, _VERSION = "eh-gym results", 1
 _MANIFEST, _LOCK = "study.json", ".lock"
+
+
+class Outcome(NamedTuple):
+    record: dict[str, Any]
+    agent_file: bytes | None = None
+
+
+def digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def file_name(text: str) -> str:
@@ -111,12 +120,11 @@ class Store:
             return False
         return "agent_file" not in record or (self.path / record["agent_file"]).is_file()
 
-    def write_outcome(self, key: str, task: Task, outcome: Outcome) -> None:
+    def write_outcome(self, key: str, title: str, outcome: Outcome) -> None:
         record = outcome.record | {"key": key}
         # The record goes last: its presence is what marks the run as done.
         if outcome.agent_file is not None:
-            stem = f"{file_name(task.case.name)}-{file_name(task.label)}-seed{task.seed}"
-            name = f"agents/{stem}-{key[:8]}.npz"
+            name = f"agents/{title}-{key[:8]}.npz"
             write_atomically(self.path / name, outcome.agent_file)
             record["agent_file"] = name
         write_atomically(self.path / "runs" / f"{key}.json", json.dumps(_sealed(record)))

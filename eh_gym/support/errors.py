@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.protocols import Floats
+from eh_gym.support.types import Floats
 
 
 class InputError(ValueError):

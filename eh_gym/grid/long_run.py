@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from eh_gym.chain import AverageReward
-from eh_gym.linear_system import LinearSystem
-from eh_gym.protocols import Floats
+from eh_gym.grid.chain import AverageReward
+from eh_gym.grid.linear_system import LinearSystem
+from eh_gym.support.types import Floats
 
 _ACCURACY = 1e-9
 

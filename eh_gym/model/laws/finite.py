@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.errors import InputError, energy_array
-from eh_gym.laws.base import Law, Levels
-from eh_gym.protocols import Floats, Value
+from eh_gym.model.laws.base import Law, Levels
+from eh_gym.support.errors import InputError, energy_array
+from eh_gym.support.types import Floats, Value
 
 _GUIDE_BITS = 12
 _GUIDE_BINS = 2**_GUIDE_BITS

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from eh_gym.dynamics import Dynamics
-from eh_gym.problem import Problem
-from eh_gym.protocols import Value
-from eh_gym.theory import critical_point
+from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import critical_point
+from eh_gym.support.types import Value
 
 
 @dataclass(frozen=True)

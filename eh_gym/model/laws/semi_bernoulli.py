@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.laws.base import Law, Levels
-from eh_gym.laws.finite import FiniteLaw
-from eh_gym.protocols import Floats, Value
+from eh_gym.model.laws.base import Law, Levels
+from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.support.types import Floats, Value
 
 
 class SemiBernoulliLaw(Law):

@@ -13,12 +13,13 @@ import numpy as np
 
 from eh_gym.agents.adapter import FromNormalized
 from eh_gym.agents.network import Network
-from eh_gym.errors import InputError, positive_number, reject_unknown
-from eh_gym.files import write_atomically
-from eh_gym.problem import Problem, from_record, to_record
-from eh_gym.protocols import Agent
-from eh_gym.scaling import Scaling
+from eh_gym.envs.scaling import Scaling
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import from_record, to_record
 from eh_gym.scenarios import SCENARIOS
+from eh_gym.support.errors import InputError, positive_number, reject_unknown
+from eh_gym.support.files import write_atomically
+from eh_gym.support.types import Agent
 
 ALGORITHMS = ("ppo", "sac")
 _FORMAT, _VERSION = "eh-gym agent", 1

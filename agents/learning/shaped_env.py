@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from eh_gym.agents.centring import Centring
+from eh_gym.agents.learning.centring import Centring
+from eh_gym.agents.learning.vec_env import BlockVecEnv
 from eh_gym.agents.settings import Episodes
-from eh_gym.agents.vec_env import BlockVecEnv
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Floats32, Value
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Floats, Floats32, Value
 
 
 class TrainingEnv(BlockVecEnv):

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.display import Tabular
-from eh_gym.dynamics import Dynamics, rate
-from eh_gym.errors import InputError
-from eh_gym.laws.cells import expectation
-from eh_gym.laws.semi_bernoulli import SemiBernoulliLaw
-from eh_gym.problem import Problem
-from eh_gym.protocols import Floats, Value
-from eh_gym.scenarios import checked_problem
+from eh_gym.model.dynamics import Dynamics, rate
+from eh_gym.model.laws.cells import expectation
+from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Value
 
 POLICY1_GUARANTEE = 0.5 * math.log2(math.e)
 _SIGNALLING_LOSS = 0.5 * math.log2(math.pi * math.e / 2)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.stats
 
-from eh_gym.errors import InputError
-from eh_gym.laws.base import Law, Levels
-from eh_gym.laws.finite import FiniteLaw
-from eh_gym.protocols import Floats, Value
+from eh_gym.model.laws.base import Law, Levels
+from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Value
 
 _MOST_SUPPORT_POINTS = 2**23
 _NEGLIGIBLE_TAIL = 1e-14

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.errors import InputError, unknown_name
-from eh_gym.experiments.reporting.tables import display_table
-from eh_gym.experiments.running.store import Store
-from eh_gym.scoring.simulation import mean_and_margin
+from eh_gym.experiments.results.store import Store
+from eh_gym.experiments.results.tables import display_table
+from eh_gym.support.errors import InputError, unknown_name
+from eh_gym.support.statistics import mean_and_margin
 
 COLUMNS = [
     *("scenario", "agent", "seed", "throughput", "upper_bound", "gap", "optimum", "regret"),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.protocols import Floats, Value
+from eh_gym.support.types import Floats, Value
 
 
 class Levels(NamedTuple):

@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.sparse as sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from eh_gym.protocols import Floats
+from eh_gym.support.types import Floats
 
 _DENSE_SIZE = 400
 _CHEAP_OPERATIONS = 1e8

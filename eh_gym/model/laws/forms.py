@@ -6,10 +6,16 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from eh_gym.errors import InputError, is_number, positive_number, reject_unknown, unknown_name
-from eh_gym.laws.base import Law
-from eh_gym.laws.finite import FiniteLaw
-from eh_gym.laws.semi_bernoulli import SemiBernoulliLaw
+from eh_gym.model.laws.base import Law
+from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
+from eh_gym.support.errors import (
+    InputError,
+    is_number,
+    positive_number,
+    reject_unknown,
+    unknown_name,
+)
 
 
 def as_law(arrivals: Any) -> Law:
@@ -23,7 +29,7 @@ def as_law(arrivals: Any) -> Law:
     if is_number(arrivals):
         return _constant(arrivals)
     if hasattr(arrivals, "cdf"):
-        from eh_gym.laws.scipy_laws import from_scipy
+        from eh_gym.model.laws.scipy_laws import from_scipy
 
         return from_scipy(arrivals)
     return FiniteLaw.from_samples(arrivals)
@@ -40,7 +46,7 @@ def from_definition(definition: Mapping[str, Any]) -> Law:
 
 
 def _scipy(name: str, /, **parameters: float) -> Law:
-    from eh_gym.laws.scipy_laws import from_name  # scipy.stats takes half a second to import.
+    from eh_gym.model.laws.scipy_laws import from_name  # scipy.stats takes half a second to import.
 
     return from_name(name, parameters)
 

@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eh_gym.problem import Problem
-from eh_gym.protocols import Value
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError, is_number
+from eh_gym.support.types import Value
 
+# Four float32 roundings: what an action computed from an observation may be off by.
+ROUNDING = 2.0**-21
 _RATE_PER_LOG = 0.5 * math.log2(math.e)  # C(g) is this times ln(1 + g).
 _LOG_2 = float(np.log(2))
 
@@ -42,6 +45,16 @@ def marginal_rate(power: Value) -> Value:
 def power_at_marginal_rate(slope: Value) -> Value:
     """The g at which C′(g) equals `slope`."""
     return _RATE_PER_LOG / slope - 1
+
+
+def starting_charge(charge: float | None, capacity: float) -> float:
+    """The charge before the first arrival, checked. The default is full."""
+    if charge is None:
+        return capacity
+    # The action space's float32 bound can lie just above B̄.
+    if not (is_number(charge) and 0 <= charge <= capacity * (1 + ROUNDING)):
+        raise InputError(f"The starting charge must be from 0 to {capacity:g}, not {charge!r}.")
+    return min(float(charge), capacity)
 
 
 class Dynamics:

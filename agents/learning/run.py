@@ -20,14 +20,14 @@ from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from eh_gym.agents.agent_file import TrainedAgent
+from eh_gym.agents.learning.shaped_env import TrainingEnv
+from eh_gym.agents.learning.vec_env import BlockVecEnv
 from eh_gym.agents.network import ACTIVATIONS, LINEAR, Network
 from eh_gym.agents.settings import Settings, describe
-from eh_gym.agents.trained import TrainedAgent
-from eh_gym.agents.training_env import TrainingEnv
-from eh_gym.agents.vec_env import BlockVecEnv
-from eh_gym.errors import InputError, is_number, reject_unknown
-from eh_gym.problem import Problem
-from eh_gym.versions import versions
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError, is_number, reject_unknown
+from eh_gym.support.versions import versions
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC}
 _CHECKPOINTS = 20

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 
-from eh_gym.errors import InputError
+from eh_gym.support.errors import InputError
 
 MISSING_WORDS = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing", "?", "."}

@@ -1,0 +1,1 @@
+"""The problem, its physics and the paper's closed forms."""

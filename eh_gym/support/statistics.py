@@ -1,0 +1,14 @@
+"""Confidence intervals."""
+
+import numpy as np
+
+from eh_gym.support.types import Floats
+
+
+def mean_and_margin(samples: Floats) -> tuple[float, float]:
+    """The mean of independent samples, and the half-width of Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    count = len(samples)
+    spread = samples.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    return float(samples.mean()), float(stdtrit(count - 1, 0.975) * spread)

@@ -1,0 +1,1 @@
+"""A results folder: its files, and its contents as tables."""
