@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32, Value
@@ -19,7 +19,7 @@ class BlockAgent(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = checked_problem(problem)
-        self._dynamics = Dynamics(problem)
+        self._dynamics = Dynamics(problem, ARRAYS)
 
     @abstractmethod
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:

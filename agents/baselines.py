@@ -82,7 +82,7 @@ class ConstantPower(BlockAgent):
     stationary = True
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        dynamics, mean = self._dynamics, self.problem.arrivals.mean
+        dynamics, mean = self._dynamics, np.full_like(charge, self.problem.arrivals.mean)
         return dynamics.spend(dynamics.supply(charge, arrival), arrival, mean, mean)[:2]
 
 

@@ -20,7 +20,7 @@ class Radio:
     """A battery and its current block. Its values are floats or arrays, to suit `dynamics`."""
 
     def __init__(
-        self, problem: Problem, dynamics: Dynamics, normalized: bool, remember: bool
+        self, problem: Problem, dynamics: Dynamics[Any], normalized: bool, remember: bool
     ) -> None:
         self.dynamics = dynamics
         self.scaling = Scaling.of(problem) if normalized else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from eh_gym.model.dynamics import Dynamics
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
-from eh_gym.support.types import Value
+from eh_gym.support.types import Amount
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,9 @@ class Scaling:
         critical, fraction = critical_point(problem)
         return cls(knee=2 * fraction * critical, odds=2 * fraction)
 
-    def observe(self, dynamics: Dynamics, charge: Value, arrival: Value) -> tuple[Value, Value]:
+    def observe(
+        self, dynamics: Dynamics[Amount], charge: Amount, arrival: Amount
+    ) -> tuple[Amount, Amount]:
         """The state as (supply per slot, arrival), both in [−1, 1]."""
         stretch = 2 / math.log1p(dynamics.capacity / self.knee)
         per_slot = dynamics.supply(charge, arrival) / dynamics.slots
@@ -33,8 +35,13 @@ class Scaling:
         )
 
     def powers(
-        self, dynamics: Dynamics, charge: Value, arrival: Value, first: Value, last: Value
-    ) -> tuple[Value, Value]:
+        self,
+        dynamics: Dynamics[Amount],
+        charge: Amount,
+        arrival: Amount,
+        first: Amount,
+        last: Amount,
+    ) -> tuple[Amount, Amount]:
         """The feasible (g₁, g_T) that an action in [−1, 1]² stands for.
 
         A g₁ that would overflow the battery is raised: spending more is then free.
@@ -48,7 +55,7 @@ class Scaling:
         return first, dynamics.last_charge(supply, first) * share
 
 
-def _share(dynamics: Dynamics, action: Value, odds: float) -> Value:
-    action = dynamics.trim(dynamics.maximum(action, -1.0), 1.0)
+def _share(dynamics: Dynamics[Amount], action: Amount, odds: float) -> Amount:
+    action = dynamics.minimum(dynamics.maximum(action, -1.0), 1.0)
     spent = odds * (1 + action)
     return spent / (spent + (1 - action))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.model.dynamics import Dynamics, rate
+from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, rate
 from eh_gym.model.laws.cells import expectation
 from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
 from eh_gym.model.problem import Problem, checked_problem
@@ -13,7 +13,7 @@ from eh_gym.support.display import Tabular
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Value
 
-POLICY1_GUARANTEE = 0.5 * math.log2(math.e)
+POLICY1_GUARANTEE = RATE_PER_LOG
 _SIGNALLING_LOSS = 0.5 * math.log2(math.pi * math.e / 2)
 
 
@@ -41,12 +41,12 @@ def bounds(problem: Problem) -> Bounds:
     """The paper's bounds on the best long-run throughput, and the parameters of Policy 1."""
     law = checked_problem(problem).arrivals
     critical, fraction = critical_point(problem)
-    dynamics, steady = Dynamics(problem), fraction * critical
+    dynamics, steady = Dynamics(problem, ARRAYS), fraction * critical
 
     def ideal_reward(arrival: Floats) -> Floats:
         """The power is q·E_c throughout, unless the arrival would overflow an empty battery."""
         forced = dynamics.first_without_overflow(dynamics.supply(arrival, arrival))
-        return np.asarray(dynamics.reward(np.maximum(forced, steady), steady))
+        return dynamics.reward(np.maximum(forced, steady), np.full_like(forced, steady))
 
     upper = expectation(law, problem.battery_capacity, ideal_reward, kink=critical)
     bounded = math.isfinite(law.maximum)

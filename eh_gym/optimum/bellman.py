@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from eh_gym.model.dynamics import Dynamics, marginal_rate, power_at_marginal_rate
+from eh_gym.model.dynamics import ARRAYS, Dynamics, marginal_rate, power_at_marginal_rate
 from eh_gym.model.laws.base import Levels
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
@@ -34,7 +34,7 @@ class ValueFunction:
     """A concave, rising h near `values` on `grid`, and the policy that is best against it."""
 
     def __init__(self, problem: Problem, grid: Floats, values: Floats) -> None:
-        self._dynamics = dynamics = Dynamics(problem)
+        self._dynamics = dynamics = Dynamics(problem, ARRAYS)
         self.grid = grid
         widths = np.diff(grid)
         slopes = isotonic_regression(np.diff(values) / widths, weights=widths, increasing=False).x

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.model.dynamics import Dynamics, starting_charge
+from eh_gym.model.dynamics import ARRAYS, Dynamics, starting_charge
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import energy_array
@@ -36,7 +36,7 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
     Args:
         charge: The charge before the first arrival. The default is full, as in `reset`.
     """
-    dynamics = Dynamics(checked_problem(problem))
+    dynamics = Dynamics(checked_problem(problem), ARRAYS)
     slots, capacity = dynamics.slots, dynamics.capacity
     start = starting_charge(charge, capacity)
     charges, arrivals = dynamics.recharge(start, energy_array("The energies", energies))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.model.records import same_task
 from eh_gym.support.errors import DataWarning, InputError
@@ -23,7 +23,7 @@ class Player:
     """Plays blocks with `agent`, passing its recurrent state back to it if it has one."""
 
     def __init__(self, problem: Problem, agent: Agent, deterministic: bool = True) -> None:
-        self.dynamics = Dynamics(checked_problem(problem))
+        self.dynamics = Dynamics(checked_problem(problem), ARRAYS)
         _check_agent(problem, agent)
         self._agent, self._deterministic = agent, deterministic
         self.memory: Any = None

@@ -1,6 +1,6 @@
 """Types shared across the package."""
 
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]
 Indices: TypeAlias = NDArray[np.intp]
-# A float or an array of floats: the same formulas serve one radio and a batch.
+Flags: TypeAlias = NDArray[np.bool_]
+# One radio's float or a batch's array: the same formulas serve both.
+Amount = TypeVar("Amount", float, Floats)
+# Anything that NumPy broadcasts, where floats and arrays mix freely.
 Value: TypeAlias = Any
 
 

@@ -11,7 +11,7 @@ from quantecon.markov import DiscreteDP
 import eh_gym
 from eh_gym import Problem
 from eh_gym.experiments.benchmarks.timing import print_machine, seconds, take_turns
-from eh_gym.model.dynamics import Dynamics
+from eh_gym.model.dynamics import ARRAYS, Dynamics
 
 _ERROR = 3e-7
 _DISCOUNT = 1 - 1e-8
@@ -26,7 +26,7 @@ _EXTREMES = (
 
 def quantised(problem: Problem, points: int) -> Any:
     """The MDP whose state is (leftover, arrival) and whose action is the next leftover."""
-    dynamics, capacity = Dynamics(problem), problem.battery_capacity
+    dynamics, capacity = Dynamics(problem, ARRAYS), problem.battery_capacity
     levels: Any = problem.arrivals.levels(capacity)
     grid, kinds = np.linspace(0, capacity, points), len(levels.values)
     supplies = dynamics.supply(*dynamics.recharge(grid[:, None], levels.values)).ravel()
