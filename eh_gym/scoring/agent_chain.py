@@ -110,7 +110,9 @@ class AgentChain:
             part = slice(start, start + batch)
             block = self._player.play(charges[part], values[:, None])
             power = dynamics.slot_mean(block.first, block.last) / self._usable_mean
-            idle = dynamics.slot_mean(1.0 * (block.first <= silence), 1.0 * (block.last <= silence))
+            idle = dynamics.slot_mean(
+                np.where(block.first <= silence, 1.0, 0), np.where(block.last <= silence, 1.0, 0)
+            )
             scores[:, part] = probabilities @ np.array([block.reward, power, idle])
             leftovers[:, part] = block.leftover
         return _Rows(charges, scores, leftovers)

@@ -124,3 +124,49 @@ def test_every_law_survives_storage(arrivals):
     assert same_task(stored, problem)
     assert not same_task(stored, Problem(3, 20, "exponential:5.001"))
     assert eh_gym.bounds(stored).upper == pytest.approx(eh_gym.bounds(problem).upper, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("scipy.binom:n=10,p=0.3", 3),
+        ("scipy.hypergeom:M=20,n=7,N=12", 4.2),
+        ("scipy.betabinom:n=6,a=1,b=2", 2),
+        ("scipy.nhypergeom:M=20,n=7,r=4", 2),
+        ("scipy.randint:low=1,high=6", 3),
+    ],
+)
+def test_a_law_with_whole_parameters_is_drawn_from_text_and_after_storing(text, mean):
+    problem = from_record(json.loads(json.dumps(to_record(Problem(2, 9, text)))))
+    drawn = problem.arrivals.sample(np.random.default_rng(0), 4000)
+    assert drawn.mean() == pytest.approx(mean, abs=0.1)
+
+
+def test_a_law_cut_at_zero_is_accepted_whatever_the_rounding():
+    frozen = [st.truncnorm(-mean / 0.3, np.inf, mean, 0.3) for mean in np.arange(1, 40) / 10]
+    assert min(each.support()[0] for each in frozen) < 0
+    assert [as_law(each).mean for each in frozen] == [each.mean() for each in frozen]
+
+
+@pytest.mark.parametrize("shape", [0.8, 0.4, 1])
+def test_a_mean_that_diverges_is_infinite_whatever_scipys_formula_says(shape):
+    assert Problem(2, 9, st.invweibull(shape)).arrivals.mean == np.inf
+    assert as_law(st.invweibull(2)).mean == pytest.approx(np.pi**0.5)
+
+
+@pytest.mark.skipif(not hasattr(st, "Binomial"), reason="needs SciPy 1.16")
+def test_scipys_random_variables_are_the_laws_that_they_describe():
+    halves = [st.Uniform(a=0, b=1), st.Uniform(a=1, b=4)]
+    for variable, frozen in [
+        (st.Uniform(a=1, b=4), st.uniform(1, 3)),
+        (st.truncate(st.Normal(mu=2, sigma=1), lb=0), st.truncnorm(-2, np.inf, 2)),
+        (st.Mixture(halves, weights=[0.25, 0.75]), st.uniform(0, 4)),
+        (st.Binomial(n=10, p=0.3), st.binom(10, 0.3)),
+    ]:
+        problem = Problem(2, 3.5, variable)
+        assert same_task(problem, Problem(2, 3.5, frozen))
+        assert same_task(problem, from_record(to_record(problem)))
+        drawn = problem.arrivals.sample(np.random.default_rng(0), 4000)
+        assert drawn.mean() == pytest.approx(frozen.mean(), abs=0.1)
+    with pytest.raises(InputError, match="negative"):
+        Problem(2, 9, st.Normal())

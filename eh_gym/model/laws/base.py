@@ -1,6 +1,8 @@
 """What the rest of the package needs to know about an arrival law."""
 
+import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ class Levels(NamedTuple):
 
 
 class Law(ABC):
-    """The distribution of the arrival E. Immutable; `str` gives a short description."""
+    """The distribution of the arrival E, or of a gain. Immutable; `str` describes it briefly."""
 
     @property
     @abstractmethod
@@ -52,6 +54,14 @@ class Law(ABC):
     @abstractmethod
     def definition(self) -> dict[str, Any] | None:
         """Plain data that rebuilds this law exactly, or None if there is no short form."""
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The maximum, or for an unbounded law a power of two that one draw in 10¹² exceeds."""
+        if self.maximum < math.inf:
+            return self.maximum
+        powers = (2.0**exponent for exponent in range(-60, 100))
+        return next((top for top in powers if self.survival(top) <= 1e-12), 2.0**100)
 
     def __repr__(self) -> str:
         return f"<Law {self}>"

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.laws.base import Law, Levels
+from eh_gym.model.laws.sampling import TableSampler
 from eh_gym.support.errors import InputError, energy_array
 from eh_gym.support.types import Floats, Value
 
-_GUIDE_BITS = 12
-_GUIDE_BINS = 2**_GUIDE_BITS
 _MOST_VALUES_IN_A_DEFINITION = 20_000
 _MOST_VALUES_IN_TEXT = 8
 
@@ -19,13 +18,13 @@ class FiniteLaw(Law):
     """Takes `values[i]` with probability `probabilities[i]`."""
 
     def __init__(self, values: Any, probabilities: Any) -> None:
-        energies = energy_array("Arrival energies", values)
-        weights = energy_array("Arrival probabilities", probabilities)
+        energies = energy_array("A law's energies or gains", values)
+        weights = energy_array("A law's probabilities", probabilities)
         if len(energies) != len(weights):
-            raise InputError("Give one probability for each arrival energy.")
+            raise InputError("Give one probability for each value of the law.")
         total = weights.sum()
         if abs(total - 1) > 1e-6:
-            raise InputError(f"Arrival probabilities must sum to 1, but they sum to {total:.9g}.")
+            raise InputError(f"A law's probabilities must sum to 1, but they sum to {total:.9g}.")
         # Weights that are already normalised stay as they are, so a stored law reloads exactly.
         if abs(total - 1) > 1e-13:
             weights /= total
@@ -39,7 +38,7 @@ class FiniteLaw(Law):
     @classmethod
     def from_samples(cls, samples: Any) -> "FiniteLaw":
         """The law under which each sample is equally likely."""
-        values, counts = np.unique(energy_array("Arrival samples", samples), return_counts=True)
+        values, counts = np.unique(energy_array("A law's samples", samples), return_counts=True)
         return cls(values, counts / counts.sum())
 
     @property
@@ -55,24 +54,11 @@ class FiniteLaw(Law):
         return abs(float(self.probabilities @ np.log2(self.probabilities)))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        # Exact inversion, with a guide table so that most draws are one lookup and no search.
-        steps, guide = self._guide
-        words = rng.integers(2**64, size=(count + 3) // 4, dtype=np.uint64).astype(
-            "<u8", copy=False
-        )
-        bins = words.view("<u2")[:count] >> (16 - _GUIDE_BITS)
-        drawn: Floats = guide.take(bins)
-        undecided = np.flatnonzero(drawn < 0)
-        if undecided.size:
-            uniform = bins[undecided] + rng.random(undecided.size)
-            drawn[undecided] = self.values[steps.searchsorted(uniform, "right")]
-        return drawn
+        return self._sampler.draw(rng, count)
 
     @cached_property
-    def _guide(self) -> tuple[Floats, Floats]:
-        steps = np.cumsum(self.probabilities[:-1]) * _GUIDE_BINS
-        index = steps.searchsorted(np.arange(_GUIDE_BINS + 1), "right")
-        return steps, np.where(index[:-1] == index[1:], self.values[index[:-1]], -1.0)
+    def _sampler(self) -> TableSampler:
+        return TableSampler([(self.values, self.probabilities)])
 
     def survival(self, energy: Value) -> Value:
         return self._tail[self.values.searchsorted(energy, "right")]

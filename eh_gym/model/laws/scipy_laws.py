@@ -1,4 +1,4 @@
-"""Frozen SciPy distributions as arrival laws."""
+"""SciPy's distributions as laws: frozen ones, and the newer random variables."""
 
 import math
 from functools import cached_property
@@ -8,24 +8,28 @@ import numpy as np
 import scipy.stats
 
 from eh_gym.model.laws.base import Law, Levels
+from eh_gym.model.laws.continuous import IntegratedLaw
 from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Value
 
 _MOST_SUPPORT_POINTS = 2**23
 _NEGLIGIBLE_TAIL = 1e-14
-_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
+_ROUNDING = 1e-12  # Of the median: how far below zero a support that was cut at zero may start.
 
 
 def from_scipy(distribution: Any) -> Law:
-    """The law of a frozen distribution, or of one that needs no parameters."""
+    """The law of a frozen distribution or random variable, or of one that needs no parameters."""
+    if hasattr(distribution, "ccdf") and not isinstance(distribution, type):
+        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).mro())
+        return (LatticeLaw if discrete else ContinuousLaw)(_Variable(distribution))
     if isinstance(distribution, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         if distribution.shapes:
             raise InputError(f"Give the parameters, as in scipy.stats.{distribution.name}(...).")
         distribution = distribution()
     family = getattr(distribution, "dist", None)
     if isinstance(family, scipy.stats.rv_continuous):
-        return ContinuousLaw(distribution)
+        return ContinuousLaw(_Frozen(distribution))
     if not isinstance(family, scipy.stats.rv_discrete):
         raise InputError(
             f"{type(distribution).__name__} is not a frozen one-dimensional SciPy distribution; "
@@ -34,7 +38,7 @@ def from_scipy(distribution: Any) -> Law:
     table: Any = family
     if hasattr(table, "xk"):
         return FiniteLaw(table.xk + (distribution.support()[0] - table.xk[0]), table.pk)
-    return LatticeLaw(distribution)
+    return LatticeLaw(_Frozen(distribution))
 
 
 def from_name(name: str, parameters: dict[str, float]) -> Law:
@@ -53,52 +57,112 @@ def _parameter_names(family: Any) -> list[str]:
     return [*shapes, "loc", *(["scale"] if isinstance(family, scipy.stats.rv_continuous) else [])]
 
 
-class _ScipyLaw(Law):
-    def __init__(self, frozen: Any) -> None:
-        self._frozen = frozen
-        names = _parameter_names(frozen.dist)
-        self._parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        # SciPy rounds a fractional `loc` off a discrete law's values, so we add it ourselves.
-        self._unshifted = {name: value for name, value in self._parameters.items() if name != "loc"}
-        low, high = frozen.support()
-        if np.ndim(low) or math.isnan(low):
-            raise InputError(f"{self} has invalid parameters; give one valid number for each.")
-        if low < 0:
-            raise InputError(
-                f"Arrival energies cannot be negative, but {self} reaches {low:g}; "
-                "use a law that starts at 0 or above, such as scipy.stats.truncnorm."
-            )
-        self._low, self._high = float(low), float(high)
+class _Variable:
+    """One of SciPy's random variables, such as `Uniform` or `Mixture`."""
 
-    @cached_property
-    def _mean(self) -> float:
-        mean = float(self._frozen.mean())
-        # SciPy gives NaN for some divergent means; that of a non-negative law is then infinite.
-        return math.inf if math.isnan(mean) else mean
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
 
-    @property
-    def mean(self) -> float:
-        return self._mean
+    def survival(self, energy: Value) -> Value:
+        return self.distribution.ccdf(energy)
 
-    @property
-    def maximum(self) -> float:
-        return self._high if self.mean > 0 else 0.0
+    def first_points(self, count: int) -> tuple[Floats, float]:
+        """A discrete law's mass at its `count` lowest points, and beyond them."""
+        points = self.distribution.support()[0] + np.arange(count)
+        return self.distribution.pmf(points), float(self.distribution.ccdf(points[-1]))
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        drawn = self._frozen.dist.rvs(**self._unshifted, size=count, random_state=rng)
-        return np.asarray(drawn + self._parameters.get("loc", 0), dtype=np.float64)
+    def sample(self, rng: np.random.Generator, count: int) -> Value:
+        return self.distribution.sample(count, rng=rng)
 
     def definition(self) -> dict[str, Any] | None:
-        family = self._frozen.dist
-        stock = type(getattr(scipy.stats, str(family.name), None)) is type(family)
+        return None
+
+    def __str__(self) -> str:
+        return " ".join(str(self.distribution).split())
+
+
+class _Frozen(_Variable):
+    """The same for a frozen distribution, such as `expon(scale=5)`."""
+
+    def __init__(self, distribution: Any) -> None:
+        super().__init__(distribution)
+        self._family = distribution.dist
+        names = _parameter_names(self._family)
+        self._parameters = dict(zip(names, distribution.args, strict=False)) | distribution.kwds
+        # SciPy rounds a fractional `loc` off a discrete law's values, so we add it ourselves.
+        self._unshifted = {name: value for name, value in self._parameters.items() if name != "loc"}
+
+    def survival(self, energy: Value) -> Value:
+        return self.distribution.sf(energy)
+
+    def first_points(self, count: int) -> tuple[Floats, float]:
+        points = self._family.support(**self._unshifted)[0] + np.arange(float(count))
+        mass = self._family.pmf(points, **self._unshifted)
+        rest = 1 - mass.sum()
+        if rest < 1e-6:  # Too small to get by subtraction.
+            rest = self._family.sf(points[-1], **self._unshifted)
+        return mass, rest
+
+    def sample(self, rng: np.random.Generator, count: int) -> Value:
+        shapes = self._unshifted
+        if isinstance(self._family, scipy.stats.rv_discrete):
+            # Text and stored files give every parameter as a float, and NumPy wants whole counts.
+            shapes = {k: int(v) if np.ndim(v) == 0 and v % 1 == 0 else v for k, v in shapes.items()}
+        drawn = self._family.rvs(**shapes, size=count, random_state=rng)
+        return drawn + self._parameters.get("loc", 0)
+
+    def definition(self) -> dict[str, Any] | None:
+        stock = type(getattr(scipy.stats, str(self._family.name), None)) is type(self._family)
         if not stock or any(np.ndim(value) for value in self._parameters.values()):
             return None
         parameters = {name: float(value) for name, value in sorted(self._parameters.items())}
-        return {"scipy": family.name, "parameters": parameters}
+        return {"scipy": self._family.name, "parameters": parameters}
 
     def __str__(self) -> str:
         listed = ",".join(f"{name}={value}" for name, value in self._parameters.items())
-        return f"scipy.{self._frozen.dist.name}:{listed}".rstrip(":")
+        return f"scipy.{self._family.name}:{listed}".rstrip(":")
+
+
+class _ScipyLaw(Law):
+    def __init__(self, variable: _Variable) -> None:
+        self._variable = variable
+        low, high = variable.distribution.support()
+        if np.ndim(low) or math.isnan(low):
+            raise InputError(f"{self} has invalid parameters; give one valid number for each.")
+        if low < 0 and not -low <= _ROUNDING * variable.distribution.median():
+            raise InputError(
+                f"An energy or a gain cannot be negative, but {self} reaches {low:g}; "
+                "use a law that starts at 0 or above, such as scipy.stats.truncnorm."
+            )
+        self._low, self._high = max(float(low), 0.0), float(high)
+
+    @cached_property
+    def mean(self) -> float:
+        with np.errstate(all="ignore"):
+            claimed = float(self._variable.distribution.mean())
+        # Where a mean diverges, SciPy's formula can give NaN, or any number at all.
+        trusted = self._high < math.inf or claimed >= self._least_mean()
+        return claimed if trusted else math.inf
+
+    def _least_mean(self) -> float:
+        return 0.0
+
+    @property
+    def maximum(self) -> float:
+        return self._high if self._can_be_positive else 0.0
+
+    @cached_property
+    def _can_be_positive(self) -> bool:
+        return bool(self.survival(0.0) > 0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.asarray(np.maximum(self._variable.sample(rng, count), 0), dtype=np.float64)
+
+    def definition(self) -> dict[str, Any] | None:
+        return self._variable.definition()
+
+    def __str__(self) -> str:
+        return str(self._variable)
 
 
 class LatticeLaw(_ScipyLaw):
@@ -117,13 +181,8 @@ class LatticeLaw(_ScipyLaw):
                     f"{self} has over {_MOST_SUPPORT_POINTS:,} values below {top:g}; "
                     "use a continuous law or an array of samples."
                 )
-            shapes = self._unshifted
             offsets = np.arange(count + 1.0)
-            first = self._frozen.dist.support(**shapes)[0]
-            mass = self._frozen.dist.pmf(first + offsets[:-1], **shapes)
-            rest = 1 - mass.sum()
-            if rest < 1e-6:  # Too small to get by subtraction.
-                rest = self._frozen.dist.sf(first + count - 1, **shapes)
+            mass, rest = self._variable.first_points(count)
             complete = rest < _NEGLIGIBLE_TAIL
             self._listed = FiniteLaw(self._low + offsets, np.append(mass, 0 if complete else rest))
             self._listed_to = math.inf if complete else self._low + count - 1
@@ -135,7 +194,7 @@ class LatticeLaw(_ScipyLaw):
         self._up_to(min(self.mean + 1000, 2.0**20) * 4)
         if self._listed is not None and self._listed_to == math.inf:
             return self._listed.entropy
-        return float(self._frozen.entropy()) / math.log(2)
+        return float(self._variable.distribution.entropy()) / math.log(2)
 
     def survival(self, energy: Value) -> Value:
         return self._up_to(energy).survival(energy)
@@ -149,49 +208,14 @@ class LatticeLaw(_ScipyLaw):
         return self._up_to(cap).levels(cap)
 
 
-class ContinuousLaw(_ScipyLaw):
-    """A continuous SciPy law. Only its survival function is integrated: it is always bounded."""
-
-    @property
-    def entropy(self) -> float:
-        return math.inf
+class ContinuousLaw(_ScipyLaw, IntegratedLaw):
+    """A continuous SciPy law."""
 
     def survival(self, energy: Value) -> Value:
         with np.errstate(all="ignore"):
             # Some laws overflow to NaN far out in the tail.
-            return np.clip(np.nan_to_num(self._frozen.sf(energy)), 0, 1)
+            return np.clip(np.nan_to_num(self._variable.survival(energy)), 0, 1)
 
-    def _integral(self, start: Value, end: Value) -> Value:
-        half = np.asarray(end - start) / 2
-        points = np.asarray(start)[..., None] + half[..., None] * (_GAUSS_POINTS + 1)
-        return half * (self.survival(points) @ _GAUSS_WEIGHTS)
-
-    @cached_property
-    def _table(self) -> tuple[Floats, Floats]:
-        """Edges between which one Gauss rule is exact to rounding, and the integral to each."""
-        edges = np.unique(np.minimum([0, self._low, *2.0 ** np.arange(-60, 61)], self._high))
-        tail = self.survival(edges)
-        if (ended := np.flatnonzero(tail == 0)).size:
-            edges = edges[: ended[0] + 1]
-        scale = max(edges[np.argmax(tail <= 0.5)], edges[1])
-        start, end = edges[:-1], edges[1:]
-        for _ in range(40):
-            middle = (start + end) / 2
-            halves = self._integral(start, middle) + self._integral(middle, end)
-            rough = abs(self._integral(start, end) - halves) > 1e-14 * np.maximum(end, scale)
-            rough |= self.survival(start) - self.survival(end) > 1 / 64
-            if not rough.any() or len(edges) > 20_000:
-                break
-            edges = np.union1d(edges, middle[rough])
-            start = np.append(start[rough], middle[rough])
-            end = np.append(middle[rough], end[rough])
-        return edges, np.append(0.0, np.cumsum(self._integral(edges[:-1], edges[1:])))
-
-    def limited_mean(self, cap: Value) -> Value:
-        edges, integrals = self._table
-        cap = np.minimum(cap, edges[-1])
-        index = edges.searchsorted(cap, "right") - 1
-        return integrals[index] + self._integral(edges[index], cap)
-
-    def levels(self, cap: float) -> None:
-        return None
+    def _least_mean(self) -> float:
+        # Not over the whole tail, where a survival function may be nothing but rounding.
+        return 0.999 * float(self.limited_mean(self.ceiling))
