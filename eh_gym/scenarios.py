@@ -1,15 +1,19 @@
-"""The ten named problems of the benchmark."""
+"""The named problems of the benchmark."""
 
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.support.errors import InputError, reject_unknown, unknown_name
+from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import Floats
 
-PROBLEM_KEYWORDS = ("scenario", "problem", "block_length", "battery_capacity", "arrivals")
+PROBLEM_KEYWORDS = ("scenario", "problem", "block_length", "battery_capacity", "arrivals", "fading")
+_DEFAULT_LAW = {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}
+_SPELLS = [[0.95, 0.05], [0.15, 0.85]]
+_SHADOWS = [[0.9, 0.1], [0.2, 0.8]]
 
 
 def _solar_year() -> Floats:
@@ -21,8 +25,27 @@ def _solar_year() -> Floats:
     return irradiance * (5 / float(irradiance.mean()))
 
 
+def _solar_days() -> Markov:
+    from eh_gym.fitting.fit import fit_markov
+
+    return fit_markov(_solar_year())
+
+
+def _clouds() -> Markov:
+    """The figures of Ku, Chen and Liu's solar model, with gamma laws in place of normal ones."""
+    transitions = [
+        [0.979, 0.015, 0.006, 0],
+        [0.005, 0.988, 0.007, 0],
+        [0.006, 0.009, 0.975, 0.010],
+        [0, 0, 0.007, 0.993],
+    ]
+    moments = [(1.75, 0.65), (4.21, 1.04), (7.02, 2.34), (9.38, 0.54)]
+    laws = [f"gamma:shape={mean**2 / variance},mean={mean}" for mean, variance in moments]
+    return Markov(transitions, laws)
+
+
 _SCENARIOS: dict[str, Callable[[], Problem]] = {
-    "default": lambda: Problem(8, 40, {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}),
+    "default": lambda: Problem(8, 40, _DEFAULT_LAW),
     "bernoulli": lambda: Problem(4, 20, {0: 0.7, 10: 0.3}),
     "iid": lambda: Problem(1, 10, {0: 0.9, 10: 0.1}),
     "long-block": lambda: Problem(64, 100, {0: 0.7, 10: 0.3}),
@@ -33,24 +56,36 @@ _SCENARIOS: dict[str, Callable[[], Problem]] = {
     "exponential": lambda: Problem(8, 50, "exponential:mean=5"),
     "solar": lambda: Problem(60, 1200, _solar_year()),
 }
-SCENARIOS = tuple(_SCENARIOS)
+_MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
+    "spells": lambda: Problem(4, 200, Markov(_SPELLS, [0, {5: 0.5, 15: 0.5}])),
+    "clouds": lambda: Problem(5, 1500, _clouds()),
+    "rayleigh": lambda: Problem(1, 20, "exponential:mean=10", "rayleigh"),
+    "block-fading": lambda: Problem(8, 40, _DEFAULT_LAW, "rayleigh"),
+    "shadowing": lambda: Problem(2, 30, {0: 0.7, 2: 0.3}, Markov(_SHADOWS, [0.1, 2.8])),
+    "storm": lambda: Problem(
+        4,
+        100,
+        Markov(_SPELLS, [0, {2: 0.5, 6: 0.5}]),
+        Markov(_SHADOWS, ["exponential:mean=0.25", "exponential:mean=2.5"]),
+    ),
+    "solar-days": lambda: Problem(60, 1200, _solar_days()),
+}
+SCENARIOS, MARKOV_SCENARIOS = tuple(_SCENARIOS), tuple(_MARKOV_SCENARIOS)
+ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS)
 
 
 @cache
 def scenario(name: str) -> Problem:
-    """The benchmark problem called `name`, one of `SCENARIOS`."""
-    if name not in _SCENARIOS:
-        raise unknown_name("scenario", name, SCENARIOS)
-    return _SCENARIOS[name]()
+    """The benchmark problem called `name`, one of `SCENARIOS` or `MARKOV_SCENARIOS`."""
+    reject_unknown("scenario", [name], ALL_SCENARIOS)
+    return (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
 
 
-def build_problem(**keywords: Any) -> Problem:
-    """A `problem` or `scenario` ("default" if neither), with its fields overridden by keyword."""
+def build_problem(default: str = "default", /, **keywords: Any) -> Problem:
+    """A `problem` or `scenario` (`default` if neither), with its fields overridden by keyword."""
     reject_unknown("keyword", keywords, PROBLEM_KEYWORDS)
     given = {name: value for name, value in keywords.items() if value is not None}
     if "problem" in given and "scenario" in given:
         raise InputError("Give either a scenario or a problem, not both.")
-    base = (
-        given.pop("problem") if "problem" in given else scenario(given.pop("scenario", "default"))
-    )
+    base = given.pop("problem") if "problem" in given else scenario(given.pop("scenario", default))
     return Problem(**(vars(checked_problem(base)) | given)) if given else checked_problem(base)

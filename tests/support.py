@@ -70,9 +70,53 @@ class Rule:
         return np.stack(np.broadcast_arrays(*self.powers(charge, arrival), charge)[:2], -1), None
 
 
-def python(code, *arguments, **options):
+def python(code, *arguments, flags=(), **options):
     """What `code` prints in a new process."""
-    command = [sys.executable, "-c", code, *map(str, arguments)]
+    command = [sys.executable, *flags, "-c", code, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+# From a separate implementation, good to 5e-5 (clouds: 2e-4): Θ and Policy 1.
+MARKOV_REFERENCE = {
+    "spells": (0.70202, 0.58045),
+    "clouds": (1.3709, 1.2706),
+    "rayleigh": (1.29158, 1.20496),
+    "block-fading": (0.65612, 0.56595),
+    "shadowing": (0.37921, 0.23499),
+    "storm": (0.37880, 0.23294),
+}
+
+
+def random_chain(rng, count, law):
+    """Sparse, sticky or periodic by turns. A ring through all the regimes joins them."""
+    weights = rng.random((count, count)) * (rng.random((count, count)) < rng.choice([0, 0.4, 1]))
+    weights += np.roll(np.eye(count), 1, axis=1) + np.eye(count) * rng.choice([0, 0, 50])
+    return eh_gym.Markov(weights / weights.sum(axis=1)[:, None], [law() for _ in range(count)])
+
+
+def random_markov_problem(seed):
+    rng, base = np.random.default_rng(seed), random_problem(seed)
+
+    def law(scale):
+        return lambda: dict(zip(scale * rng.exponential(size=2), (0.4, 0.6), strict=True))
+
+    arrivals = random_chain(rng, rng.integers(1, 7), law(base.arrivals.mean))
+    fadings = [
+        None,
+        {0: 0.2, 0.5: 0.4, 3: 0.4},
+        "rayleigh",
+        random_chain(rng, 2, law(10.0 ** rng.integers(-2, 3))),
+    ]
+    return eh_gym.Problem(base.block_length, base.battery_capacity, arrivals, fadings[seed % 4])
+
+
+def sunny_days(days, per_day=24, seed=0):
+    """Made-up sunlight: half a sine by day, times weather that lasts for a day or two."""
+    rng, count = np.random.default_rng(seed), days * per_day
+    weather = np.interp(
+        np.arange(count) / per_day, np.arange(days + 1), rng.uniform(0.15, 1, days + 1)
+    )
+    height = np.maximum(-np.cos(2 * np.pi * (np.arange(count) + 0.5) / per_day), 0)
+    return (900 * height * weather * rng.uniform(0.85, 1, count)).round(1)

@@ -28,7 +28,10 @@ class Arithmetic(NamedTuple, Generic[Amount]):
     log1p: Callable[[Amount], Amount]
 
 
-SCALARS: Arithmetic[float] = Arithmetic(min, max, math.log1p)
+# The built-in min and max take twice as long.
+SCALARS: Arithmetic[float] = Arithmetic(
+    lambda a, b: b if b < a else a, lambda a, b: b if b > a else a, math.log1p
+)
 ARRAYS: Arithmetic[Floats] = Arithmetic(np.minimum, np.maximum, np.log1p)
 
 
@@ -41,11 +44,6 @@ def rate(power: Amount) -> Amount:
 def marginal_rate(power: Amount) -> Amount:
     """C′(g)."""
     return RATE_PER_LOG / (1 + power)
-
-
-def power_at_marginal_rate(slope: Amount) -> Amount:
-    """The g at which C′(g) equals `slope`."""
-    return RATE_PER_LOG / slope - 1
 
 
 def starting_charge(charge: float | None, capacity: float) -> float:
@@ -126,7 +124,8 @@ class BatchDynamics(Dynamics[Floats]):
         super().__init__(problem, ARRAYS._replace(log1p=_quick_log1p))
         # NumPy's minimum and maximum are three times faster against an array than a scalar.
         self._empty, self._full = np.zeros(size), np.full(size, self.capacity)
-        self._one_log = self.slots <= 64 and self.slots * math.log2(1 + self.capacity) < 1000
+        strongest = self.capacity * (problem.fading.maximum if problem.fading else 1)
+        self._one_log = self.slots <= 64 and self.slots * math.log2(1 + strongest) < 1000
 
     def reward(self, first: Floats, last: Floats) -> Floats:
         if not self._one_log:

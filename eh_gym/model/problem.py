@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from eh_gym.model.laws.base import Law
-from eh_gym.model.laws.forms import as_law
+from eh_gym.model.laws.chain import Regimes
+from eh_gym.model.markov import as_process, check_regime_count
 from eh_gym.support.errors import InputError, positive_number, whole_number
 
 SMALLEST_CAPACITY, LARGEST_CAPACITY = 1e-12, 1e12
@@ -13,20 +14,24 @@ _LONGEST_BLOCK = 10**6
 
 @dataclass(frozen=True, init=False)
 class Problem:
-    """A radio with a finite battery and block i.i.d. arrivals, in units of the noise power.
+    """A radio with a finite battery and random arrivals, in units of the noise power.
 
     Args:
-        block_length: T, the number of slots for which an arrival stays constant.
+        block_length: T, the number of slots for which an arrival and a gain stay constant.
         battery_capacity: B̄.
-        arrivals: The energy harvested in each slot: a {value: probability} table, a frozen
-            SciPy distribution, an array of samples, or text such as "exponential:mean=5".
+        arrivals: The energy harvested in each slot: a {value: probability} table, a SciPy
+            distribution, an array of samples, text such as "exponential:mean=5", or a `Markov`.
+        fading: The channel's power gain γ, in any of those forms or "rayleigh". None is γ = 1.
     """
 
     block_length: int
     battery_capacity: float
     arrivals: Law
+    fading: Law | None = None
 
-    def __init__(self, block_length: int, battery_capacity: float, arrivals: Any) -> None:
+    def __init__(
+        self, block_length: int, battery_capacity: float, arrivals: Any, fading: Any = None
+    ) -> None:
         slots = whole_number("The block length T", block_length, most=_LONGEST_BLOCK)
         capacity = positive_number("The battery capacity", battery_capacity)
         if not SMALLEST_CAPACITY <= capacity <= LARGEST_CAPACITY:
@@ -34,12 +39,27 @@ class Problem:
                 f"The battery capacity must lie between {SMALLEST_CAPACITY:g} and "
                 f"{LARGEST_CAPACITY:g} times the noise power, not {capacity:g}."
             )
-        law = as_law(arrivals)
+        law = as_process(arrivals)
         if law.maximum == 0:
             raise InputError("The arrivals are always zero; give some positive energy a chance.")
         object.__setattr__(self, "block_length", slots)
         object.__setattr__(self, "battery_capacity", capacity)
         object.__setattr__(self, "arrivals", law)
+        object.__setattr__(self, "fading", _checked_fading(fading))
+        check_regime_count(self.regime_counts[0] * self.regime_counts[1])
+
+    @property
+    def is_block_iid(self) -> bool:
+        """Whether it is the paper's problem: no chain of regimes, and no fading."""
+        return self.fading is None and not isinstance(self.arrivals, Regimes)
+
+    @property
+    def regime_counts(self) -> tuple[int, int]:
+        """How many regimes the arrivals have, and the gain."""
+        arrivals, gains = (
+            len(law.laws) if isinstance(law, Regimes) else 1 for law in (self.arrivals, self.fading)
+        )
+        return arrivals, gains
 
     @property
     def usable_mean(self) -> float:
@@ -47,7 +67,20 @@ class Problem:
         return float(self.arrivals.limited_mean(self.battery_capacity))
 
     def __str__(self) -> str:
-        return f"T={self.block_length}, B={self.battery_capacity:.10g}, arrivals {self.arrivals}"
+        text = f"T={self.block_length}, B={self.battery_capacity:.10g}, arrivals {self.arrivals}"
+        return text if self.fading is None else f"{text}, fading {self.fading}"
+
+
+def _checked_fading(fading: Any) -> Law | None:
+    if fading is None or (isinstance(fading, str) and fading.lower() == "none"):
+        return None
+    try:
+        law = as_process(fading)
+    except InputError as error:
+        raise InputError(f"In the fading: {error}") from None
+    if law.maximum == 0:
+        raise InputError("The gain is always zero; give some positive gain a chance.")
+    return law
 
 
 def checked_problem(problem: object) -> Problem:
@@ -57,3 +90,15 @@ def checked_problem(problem: object) -> Problem:
             "or eh_gym.scenario(name)."
         )
     return problem
+
+
+def block_iid_only(problem: object, limit: str, advice: str) -> Problem:
+    """`problem`, if it is the paper's. `limit` says what holds only there."""
+    checked = checked_problem(problem)
+    if not checked.is_block_iid:
+        feature = "Markov arrivals" if checked.fading is None else "fading"
+        raise InputError(
+            f"{limit} only for block i.i.d. arrivals without fading, and this problem has "
+            f"{feature}; {advice}."
+        )
+    return checked

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, rate
-from eh_gym.model.laws.cells import expectation
+from eh_gym.model.laws.cells import expectation, finite_levels
 from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.problem import Problem, block_iid_only
 from eh_gym.support.display import Tabular
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, positive_number
 from eh_gym.support.types import Floats, Value
 
 POLICY1_GUARANTEE = RATE_PER_LOG
+_EXACT_CELLS, _ROUGH_CELLS = 20_000, 32
+_USE_SOLVE = "solve gives the optimum, which is the yardstick there"
 _SIGNALLING_LOSS = 0.5 * math.log2(math.pi * math.e / 2)
 
 
@@ -39,16 +41,9 @@ class Bounds(Tabular):
 
 def bounds(problem: Problem) -> Bounds:
     """The paper's bounds on the best long-run throughput, and the parameters of Policy 1."""
-    law = checked_problem(problem).arrivals
+    law = block_iid_only(problem, "The paper's bounds and guarantees hold", _USE_SOLVE).arrivals
     critical, fraction = critical_point(problem)
-    dynamics, steady = Dynamics(problem, ARRAYS), fraction * critical
-
-    def ideal_reward(arrival: Floats) -> Floats:
-        """The power is q·E_c throughout, unless the arrival would overflow an empty battery."""
-        forced = dynamics.first_without_overflow(dynamics.supply(arrival, arrival))
-        return dynamics.reward(np.maximum(forced, steady), np.full_like(forced, steady))
-
-    upper = expectation(law, problem.battery_capacity, ideal_reward, kink=critical)
+    upper = _ideal_throughput(problem, 1.0, _EXACT_CELLS)
     bounded = math.isfinite(law.maximum)
     return Bounds(
         upper=upper,
@@ -63,6 +58,69 @@ def bounds(problem: Problem) -> Bounds:
     )
 
 
+def _ideal_throughput(problem: Problem, gain: float, cells: int) -> float:
+    """Theorem 2's Θ̄, for a channel with this constant gain."""
+    critical, fraction = critical_point(problem)
+    dynamics = Dynamics(problem, ARRAYS)
+
+    def ideal_reward(arrival: Floats) -> Floats:
+        """The power is q·E_c throughout, unless the arrival would overflow an empty battery."""
+        steady = np.full_like(arrival, fraction * critical)
+        forced = dynamics.first_without_overflow(dynamics.supply(arrival, arrival))
+        return dynamics.reward(gain * np.maximum(forced, steady), gain * steady)
+
+    return expectation(problem.arrivals, problem.battery_capacity, ideal_reward, cells, critical)
+
+
+def typical_gain(problem: Problem) -> float:
+    """The gain at which the typical power q·E_c earns what it does on average under fading."""
+    if problem.fading is None:
+        return 1.0
+    power = math.prod(critical_point(problem))
+    mean_log = expectation(
+        problem.fading,
+        problem.fading.ceiling,
+        lambda gain: np.log1p(gain * power),
+        8 * _ROUGH_CELLS,
+    )
+    return math.expm1(mean_log) / power
+
+
+def water_level(problem: Problem, power: float) -> float:
+    """The level at which spending level − 1/γ, where that is positive, averages `power`."""
+    if problem.fading is None:
+        return power + 1
+    gains, chances = finite_levels(problem.fading, problem.fading.ceiling, _EXACT_CELLS)
+    floors, chances = 1 / gains[gains > 0][::-1], chances[gains > 0][::-1]
+    # The level if the best so many gains were used. It is lowest for the right number.
+    return float(((power + np.cumsum(chances * floors)) / np.cumsum(chances)).min())
+
+
+def large_battery_limit(problem: Problem) -> float:
+    """What the throughput tends to as B̄ grows: C(μ), or under fading its water-filling form."""
+    mean = problem.arrivals.mean
+    if problem.fading is None or mean == math.inf:
+        return float(rate(mean))
+    level, cap = water_level(problem, mean), problem.fading.ceiling
+    return expectation(
+        problem.fading, cap, lambda gain: rate(np.maximum(gain * level - 1, 0)), _EXACT_CELLS
+    )
+
+
+def throughput_scale(problem: Problem) -> float:
+    """The order of Θ, up to 1 bit: Θ̄, as if there were no regimes and the gain were typical."""
+    if problem.is_block_iid:
+        return min(bounds(problem).upper, 1.0)
+    return min(_ideal_throughput(problem, typical_gain(problem), _ROUGH_CELLS), 1.0)
+
+
+def checked_tolerance(problem: Problem, tolerance: float | None) -> float:
+    """In bits per slot. Regimes and gains multiply the work, so their default is looser."""
+    if tolerance is None:
+        return (1e-5 if problem.is_block_iid else 1e-4) * throughput_scale(problem)
+    return positive_number("The tolerance", tolerance)
+
+
 def capacity_at_critical(problem: Problem, critical: Value) -> Value:
     """The B̄ for which E_c is `critical`: T·E_c − (T−1)·E[min(E, E_c)]."""
     unused = critical - problem.arrivals.limited_mean(critical)
@@ -70,7 +128,7 @@ def capacity_at_critical(problem: Problem, critical: Value) -> Value:
 
 
 def critical_point(problem: Problem) -> tuple[float, float]:
-    """(E_c, q), where q = E[min(E, E_c)]/E_c."""
+    """(E_c, q), where q = E[min(E, E_c)]/E_c, under the stationary law of E."""
     law, slots, capacity = problem.arrivals, problem.block_length, problem.battery_capacity
     # B̄ is convex and rising in E_c, so Newton's method falls monotonically onto the root,
     # and for a finite law it lands exactly.
@@ -95,7 +153,7 @@ def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[flo
     These are Theorem 3's, or Proposition 1's tighter ones if `optimum` gives Θ.
     The lower bound can be negative.
     """
-    entropy = checked_problem(problem).arrivals.entropy
+    entropy = block_iid_only(problem, "The capacity bounds hold", _USE_SOLVE).arrivals.entropy
     if not math.isfinite(entropy):
         raise InputError(
             "A continuous arrival law has no finite entropy, so the paper gives no lower bound "
@@ -110,6 +168,7 @@ def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[flo
 
 def semi_bernoulli(problem: Problem) -> Problem:
     """`problem` under section V-C's law: the same mean, E_c, q and Θ̄, and worse for Policy 1."""
-    critical, _ = critical_point(checked_problem(problem))
+    block_iid_only(problem, "The semi-Bernoulli law is the worst case", _USE_SOLVE)
+    critical, _ = critical_point(problem)
     law = SemiBernoulliLaw(problem.arrivals, critical)
     return Problem(problem.block_length, problem.battery_capacity, law)

@@ -91,10 +91,60 @@ def refine_edges(
 
 
 def expectation(
-    law: Law, cap: float, function: Callable[[Floats], Floats], kink: float = 0.0
+    law: Law, cap: float, function: Callable[[Floats], Floats], cells: int, kink: float = 0.0
 ) -> float:
     """E[function(min(E, cap))], for a function that is smooth except at `kink`."""
     levels = law.levels(cap)
     if levels is None:
-        levels = cell_means(law, np.union1d(starting_edges(law, cap, 20_000), [kink]))
+        levels = cell_means(law, np.union1d(starting_edges(law, cap, cells), [kink]))
     return float(function(levels.values) @ levels.probabilities)
+
+
+def outcomes(arrivals: Levels, gains: Levels) -> tuple[Floats, Floats, Floats]:
+    """Every (arrival, gain) of two independent laws, and its chance."""
+    return (
+        np.repeat(arrivals.values, len(gains.values)),
+        np.tile(gains.values, len(arrivals.values)),
+        np.outer(arrivals.probabilities, gains.probabilities).ravel(),
+    )
+
+
+def quantiles(levels: Levels, count: int) -> Floats:
+    """`count` values that stand for equal shares of the law."""
+    shares = np.cumsum(levels.probabilities)
+    return np.asarray(
+        levels.values[shares.searchsorted(shares[-1] * (np.arange(count) + 0.5) / count)]
+    )
+
+
+def condense(
+    levels: Levels, function: Callable[[Floats], Floats], tolerance: float, most: int
+) -> tuple[Levels, float]:
+    """A law of at most about `most` values with nearly the same mean of `function`, and the error.
+
+    Each run of neighbouring values becomes the two that keep its first three moments, as in
+    Gauss's rule. The runs that err most are halved. The two outermost values stay.
+    """
+    values, chances = levels
+    exact = chances * function(values)
+    starts = np.unique(np.append(0, np.linspace(1, len(values) - 1, 5).astype(int)))
+    while True:
+        lengths = np.diff(starts, append=len(values))
+        mass = np.add.reduceat(chances, starts)
+        mean = np.add.reduceat(chances * values, starts) / mass
+        offsets = values - np.repeat(mean, lengths)
+        variance, third = (np.add.reduceat(chances * offsets**n, starts) / mass for n in (2, 3))
+        skew = third / np.where(variance > 0, 2 * variance, 1)
+        spread = np.sqrt(variance + skew**2)
+        pairs = np.clip(mean + skew + [-spread, spread], values[0], values[-1])
+        upper = (1 - skew / np.where(spread > 0, spread, 1)) / 2
+        weights = mass * np.array([1 - upper, upper])
+        found = (weights * function(pairs.ravel()).reshape(2, -1)).sum(axis=0)
+        errors = abs(found - np.add.reduceat(exact, starts)) * (lengths > 2)
+        if errors.sum() <= tolerance or 2 * len(starts) >= most:
+            distinct, index = np.unique(pairs.ravel(), return_inverse=True)
+            return Levels(distinct, np.asarray(np.bincount(index, weights.ravel()), float)), float(
+                errors.sum()
+            )
+        worst = errors >= errors.mean()
+        starts = np.union1d(starts, starts[worst] + lengths[worst] // 2)

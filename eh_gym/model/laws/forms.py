@@ -19,12 +19,16 @@ from eh_gym.support.errors import (
 
 
 def as_law(arrivals: Any) -> Law:
-    """The law meant by text, a {value: probability} table, a SciPy distribution or samples."""
+    """The law meant by text, a {value: probability} table, SciPy, samples or a definition."""
     if isinstance(arrivals, Law):
         return arrivals
     if isinstance(arrivals, str):
         return _from_text(arrivals)
     if isinstance(arrivals, Mapping):
+        if {"scipy", "semi_bernoulli"} & set(arrivals) or {"values", "probabilities"} <= set(
+            arrivals
+        ):
+            return _from_definition(arrivals)
         return FiniteLaw(list(arrivals), list(arrivals.values()))
     if is_number(arrivals):
         return _constant(arrivals)
@@ -35,12 +39,12 @@ def as_law(arrivals: Any) -> Law:
     return FiniteLaw.from_samples(arrivals)
 
 
-def from_definition(definition: Mapping[str, Any]) -> Law:
+def _from_definition(definition: Mapping[str, Any]) -> Law:
     """The inverse of `Law.definition`."""
     if "scipy" in definition:
         return _scipy(definition["scipy"], **definition["parameters"])
     if "semi_bernoulli" in definition:
-        base = from_definition(definition["semi_bernoulli"])
+        base = _from_definition(definition["semi_bernoulli"])
         return SemiBernoulliLaw(base, definition["threshold"])
     return FiniteLaw(definition["values"], definition["probabilities"])
 
@@ -69,6 +73,11 @@ def _exponential(mean: float) -> Law:
     return _scipy("expon", scale=positive_number("The mean", mean))
 
 
+def _rayleigh(mean: float = 1) -> Law:
+    """The power gain of a Rayleigh channel."""
+    return _exponential(mean)
+
+
 def _gamma(shape: float, mean: float) -> Law:
     shape = positive_number("The shape", shape)
     return _scipy("gamma", a=shape, scale=positive_number("The mean", mean) / shape)
@@ -85,6 +94,7 @@ _NAMED_LAWS: dict[str, Callable[..., Law]] = {
     "exponential": _exponential,
     "gamma": _gamma,
     "poisson": _poisson,
+    "rayleigh": _rayleigh,
 }
 
 
@@ -97,17 +107,17 @@ def _from_text(text: str) -> Law:
                 f"Cannot read the law {text!r}; write value:probability pairs such as "
                 "'0:0.7,10:0.3', or a name such as 'exponential:mean=5' or 'constant:3'."
             )
-        return FiniteLaw(*zip(*([_number(x, text) for x in pair] for pair in pairs), strict=True))
+        return FiniteLaw(*zip(*([number_in(x, text) for x in pair] for pair in pairs), strict=True))
     name, listed = named[1].lower(), named[2] or named[3] or ""
     items = [item.rpartition("=") for item in listed.split(",") if item.strip()]
-    ordered = [_number(value, text) for key, _, value in items if not key]
-    keywords = {key.strip(): _number(value, text) for key, _, value in items if key}
+    ordered = [number_in(value, text) for key, _, value in items if not key]
+    keywords = {key.strip(): number_in(value, text) for key, _, value in items if key}
     if name.startswith("scipy."):
         if ordered:
             raise InputError(f"Name each parameter in {text!r}, as in 'scipy.lognorm:s=1'.")
         return _scipy(name.removeprefix("scipy."), **keywords)
     if name not in _NAMED_LAWS:
-        raise unknown_name("law", name, [*_NAMED_LAWS, "scipy.NAME"])
+        raise unknown_name("law", name, [*_NAMED_LAWS, "scipy.NAME", "markov"])
     signature = inspect.signature(_NAMED_LAWS[name])
     reject_unknown(f"{name} parameter", keywords, signature.parameters)
     try:
@@ -118,7 +128,7 @@ def _from_text(text: str) -> Law:
     return _NAMED_LAWS[name](*ordered, **keywords)
 
 
-def _number(token: str, text: str) -> float:
+def number_in(token: str, text: str) -> float:
     try:
         return float(Fraction(token.strip())) if "/" in token else float(token)
     except (ValueError, ZeroDivisionError):

@@ -25,23 +25,37 @@ class TableSampler:
         # Table i covers the stretch from i·bins to (i + 1)·bins of one line.
         shares = [np.append(np.cumsum(weights[:-1]).clip(max=1), 1) for _, weights in tables]
         self._steps = np.concatenate([(i + share) * bins for i, share in enumerate(shares)])
-        edges = np.arange(len(tables) * bins + 1)
-        first, last = self._steps.searchsorted(edges[:-1], "right"), self._index(edges[1:])
-        self._guide = np.where(first == last, self._outcomes[first], -1)
-
-    def _index(self, places: NDArray[Any]) -> Indices:
-        return np.minimum(self._steps.searchsorted(places, "right"), len(self._steps) - 1)
+        self._steps[-1] = np.inf
+        index = self._steps.searchsorted(np.arange(len(tables) * bins + 1), "right")
+        self._guide = np.where(index[:-1] == index[1:], self._outcomes[index[:-1]], -1)
 
     def draw(
         self, rng: np.random.Generator, count: int, tables: Indices | None = None
     ) -> NDArray[Any]:
         """`count` independent draws: each from its entry of `tables`, or all from the first."""
+        return self._look_up(rng, self._bins(rng, count), tables)
+
+    def walk(self, rng: np.random.Generator, steps: int, start: Indices) -> Indices:
+        """Chains side by side, each of whose draws names the table of its next."""
+        path = self._bins(rng, steps * len(start)).astype(np.intp).reshape(steps, -1)
+        for row in path:
+            row[:] = start = self._look_up(rng, row, start)
+        return path
+
+    def _bins(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         words = rng.integers(2**64, size=(count + 3) // 4, dtype=np.uint64)
-        bins = words.astype("<u8", copy=False).view("<u2")[:count] >> (16 - self._bits)
-        places = bins if tables is None else bins + (tables << self._bits)
+        return words.astype("<u8", copy=False).view("<u2")[:count] >> (16 - self._bits)
+
+    def _look_up(
+        self, rng: np.random.Generator, bins: NDArray[Any], tables: Indices | None
+    ) -> NDArray[Any]:
+        places = bins
+        if tables is not None:
+            places = tables << self._bits
+            places += bins
         drawn: NDArray[Any] = self._guide.take(places)
-        undecided = np.flatnonzero(drawn < 0)
+        [undecided] = (drawn < 0).nonzero()
         if undecided.size:
             uniform = places[undecided] + rng.random(undecided.size)
-            drawn[undecided] = self._outcomes[self._index(uniform)]
+            drawn[undecided] = self._outcomes[self._steps.searchsorted(uniform, "right")]
         return drawn

@@ -109,7 +109,7 @@ class _Frozen(_Variable):
             # Text and stored files give every parameter as a float, and NumPy wants whole counts.
             shapes = {k: int(v) if np.ndim(v) == 0 and v % 1 == 0 else v for k, v in shapes.items()}
         drawn = self._family.rvs(**shapes, size=count, random_state=rng)
-        return drawn + self._parameters.get("loc", 0)
+        return drawn + shift if (shift := self._parameters.get("loc")) else drawn
 
     def definition(self) -> dict[str, Any] | None:
         stock = type(getattr(scipy.stats, str(self._family.name), None)) is type(self._family)
@@ -134,6 +134,7 @@ class _ScipyLaw(Law):
                 f"An energy or a gain cannot be negative, but {self} reaches {low:g}; "
                 "use a law that starts at 0 or above, such as scipy.stats.truncnorm."
             )
+        self._cut_at_zero = low < 0
         self._low, self._high = max(float(low), 0.0), float(high)
 
     @cached_property
@@ -156,7 +157,8 @@ class _ScipyLaw(Law):
         return bool(self.survival(0.0) > 0)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.asarray(np.maximum(self._variable.sample(rng, count), 0), dtype=np.float64)
+        drawn = np.asarray(self._variable.sample(rng, count), dtype=np.float64)
+        return np.maximum(drawn, 0) if self._cut_at_zero else drawn
 
     def definition(self) -> dict[str, Any] | None:
         return self._variable.definition()

@@ -1,0 +1,136 @@
+"""How a radio tells its regime from the clock and the harvest so far."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eh_gym.support.errors import InputError, energy_array
+from eh_gym.support.types import Flags, Floats, Indices
+
+DAY = 86_400.0
+_MOST_SHIFTS = 96
+_CYCLES_REMEMBERED = 20
+_HEAD_START = 0.15  # Of one cycle's variation: the evidence needed to doubt the given places.
+
+
+class Timeline(NamedTuple):
+    """A trace's blocks, and where each stands in time."""
+
+    energies: Floats
+    places: Indices
+    """Counted in blocks, so a gap is a step of more than 1."""
+    time_of_day: Floats | None
+    seconds: float | None
+    """The length of a block."""
+
+    @classmethod
+    def of(cls, trace: Any) -> "Timeline":
+        """From `Blocks`, a `Trace`, or an array of energies with no gaps and no clock."""
+        if isinstance(trace, cls):
+            return trace
+        blocks = trace.blocks() if hasattr(trace, "running_total") else trace
+        energies = energy_array("The energies", blocks)
+        places = getattr(blocks, "places", None)
+        return cls(
+            energies,
+            np.arange(len(energies)) if places is None else places,
+            getattr(blocks, "time_of_day", None),
+            getattr(blocks, "block_seconds", None),
+        )
+
+    def only(self, chosen: Flags) -> "Timeline":
+        clock = None if self.time_of_day is None else self.time_of_day[chosen]
+        return Timeline(self.energies[chosen], self.places[chosen], clock, self.seconds)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A period cut into equal phases."""
+
+    period: float
+    """In blocks."""
+    phases: int = 1
+    clock_offset: float | None = None
+    """For a day by the clock: the seconds after midnight at which its first block starts."""
+
+    def positions(self, timeline: Timeline) -> Floats:
+        """In blocks since a cycle's start: by the clock, or else since the trace's first place."""
+        if self.clock_offset is None or timeline.time_of_day is None:
+            return timeline.places.astype(np.float64)
+        return (timeline.time_of_day - self.clock_offset) * (self.period / DAY)
+
+    def phase(self, positions: Floats) -> Indices:
+        # A block's middle decides, so that a clock's jitter does not.
+        return (
+            np.floor((positions + 0.5) * (self.phases / self.period)).astype(np.intp) % self.phases
+        )
+
+
+def running_mean(energies: Floats, span: float, start: float = 0.0) -> Floats:
+    """Each block moves the mean 1/`span` of the way to its own energy."""
+    if span == 1:
+        return energies
+    from scipy.signal import lfilter
+
+    kept = 1 - 1 / span
+    return np.asarray(lfilter([1 - kept], [1, -kept], energies, zi=[kept * start])[0])
+
+
+@dataclass(frozen=True)
+class RegimeRule:
+    """A regime is a phase of the cycle, and a class of the harvest's running mean in that phase."""
+
+    cycle: Cycle
+    span: float
+    start: float
+    """Of the running mean: its span in blocks, and its value before the first."""
+    thresholds: list[list[float]]
+    """For each phase, the running means above which the next class starts."""
+    first_regimes: list[int]
+    """For each phase, the regime of its lowest class."""
+    profile: list[float]
+    """For each phase, the mean harvest."""
+    block_seconds: float | None
+
+    def to_plain(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "RegimeRule":
+        return replace(cls(**plain), cycle=Cycle(**plain["cycle"]))
+
+    def regimes(self, timeline: Timeline) -> Indices:
+        """Each block's regime, which depends on no later block."""
+        own, given = self.block_seconds, timeline.seconds
+        if own and given and not math.isclose(own, given, rel_tol=0.05):
+            raise InputError(
+                f"The model was fitted to blocks of {own:g} s, and this trace has blocks of "
+                f"{given:g} s; resample it with every, or fit it anew."
+            )
+        positions = self.cycle.positions(timeline)
+        by_clock = self.cycle.clock_offset is not None and timeline.time_of_day is not None
+        if self.cycle.phases > 1 and not by_clock:
+            positions = positions + self._likeliest_shifts(timeline.energies, positions)
+        signal = running_mean(timeline.energies, self.span, self.start)
+        return self.classify(self.cycle.phase(positions), signal)
+
+    def classify(self, phases: Indices, signal: Floats) -> Indices:
+        regimes = np.take(self.first_regimes, phases)
+        for rank in range(max(map(len, self.thresholds))):
+            bars = [each[rank] if rank < len(each) else np.inf for each in self.thresholds]
+            regimes += signal > np.take(bars, phases)
+        return regimes
+
+    def _likeliest_shifts(self, energies: Floats, positions: Floats) -> Floats:
+        """With no clock, a trace may start anywhere in the cycle: match its past to the profile."""
+        period, roots, profile = self.cycle.period, np.sqrt(energies), np.sqrt(self.profile)
+        least, shifts = np.full(len(roots), np.inf), np.zeros(len(roots))
+        for shift in np.arange(0, period, math.ceil(period / _MOST_SHIFTS)):
+            misfit = (roots - profile[self.cycle.phase(positions + shift)]) ** 2
+            handicap = _HEAD_START * profile.var() / _CYCLES_REMEMBERED if shift else 0.0
+            misfit = running_mean(misfit, _CYCLES_REMEMBERED * period, handicap)
+            shifts[misfit < least] = shift
+            least = np.minimum(least, misfit)
+        return shifts
