@@ -1,6 +1,7 @@
 """Solving a battery chain's sparse linear equations, however slowly the chain mixes."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from eh_gym.support.types import Floats
 
+MOST_CYCLES = 12
+_RESTART = 60
+_MOST_STORED = 5 * 10**7  # Entries of GMRES's basis: 400 MB.
 _DENSE_SIZE = 400
 _CHEAP_OPERATIONS = 1e8
 _MOST_FACTOR_ENTRIES = 5e7
@@ -40,41 +44,54 @@ class LinearSystem:
         self._factors = splu(self._matrix.tocsc(), "NATURAL", diag_pivot_thresh=0.01)
 
     @cached_property
-    def _sweeps(self) -> tuple[Any, Floats, Any]:
-        diagonal = self._matrix.diagonal()
-        lower, upper = (
-            splu(triangle(self._matrix, format="csc"), "NATURAL", diag_pivot_thresh=0)
-            for triangle in (sparse.tril, sparse.triu)
-        )
-        return lower, diagonal, upper
+    def _sweep(self) -> "GaussSeidel":
+        return GaussSeidel(self._matrix)
 
     def solve(self, right: Floats, accuracy: float, transpose: bool = False) -> Floats:
         """The best solution found. Callers check its effect on their own results."""
-        matrix = self._matrix.T if transpose else self._matrix
         if self._dense is not None:
             solution = scipy.linalg.lu_solve(self._dense, right, trans=1 if transpose else 0)
         elif self._factors is not None:
             solution = self._factors.solve(right, "T" if transpose else "N")
         else:
-            solution, failed = self._iterate(matrix, right, accuracy, transpose)
+            matrix = self._matrix.T if transpose else self._matrix
+            cycles = 2 if self._can_factor else MOST_CYCLES
+            guess = partial(self._sweep.solve, transpose=transpose)
+            solution, failed = iterate(matrix.dot, guess, right, accuracy, cycles)
             if failed and self._can_factor:
                 self._factor()
                 return self.solve(right, accuracy, transpose)
         return np.asarray(solution)
 
-    def _iterate(
-        self, matrix: Any, right: Floats, accuracy: float, transpose: bool
-    ) -> tuple[Floats, int]:
-        lower, diagonal, upper = self._sweeps
-        first, second, mode = (upper, lower, "T") if transpose else (lower, upper, "N")
 
-        def sweep(vector: Floats) -> Floats:
-            return np.asarray(second.solve(diagonal * first.solve(vector, mode), mode))
+class GaussSeidel:
+    """A rough solution: one sweep up the unknowns and one down."""
 
-        swept = LinearOperator(matrix.shape, lambda vector: matrix @ sweep(vector), dtype=float)
-        cycles = 2 if self._can_factor else 12
-        solution, failed = gmres(swept, right, rtol=accuracy, restart=60, maxiter=cycles)
-        return sweep(solution), failed
+    def __init__(self, matrix: Any) -> None:
+        self._diagonal = matrix.diagonal()
+        self._triangles: Any = tuple(
+            splu(triangle(matrix, format="csc"), "NATURAL", diag_pivot_thresh=0)
+            for triangle in (sparse.tril, sparse.triu)
+        )
+
+    def solve(self, right: Floats, transpose: bool) -> Floats:
+        first, second = self._triangles[::-1] if transpose else self._triangles
+        mode = "T" if transpose else "N"
+        return np.asarray(second.solve(self._diagonal * first.solve(right, mode), mode))
+
+
+def iterate(
+    apply: Callable[[Floats], Floats],
+    guess: Callable[[Floats], Floats],
+    right: Floats,
+    accuracy: float,
+    cycles: int,
+) -> tuple[Floats, int]:
+    """Solve apply(x) = right by GMRES, helped by a rough inverse. Returns (x, failure)."""
+    helped = LinearOperator((len(right),) * 2, lambda vector: apply(guess(vector)), dtype=float)
+    restart = min(_RESTART, max(_MOST_STORED // len(right), 10))
+    solution, failed = gmres(helped, right, rtol=accuracy, restart=restart, maxiter=cycles)
+    return guess(solution), failed
 
 
 def _reach(rows: Any) -> Floats:

@@ -1,101 +1,115 @@
-"""The exact Bellman operator L for a concave, piecewise-linear value h of the leftover charge.
+"""A concave, piecewise-linear value h of the leftover charge, and the best action against it.
 
-(Lh)(x) is the mean, over arrivals, of the best reward plus h(next leftover). For any bounded h,
-min(Lh − h) ≤ Θ ≤ max(Lh − h), both over all x in [0, B̄]. docs/model.md has the proof.
+The first-order condition is water-filling: g = level(x) − 1/γ, where the level
+1/(2·ln 2·T·h′(x)) depends on the regime and the leftover x, but not on the gain γ.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from eh_gym.model.dynamics import ARRAYS, Dynamics, marginal_rate, power_at_marginal_rate
-from eh_gym.model.laws.base import Levels
+from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, marginal_rate
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
 
-_PAIRS_AT_ONCE = 2**18
+# Stand-ins for zero that keep a level, and the still higher floor of a dead channel, finite.
+_FLATTEST, _WEAKEST = 1e-100, 1e-150
 
 
-class Residual(NamedTuple):
-    """Lh − h at the nodes, a ceiling on it in each cell, and the moves that attain Lh."""
+class _Curves:
+    """A rising piecewise-linear curve for each regime."""
 
-    at_nodes: Floats
-    ceilings: Floats
-    leftovers: Floats
+    def __init__(self, inputs: Floats, outputs: Floats) -> None:
+        self._inputs, self._outputs = np.broadcast_arrays(inputs, outputs)
+        self._keys: Value = None
 
-    @property
-    def bulges(self) -> Floats:
-        """How far each cell's ceiling lies above both its ends."""
-        return self.ceilings - np.maximum(self.at_nodes[:-1], self.at_nodes[1:])
+    def at(self, regime: Value, points: Value) -> Floats:
+        """`regime` is one for all the points, or an array with one for each."""
+        regimes, width = self._inputs.shape
+        if regimes == 1 or not np.ndim(regime):
+            row = regime if regimes > 1 else 0
+            return np.asarray(np.interp(points, self._inputs[row], self._outputs[row]))
+        # Complex numbers sort by their real part first, so one search serves every regime.
+        if self._keys is None:
+            self._keys = (np.arange(regimes)[:, None] + 1j * self._inputs).ravel()
+        found = self._keys.searchsorted(regime + 1j * points, "right") - 1 - regime * width
+        left = np.clip(found, 0, width - 2)
+        low, high = self._inputs[regime, left], self._inputs[regime, left + 1]
+        share = np.where(
+            points >= high, 1, np.maximum(points - low, 0) / np.maximum(high - low, _WEAKEST)
+        )
+        bottom = self._outputs[regime, left]
+        return np.asarray(bottom + share * (self._outputs[regime, left + 1] - bottom))
 
 
 class ValueFunction:
-    """A concave, rising h near `values` on `grid`, and the policy that is best against it."""
+    """A concave, rising h near `values`, which has a row on `grid` for each joint regime."""
 
     def __init__(self, problem: Problem, grid: Floats, values: Floats) -> None:
-        self._dynamics = dynamics = Dynamics(problem, ARRAYS)
-        self.grid = grid
+        self.problem, self.grid = problem, grid
+        self.dynamics = dynamics = Dynamics(problem, ARRAYS)
         widths = np.diff(grid)
-        slopes = isotonic_regression(np.diff(values) / widths, weights=widths, increasing=False).x
+        slopes = np.diff(values) / widths
+        for row in np.flatnonzero((np.diff(slopes) > 0).any(axis=1)):
+            slopes[row] = isotonic_regression(slopes[row], weights=widths, increasing=False).x
         # Stored energy is worth at most its rate at zero power, and at least nothing.
-        self.slopes = np.clip(slopes, 0, marginal_rate(0) / dynamics.slots)
-        self.values = np.append(0, np.cumsum(self.slopes * widths))
+        self._strongest = problem.fading.ceiling if problem.fading else 1.0
+        self.slopes = np.clip(slopes, 0, self._strongest * marginal_rate(0.0) / dynamics.slots)
+        rises = np.column_stack([values[:, 0] - values[0, 0], self.slopes * widths])
+        self.values = np.cumsum(rises, axis=1)
+        self._heights = _Curves(grid, self.values)
 
-        # The first-order condition C′(g)/T = h′(x) traces a staircase of best (x, g) pairs.
-        flattest = marginal_rate(dynamics.capacity)
-        level = power_at_marginal_rate(np.maximum(self.slopes * dynamics.slots, flattest))
-        powers = np.concatenate([[0], np.repeat(np.maximum(level, 0), 2), [dynamics.capacity]])
-        leftovers = np.repeat(grid, 2)
-        # It ends where the last slot needs the whole battery.
-        fits = leftovers + powers < dynamics.capacity
-        top = np.interp(dynamics.capacity, leftovers + powers, leftovers)
-        self._leftovers = np.append(leftovers[fits], top)
-        powers = np.append(powers[fits], dynamics.capacity - top)
-        self._supplies = dynamics.slots * powers + self._leftovers
+        # At the strongest gain, the condition traces a staircase of best (x, g) pairs.
+        levels = RATE_PER_LOG / np.maximum(self.slopes * dynamics.slots, _FLATTEST)
+        powers = np.repeat(levels - 1 / self._strongest, 2, axis=1)
+        leftovers = np.repeat(grid, 2)[1:-1]
+        self._by_supply = _Curves(dynamics.slots * powers + leftovers, leftovers)
+        self._by_last_charge = _Curves(powers + leftovers, leftovers)
 
-    def best_action(self, supply: Value) -> tuple[Value, Value, Value]:
-        """(g₁, g_T, leftover) for a block with this supply S."""
-        dynamics = self._dynamics
-        leftover = np.interp(supply, self._supplies, self._leftovers)
-        even = np.maximum(supply - leftover, 0) / dynamics.slots
+    def at(self, regime: Value, leftover: Value) -> Floats:
+        """h."""
+        return self._heights.at(regime, leftover)
+
+    def best_action(
+        self, regime: Value, supply: Floats, gain: Value
+    ) -> tuple[Floats, Floats, Floats]:
+        """(g₁, g_T, leftover) for a block with this supply S. `gain` broadcasts to its shape."""
+        dynamics = self.dynamics
+        # A weaker gain lowers the power by as much, in each slot.
+        lowered = 1 / np.maximum(gain, _WEAKEST) - 1 / self._strongest
+        wanted = self._by_supply.at(regime, supply + dynamics.slots * lowered)
+        # The last slot's power and the leftover must both fit in the battery.
+        most = self._by_last_charge.at(regime, dynamics.capacity + lowered)
+        leftover = np.minimum(np.minimum(wanted, most), supply)
+        even = (supply - leftover) / dynamics.slots
         first = np.maximum(even, dynamics.first_without_overflow(supply))
         return first, np.minimum(even, dynamics.capacity - leftover), leftover
 
-    def lookahead(self, leftover: Value, arrival: Value) -> tuple[Value, Value, Value]:
-        """(best reward plus h, g₁, next leftover) for a block entered with `leftover`."""
-        supply = self._dynamics.supply(*self._dynamics.recharge(leftover, arrival))
-        first, last, following = self.best_action(supply)
-        worth = self._dynamics.reward(first, last) + np.interp(following, self.grid, self.values)
-        return worth, first, following
+    def worth(self, regime: Value, supply: Floats, gain: Value) -> tuple[Floats, Floats, Floats]:
+        """(the best reward plus h, its slope in the supply, the leftover that attains it)."""
+        first, last, leftover = self.best_action(regime, supply, gain)
+        received = gain * first
+        worth = self.dynamics.reward(received, gain * last) + self.at(regime, leftover)
+        # Envelope theorem: one more unit is worth its rate in an early slot, or h′ if all is saved.
+        slope = marginal_rate(received) * (gain / self.dynamics.slots)
+        if (
+            self.problem.fading
+            and (saving := (leftover == supply) & (supply < self.grid[-1])).any()
+        ):
+            cell = self.grid.searchsorted(leftover[saving], "right") - 1
+            stored = self.slopes[np.broadcast_to(regime, saving.shape)[saving], cell]
+            slope[saving] = np.maximum(slope[saving], stored)
+        return worth, slope, leftover
 
-    def residual(self, levels: Levels) -> Residual:
-        grid, dynamics = self.grid, self._dynamics
-        at_nodes, right_slope, left_slope = np.zeros((3, len(grid)))
-        leftovers = np.empty((len(levels.values), len(grid)))
-        batch = max(_PAIRS_AT_ONCE // len(grid), 1)
-        for start in range(0, len(levels.values), batch):
-            part = slice(start, start + batch)
-            arrival, weight = levels.values[part, None], levels.probabilities[part]
-            worth, first, leftovers[part] = self.lookahead(grid, arrival)
-            at_nodes += weight @ (worth - self.values)
-            # Envelope theorem: one more unit is worth C′(g₁)/T, unless the arrival spills it.
-            slope = marginal_rate(first) / dynamics.slots
-            room = dynamics.capacity - arrival
-            right_slope += weight @ (slope * (grid < room))
-            left_slope += weight @ (slope * (grid <= room))
+    def on(self, grid: Floats) -> "ValueFunction":
+        """The same function on another grid."""
+        values = [self.at(regime, grid) for regime in range(len(self.values))]
+        return ValueFunction(self.problem, grid, np.array(values))
 
-        # In a cell Lh − h is concave, so it lies under the tangents at both ends.
-        rise, fall = right_slope[:-1] - self.slopes, self.slopes - left_slope[1:]
-        peaked = (rise > 0) & (fall > 0)
-        widths = np.diff(grid)
-        crossing = (np.diff(at_nodes) + fall * widths) / np.where(peaked, rise + fall, 1)
-        peak = at_nodes[:-1] + peaked * rise * np.clip(crossing, 0, widths)
-        return Residual(
-            at_nodes, np.maximum(peak, np.maximum(at_nodes[:-1], at_nodes[1:])), leftovers
-        )
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.values))
 
     @property
     def rounding(self) -> float:
-        """A generous allowance for floating-point error in `residual`."""
-        return float(64 * np.finfo(float).eps * self.values[-1])
+        """A generous allowance for floating-point error in a residual."""
+        return float(64 * np.finfo(float).eps * self.span)

@@ -14,7 +14,7 @@ import numpy as np
 from eh_gym.model.dynamics import ARRAYS, Dynamics, starting_charge
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.display import Tabular
-from eh_gym.support.errors import energy_array
+from eh_gym.support.errors import InputError, energy_array
 from eh_gym.support.types import Floats
 
 _Point = tuple[float, float]
@@ -36,7 +36,12 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
     Args:
         charge: The charge before the first arrival. The default is full, as in `reset`.
     """
-    dynamics = Dynamics(checked_problem(problem), ARRAYS)
+    if checked_problem(problem).fading is not None:
+        raise InputError(
+            "The offline optimum takes no gains, and this problem has fading; "
+            "solve gives its online optimum."
+        )
+    dynamics = Dynamics(problem, ARRAYS)
     slots, capacity = dynamics.slots, dynamics.capacity
     start = starting_charge(charge, capacity)
     charges, arrivals = dynamics.recharge(start, energy_array("The energies", energies))

@@ -8,8 +8,10 @@ from support import REFERENCE, bits, play_slots, random_problem, reference_toler
 import eh_gym
 from eh_gym import Problem, offline_optimum, solve
 from eh_gym.agents import Optimal, Policy1
+from eh_gym.model.laws.base import Levels
 from eh_gym.optimum import online
 from eh_gym.optimum.bellman import ValueFunction
+from eh_gym.optimum.residual import Laws, Residual
 
 
 def bernoulli_optimum(capacity, p):
@@ -90,7 +92,12 @@ def test_the_certificate_against_brute_force(seed):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
     slots, capacity = problem.block_length, problem.battery_capacity
     grid = np.sort([0, *capacity * rng.random(5), capacity])
-    value = ValueFunction(problem, grid, bits(grid * rng.random()) / slots)
+    value = ValueFunction(problem, grid, bits(grid * rng.random())[None] / slots)
+
+    def lookahead(leftover, arrival):
+        supply = np.minimum(leftover + arrival, capacity) + (slots - 1) * arrival
+        return value.worth(0, np.atleast_1d(supply), 1.0)[0]
+
     levels = problem.arrivals.levels(capacity)
 
     shares = np.linspace(0, 1, 400)
@@ -101,15 +108,15 @@ def test_the_certificate_against_brute_force(seed):
         first = shares[:, None] * (arrival + (charge - arrival) / max(slots - 1, 1))
         held = np.minimum(charge + (slots - 1) * (arrival - first), capacity)
         worth = ((slots - 1) * bits(first) + bits(shares * held)) / slots
-        searched = (worth + np.interp(held * (1 - shares), grid, value.values)).max()
-        assert searched - 1e-12 <= value.lookahead(leftover, arrival)[0] <= searched * 1.003
+        searched = (worth + np.interp(held * (1 - shares), grid, value.values[0])).max()
+        assert searched - 1e-12 <= lookahead(leftover, arrival)[0] <= searched * 1.003
 
-    residual = value.residual(levels)
+    residual = Residual(value, np.ones((1, 1)), [Laws(levels, Levels(np.ones(1), np.ones(1)))])
     charges = np.linspace(0, capacity, 5000, endpoint=False)
-    dense = levels.probabilities @ value.lookahead(charges, levels.values[:, None])[0]
-    dense -= np.interp(charges, grid, value.values)
+    dense = levels.probabilities @ lookahead(charges, levels.values[:, None])
+    dense -= np.interp(charges, grid, value.values[0])
     assert dense.min() >= residual.at_nodes.min() - 1e-12
-    assert (dense <= residual.ceilings[grid.searchsorted(charges, "right") - 1] + 1e-12).all()
+    assert (dense <= residual.ceilings[0, grid.searchsorted(charges, "right") - 1] + 1e-12).all()
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -1,0 +1,142 @@
+"""The Bellman residual Lh − h, which brackets the optimum.
+
+(Lh)(regime, x) is the mean, over the next regime and its arrival and gain, of the best reward
+plus h(next leftover). For any bounded h, min(Lh − h) ≤ Θ ≤ max(Lh − h), both over all regimes
+and all x in [0, B̄]. docs/model.md has the proof.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eh_gym.grid.moves import Moves
+from eh_gym.model.laws.base import Levels
+from eh_gym.model.laws.cells import outcomes
+from eh_gym.optimum.bellman import ValueFunction
+from eh_gym.support.types import Floats
+
+_PAIRS_AT_ONCE = 2**16
+
+
+class Laws(NamedTuple):
+    """One joint regime's arrivals and gains, as finite laws."""
+
+    arrivals: Levels
+    gains: Levels
+    supplies: Floats | None = None
+    """If given, the mean over the gains is tabulated at these, which saves the laws' product."""
+    optimistic: bool = False
+    """Whether that table is read from its tangents, which overstate, or from its chords."""
+
+
+class Lookahead(NamedTuple):
+    """The best block of one regime, from each node."""
+
+    worths: Floats
+    """The mean best reward plus h, and its slopes to the right and to the left."""
+    leftovers: Floats
+    """By outcome, and by node or by tabulated supply."""
+    chances: Floats
+    entry: Moves | None
+    """From the nodes to the tabulated supplies, if there are any."""
+
+    def matrix(self, grid: Floats) -> Any:
+        matrix = Moves(grid, self.leftovers, self.chances).matrix()
+        return self.entry.matrix() @ matrix if self.entry else matrix
+
+    def smearing(self, grid: Floats, entering: Floats) -> Floats:
+        """See `Moves.smearing`; by cell."""
+        moves = Moves(grid, self.leftovers, self.chances)
+        return moves.by_cell(
+            moves.smearing(entering @ self.entry.matrix() if self.entry else entering)
+        )
+
+
+class Residual:
+    """Lh − h `at_nodes`, and `ceilings` on it in each cell, with a row for each regime."""
+
+    def __init__(self, value: ValueFunction, switching: Any, laws: list[Laws]) -> None:
+        self.lookaheads = [
+            (_directly if each.supplies is None else _from_a_table)(value, regime, each)
+            for regime, each in enumerate(laws)
+        ]
+        self.worths, right, left = np.stack([each.worths for each in self.lookaheads], axis=1)
+        """Before the regime switches."""
+        self.at_nodes: Floats = switching @ self.worths - value.values
+        # In a cell Lh − h is concave, so it lies under the tangents at both ends.
+        right, left = (switching @ right)[:, :-1], (switching @ left)[:, 1:]
+        self.bulges = _bulges(value.grid, self.at_nodes, right - value.slopes, left - value.slopes)
+        """How far each cell's ceiling lies above both its ends."""
+        self.ceilings = np.maximum(self.at_nodes[:, :-1], self.at_nodes[:, 1:]) + self.bulges
+
+
+def _bulges(grid: Floats, heights: Floats, start_slopes: Floats, end_slopes: Floats) -> Floats:
+    """How far the tangents at a cell's two ends cross above the higher end."""
+    rise, fall, widths = start_slopes, -end_slopes, np.diff(grid)
+    peaked = (rise > 0) & (fall > 0)
+    crossing = (np.diff(heights) + fall * widths) / np.where(peaked, rise + fall, 1)
+    above_start = peaked * rise * np.clip(crossing, 0, widths)
+    return np.asarray(np.maximum(above_start - np.maximum(np.diff(heights), 0), 0))
+
+
+def _mean_over_arrivals(
+    value: ValueFunction, arrival: Floats, chances: Floats, worth: Floats, slope: Floats
+) -> Floats:
+    """One more unit of charge adds to the supply, unless the arrival spills it."""
+    room = value.dynamics.capacity - arrival
+    return np.array(
+        [
+            chances @ each
+            for each in (worth, slope * (value.grid < room), slope * (value.grid <= room))
+        ]
+    )
+
+
+def _supplies(value: ValueFunction, arrival: Floats) -> Floats:
+    return value.dynamics.supply(*value.dynamics.recharge(value.grid, arrival))
+
+
+def _directly(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:
+    arrivals, gains, chances = outcomes(laws.arrivals, laws.gains)
+    nodes = len(value.grid)
+    worths, leftovers = np.zeros((3, nodes)), np.empty((len(chances), nodes))
+    batch = max(_PAIRS_AT_ONCE // nodes, 1)
+    for start in range(0, len(chances), batch):
+        part = slice(start, start + batch)
+        arrival, gain = arrivals[part, None], gains[part, None]
+        worth, slope, leftovers[part] = value.worth(regime, _supplies(value, arrival), gain)
+        worths += _mean_over_arrivals(value, arrival, chances[part], worth, slope)
+    return Lookahead(worths, leftovers, chances, None)
+
+
+def _table(
+    value: ValueFunction, regime: int, gains: Levels, supplies: Floats
+) -> tuple[Floats, Floats, Floats]:
+    everywhere = np.broadcast_to(supplies, (len(gains.values), len(supplies)))
+    worth, slope, leftovers = value.worth(regime, everywhere, gains.values[:, None])
+    return gains.probabilities @ worth, gains.probabilities @ slope, leftovers
+
+
+def table_errors(value: ValueFunction, regime: int, gains: Levels, supplies: Floats) -> Floats:
+    """How far the tangents rise above the chord in each cell of a table on `supplies`."""
+    worth, slope, _ = _table(value, regime, gains, supplies)
+    chord = np.diff(worth) / np.diff(supplies)
+    return _bulges(supplies, np.zeros(len(supplies)), slope[:-1] - chord, slope[1:] - chord)
+
+
+def _from_a_table(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:
+    """The mean over the gains is concave in the supply, so chords and tangents enclose it."""
+    assert laws.supplies is not None
+    table, (arrivals, chances) = laws.supplies, laws.arrivals
+    worths, slopes, leftovers = _table(value, regime, laws.gains, table)
+    supply = _supplies(value, arrivals[:, None])
+    entry = Moves(table, supply, chances)
+    low, high = entry.cell, entry.cell + 1
+    if laws.optimistic:
+        tangents = [worths[end] + slopes[end] * (supply - table[end]) for end in (low, high)]
+        worth, slope = np.minimum(*tangents), slopes[np.where(np.less(*tangents), low, high)]
+    else:
+        # Only the minimum at the nodes bounds anything here, so the slope need only be close.
+        worth, slope = np.interp(supply, table, worths), np.interp(supply, table, slopes)
+    means = _mean_over_arrivals(value, arrivals[:, None], chances, worth, slope)
+    return Lookahead(means, leftovers, laws.gains.probabilities, entry)
