@@ -1,53 +1,73 @@
-"""What the single environments share: spaces, the arrival stream and rendering."""
+"""What the environments share: a fixed problem, a radio, and rendering."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-from gymnasium.spaces import Box
 
+from eh_gym.envs.arguments import reset_charge
+from eh_gym.envs.radio import Radio
 from eh_gym.envs.rendering import RENDER_MODES, checked_render_mode, render
-from eh_gym.model.problem import Problem
-from eh_gym.scenarios import build_problem
-from eh_gym.support.types import Floats32, Value
-
-_ARRIVALS_PER_DRAW = 512
-
-
-def block_space(problem: Problem, normalized: bool) -> Box[np.float32]:
-    """The space of both observations and actions in a block-level environment."""
-    low, high = (-1.0, 1.0) if normalized else (0.0, problem.battery_capacity)
-    return Box(np.float32(low), np.float32(high), shape=(2,), dtype=np.float32)
+from eh_gym.model.problem import Problem, block_iid_only
+from eh_gym.scenarios import PROBLEM_KEYWORDS, build_problem
+from eh_gym.support.errors import InputError, unknown_name
+from eh_gym.support.types import Floats32
 
 
-class HarvestEnv(gym.Env[Floats32, Floats32]):
+class _UnexpectedKeyword(InputError, TypeError):
+    """Python's own type and words for it, which libraries look for when they try a keyword."""
+
+
+def env_problem(env_id: str, keywords: dict[str, Any]) -> Problem:
+    """The problem that `keywords` choose for the env `env_id`."""
+    for name in keywords:
+        if name not in PROBLEM_KEYWORDS:
+            known = unknown_name("keyword", name, PROBLEM_KEYWORDS)
+            raise _UnexpectedKeyword(
+                f"{env_id} got an unexpected keyword argument {name!r}. {known}"
+            )
+    if not env_id.startswith("BlockIIDEH"):
+        return build_problem("spells" if env_id.startswith("Markov") else "default", **keywords)
+    other = env_id.replace("BlockIIDEH", "MarkovEH").replace("Slot", "")
+    return block_iid_only(build_problem(**keywords), f"{env_id} is", f"use {other}")
+
+
+class HasRadio:
+    """An env, single or batched, that steps a `radio`."""
+
+    radio: Radio
+
+    @property
+    def problem(self) -> Problem:
+        return self.radio.problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        raise InputError(
+            "An env's problem is fixed, since its spaces and scaling depend on it; "
+            "make a new env for each problem."
+        )
+
+    def run_on_eh_gym_env(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Lets `score` and `RecordRegret` reach an env that lives in another process."""
+        return function(self, *arguments)
+
+
+class HarvestEnv(HasRadio, gym.Env[Floats32, Floats32]):
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    _slots_per_step: int
 
-    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
-        self.problem = build_problem(**keywords)
-        self.render_mode = checked_render_mode(render_mode)
-        self._upcoming: list[float] = []
+    def __init__(self, radio: Radio, render_mode: str | None) -> None:
+        self.radio, self.render_mode = radio, checked_render_mode(render_mode)
 
-    def _restart_arrivals(self, seed: int | None) -> None:
-        super().reset(seed=seed)
-        self._upcoming = []
-
-    def _draw_arrivals(self) -> list[float]:
-        """The next arrivals, last first. Drawing many at once keeps a step fast."""
-        drawn: list[float] = self.problem.arrivals.sample(
-            self.np_random, _ARRIVALS_PER_DRAW
-        ).tolist()
-        return drawn
-
-    def _next_harvest(self) -> float:
-        if not self._upcoming:
-            self._upcoming = self._draw_arrivals()
-        return self._upcoming.pop()
-
-    def _recent(self) -> tuple[int, Iterable[tuple[Value, ...]]]:
-        """Slots per entry, and the latest (charge, harvest, first power, last power) entries."""
-        raise NotImplementedError
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        charge = reset_charge(options, self.problem.battery_capacity)
+        # A wrapper that seeds every reset must not make an unbroken run repeat itself.
+        super().reset(seed=seed if self.radio.tape is None else None)
+        info = self.radio.start(charge, self.np_random)
+        return self.radio.observe(), info
 
     def render(self) -> Any:
-        return render(self.render_mode, self.problem.battery_capacity, *self._recent())
+        return render(self.render_mode, self.problem, self._slots_per_step, self.radio.history)

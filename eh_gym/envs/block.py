@@ -1,14 +1,17 @@
-"""`BlockIIDEH-v0` and `BlockIIDEHNormalized-v0`."""
+"""The single environments that play a block a step."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.base import HarvestEnv, block_space
-from eh_gym.envs.radio import Radio, action_error, reset_charge
+from eh_gym.envs.arguments import action_error
+from eh_gym.envs.base import HarvestEnv, env_problem
+from eh_gym.envs.radio import Radio
+from eh_gym.envs.stream import Stream
+from eh_gym.envs.view import View, env_id
 from eh_gym.model.dynamics import SCALARS, Dynamics
-from eh_gym.support.types import Floats32, Value
+from eh_gym.model.problem import Problem
+from eh_gym.support.types import Floats32
 
 
 class BlockEnv(HarvestEnv):
@@ -24,22 +27,21 @@ class BlockEnv(HarvestEnv):
         which override it; `render_mode`.
     """
 
-    _normalized = False
+    _markov = _normalized = False
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
-        super().__init__(render_mode, **keywords)
-        self.observation_space = block_space(self.problem, self._normalized)
-        self.action_space = block_space(self.problem, self._normalized)
-        dynamics = Dynamics(self.problem, SCALARS)
-        self._radio = Radio(self.problem, dynamics, self._normalized, render_mode is not None)
+        problem = env_problem(env_id(self._markov, self._normalized), keywords)
+        self._set_up(
+            problem, View(problem, self._markov, self._normalized), Stream(problem), render_mode
+        )
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
-        charge = reset_charge(options, self.problem.battery_capacity)
-        self._restart_arrivals(seed)
-        self._radio.start(charge, self._next_harvest())
-        return np.array(self._radio.observe(), np.float32), {"harvest": self._radio.harvest}
+    def _set_up(
+        self, problem: Problem, view: View, stream: Stream, render_mode: str | None
+    ) -> None:
+        radio = Radio(problem, Dynamics(problem, SCALARS), view, stream, render_mode is not None)
+        super().__init__(radio, render_mode)
+        self.observation_space, self.action_space = view.observation_space(), view.action_space()
+        self._slots_per_step = problem.block_length
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         try:
@@ -50,18 +52,32 @@ class BlockEnv(HarvestEnv):
             valid = False
         if not valid:
             raise action_error(action, (2,))
-        radio = self._radio
-        reward, info = radio.step(float(first), float(last), self._next_harvest())
-        return np.array(radio.observe(), np.float32), reward, False, False, info
-
-    def _recent(self) -> tuple[int, Iterable[tuple[Value, ...]]]:
-        return self.problem.block_length, self._radio.history
+        reward, info = self.radio.step(float(first), float(last), self.np_random)
+        return self.radio.observe(), reward, False, False, info
 
 
 class NormalizedBlockEnv(BlockEnv):
-    """`BlockEnv` with observations and actions in [−1, 1]², by `eh_gym.envs.scaling.Scaling`.
+    """`BlockEnv` with observations and actions in [−1, 1]², by `Scaling`.
 
     Rewards and `info` stay in the paper's units.
     """
+
+    _normalized = True
+
+
+class MarkovEnv(BlockEnv):
+    """`BlockEnv` for any problem, with Markov arrivals and fading too. The default is "spells".
+
+    Observation: (b₁, min(E, B̄), γ, the arrival's regime, the gain's regime).
+    Reward: the block's mean of ½·log₂(1 + γ·g).
+    Start: as in `BlockEnv`, with the regimes drawn from their stationary law.
+    Arguments: those of `BlockEnv`, and `fading`.
+    """
+
+    _markov = True
+
+
+class NormalizedMarkovEnv(MarkovEnv):
+    """`MarkovEnv` with observations and actions in [−1, 1], and the regimes one-hot."""
 
     _normalized = True

@@ -1,10 +1,11 @@
 """Pictures and text of a radio's recent slots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from eh_gym.model.problem import Problem
 from eh_gym.support.errors import unknown_name
 from eh_gym.support.types import Floats, Value
 
@@ -13,7 +14,7 @@ MOST_SLOTS_SHOWN = 160
 _FEWEST_BLOCKS_SHOWN = 8
 _TEXT_WIDTH = 64
 _BARS = " ▁▂▃▄▅▆▇█"
-_SERIES = {"arrival": "#E69F00", "charge": "#009E73", "power": "#0072B2"}
+_COLOURS = {"arrival": "#E69F00", "charge": "#009E73", "power": "#0072B2", "gain": "#CC79A7"}
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -23,29 +24,37 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 
 def render(
-    mode: str | None, capacity: float, slots: int, blocks: Iterable[tuple[Value, ...]]
+    mode: str | None, problem: Problem, slots: int, blocks: Iterable[Sequence[Value]]
 ) -> Any:
-    """Draw `blocks` of `slots` slots each: (charge, harvest, first power, last power)."""
+    """Draw `blocks` of `slots` slots each, as a radio's `history` holds them."""
     if mode is None:
         return None
     shown = list(blocks)[-max(MOST_SLOTS_SHOWN // slots, _FEWEST_BLOCKS_SHOWN) :]
-    series = _by_slot(capacity, slots, np.reshape(shown, (-1, 4)))
-    return _text(series, capacity) if mode == "ansi" else _picture(series, capacity)
+    series = _by_slot(problem, slots, np.reshape(shown, (-1, 7)))
+    return (_text if mode == "ansi" else _picture)(series, problem.battery_capacity)
 
 
-def _by_slot(capacity: float, slots: int, blocks: Floats) -> list[Floats]:
-    charge, harvest, first, last = blocks.T[:, :, None]
+def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
+    charge, harvest, first, last, gain, *regimes = blocks.T[:, :, None]
     slot = np.arange(slots)
-    return [
-        np.repeat(harvest, slots),
-        np.clip(charge + slot * (harvest - first), 0, capacity).ravel(),
-        np.where(slot < slots - 1, first, last).ravel(),
-    ]
+    series = {
+        "arrival": np.repeat(harvest, slots),
+        "charge": np.clip(charge + slot * (harvest - first), 0, problem.battery_capacity).ravel(),
+        "power": np.where(slot < slots - 1, first, last).ravel(),
+    }
+    if problem.fading:
+        series["gain"] = np.repeat(gain, slots)
+    for name, count, regime in zip(
+        ("E regime", "γ regime"), problem.regime_counts, regimes, strict=True
+    ):
+        if count > 1:
+            series[name] = np.repeat(regime, slots)
+    return series
 
 
-def _text(series: list[Floats], capacity: float) -> str:
+def _text(series: dict[str, Floats], capacity: float) -> str:
     lines = []
-    for name, values in zip(_SERIES, series, strict=True):
+    for name, values in series.items():
         values = values[-_TEXT_WIDTH:]
         top = capacity if name == "charge" else values.max(initial=0) or 1
         bars = "".join(_BARS[round(8 * value / top)] for value in values)
@@ -54,20 +63,22 @@ def _text(series: list[Floats], capacity: float) -> str:
     return "\n".join(lines)
 
 
-def _picture(series: list[Floats], capacity: float) -> Any:
+def _picture(series: dict[str, Floats], capacity: float) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 4.0), dpi=100)
+    height = 1.0 + len(series)
+    figure = Figure(figsize=(6.4, height), dpi=100)
     canvas: Any = FigureCanvasAgg(figure)
-    figure.subplots_adjust(left=0.12, right=0.98, top=0.97, bottom=0.12)
-    panels = figure.subplots(3, sharex=True)
-    for panel, (name, colour), values in zip(panels, _SERIES.items(), series, strict=True):
+    figure.subplots_adjust(left=0.12, right=0.98, top=0.97, bottom=0.48 / height)
+    panels = figure.subplots(len(series), sharex=True)
+    for panel, (name, values) in zip(panels, series.items(), strict=True):
         if values.size:
+            colour = _COLOURS.get(name, "#999999")
             panel.stairs(values, np.arange(-len(values), 1), fill=True, color=colour)
         panel.set_ylabel(name)
         panel.set_ylim(0, 1.05 * (capacity if name == "charge" else values.max(initial=0) or 1))
     panels[1].axhline(capacity, color="black", linestyle=":", linewidth=1)
-    panels[2].set(xlabel="slots before now", xlim=(-max(len(series[0]), 1), 0))
+    panels[-1].set(xlabel="slots before now", xlim=(-max(len(series["charge"]), 1), 0))
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -1,27 +1,29 @@
-"""The map between the paper's units and those of `BlockIIDEHNormalized-v0`."""
+"""The map between the paper's units and those of the normalised environments."""
 
 import math
 from dataclasses import dataclass
 
 from eh_gym.model.dynamics import Dynamics
 from eh_gym.model.problem import Problem
-from eh_gym.model.theory import critical_point
+from eh_gym.model.theory import critical_point, typical_gain
 from eh_gym.support.types import Amount
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """Two statistics of a problem that put its states and good actions at order one."""
+    """The statistics of a problem that put its states and good actions at order one."""
 
     knee: float
     """2·q·E_c, twice the typical power: observations are linear below it, logarithmic above."""
     odds: float
     """2·q: the odds of spending to saving that the action 0 stands for."""
+    gain: float = 1.0
+    """The typical gain, which is observed as 0."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Scaling":
         critical, fraction = critical_point(problem)
-        return cls(knee=2 * fraction * critical, odds=2 * fraction)
+        return cls(knee=2 * fraction * critical, odds=2 * fraction, gain=typical_gain(problem))
 
     def observe(
         self, dynamics: Dynamics[Amount], charge: Amount, arrival: Amount
@@ -33,6 +35,9 @@ class Scaling:
             dynamics.log1p(per_slot / self.knee) * stretch - 1,
             dynamics.log1p(arrival / self.knee) * stretch - 1,
         )
+
+    def observe_gain(self, gain: Amount) -> Amount:
+        return (gain - self.gain) / (gain + self.gain)
 
     def powers(
         self,

@@ -3,10 +3,14 @@
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
+from eh_gym.envs.base import env_problem
 from eh_gym.envs.block import BlockEnv
-from eh_gym.support.errors import InputError, energy_array
+from eh_gym.envs.stream import TraceStream
+from eh_gym.envs.view import View
+from eh_gym.model.conditions import trace_conditions
+from eh_gym.model.laws.chain import Regimes
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats32
 
 
@@ -17,7 +21,9 @@ class TraceEnv(BlockEnv):
     Arguments:
         trace: One arrival a block: an array, `Trace.blocks(...)`, or a `Trace` as it is.
         random_start: Start each episode at a seeded random block, and wrap around at the end.
-        T and B̄ are chosen as in `BlockEnv`. `problem` holds the trace's own law.
+        normalized: Observe and act as the problem's normalised environment does.
+        T and B̄ are chosen as in `BlockEnv`. `problem` holds the trace's own law, unless its
+        arrivals came from `fit_markov`: then they stay, and observations are `MarkovEH-v0`'s.
     """
 
     def __init__(
@@ -25,28 +31,28 @@ class TraceEnv(BlockEnv):
         trace: Any = None,
         random_start: bool = False,
         render_mode: str | None = None,
+        normalized: bool = False,
         **keywords: Any,
     ) -> None:
-        if isinstance(trace, str | PathLike | None) or "arrivals" in keywords:
+        chosen = env_problem("TraceEH-v0", keywords)
+        fitted = isinstance(chosen.arrivals, Regimes)
+        if isinstance(trace, str | PathLike | None) or ("arrivals" in keywords and not fitted):
             raise InputError(
                 "TraceEH-v0 takes its arrivals as trace=...: an array with one energy a block, "
                 "or read_trace(path).blocks(...)."
             )
-        self._energies = energy_array("The trace", trace)
-        self._random_start = random_start
-        super().__init__(render_mode, arrivals=self._energies, **keywords)
+        conditions = trace_conditions(chosen, trace)
+        self.energies = conditions.harvest
+        problem = chosen if fitted else Problem(**vars(chosen) | {"arrivals": self.energies})
+        view = View(problem, normalized=normalized)
+        self.stream = TraceStream(conditions, random_start)
+        self._set_up(problem, view, self.stream, render_mode)
 
-    def _restart_arrivals(self, seed: int | None) -> None:
-        super()._restart_arrivals(seed)
-        count = len(self._energies)
-        self._position = int(self.np_random.integers(count)) if self._random_start else 0
-        self._blocks_left = count
-
-    def _draw_arrivals(self) -> list[float]:
-        upcoming = self._energies[self._position : self._position + 512]
-        self._position = (self._position + len(upcoming)) % len(self._energies)
-        drawn: list[float] = np.flip(upcoming).tolist()
-        return drawn
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        self._blocks_left = len(self.energies)
+        return super().reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         observation, reward, _, _, info = super().step(action)

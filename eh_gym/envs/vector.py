@@ -6,49 +6,66 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from eh_gym.envs.base import HarvestEnv, block_space
+from eh_gym.envs.arguments import checked_actions, reset_charge
+from eh_gym.envs.base import HarvestEnv, HasRadio, env_problem
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.radio import checked_actions, reset_charge
-from eh_gym.scenarios import build_problem
+from eh_gym.envs.view import View, env_id
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32
 
 
-class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
+def _needs_separate_envs(feature: str) -> InputError:
+    return InputError(
+        f"The native batch has one random stream and one episode clock, so it takes no {feature}; "
+        'pass vectorization_mode="sync" to gym.make_vec.'
+    )
+
+
+class BlockVectorEnv(HasRadio, VectorEnv):
     """`num_envs` copies of `BlockIIDEH-v0`, stepped as arrays.
 
     The step after a truncation is a reset: it ignores its action and has reward 0.
+    Each `group` of envs in a row gets the same arrivals and gains.
     """
 
     metadata: dict[str, Any] = HarvestEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _normalized = False
+    _markov = _normalized = False
 
     def __init__(
         self,
         num_envs: int = 1,
         max_episode_steps: int | None = EPISODE_BLOCKS,
         render_mode: str | None = None,
+        group: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **keywords: Any,
     ) -> None:
-        self.problem = build_problem(**keywords)
-        self._batch = RadioBatch(
-            self.problem, num_envs, self._normalized, max_episode_steps, render_mode
-        )
-        self.num_envs = self._batch.size
+        if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value):
+            raise _needs_separate_envs("other autoreset mode (which then goes in vector_kwargs)")
+        problem = env_problem(env_id(self._markov, self._normalized), keywords)
+        view = View(problem, self._markov, self._normalized)
+        self._batch = RadioBatch(problem, view, num_envs, group, max_episode_steps, render_mode)
+        self.radio, self.num_envs = self._batch.radio, self._batch.size
         self.render_mode = render_mode
-        self.single_observation_space = block_space(self.problem, self._normalized)
-        self.single_action_space = block_space(self.problem, self._normalized)
+        self.single_observation_space = view.observation_space()
+        self.single_action_space = view.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
         self._nobody = ~self._everyone
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
+        options = dict(options or {})
+        if np.ndim(seed):
+            raise _needs_separate_envs("list of seeds")
+        if not np.all(options.pop("reset_mask", True)):
+            raise _needs_separate_envs("reset_mask that leaves some envs out")
         charge = reset_charge(options, self.problem.battery_capacity)
-        super().reset(seed=seed)
-        observations = self._batch.reset(self.np_random, charge)
-        return observations, self._with_masks({"harvest": self._batch.radio.harvest.copy()})
+        super().reset(seed=seed if self.radio.tape is None else None)
+        observations, info = self._batch.reset(self.np_random, charge)
+        return observations, self._with_masks(info)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Any, Any, dict[str, Any]]:
         if self._batch.truncated:
@@ -56,7 +73,7 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            observations, rewards, info = self._batch.step(actions)
+            observations, rewards, info = self._batch.step(actions, self.np_random)
             info = self._with_masks(info)
         truncated = self._everyone if self._batch.truncated else self._nobody
         return observations, rewards, self._nobody.copy(), truncated.copy(), info
@@ -72,5 +89,17 @@ class BlockVectorEnv(VectorEnv[Floats32, Floats32, Any]):
 
 class NormalizedBlockVectorEnv(BlockVectorEnv):
     """`num_envs` copies of `BlockIIDEHNormalized-v0`, stepped as arrays."""
+
+    _normalized = True
+
+
+class MarkovVectorEnv(BlockVectorEnv):
+    """`num_envs` copies of `MarkovEH-v0`, stepped as arrays."""
+
+    _markov = True
+
+
+class NormalizedMarkovVectorEnv(MarkovVectorEnv):
+    """`num_envs` copies of `MarkovEHNormalized-v0`, stepped as arrays."""
 
     _normalized = True

@@ -208,3 +208,81 @@ def test_a_trace_is_replayed_in_order_from_the_start_or_a_seeded_offset():
     played = episode(env, 1)
     assert played == episode(env, 1) != episode(env, 2)
     assert played == np.roll(trace, -round(played[0] * 20)).tolist()
+
+
+@pytest.mark.parametrize("name", [RAW, SLOT, "MarkovEH-v0"])
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_copy_with_a_new_generator_does_not_know_the_future(name, batched):
+    env = (gym.make_vec if batched and name != SLOT else gym.make)(
+        name, block_length=1, arrivals="exponential:3"
+    )
+    env.reset(seed=0)
+    action = env.action_space.high / 9
+    env.step(action)
+    same, planner = copy.deepcopy(env), copy.deepcopy(env)
+    planner.np_random = np.random.default_rng(1)
+    future, copied, guessed = (
+        np.array([each.step(action)[4]["harvest"] for _ in range(50)])
+        for each in (env, same, planner)
+    )
+    assert (future == copied).all()
+    assert (future != guessed).all()
+
+
+def test_a_seed_gives_the_arrivals_that_it_gave_in_the_first_release():
+    single, batch = gym.make(RAW), gym.make_vec(RAW, 2)
+    single.reset(seed=0)
+    batch.reset(seed=0)
+    assert [single.step([1, 1])[4]["harvest"] for _ in range(600)][::40] == [
+        1,
+        4,
+        0,
+        0,
+        1,
+        1,
+        0,
+        12,
+        0,
+        1,
+        0,
+        0,
+        0,
+        0,
+        4,
+    ]
+    assert [batch.step(np.ones((2, 2)))[4]["harvest"][1] for _ in range(600)][::40] == [
+        0,
+        0,
+        12,
+        4,
+        4,
+        4,
+        12,
+        0,
+        0,
+        0,
+        0,
+        0,
+        4,
+        0,
+        12,
+    ]
+
+
+def test_an_envs_problem_cannot_be_swapped():
+    for env in (gym.make(RAW), gym.make(SLOT), gym.make_vec(RAW, 2)):
+        with pytest.raises(InputError, match="make a new env"):
+            env.unwrapped.problem = eh_gym.scenario("iid")
+
+
+@pytest.mark.parametrize("name", [RAW, NORMALIZED, SLOT, TRACE, "MarkovEH-v0"])
+def test_what_other_libraries_rely_on(name):
+    """Minari records the same keys from reset and step, and TorchRL tries a keyword."""
+    env = make(name)
+    kinds = [
+        {key: type(value) for key, value in info.items()}
+        for info in (env.reset(seed=0)[1], env.step(env.action_space.high / 9)[4])
+    ]
+    assert kinds[0] == kinds[1]
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        make(name, frameskip=1)

@@ -83,3 +83,25 @@ def test_gymnasiums_vector_wrappers_see_the_info():
     envs.reset(seed=0)
     _, rewards, _, _, infos = envs.step(np.ones((2, 2)))
     assert (infos[1]["first_power"], infos[1]["episode"]["r"]) == (1, rewards[1])
+
+
+def test_what_needs_separate_envs_names_the_way_to_get_them():
+    envs = gym.make_vec("BlockIIDEH-v0", 2, autoreset_mode=AutoresetMode.NEXT_STEP)
+    assert envs.reset(options={"reset_mask": np.ones(2, bool)})[0].shape == (2, 2)
+    for refused in (
+        lambda: envs.reset(seed=[1, 2]),
+        lambda: envs.reset(options={"reset_mask": np.array([True, False])}),
+        lambda: gym.make_vec("BlockIIDEH-v0", 2, autoreset_mode=AutoresetMode.SAME_STEP),
+    ):
+        with pytest.raises(eh_gym.InputError, match='vectorization_mode="sync"'):
+            refused()
+
+
+def test_a_group_shares_its_conditions_and_no_other_does():
+    envs = gym.make_vec("MarkovEH-v0", 6, scenario="storm", group=3, max_episode_steps=-1)
+    envs.reset(seed=0)
+    seen = np.array([envs.step(np.ones((6, 2)))[0][:, 1:] for _ in range(600)]).reshape(
+        600, 2, 3, 4
+    )
+    assert (seen == seen[:, :, :1]).all()
+    assert (seen[:, 0, 0, 1] != seen[:, 1, 0, 1]).all()
