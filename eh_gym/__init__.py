@@ -3,38 +3,52 @@
 Importing this package registers its environments with Gymnasium.
 """
 
+from eh_gym.support import startup as _startup  # noqa: F401  # First: the others take a while.
+
+# isort: split
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eh_gym.envs.registration import register_envs
+from eh_gym.model.link import Link
+from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import bounds, capacity_bounds, semi_bernoulli
 from eh_gym.optimum.offline import offline_optimum
-from eh_gym.scenarios import SCENARIOS, scenario
+from eh_gym.scenarios import MARKOV_SCENARIOS, SCENARIOS, scenario
 from eh_gym.scoring.replay import replay
 from eh_gym.scoring.simulation import simulate
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from eh_gym.fitting.fit import fit_markov
     from eh_gym.optimum.online import solve
     from eh_gym.scoring.evaluation import evaluate
+    from eh_gym.scoring.record_regret import RecordRegret
+    from eh_gym.scoring.score import score
     from eh_gym.traces.reading import read_trace
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
+    "MARKOV_SCENARIOS",
     "SCENARIOS",
     "AccuracyWarning",
     "DataWarning",
     "InputError",
+    "Link",
+    "Markov",
     "Problem",
+    "RecordRegret",
     "bounds",
     "capacity_bounds",
     "evaluate",
+    "fit_markov",
     "offline_optimum",
     "read_trace",
     "replay",
     "scenario",
+    "score",
     "semi_bernoulli",
     "simulate",
     "solve",
@@ -42,7 +56,13 @@ __all__ = [
 
 # These need SciPy or pandas, which a process that only steps environments should not pay for.
 __getattr__ = lazy_attributes(
-    __name__, solve="optimum.online", evaluate="scoring.evaluation", read_trace="traces.reading"
+    __name__,
+    RecordRegret="scoring.record_regret",
+    score="scoring.score",
+    fit_markov="fitting.fit",
+    solve="optimum.online",
+    evaluate="scoring.evaluation",
+    read_trace="traces.reading",
 )
 
 # Git on Windows leaves text files in place of the links to agents/ and experiments/.

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eh_gym.model.conditions import Conditions, Weather
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
+from eh_gym.scoring.habits import check_batches
 from eh_gym.scoring.player import Player
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import AccuracyWarning, whole_number
@@ -40,20 +42,26 @@ def simulate(
     """Run `radios` independent radios for `blocks` blocks each, after a warm-up.
 
     The warm-up lasts until the mean charge stops drifting, so the full battery at reset does
-    not count. The measured arrivals depend on the seed and not on the agent.
+    not count. Without regimes, the measured arrivals depend on the seed and not on the agent.
     """
     player = Player(problem, agent, deterministic)
     radios = whole_number("The number of radios", radios, least=2, most=10**6)
     blocks = whole_number("The number of blocks", blocks)
     warm_rng, measured_rng = np.random.default_rng(whole_number("The seed", seed, 0)).spawn(2)
 
+    check_batches(player)
+    weather = Weather(problem)
+    latest: Conditions | None = None
+
     def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        nonlocal latest
         total = np.zeros(radios)
         for done in range(0, count, _BLOCKS_PER_DRAW):
-            drawn = problem.arrivals.sample(rng, min(_BLOCKS_PER_DRAW, count - done) * radios)
-            for harvest in drawn.reshape(-1, radios):
-                _, _, leftover, reward = player.play(leftover, harvest)
+            drawn = weather.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
+            for conditions in drawn:
+                _, _, leftover, reward = player.play(leftover, conditions)
                 total += reward
+            latest = drawn[-1]
         return leftover, total / count
 
     # A full battery lasts about 1/q blocks.

@@ -10,7 +10,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -24,3 +24,8 @@ def remove_partial_files(folder: Path) -> None:
     """Remove what a killed `write_atomically` left behind."""
     for partial in folder.glob(f".{'[0-9a-f]' * 32}.partial"):
         partial.unlink()
+
+
+def printable(name: object) -> str:
+    """A file's name as text, even if its bytes are not UTF-8."""
+    return str(name).encode(errors="replace").decode()

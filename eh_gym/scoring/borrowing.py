@@ -1,0 +1,111 @@
+"""Using a user's env, and leaving it exactly as it was.
+
+Each layer keeps its identity, since closures and models refer to it, but works on a copy of its
+attributes. The originals are put back untouched.
+"""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AsyncVectorEnv
+
+from eh_gym.envs.base import HasRadio
+from eh_gym.scoring.layers import in_workers, layers, wrappers_around
+
+_LOAN = "_eh_gym_loan"
+_BUFFERS = ("_seeds", "_options", "reset_infos")
+
+
+@contextmanager
+def borrowed(env: Any) -> Iterator[bool]:
+    """Yields whether `env` normalises observations by statistics that have seen nothing yet."""
+    remote = in_workers(env, _lend_in_a_worker)
+    local = layers(env)
+    # The object that holds the workers' pipes cannot be copied; only its buffers change.
+    pipes = local.pop() if remote is not None else None
+    buffers = {
+        name: copy.copy(vars(pipes)[name]) for name in _BUFFERS if pipes and name in vars(pipes)
+    }
+    shared = pipes.observations if isinstance(pipes, AsyncVectorEnv) else None
+    seen = shared.copy() if isinstance(shared, np.ndarray) else None
+    loan = _Loan(local, also_keep=pipes)
+    try:
+        yield loan.blank_statistics or any(remote or [])
+    finally:
+        loan.give_back()
+        if pipes is not None:
+            if getattr(pipes, "waiting", False):
+                pipes.step_wait()
+            in_workers(env, _give_back_in_a_worker)
+            vars(pipes).update(buffers)
+            if seen is not None and shared is not None:
+                shared[...] = seen
+
+
+def _lend_in_a_worker(base: HasRadio) -> bool:
+    loan = _Loan([*wrappers_around(base), base])
+    setattr(base, _LOAN, loan)
+    return loan.blank_statistics
+
+
+def _give_back_in_a_worker(base: HasRadio) -> None:
+    getattr(base, _LOAN).give_back()
+
+
+class _Loan:
+    def __init__(self, lent: list[Any], also_keep: object = None) -> None:
+        self._originals = [(layer, vars(layer).copy()) for layer in lent]
+        fixed = [*lent, also_keep, *(each.problem for each in lent if isinstance(each, HasRadio))]
+        memo = {id(each): each for each in fixed}
+        for layer, attributes in self._originals:
+            vars(layer).update({name: _copied(value, memo) for name, value in attributes.items()})
+        self.blank_statistics = False
+        for layer in lent:
+            self._freeze_statistics(layer)
+            _silence_recording(layer)
+
+    def _freeze_statistics(self, layer: Any) -> None:
+        """A policy is judged under the normalisation that it ended its training with."""
+        own = vars(layer)
+        statistics = own.get("obs_rms") if own.get("norm_obs", True) else None
+        first = next(iter(statistics.values())) if isinstance(statistics, dict) else statistics
+        if getattr(first, "count", 1) < 1:
+            self.blank_statistics = True
+        elif statistics is not None:
+            own.update(
+                {name: False for name in ("training", "_update_running_mean") if name in own}
+            )
+
+    def give_back(self) -> None:
+        for layer, attributes in self._originals:
+            vars(layer).clear()
+            vars(layer).update(attributes)
+
+
+def _copied(value: Any, memo: dict[int, Any]) -> Any:
+    known = len(memo)
+    try:
+        return copy.deepcopy(value, memo)
+    except Exception:  # Such as an open file. It stays shared, and no half-made copy is kept.
+        for key in list(memo)[known:]:
+            del memo[key]
+        return value
+
+
+def _silence_recording(layer: Any) -> None:
+    """Monitors' files and videos are the user's record of their own episodes."""
+    own = vars(layer)
+    if "results_writer" in own:
+        own["results_writer"] = None
+    for name in ("episode_trigger", "step_trigger", "record_video_trigger"):
+        if own.get(name):
+            own[name] = _never
+    if "recording" in own and "recorded_frames" in own:
+        own["recording"] = False
+
+
+def _never(_: int) -> bool:
+    return False

@@ -1,0 +1,209 @@
+"""Whether a model was made for the observations and actions that it is about to get."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium import ActionWrapper, ObservationWrapper
+from gymnasium.spaces import Box, Space
+from gymnasium.wrappers import ClipAction, DtypeObservation, FlattenObservation
+
+from eh_gym.envs.base import HasRadio
+from eh_gym.envs.scaling import Scaling
+from eh_gym.envs.view import View
+from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import same_task
+from eh_gym.scoring.layers import is_env, layers
+from eh_gym.support.errors import DataWarning, InputError
+
+USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"
+_HARMLESS = (ClipAction, DtypeObservation, FlattenObservation)
+
+
+def check_agent(problem: Problem, agent: Any) -> None:
+    """Refuse what cannot act in the paper's units on `problem`."""
+    if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
+        raise InputError(
+            f"{agent!r:.60} is not an agent; pass an object with stable-baselines3's predict "
+            "method, such as Policy1(problem), or use eh_gym.score(policy, env)."
+        )
+    own = getattr(agent, "problem", None)
+    if getattr(agent, "needs_its_regimes", False) and isinstance(own, Problem):
+        _check_observation(own, problem)
+    normalized = View(problem, normalized=True) if _acts_below_zero(agent) else None
+    if normalized and _fits(agent, normalized) and not was_normalized(agent, problem):
+        raise InputError(
+            f"This model's spaces are those of {normalized.env_id}; if it was trained there "
+            f"with no wrappers, pass eh_gym.agents.FromNormalized(model, problem), "
+            f"or else {USE_SCORE}."
+        )
+    check_model(problem, agent, View(problem))
+
+
+def _check_observation(own: Problem, problem: Problem) -> None:
+    if own.is_block_iid != problem.is_block_iid:
+        raise InputError(
+            f"This agent was made for the observations of {View(own).env_id}, and this problem "
+            f"gives those of {View(problem).env_id}; make or train one for this problem."
+        )
+    if own.regime_counts != problem.regime_counts:
+        raise InputError(
+            f"This agent observes {own.regime_counts} regimes of arrivals and gains, and this "
+            f"problem has {problem.regime_counts}; make or train one for this problem."
+        )
+
+
+def _acts_below_zero(model: Any) -> bool:
+    return bool(np.min(getattr(getattr(model, "action_space", None), "low", 0)) < 0)
+
+
+def check_model(problem: Problem, model: Any, view: View) -> None:
+    """Refuse a model that shows that it was not trained on the bare env of `view`."""
+    if was_normalized(model, problem):
+        raise InputError(f"This model was trained under VecNormalize; {USE_SCORE}.")
+    if not _fits(model, view):
+        if not view.scaling and _fits(model, other := View(problem, not view.markov)):
+            raise InputError(
+                f"This model was made for the observations of {other.env_id}, and this problem "
+                f"gives those of {view.env_id}; train it there, or {USE_SCORE}."
+            )
+        listed = " and ".join(" ".join(str(space).split()) for space in _spaces(model))
+        raise InputError(
+            f"This model's spaces, {listed:.160}, are not those of {view.env_id}; {USE_SCORE}."
+        )
+    if wrapper := _changing_wrapper(model):
+        raise InputError(f"This model's env is wrapped in {wrapper}; {USE_SCORE}.")
+    warn_of_another_problem(problem, model, (view.observation_space(), view.action_space()))
+
+
+def check_model_for_env(problem: Problem, model: Any, spaces: tuple[Any, Any], env: Any) -> None:
+    """Refuse a model that shows that it was trained under other wrappers than `env` has."""
+    advice = "pass the env with the wrappers that the model was trained under"
+    own = _spaces(model)
+    rescaled = own and _same_space(own[0], spaces[0]) and not _same_space(own[1], spaces[1])
+    if rescaled or not all(map(_same_kind, own, spaces)):
+        listed, given = (
+            " and ".join(" ".join(str(s).split()) for s in each) for each in (own, spaces)
+        )
+        raise InputError(
+            f"This model's spaces are {listed:.160}, and the env's {given:.160}; {advice}."
+        )
+    normalizes = any(
+        "obs_rms" in vars(each) and vars(each).get("norm_obs", True) for each in layers(env)
+    )
+    if not normalizes and was_normalized(model, problem):
+        raise InputError(
+            f"This model was trained under VecNormalize, and the env is not; {advice}, "
+            "with VecNormalize.load for its statistics."
+        )
+    if hasattr(model, "powers_given") and np.min(getattr(spaces[1], "low", 0)) < 0:
+        raise InputError(
+            "This agent acts in the paper's units, and the env in others; "
+            f"pass a bare {View(problem).env_id}."
+        )
+    if getattr(model, "needs_its_regimes", False) and not model.problem.is_block_iid:
+        _check_observation(model.problem, problem)
+    warn_of_another_problem(problem, model, spaces)
+
+
+def _same_kind(own: Any, given: Any) -> bool:
+    """Whether two spaces could differ by the problem alone."""
+    if not (isinstance(own, Box) and isinstance(given, Box) and own.shape == given.shape):
+        return _same_space(own, given)
+    return _same_space(own, given) or bool(
+        not (own.low.any() or given.low.any()) and np.isfinite([own.high, given.high]).all()
+    )
+
+
+def warn_of_another_problem(problem: Problem, model: Any, spaces: tuple[Any, Any]) -> None:
+    own = getattr(model, "problem", None) or _trained_on(model)
+    if isinstance(own, Problem) and own is not problem and not same_task(own, problem):
+        evidence = str(own)
+    elif _spaces(model) and not all(map(_same_space, _spaces(model), spaces)):
+        evidence = "its spaces have other bounds"
+    else:
+        return
+    warnings.warn(
+        f"This agent was made for another problem ({evidence}) than it is scored on ({problem}).",
+        DataWarning,
+        stacklevel=5,
+    )
+
+
+def _spaces(model: Any) -> list[Any]:
+    """The model's (observation space, action space), or nothing if it does not have both."""
+    spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
+    return spaces if all(isinstance(space, Space) for space in spaces) else []
+
+
+def _same_space(first: Any, second: Any) -> bool:
+    if not (isinstance(first, Box) and isinstance(second, Box) and first.shape == second.shape):
+        return bool(first == second)
+    return np.allclose([first.low, first.high], [second.low, second.high], 1e-6, 0)
+
+
+def _fits(model: Any, view: View) -> bool:
+    """Whether the model's spaces, if it has any, are those of `view` for some problem."""
+    if not (spaces := _spaces(model)):
+        # One that shows only its actions still shows their sign.
+        return bool(view.scaling) or not _acts_below_zero(model)
+    if view.scaling:
+        return all(map(_same_space, spaces, (view.observation_space(), view.action_space())))
+    seen, done = spaces
+    return bool(
+        isinstance(seen, Box)
+        and isinstance(done, Box)
+        and (seen.shape, done.shape) == ((view.width,), (2,))
+        and not (seen.low.any() or done.low.any())
+        and np.isfinite(seen.high).all()
+        and np.allclose([*seen.high[:2], *done.high], done.high[0], 1e-6, 0)
+    )
+
+
+def _held_layers(model: Any) -> list[Any]:
+    """Those of the env that a stable-baselines3 model holds."""
+    env = model.get_env() if callable(getattr(model, "get_env", None)) else None
+    return layers(env) if is_env(env) else []
+
+
+def _trained_on(model: Any) -> Problem | None:
+    return next((each.problem for each in _held_layers(model) if isinstance(each, HasRadio)), None)
+
+
+def _changing_wrapper(model: Any) -> str | None:
+    """A wrapper in the model's env that changes observations or actions within the same spaces."""
+    for layer in _held_layers(model):
+        if isinstance(layer, ObservationWrapper | ActionWrapper) and type(layer) not in _HARMLESS:
+            return type(layer).__name__
+    return None
+
+
+def was_normalized(model: Any, problem: Problem) -> bool:
+    """Whether a stable-baselines3 model shows that it saw observations through `VecNormalize`."""
+    if callable(getattr(model, "get_vec_normalize_env", None)) and (
+        wrapper := model.get_vec_normalize_env()
+    ):
+        return bool(wrapper.norm_obs)
+    raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    if not isinstance(raw, np.ndarray):
+        return False
+    # A loaded model remembers its last observations. Off-policy ones keep both in any case.
+    if not isinstance(seen, np.ndarray):
+        return not hasattr(model, "replay_buffer")
+    if not all(model.observation_space.contains(row) for row in seen):
+        return True
+    if _arrivals_are_possible(raw, model, problem):
+        return not _arrivals_are_possible(seen, model, problem)
+    return not hasattr(model, "replay_buffer")
+
+
+def _arrivals_are_possible(observations: Any, model: Any, problem: Problem) -> bool:
+    """Whether the second column holds only values of a law that has few."""
+    levels = problem.arrivals.levels(problem.battery_capacity)
+    if levels is None or observations.ndim != 2 or observations.shape[1] < 2:
+        return False
+    possible = levels.values
+    if np.min(getattr(model.observation_space, "low", 0)) < 0:
+        possible = Scaling.of(problem).observe(Dynamics(problem, ARRAYS), possible, possible)[1]
+    return bool(np.isclose(observations[:64, 1:2], possible, 1e-5, 1e-6).any(axis=1).all())
