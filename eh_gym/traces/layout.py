@@ -14,6 +14,8 @@ _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b", re.I
 )
 _TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured_on", re.I)
+_ONLY_A_CLOCK = re.compile(r"ts|t|(unix.?)?(time(stamp)?|epoch)|date(time)?", re.I)
+_VOTES = {Kind.NUMBER: 4, Kind.TIME: 4, Kind.MISSING: 1, Kind.TEXT: 0}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Body:
         # Each width gets a vote for each value, so that a long preamble cannot win.
         sizes: Counter[int] = Counter()
         for row in numeric[len(numeric) // 3 :]:
-            sizes[len(row)] += sum(kind(cell) is not Kind.TEXT for cell in row)
+            sizes[len(row)] += sum(_VOTES[kind(cell)] for cell in row)
         width = sizes.most_common(1)[0][0]
         usual = [row for row in numeric[len(numeric) // 3 :] if len(row) == width]
         kinds = []
@@ -50,8 +52,16 @@ class Body:
     def holds(self, row: Row) -> bool:
         """Whether `row` is data, and not a title, header, units row, total or footer."""
         if Kind.TIME in self.kinds:
-            first = self.kinds.index(Kind.TIME)
-            return first < len(row) and kind(row[first]) is Kind.TIME
+            times = [index for index in self.columns(Kind.TIME) if index < len(row)]
+            if times and kind(row[times[0]]) is Kind.TIME:
+                return True
+            # A first column of times, such as the sunrise, may be blank where others are not.
+            blank = bool(times) and kind(row[times[0]]) is Kind.MISSING and times[0] > 0
+            return (
+                blank
+                and len(row) == len(self.kinds)
+                and self.kinds[0] is kind(row[0]) is Kind.NUMBER
+            )
         cells = [
             cell for usual, cell in zip(self.kinds, row, strict=False) if usual is not Kind.TEXT
         ]
@@ -83,6 +93,18 @@ class Layout:
     def name(self) -> str:
         return self.names[self.column] or str(self.column)
 
+    def find(self, wanted: str | int, role: str) -> int:
+        """The index of another column, which the user names as `role`."""
+        found = matches(self.names, str(wanted)) if isinstance(wanted, str) else []
+        if not found and str(wanted).isdigit() and int(wanted) < len(self.names):
+            found = [int(wanted)]
+        if not found:
+            listed = ", ".join(
+                f"{name!r:.40}" if name else str(i) for i, name in enumerate(self.names[:60])
+            )
+            raise InputError(f"it has no column {wanted!r} for {role}; its columns are {listed}.")
+        return found[0]
+
 
 def find_layout(
     rows: list[Row], column: str | int | None, spaced: list[Row] | None = None
@@ -91,21 +113,23 @@ def find_layout(
 
     `spaced` holds the same rows cut at wide gaps only, for aligned names with spaces in them.
     """
-    body = Body.of(rows)
+    # A preamble can be longer than the data, so only what follows the column's name is judged.
+    named = (i for i, row in enumerate(rows) if isinstance(column, str) and matches(row, column))
+    below = rows[next(named, -1) + 1 :]
+    body = Body.of(below if any(Kind.NUMBER in map(kind, row) for row in below) else rows)
     fitting = [index for index, row in enumerate(rows) if body.starts_at(row)]
     if not fitting:
         raise InputError("it has no rows of numbers; check that the export worked.")
     start = fitting[0]
     if isinstance(column, str):
         # Numbers above the row that names the column are metadata.
-        named = [i for i, row in enumerate(rows) if not body.holds(row) and _matches(row, column)]
+        naming = [i for i, row in enumerate(rows) if not body.holds(row) and matches(row, column)]
         if (
-            named
-            and named[0] > start
-            and len(rows[named[0]]) >= len(body.kinds) > 1
-            and named[0] < fitting[-1]
+            naming
+            and start < naming[0] < fitting[-1]
+            and len(rows[naming[0]]) >= len(body.kinds) > 1
         ):
-            start = next(index for index in fitting if index > named[0])
+            start = next(index for index in fitting if index > naming[0])
     above = [*rows[:start], *(spaced or [])[:start]]
     headers = [names for row in above if (names := _aligned(row, body, rows[start:]))]
     # The names are in the rows of words just above the data; of those, units have the fewest.
@@ -113,21 +137,21 @@ def find_layout(
     names = max(nearest, key=_name_score, default=[""] * len(body.kinds))
     if isinstance(column, str):
         for header in reversed(headers):
-            if found := _matches(header, column):
+            if found := matches(header, column):
                 if len(found) > 1:
                     raise InputError(f"{column!r} names the columns {found}; give one's number.")
                 return Layout(body, start, header, found[0])
         for row in reversed(above):
-            found, absent = _matches(row, column), len(row) - len(body.kinds)
+            found, absent = matches(row, column), len(row) - len(body.kinds)
             if len(found) == 1 and absent > 0 and spaced is None:
                 # Some programs leave out the empty cells at the end of a row.
                 return Layout(replace(body, omitted=absent), start, row, found[0])
-        if any(_matches(row, column) for row in above):
+        if any(matches(row, column) for row in above):
             raise InputError(
                 f"its header does not line up with its rows of {len(body.kinds)} cells, such as "
                 f"{rows[start]}; give the column's number from 0, or set decimal or delimiter."
             )
-    return Layout(body, start, names, _numbered_column(body, names, column, rows[start]))
+    return Layout(body, start, names, numbered_column(body, names, column, rows[start]))
 
 
 def _name_score(names: Row) -> tuple[int, int]:
@@ -135,7 +159,7 @@ def _name_score(names: Row) -> tuple[int, int]:
     return len(words), -sum(bool(re.search(r"^[\[(]|/|^.$", name)) for name in words)
 
 
-def _matches(names: Row, wanted: str) -> list[int]:
+def matches(names: Row, wanted: str) -> list[int]:
     """The columns called `wanted`, under the strictest comparison that finds any."""
 
     def letters(name: str) -> str:
@@ -154,7 +178,8 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
     if header[0] == "#" and len(header) > width:
         header = header[1:]
     if len(header) >= width:
-        return None if any(header[width:]) else header[:width]
+        # LabVIEW names a last column for comments, and leaves its cells out.
+        return None if set(header[width:]) - {"", "Comment"} else header[:width]
     if all(usual is Kind.MISSING for usual in kinds[len(header) :]):
         return header + [""] * (width - len(header))
     if len(header) == width - 1:
@@ -168,10 +193,11 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
     return None
 
 
-def _numbered_column(body: Body, names: Row, column: str | int | None, example: Row) -> int:
+def numbered_column(body: Body, names: Row, column: str | int | None, example: Row) -> int:
     numeric = body.columns(Kind.NUMBER)
-    if column is None and len(numeric) == 1:
-        return numeric[0]
+    readings = [index for index in numeric if not _ONLY_A_CLOCK.fullmatch(names[index])]
+    if column is None and 1 in (len(numeric), len(readings)):
+        return (readings or numeric)[0]
     if isinstance(column, str) and column.isascii() and column.isdigit():
         column = int(column)
     if isinstance(column, int) and 0 <= column < len(body.kinds):

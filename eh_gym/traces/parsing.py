@@ -4,8 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from enum import Enum
 from functools import lru_cache
+
+import numpy as np
 
 from eh_gym.support.errors import InputError
 
@@ -13,6 +16,7 @@ MISSING_WORDS = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing", "?", "."}
     | {"-", "--", "---", "----", "inf", "-inf", "+inf", "infinity", "-infinity"}
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "#wert!"}
+    | {"unavailable", "unknown", "undefined", "nat"}
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -21,7 +25,23 @@ DATE = (
     rf"|\d\d?[- ]{_MONTH}[- ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
 )
 CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([+-])(\d\d):?(\d\d)?)?"
-_TIME = re.compile(rf"(?:{DATE})(?:[t_ ]+{CLOCK}(?: [a-z]+)?)?|{CLOCK}|\d{{8}}:\d{{4}}", re.I)
+_TIME = re.compile(
+    rf"(?:{DATE})(?:[t_ ]+{CLOCK}(?: [a-z]+)?)?|{CLOCK}|\d{{8}}[:t_ -]\d\d:?\d\d(?::?\d\d)?z?", re.I
+)
+_PREFIXES = {
+    "": 1,
+    "k": 1e3,
+    "K": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+    "m": 1e-3,
+    "u": 1e-6,
+    "μ": 1e-6,
+    "n": 1e-9,
+}
+_WITH_UNIT = re.compile(
+    rf"(.*\d) ?([{''.join(_PREFIXES)}]?)((?:Wh?|J)(?:/c?m\^?2)?|VA|V|Ah?|lx|[lL]ux|m/s|Hz|°[CF]|%)"
+)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -46,6 +66,13 @@ def _plain(cell: str) -> str:
     return cell
 
 
+def split_unit(cell: str) -> tuple[str, float, str]:
+    """For "1.5 kW", ("1.5", 1000, "W"). The unit is empty if there is none."""
+    cell = _plain(cell)
+    found = None if cell[-1:].isdigit() and "m" not in cell else _WITH_UNIT.fullmatch(cell)
+    return (found[1], _PREFIXES[found[2]], found[3]) if found else (cell, 1, "")
+
+
 @lru_cache(maxsize=4096)
 def kind(cell: str) -> Kind:
     cell = _plain(cell)
@@ -53,6 +80,7 @@ def kind(cell: str) -> Kind:
         return Kind.MISSING
     if _TIME.fullmatch(cell):
         return Kind.TIME
+    cell = split_unit(cell)[0]
     if _NUMBER.fullmatch(cell) and any(_number(cell, mark) is not None for mark in ".,"):
         return Kind.NUMBER
     return Kind.TEXT
@@ -74,17 +102,19 @@ def _number(cell: str, decimal: str) -> float | None:
 
 def to_number(cell: str, decimal: str) -> float | None:
     """The cell's value; NaN if it says that it is missing; None if it is unreadable."""
-    cell = _plain(cell)
-    return math.nan if cell.lower() in MISSING_WORDS else _number(cell, decimal)
+    cell, factor, _ = split_unit(cell)
+    if cell.lower() in MISSING_WORDS:
+        return math.nan
+    return None if (number := _number(cell, decimal)) is None else number * factor
 
 
 def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | None) -> str | None:
     """The decimal mark of `column`, helped by the rest of the `table`; None if it has no marks."""
-    numbers = [_plain(cell) for cell in dict.fromkeys(column) if kind(cell) is Kind.NUMBER]
+    numbers = [split_unit(cell)[0] for cell in dict.fromkeys(column) if kind(cell) is Kind.NUMBER]
     marked = [cell for cell in numbers if "." in cell or "," in cell]
     if not marked:
         return None
-    for cells in (marked, (_plain(cell) for cell in table if kind(cell) is Kind.NUMBER)):
+    for cells in (marked, (split_unit(cell)[0] for cell in table if kind(cell) is Kind.NUMBER)):
         for cell in cells:
             possible = [mark for mark in ".," if _number(cell, mark) is not None]
             if len(possible) == 1:
@@ -97,3 +127,15 @@ def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | N
         f"in {marked[0]!r} the mark may set off decimals or thousands; "
         "set decimal to ',' or to '.'."
     )
+
+
+def cell_text(cell: object) -> str:
+    """A workbook's or a data frame's typed cell, as a text table would have it."""
+    if isinstance(cell, float | np.floating):
+        # An exponent shows that the point of a true number is no thousands mark.
+        return str(int(cell)) if cell.is_integer() and abs(float(cell)) < 2**63 else f"{cell:.17e}"
+    if isinstance(cell, datetime) and cell == cell:
+        # A spreadsheet's serial dates are a little off.
+        rounded = cell + timedelta(microseconds=500)
+        return rounded.isoformat(" ", "milliseconds")
+    return str(cell).strip()

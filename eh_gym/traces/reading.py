@@ -1,34 +1,35 @@
 """`read_trace`: from a file as people save it to a `Trace`."""
 
-import codecs
 import os
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from eh_gym.support.errors import DataWarning, InputError, whole_number
-from eh_gym.traces.cleaning import difference, is_running_total, missing_codes
-from eh_gym.traces.column import Column, Format
+from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
+from eh_gym.support.files import printable
+from eh_gym.traces.column import Format
+from eh_gym.traces.frames import read_frame
+from eh_gym.traces.interpreting import Meaning, interpret
+from eh_gym.traces.opening import read_file
 from eh_gym.traces.parsing import to_number
-from eh_gym.traces.solar import find_solar_format, read_solar
-from eh_gym.traces.tables import read_text_table
-from eh_gym.traces.text import check_size, find_encoding, text_chunks
-from eh_gym.traces.timestamps import join_typical_year, review_times
+from eh_gym.traces.spacing import GAP_CHOICES
 from eh_gym.traces.trace import Trace
-from eh_gym.traces.workbooks import read_workbook
 
-_MOST_BYTES_FOR_PVLIB = 64 * 10**6
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 def read_trace(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame | pd.Series,
     column: str | int | None = None,
     *,
+    gaps: str | None = None,
+    every: str | float | timedelta | None = None,
+    where: Mapping[Any, Any] | None = None,
+    time_column: str | int | Sequence[str | int] | None = None,
     cumulative: bool | None = None,
     missing: Iterable[float | str] | float | str = (),
     delimiter: str | None = None,
@@ -36,18 +37,22 @@ def read_trace(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Trace:
-    """Read one column of harvest readings from a text table, an xlsx file or a solar format.
+    """Read one column of harvest readings, in time order, from a file or from pandas.
 
     What needs a second look raises a `DataWarning`, and all findings are in `Trace.notes`.
 
     Args:
         column: A name, or a number from 0. Not needed for a solar format, or for a table with
             one column of numbers.
+        gaps: What absent rows and missing readings mean: "skip" them, they are "zero", or the
+            last reading is to "hold".
+        every: Resample onto an even clock with this step, such as "10min", or in seconds.
+        where: {column: value}, to keep one sensor's rows.
+        time_column: The clock's column, or those of the date and the time; "none" ignores it.
         cumulative: Whether the column is a meter's running total, to be differenced.
         missing: More numbers or words that mean "no reading".
         delimiter, decimal, encoding, sheet: For a file on which these are ambiguous.
     """
-    file = Path(path)
     if column is not None and not isinstance(column, str):
         column = whole_number("The column's number", column, least=0)
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
@@ -57,109 +62,55 @@ def read_trace(
         )
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    listed = (
-        missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    )
-    words = frozenset(str(word).strip().lower() for word in listed)
+    if not isinstance(where, Mapping | None):
+        raise InputError(
+            f"where must map a column to a value, as in {{'sensor': 'pv'}}, not {where!r}."
+        )
+    reject_unknown("meaning of gaps", [] if gaps is None else [gaps], GAP_CHOICES)
+    words = frozenset(str(word).strip().lower() for word in _listed(missing))
+    clock = None if time_column is None else [] if time_column == "none" else _listed(time_column)
+    form = Format(column, delimiter, decimal, words, clock, where or {}, encoding, sheet)
+    codes = [code for word in words if (code := to_number(word, ".")) is not None]
+    meaning = Meaning(gaps, _seconds(every), cumulative, codes)
+
+    in_memory = isinstance(path, pd.DataFrame | pd.Series)
+    if not (in_memory or isinstance(path, str | os.PathLike)):
+        raise InputError(
+            f"Expected a file's path, or a pandas Series or DataFrame, not {path!r:.60}."
+        )
+    source: Any = path if in_memory else Path(os.fspath(path))  # type: ignore[arg-type]
+    title = f"the {type(path).__name__}" if in_memory else printable(source)
     try:
-        found = _read_column(file, Format(column, delimiter, decimal, words), encoding, sheet)
-        codes = [code for word in words if (code := to_number(word, ".")) is not None]
-        return _clean(f"{file.name}: {found.name}", found, codes, cumulative)
+        found = read_frame(source, form) if in_memory else read_file(source, form)
+        name = printable(f"{type(path).__name__ if in_memory else source.name}: {found.name}")
+        trace = interpret(name, found, meaning)
     except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}; check the path.") from None
+        raise InputError(f"Cannot read {title}: {error.strerror}; check the path.") from None
     except InputError as error:
-        raise InputError(f"Cannot read {file}: {error}") from None
+        raise InputError(f"Cannot read {title}: {error}") from None
+    for alert in found.alerts:
+        warnings.warn(f"{name}: {alert}", DataWarning, stacklevel=2)
+    return trace
 
 
-def _read_column(path: Path, form: Format, encoding: str | None, sheet: str | None) -> Column:
-    check_size(path)
-    with path.open("rb") as file:
-        if file.read(4) == b"PK\x03\x04":
-            return read_workbook(path, form, sheet)
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _seconds(every: Any) -> float | None:
+    if every is None:
+        return None
     try:
-        encoding = codecs.lookup(encoding or find_encoding(path, form.column)).name
-    except LookupError:
-        raise InputError(f"{encoding!r} is no encoding; use a name such as cp1252.") from None
-    with path.open(encoding=encoding, errors="replace") as text:
-        solar = find_solar_format(text.read(2**14))
-        if solar is None:
-            return read_text_table(text_chunks(path, encoding), form)
-        found = None
-        if not isinstance(form.column, int) and path.stat().st_size < _MOST_BYTES_FOR_PVLIB:
-            text.seek(0)
-            found = read_solar(solar, text.read(), form.column)
-    if found is None:
-        if solar.table_column and (form.column is None or str(form.column).lower() == "ghi"):
-            form = replace(form, column=solar.table_column)
-        chunks = text_chunks(path, encoding)
-        if solar.numeric_header:
-            chunks = chain(["\n" + next(chunks).partition("\n")[2]], chunks)
-        found = read_text_table(chunks, form)
-    if found.times is not None:
-        found.times = join_typical_year(found.times)
-    return found
-
-
-def _clean(name: str, column: Column, codes: list[float], cumulative: bool | None) -> Trace:
-    readings, notes = column.readings, []
-    alerts = column.notes
-    interval = None
-    if column.times is None:
-        notes.append("No timestamps were found, so the rows were taken as evenly spaced, in order.")
-    else:
-        step, time_alerts = review_times(column.times, column.times_in_seconds)
-        column.times = None
-        alerts += time_alerts
-        if step and step < 0:
-            readings = readings[::-1].copy()
-            alerts.append("The rows run from newest to oldest, and were put in time order.")
-        interval = abs(step) if step and column.times_in_seconds else None
-
-    readings[np.isinf(readings) | np.isin(readings, codes)] = np.nan
-    recognised = missing_codes(readings)
-    readings[np.isin(readings, recognised)] = np.nan
-    absent = np.isnan(readings)
-    if absent.all():
-        raise InputError(f"the column {column.name!r} has no readings; choose another.")
-    if absent.any():
-        coded = (
-            f" (blank, NaN or {', '.join(f'{code:g}' for code in recognised)})"
-            if recognised
-            else ""
-        )
-        alerts.append(
-            f"{absent.sum():,} of {len(readings):,} readings are missing{coded}, "
-            "and stay out of the law."
-        )
-
-    rest = np.nansum(readings[:-1])
-    if (
-        len(readings) > 3
-        and np.isclose(readings[-1], rest, 1e-4, 0)
-        and rest > 2 * np.nanmax(readings[:-1], initial=0)
-    ):
-        alerts.append("The last reading is the sum of the others; if it is a total, remove it.")
-
-    running_total = cumulative is None and is_running_total(readings[~absent])
-    if running_total:
-        alerts.append(
-            "The column looks like a meter's running total; set cumulative to difference it."
-        )
-    if cumulative:
-        readings, differencing_alerts = difference(readings)
-        alerts += differencing_alerts
-        if np.isnan(readings).all():
-            raise InputError("its running total has no two readings in rising order.")
-
-    lowest, highest = np.nanmin(readings), np.nanmax(readings)
-    if negative := np.count_nonzero(readings < 0):
-        notes.append(f"{negative:,} negative reading(s), down to {lowest:g}, became zero.")
-        if -lowest > 0.1 * highest:
-            alerts.append(
-                f"{lowest:g} is too far below zero for a night-time offset; check the column's "
-                "sign, or list it under missing if it is a code."
+        text = str(every).strip()
+        plain = is_number(every) or text.replace(".", "", 1).isdigit()
+        with warnings.catch_warnings(action="ignore"):  # pandas is phasing out "1H" and "1d".
+            seconds = (
+                float(every)
+                if plain
+                else pd.Timedelta(text if text[:1].isdigit() else f"1{text}").total_seconds()
             )
-        np.maximum(readings, 0, out=readings)
-    for alert in alerts:
-        warnings.warn(f"{name}: {alert}", DataWarning, stacklevel=3)
-    return Trace(name, readings, int(negative), interval, running_total, (*notes, *alerts))
+    except (ValueError, OverflowError):
+        seconds = 0.0
+    if not 0 < seconds < float("inf"):
+        raise InputError(f"every must be a length of time such as '10min' or '1h', not {every!r}.")
+    return seconds

@@ -7,15 +7,19 @@ fast parser; any other is read row by row, which copes with footers and names a 
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.column import SAMPLE_ROWS, Collector, Column, Format, NumberedRows
+from eh_gym.traces.column import SAMPLE_ROWS, Column, Format, NumberedRows, RowCollector
 from eh_gym.traces.delimiters import SPACES, find_delimiter, split_rows
-from eh_gym.traces.parsing import Kind, kind
+from eh_gym.traces.parsing import MISSING_WORDS, Kind, kind
+
+_MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
 
 
 def read_text_table(chunks: Iterator[str], form: Format) -> Column:
@@ -24,14 +28,14 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
         raise InputError("it is empty; check that the export worked.")
     lines = head.split("\n")[:SAMPLE_ROWS]
     delimiter = form.delimiter or find_delimiter(lines, form.column, form.decimal)
-    form = Format(form.column, delimiter, form.decimal, form.missing_words)
+    form = replace(form, delimiter=delimiter)
     sample = list(islice(split_rows(head, delimiter), SAMPLE_ROWS))
     spaced = None
     if delimiter == SPACES:
         spaced = [
             re.split(r"\s{2,}", lines[line].strip()) for line, _ in sample if line < len(lines)
         ]
-    table = Collector(sample, form, spaced)
+    table = RowCollector(sample, form, spaced)
 
     familiar, line = b"", 0
     for chunk in chain([head], chunks):
@@ -49,7 +53,7 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
     return table.result()
 
 
-def _add_quickly(table: Collector, encoded: bytes, rows: int) -> bool:
+def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
     """Add a piece of uniform rows with pandas. False, with nothing added, if it is not one."""
     delimiter, column, clock = table.form.delimiter or ",", table.layout.column, table.clock
     if delimiter == SPACES:
@@ -58,31 +62,36 @@ def _add_quickly(table: Collector, encoded: bytes, rows: int) -> bool:
         uniform = encoded.count(delimiter.encode()) == rows * (table.width - 1)
     if (
         not uniform
-        or column in clock.columns
+        or column in (*clock.columns, *table.sensors.columns)
         or (table.decimal is None and delimiter == ";" and b"." in encoded)
     ):
         return False
+    missing: Any = {index: [""] for index in table.needed} | {column: _MISSING}
     try:
         frame = pd.read_csv(
             io.BytesIO(encoded),
             sep=r"\s+" if delimiter == SPACES else delimiter,
             header=None,
-            usecols=[column, *clock.columns],
-            dtype={column: np.float64} | dict.fromkeys(clock.columns, object),
+            usecols=table.needed,
+            dtype=dict.fromkeys(table.needed, object) | {column: np.float64},
             decimal=table.decimal or ".",
             skipinitialspace=True,
+            na_values=missing,
+            keep_default_na=False,
         )
     except ValueError:
         return False
     if frame[clock.columns].isna().any(axis=None):
         return False
-    table.pieces.append(frame[column].to_numpy())
-    clock.add([frame[index].to_numpy() for index in clock.columns])
+    labels = {index: frame[index].fillna("") for index in table.sensors.columns}
+    table.add(
+        {index: labels.get(index, frame[index]).to_numpy() for index in table.needed}, frame.index
+    )
     return True
 
 
 def _fill_gaps(
-    table: Collector, numbered: NumberedRows, chunk: str, first_line: int
+    table: RowCollector, numbered: NumberedRows, chunk: str, first_line: int
 ) -> NumberedRows:
     """In aligned text a blank cell leaves no delimiter: place a short row's cells by position."""
     lines, rows = chunk.split("\n"), list(numbered)

@@ -1,9 +1,13 @@
 """Opening a text file of unknown encoding, within the size limits."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+from charset_normalizer import from_bytes
 
 from eh_gym.support.errors import InputError
 
@@ -21,6 +25,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp866", "mac_roman"),
     *("gbk", "cp932", "cp949", "big5"),
 )
+_SCRIPTS = ("cp1251", "cp932", "gbk", "cp949", "big5", "cp1253", "cp866")
 
 
 def fold(name: str) -> str:
@@ -28,19 +33,30 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def check_size(path: Path) -> None:
-    size = path.stat().st_size
+def check_rows(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"it is over the limit of {MOST_ROWS:,} rows; split or resample it.")
+
+
+def check_bytes(size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(f"it is over the limit of {MOST_BYTES // 10**9} GB; split or resample it.")
-    if size > MOST_ROWS:
+
+
+def check_lines(path: Path) -> None:
+    if path.stat().st_size > MOST_ROWS:
         rows = 0
         with path.open("rb") as file:
             while chunk := file.read(16 * _CHUNK):
-                rows += chunk.count(b"\n") or chunk.count(b"\r")
-                if rows > MOST_ROWS:
-                    raise InputError(
-                        f"it is over the limit of {MOST_ROWS:,} rows; split or resample it."
-                    )
+                check_rows(rows := rows + (chunk.count(b"\n") or chunk.count(b"\r")))
+
+
+def checked_encoding(name: str) -> str:
+    try:
+        "1".encode(name).decode(name, "replace")
+        return codecs.lookup(name).name
+    except (LookupError, ValueError, TypeError):
+        raise InputError(f"{name!r} is no text encoding; use a name such as cp1252.") from None
 
 
 def find_encoding(path: Path, column: object) -> str:
@@ -53,8 +69,8 @@ def find_encoding(path: Path, column: object) -> str:
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > len(head) / 3:
             return encoding
-    if sum(byte < 9 for byte in head) > len(head) / 100 + 4 or head.startswith(b"\x1f\x8b"):
-        raise InputError("it is not text; unpack it, or save it as CSV or xlsx.")
+    if sum(byte < 9 for byte in head) > len(head) / 100 + 4:
+        raise InputError("it is not text, nor in a format that we know; save it as CSV.")
     if isinstance(column, str):
         for encoding in ("utf-8", *_CODE_PAGES):
             if fold(column) in fold(head.decode(encoding, "replace")):
@@ -62,8 +78,22 @@ def find_encoding(path: Path, column: object) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return _CODE_PAGES[0]
+        return _code_page(head)
     return "utf-8"
+
+
+def _code_page(head: bytes) -> str:
+    """A detector needs words in another script: on a lone ° or ä it guesses wildly."""
+    words = b" ".join(re.findall(rb"[^\s,;\"]*[\x80-\xff]{3}[^\s,;\"]*", head))
+    guesses: Any = from_bytes(words, cp_isolation=list(_SCRIPTS), threshold=0.5) if words else []
+    # The detector often cannot choose from so little text, and then the order here does.
+    best = [
+        each
+        for each in guesses
+        if each.chaos <= guesses[0].chaos and each.coherence >= guesses[0].coherence
+    ]
+    possible = {name for each in best for name in each.could_be_from_charset}
+    return next((name for name in _SCRIPTS if name in possible), _CODE_PAGES[0])
 
 
 def text_chunks(path: Path, encoding: str) -> Iterator[str]:

@@ -1,98 +1,62 @@
-"""Finding a table's timestamps, and reporting their gaps and disorder."""
+"""From a clock's cells to seconds since 1970, by the log's own wall clock."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from eh_gym.model.regime_rule import DAY
 from eh_gym.support.types import Floats
-from eh_gym.traces.delimiters import Row
-from eh_gym.traces.layout import Layout
-from eh_gym.traces.parsing import CLOCK, DATE, Kind
-from eh_gym.traces.text import fold
+from eh_gym.traces.parsing import CLOCK, DATE, to_number
 
-_DAY = 86_400
-_CALENDAR_NAMES = (
-    ("year", "yr", "yyyy"),
-    ("month", "mo", "mm"),
-    ("day", "dy", "dd"),
-    ("hour", "hr", "hh"),
-    ("minute", "min", "mn"),
-)
-_DAY_OF_YEAR_NAMES = ("doy", "day of year", "jday", "julian day", "day_of_year")
-_HOUR_MINUTE_NAME = re.compile(r"hhmm|hour.?minute|time|utc|[a-z]{1,2}st")
-_DATE_FIRST = re.compile(rf"(?:{DATE}|\d{{8}})(?=$|[t_ :])", re.I)
+DATE_FIRST = re.compile(rf"(?:{DATE}|\d{{8}})(?=$|[t_ :-])", re.I)
+TIME_OF_DAY = re.compile(CLOCK, re.I)
+_ZONED = re.compile(r"\d:\d\d(?:\.\d+)? ?(?:[ap]m)? ?(z|utc|[+-]\d\d:?\d?\d?)$", re.I)
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+")
-_CLOCK = re.compile(CLOCK, re.I)
+_EXCEL_DAYS_TO_1970 = 25_569
+_CRUDE_SERIAL = 5  # Seconds by which a serial date with four decimals can be off.
 
 
-class Clock:
-    """Gathers a table's times, piece by piece. `columns` are the ones that it needs."""
+class Zone(NamedTuple):
+    known: bool = False
+    """Whether the stamps say how they stand to UTC, so that summer time is already undone."""
+    offset: float = 0.0
+    """Seconds ahead of UTC, at the first row."""
 
-    def __init__(self, layout: Layout, example: Row) -> None:
-        names = [fold(name) for name in layout.names]
-        calendar = [
-            next((names.index(n) for n in part if n in names), None) for part in _CALENDAR_NAMES
-        ]
-        stamps = layout.body.columns(Kind.TIME)
-        ordinal = [
-            i
-            for i, name in enumerate(names[:-1])
-            if name in _DAY_OF_YEAR_NAMES and _HOUR_MINUTE_NAME.fullmatch(names[i + 1])
-        ]
-        compact = [
-            i
-            for i, cell in enumerate(example[:-1])
-            if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d \d{4}", f"{cell} {example[i + 1]}")
-        ]
-        counted = [
-            i
-            for i in layout.body.columns(Kind.NUMBER)
-            if re.match(
-                r"(unix.?|elapsed.?)?(date|(date)?time(stamp)?|epoch|measured)\b",
-                names[i].replace("_", " "),
-            )
-        ]
-        self._read: Callable[..., Floats] = _from_text
-        self.has_dates = True
-        if stamps:
-            dated = [i for i in stamps if _DATE_FIRST.match(example[i])][:1]
-            clocked = [i for i in stamps if _CLOCK.fullmatch(example[i])][:1]
-            self.columns = dated if dated and ":" in example[dated[0]] else dated + clocked
-            self.has_dates = bool(dated)
-        elif None not in calendar[:3]:
-            self.columns, self._read = [i for i in calendar if i is not None], _from_calendar
-        elif ordinal and calendar[0] is not None:
-            self.columns, self._read = [calendar[0], ordinal[0], ordinal[0] + 1], _from_day_of_year
-        elif compact:
-            self.columns = [compact[0], compact[0] + 1]
-        else:
-            self.columns, self._read = [i for i in counted if i != layout.column][:1], _from_count
-        self.in_seconds = self._read is not _from_count
-        self._pieces: list[Floats] = []
 
-    def add(self, columns: Sequence[Any]) -> None:
-        if self.columns and len(columns[0]):
-            self._pieces.append(self._read(*columns))
+def zone_of(cell: Any) -> Zone:
+    if isinstance(cell, pd.Timestamp) and (offset := cell.utcoffset()) is not None:
+        return Zone(True, offset.total_seconds())
+    found = _ZONED.search(cell) if isinstance(cell, str) else None
+    return Zone(True, -_since_midnight(f"0:00{found[1]}")) if found else Zone()
 
-    def times(self) -> Floats | None:
-        """The time of each row, in seconds if `in_seconds`; None if the table has none."""
-        if not self._pieces:
-            return None
-        # Dates such as 01/02/2024 are read both ways. This decides no value, only the report.
-        readings = [
-            np.concatenate([piece[way] for piece in self._pieces])
-            for way in (0, -1)[: max(map(len, self._pieces))]
-        ]
-        times = min(readings, key=lambda way: (np.isnan(way).sum(), np.nansum(abs(np.diff(way)))))
-        if not self.has_dates:
-            times = times + _DAY * np.append(0, np.cumsum(np.diff(times) < -_DAY / 2))
-        return times
+
+def seconds_of(stamps: Any) -> Floats:
+    """Of pandas' own times: since 1970 in UTC if they have a zone, or a duration's length."""
+    index = pd.Index(stamps)
+    if isinstance(index, pd.DatetimeIndex):
+        return seconds_of(
+            (index.tz_convert(None) if index.tz else index) - pd.Timestamp(0).as_unit("s")
+        )
+    return np.array(index / pd.Timedelta(1, "s").as_unit("s"), np.float64)
+
+
+def numbers(cells: Any) -> Floats:
+    if np.asarray(cells).dtype.kind in "iuf":
+        return np.array(cells, np.float64)
+    with suppress(TypeError, ValueError):
+        return np.array(cells, object).astype(np.float64)
+
+    def read(cell: str) -> float:
+        value = to_number(cell, "," if "," in cell else ".")
+        return np.nan if value is None else value
+
+    return _each_distinct(cells, read)
 
 
 def _each_distinct(cells: Any, read: Callable[[str], Any]) -> Floats:
@@ -100,55 +64,78 @@ def _each_distinct(cells: Any, read: Callable[[str], Any]) -> Floats:
     return np.array([read(str(cell).strip()) for cell in distinct], np.float64)[codes]
 
 
-def _from_text(cells: Any, clocks: Any = None) -> Floats:
-    """Seconds with the day first and, if that differs, with the month first.
+def from_text(cells: Any) -> Floats:
+    """A row of seconds with the day first and, if that differs, a row with the month first.
 
-    Dates and clock times repeat far more than whole stamps do, so they are read apart.
+    Dates and times of day repeat far more than whole stamps do, so they are read apart.
     """
-    if clocks is None:
-        if _PLAIN_ISO.fullmatch(cells[0]) and _PLAIN_ISO.fullmatch(cells[-1]):
-            with suppress(ValueError):  # NumPy reads this commonest form far faster.
-                since = np.array(cells, "datetime64[us]") - np.datetime64("0001-01-01")
-                return np.asarray(since / np.timedelta64(1, "s") + _DAY)[None]
-        cut = _date_length(cells[0])
-        if cut == 10 == _date_length(cells[-1]) or not cut:
-            cells, clocks = [cell[:cut] for cell in cells], [cell[cut:] for cell in cells]
-        else:
-            cuts = [(cell, _date_length(cell)) for cell in cells]
-            cells, clocks = [cell[:n] for cell, n in cuts], [cell[n:] for cell, n in cuts]
-    both: Floats = _each_distinct(cells, _midnights).T + _each_distinct(clocks, _since_midnight)
+    if getattr(cells, "dtype", np.dtype(object)).kind in "Mm":
+        return seconds_of(cells)[None]
+    cells = np.asarray(cells, object)
+    if not pd.api.types.is_string_dtype(cells):
+        cells = cells.astype(str).astype(object)
+    if _PLAIN_ISO.fullmatch(cells[0]) and _PLAIN_ISO.fullmatch(cells[-1]):
+        with suppress(ValueError):
+            return seconds_of(pd.to_datetime(cells, format="ISO8601"))[None]
+    cut = _date_length(cells[0])
+    if cut == 10 == _date_length(cells[-1]) == _date_length(cells[len(cells) // 2]):
+        both = _in_two_parts([(cell[:cut], cell[cut:]) for cell in cells])
+        if not np.isnan(both).all(axis=0).any():
+            return both
+    return _in_two_parts([(cell[: (n := _date_length(cell))], cell[n:]) for cell in cells])
+
+
+def _in_two_parts(parts: list[tuple[str, str]]) -> Floats:
+    dates, clocks = np.array(parts, object).T
+    both: Floats = _each_distinct(dates, _midnights).T + _each_distinct(clocks, _since_midnight)
     return both[:1].copy() if np.array_equal(both[0], both[1], equal_nan=True) else both
 
 
+def from_time_of_day(cells: Any) -> Floats:
+    return _each_distinct(cells, lambda cell: _since_midnight(cell) if cell else np.nan)
+
+
 def _date_length(cell: str) -> int:
-    return found.end() if (found := _DATE_FIRST.match(cell)) else 0
+    return found.end() if (found := DATE_FIRST.match(cell)) else 0
 
 
-def _midnight(year: float, month: float, day: float) -> float:
-    try:
-        return (
-            date(int(year) + (2000 if year < 100 else 0), int(month), int(day)).toordinal() * _DAY
-        )
-    except (ValueError, OverflowError):
-        return np.nan
+def midnights(year: Any, month: Any, day: Any) -> Floats:
+    keys = np.atleast_1d(np.where(year < 100, year + 2000, year) * 10_000 + month * 100 + day)
+    codes, distinct = pd.factorize(
+        np.where((month < 13) & (day < 32), keys, np.nan), use_na_sentinel=False
+    )
+    dates = pd.to_datetime([f"{key:.10g}" for key in distinct], format="%Y%m%d", errors="coerce")
+    return seconds_of(dates)[codes]
 
 
-def _midnights(text: str) -> tuple[float, float]:
-    if not text:
-        return 0, 0
+@lru_cache(maxsize=2**15)
+def _midnights(text: str) -> tuple[float, ...]:
     if found := re.fullmatch(r"(\d{4})\D?(\d\d?)\D?(\d\d?)\D?", text):
         return (_midnight(*map(int, found.groups())),) * 2
-    if found := re.fullmatch(r"(\d\d?)\D(\d\d?)\D(\d+)", text):
-        first, second, year = map(int, found.groups())
-        return _midnight(year, second, first), _midnight(year, first, second)
-    named: Any = pd.to_datetime(text, errors="coerce")
+    if found := re.fullmatch(r"(\d\d?)(\D)(\d\d?)\D(\d+)", text):
+        first, second, year = int(found[1]), int(found[3]), int(found[4])
+        day_first = _midnight(year, second, first)
+        # Nobody writes the month first with dots, unless the date shows it.
+        dotted = found[2] == "." and day_first == day_first
+        return day_first, day_first if dotted else _midnight(year, first, second)
+    named: Any = pd.to_datetime(text or "NaT", errors="coerce")
     return (_midnight(named.year, named.month, named.day),) * 2
+
+
+def _midnight(year: int, month: int, day: int) -> float:
+    try:
+        return (date(year + 2000 * (year < 100), month, day) - date(1970, 1, 1)).total_seconds()
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
 
 
 @lru_cache(maxsize=2**17)
 def _since_midnight(text: str) -> float:
-    text = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", text.lstrip("Tt_ :")) or "0:00"
-    if not (found := _CLOCK.match(text)):
+    text = text.lstrip("Tt_ :-") or "0:00"
+    text = re.sub(
+        r"^(\d\d)(\d\d)(\d\d)?(?=[zZ]?$)", lambda m: ":".join(filter(None, m.groups())), text
+    )
+    if not (found := TIME_OF_DAY.match(text)):
         return np.nan
     hour, minute, second, half, sign, zone_hours, zone_minutes = found.groups("0")
     hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.lower() == "pm")
@@ -156,55 +143,25 @@ def _since_midnight(text: str) -> float:
     return (hours * 60 + int(minute) - zone) * 60 + float(second)
 
 
-def _from_count(cells: Any) -> Floats:
-    return np.array(pd.to_numeric(np.asarray(cells, object), errors="coerce"), np.float64)[None]
+def from_digits(cells: Any, digits: int) -> Floats:
+    """Such as 202405060600. `digits` counts those after the date."""
+    dates, rest = np.divmod(numbers(cells), 10**digits)
+    return midnights(dates // 10_000, dates // 100 % 100, dates % 100) + from_hhmm(rest, digits)
 
 
-def _from_calendar(*columns: Any) -> Floats:
-    year, month, day, *clock = (_from_count(column)[0] for column in columns)
-    days, index = np.unique(year * 10_000 + month * 100 + day, return_inverse=True)
-    midnights = np.array([_midnight(key // 10_000, key // 100 % 100, key % 100) for key in days])
-    since = sum(unit * part for unit, part in zip((3600, 60), clock, strict=False))
-    return np.asarray(midnights[index] + since)[None]
+def from_hhmm(cells: Any, digits: int = 4) -> Floats:
+    """As loggers write it, with 13:05 as the number 1305."""
+    hours, rest = np.divmod(numbers(cells) * 10 ** (6 - digits), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    valid = (hours >= 0) & (hours <= 24) & (minutes < 60) & (seconds < 60)
+    return np.where(valid, 3600 * hours + 60 * minutes + seconds, np.nan)
 
 
-def _from_day_of_year(years: Any, days: Any, clocks: Any) -> Floats:
-    """As Campbell loggers write it, with 13:05 as the number 1305."""
-    ones = np.ones(len(years))
-    hours, minutes = np.divmod(_from_count(clocks)[0], 100)
-    return _from_calendar(years, ones, ones, hours, minutes) + _DAY * (_from_count(days) - 1)
-
-
-def join_typical_year(times: Floats) -> Floats:
-    """Close the seams of a typical year, which mixes years by month and has no leap day."""
-    steps = np.diff(times)
-    usual = np.median(steps) if steps.size else 0
-    seams = (abs(steps) > 180 * _DAY) | (steps == _DAY + usual)
-    return np.append(0, np.cumsum(np.where(seams, usual, steps))) if seams.sum() <= 12 else times
-
-
-def review_times(times: Floats, in_seconds: bool) -> tuple[float | None, list[str]]:
-    """The usual step between rows, which is negative if they run backwards, and what is amiss."""
-    notes = []
-    if unreadable := int(np.isnan(times).sum()):
-        notes.append(f"{unreadable:,} timestamps could not be read, and were not checked.")
-    steps = np.diff(times)
-    moving = steps[abs(steps) > 0]
-    if not moving.size:
-        return None, notes
-    usual = float(np.quantile(moving[:: len(moving) // 10**6 + 1], 0.5, method="lower"))
-    del moving
-    steps /= usual
-    unit = " s" if in_seconds else ""
-    if (gaps := np.flatnonzero(steps > 1.5)).size:
-        notes.append(
-            f"The timestamps have {len(gaps):,} gap(s), the first after data row {gaps[0] + 1:,}: "
-            f"about {(steps[gaps] - 1).sum():,.0f} rows are absent at the usual step of "
-            f"{abs(usual):g}{unit}. If the logger slept in the dark, the mean is too high."
-        )
-    if (disorder := np.flatnonzero(steps <= 0)).size:
-        notes.append(
-            f"The timestamps are out of order or repeated {len(disorder):,} time(s), first at "
-            f"data row {disorder[0] + 2:,}. The rows were not sorted."
-        )
-    return usual, notes
+def from_serial(cells: Any) -> Floats:
+    """A spreadsheet's days since 1900, whose few decimals must not make the steps uneven."""
+    seconds = (numbers(cells) - _EXCEL_DAYS_TO_1970) * DAY
+    for unit, error in ((60, _CRUDE_SERIAL), (1, 0.45)):
+        rounded = np.round(seconds / unit) * unit
+        if not (abs(rounded - seconds) > error).any() and np.diff(rounded).all():
+            return rounded
+    return seconds.round(3)

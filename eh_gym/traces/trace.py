@@ -1,4 +1,4 @@
-"""A measured trace, its grouping into blocks, and how well the block i.i.d. model fits it."""
+"""A measured trace, and its grouping into blocks."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -7,70 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
-from eh_gym.support.types import Floats
-
-_NOTABLE_CORRELATION = 0.2
-_NOTABLE_VARIATION = 0.1
-_LONGEST_CYCLE = 48
-
-
-@dataclass(frozen=True, eq=False)
-class Blocks:
-    """A trace as one arrival a block, in units of the noise power. As an array, `energies`."""
-
-    name: str
-    energies: Floats = field(repr=False)
-    """In time order, without the blocks that were mostly missing."""
-    samples_per_block: int
-    scale: float
-    """The factor from a reading to an arrival."""
-    correlation: float
-    """Between one block's arrival and the next one's; the model assumes 0."""
-    variation_within: float
-    """The share of the readings' variance that lies inside blocks; the model assumes 0."""
-    notes: tuple[str, ...]
-    """What was found in the file and done about it."""
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        return np.array(self.energies, dtype, copy=copy)
-
-    @property
-    def misfits(self) -> list[str]:
-        """Where the block i.i.d. model does not fit, in plain words."""
-        found = []
-        if abs(self.correlation) > max(_NOTABLE_CORRELATION, 2 / np.sqrt(len(self.energies))):
-            effect = (
-                "dark and bright spells last longer than it expects, so its figures are too hopeful"
-                if self.correlation > 0
-                else "they alternate more than it expects"
-            )
-            found.append(
-                f"The model does not fit: it takes blocks to be independent, but neighbours have "
-                f"correlation {self.correlation:.2f}, and {effect}. Trust the replay, or put more "
-                "samples in a block."
-            )
-        elif cycle := self._cycle():
-            found.append(
-                f"The model does not fit: it takes blocks to be independent, but blocks {cycle[0]} "
-                f"apart have correlation {cycle[1]:.2f}, as in a daily cycle. Trust the replay."
-            )
-        if self.variation_within > _NOTABLE_VARIATION:
-            found.append(
-                f"The model does not fit: it takes the harvest to be constant in a block, but "
-                f"{self.variation_within:.0%} of the variance lies inside blocks. Both the model "
-                "and the replay average that away; put fewer samples in a block to keep it."
-            )
-        return found
-
-    def _cycle(self) -> tuple[int, float] | None:
-        """The lag with the strongest correlation, and that correlation, if it is notable."""
-        energies = self.energies[:100_000]
-        lags = range(2, min(_LONGEST_CYCLE, len(energies) // 4) + 1)
-        found = {lag: _correlation(energies[:-lag], energies[lag:]) for lag in lags}
-        strongest = max(found.items(), key=lambda item: abs(item[1]), default=(0, 0.0))
-        notable = max(_NOTABLE_CORRELATION, 4 / np.sqrt(len(energies)))
-        return strongest if abs(strongest[1]) > notable else None
+from eh_gym.support.types import Floats, Indices
+from eh_gym.traces.blocks import Blocks, correlation_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +19,8 @@ class Trace:
 
     name: str
     readings: Floats = field(repr=False)
-    """One for each data row, in time order: never negative, and NaN where missing."""
+    """In time order, never negative, and NaN where missing. One for each row, unless `gaps`,
+    `every` or `cumulative` put them on an even clock."""
     negative: int
     """How many readings were below zero and became zero."""
     interval: float | None
@@ -88,6 +29,13 @@ class Trace:
     """Whether the readings look like a meter's total, and `cumulative` was not given."""
     notes: tuple[str, ...]
     """What was found in the file and done about it."""
+    times: Floats | None = field(default=None, repr=False)
+    """Each reading's, in seconds: since 1970 by the log's first wall clock, if it has dates."""
+    has_time_of_day: bool = False
+    places: Indices | None = field(default=None, repr=False)
+    """Each reading's place on an even clock, if rows are absent."""
+    doubt: str | None = None
+    """Why there are no blocks until `gaps` or `every` is set."""
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.blocks(), dtype, copy=copy)
@@ -106,7 +54,8 @@ class Trace:
     ) -> Blocks:
         """Average each run of `samples_per_block` readings into one arrival.
 
-        A block with over half its readings missing is left out, as is an incomplete last one.
+        A block with over half its readings missing or absent is left out, as is an incomplete
+        last one.
 
         Args:
             scale: The factor from a reading to a signal-to-noise ratio. The default is 1.
@@ -120,13 +69,18 @@ class Trace:
             )
         if scale is not None and mean is not None:
             raise InputError("Give either a scale or a mean for the trace, not both.")
-        count = len(self.readings) // size
-        grouped = self.readings[: count * size].reshape(count, size)
-        kept = 2 * np.isnan(grouped).sum(axis=1) <= size
+        if self.doubt:
+            raise InputError(f"{self.name}: {self.doubt}")
+        rows = np.flatnonzero(~np.isnan(self.readings))
+        places = rows if self.places is None else self.places[rows]
+        length = len(self.readings) if self.places is None else int(self.places[-1]) + 1
+        count, owners = length // size, places // size
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        sizes = np.diff(starts, append=len(rows))
+        kept = (2 * sizes >= size) & (owners[starts] < count)
         if not kept.any():
             raise InputError(f"{self.name} does not fill one block of {size:,} samples; use fewer.")
-        grouped = grouped[kept]
-        energies = np.nanmean(grouped, axis=1)
+        energies = (np.add.reduceat(self.values, starts) / sizes)[kept]
         if not energies.any():
             raise InputError(f"{self.name} is never above zero; check the column and its sign.")
         if mean is not None:
@@ -136,24 +90,31 @@ class Trace:
         notes = list(self.notes)
         if dropped := count - len(energies):
             notes.append(f"{dropped:,} mostly missing block(s) were left out; replay skips them.")
-        if spare := len(self.readings) % size:
+        if spare := length % size:
             notes.append(f"The last {spare:,} reading(s) do not fill a block and were left out.")
-        neighbours = np.diff(np.flatnonzero(kept)) == 1
-        total = np.nanvar(grouped)
+        used = self.values[kept.repeat(sizes)]
         within = (
-            np.nanmean((grouped - energies[:, None]) ** 2) / total
-            if np.nanmax(grouped) > np.nanmin(grouped)
-            else 0
+            np.mean((used - energies.repeat(sizes[kept])) ** 2) / used.var() if np.ptp(used) else 0
         )
-        correlation = _correlation(energies[:-1][neighbours], energies[1:][neighbours])
+        firsts = starts[kept]
+        neighbours = np.diff(owners[firsts]) == 1
+        correlation = correlation_of(energies[:-1][neighbours], energies[1:][neighbours])
+        time_of_day = None
+        if self.times is not None and self.interval and self.has_time_of_day:
+            time_of_day = (self.times[rows[firsts]] - places[firsts] % size * self.interval) % DAY
+        seconds = self.interval and size * self.interval
         result = Blocks(
-            self.name, energies * scale, size, scale, correlation, float(within), tuple(notes)
+            self.name,
+            energies * scale,
+            size,
+            scale,
+            correlation,
+            float(within),
+            tuple(notes),
+            owners[firsts],
+            time_of_day,
+            seconds,
         )
         for misfit in result.misfits:
             warnings.warn(misfit, DataWarning, stacklevel=2)
         return result
-
-
-def _correlation(first: Floats, second: Floats) -> float:
-    varied = len(first) > 2 and np.ptp(first) > 0 and np.ptp(second) > 0
-    return float(np.corrcoef(first, second)[0, 1]) if varied else 0.0

@@ -168,6 +168,18 @@ def test_a_running_total_is_noticed_and_differenced():
         ("Year,Month,Day,Hour", "%Y,%m,%d,%H"),
         ("date,hhmm", "%Y%m%d,%H%M"),
         ("Year,DOY,MST", "%Y,%j,%H%M"),
+        ("MESS_DATUM", "%Y%m%d%H"),
+        ("stamp", "%Y%m%d%H%M"),
+        ("at", "%Y%m%d%H%M%S"),
+        ("time", "%Y%m%dT%H%M%S"),
+        ("time", "%Y%m%d_%H%M"),
+        ("Date,Hour", "%d/%m/%Y,%H"),
+        ("DATE,HR", "%Y%m%d,%H"),
+        ("sunset,Date,Time", "18:%d,%Y-%m-%d,%H:%M"),
+        ("month,day,year,Time_hour,Time_min", "%m,%d,%Y,%H,%M"),
+        ("ts", "%s"),
+        ("created_at", "%s000"),
+        ("_time", "%s000000000"),
     ],
 )
 def test_gaps_and_disorder_in_time_are_reported(header, form):
@@ -179,9 +191,8 @@ def test_gaps_and_disorder_in_time_are_reported(header, form):
 
     assert notes(range(60)) == ""
     assert "after data row 30: about 5 rows" in notes([*range(30), *range(35, 60)])
-    assert "out of order or repeated 1 time(s), first at data row 31" in notes(
-        [*range(30), *range(29, 60)]
-    )
+    assert "1 timestamp(s) are repeated" in notes([*range(30), *range(29, 60)])
+    assert notes([*range(30, 60), *range(30)]).endswith("row 31; the rows were put in time order.")
     assert "newest to oldest" in notes(range(60, 0, -1))
 
 
