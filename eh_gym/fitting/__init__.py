@@ -1,0 +1,1 @@
+"""A Markov model of a measured harvest."""
