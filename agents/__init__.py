@@ -1,4 +1,4 @@
-"""Agents for `BlockIIDEH-v0`: the paper's policies, the optimal one, and PPO and SAC."""
+"""Agents: the paper's policies and other baselines, the optimal one, and PPO and SAC."""
 
 from typing import TYPE_CHECKING
 
@@ -12,28 +12,49 @@ from eh_gym.agents.baselines import (
     Policy1,
     UniformRandom,
 )
+from eh_gym.agents.literature import BestLinear, Maximin, WaterFilling
 from eh_gym.agents.optimal import Optimal
 from eh_gym.agents.training import train
 from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
+    from eh_gym.agents.learning.regret_callback import RegretCallback
+    from eh_gym.agents.learning.sac_policy import GroupSACPolicy
+    from eh_gym.agents.learning.shaped_env import ShapedVecEnv
     from eh_gym.agents.learning.vec_env import BlockVecEnv
 
 __all__ = [
+    "BestLinear",
     "BlockVecEnv",
     "ConstantPower",
     "FixedFraction",
     "FromNormalized",
     "Greedy",
+    "GroupReplayBuffer",
+    "GroupRolloutBuffer",
+    "GroupSACPolicy",
+    "Maximin",
     "Optimal",
     "OverflowAware",
     "Policy1",
+    "RegretCallback",
+    "ShapedVecEnv",
     "TrainedAgent",
     "UniformRandom",
+    "WaterFilling",
     "load",
     "pretrained",
     "train",
 ]
 
-# This subclass of stable-baselines3's VecEnv brings torch with it.
-__getattr__ = lazy_attributes(__name__, BlockVecEnv="learning.vec_env")
+# These subclasses of stable-baselines3's bring torch with them.
+__getattr__ = lazy_attributes(
+    __name__,
+    GroupReplayBuffer="learning.buffers",
+    GroupRolloutBuffer="learning.buffers",
+    GroupSACPolicy="learning.sac_policy",
+    ShapedVecEnv="learning.shaped_env",
+    RegretCallback="learning.regret_callback",
+    BlockVecEnv="learning.vec_env",
+)

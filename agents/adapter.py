@@ -1,25 +1,28 @@
-"""Runs a model trained on `BlockIIDEHNormalized-v0` in the paper's units."""
+"""Runs a model trained on a normalised environment in the paper's units."""
 
 from typing import Any
 
 import numpy as np
 
-from eh_gym.agents.base import BlockAgent
-from eh_gym.envs.scaling import Scaling
+from eh_gym.agents.base import MarkovAgent
+from eh_gym.envs.view import View
+from eh_gym.model.conditions import Conditions
 from eh_gym.model.problem import Problem
+from eh_gym.scoring.suitability import USE_SCORE, check_model
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Agent, Floats, Floats32, Value
 
 
-class FromNormalized(BlockAgent):
-    """`model`, which was trained on `BlockIIDEHNormalized-v0` for `problem`, as an agent."""
+class FromNormalized(MarkovAgent):
+    """`model`, which was trained on the bare normalised environment of `problem`, as an agent."""
 
     def __init__(self, model: Agent, problem: Problem) -> None:
         super().__init__(problem)
-        self._policy = model
-        self._scaling = Scaling.of(problem)
+        self._policy, self._view = model, View(problem, normalized=True)
+        check_model(problem, model, self._view)
 
-    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        return self._ask(charge, arrival, deterministic=True)[0]
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        return self._ask(charge, conditions, deterministic=True)[0]
 
     def predict(
         self,
@@ -35,9 +38,13 @@ class FromNormalized(BlockAgent):
         return self._actions(observation, powers), state
 
     def _ask(
-        self, charge: Floats, arrival: Floats, **keywords: Any
+        self, charge: Floats, conditions: Conditions, **keywords: Any
     ) -> tuple[tuple[Value, Value], Any]:
-        scaled = np.column_stack(self._scaling.observe(self._dynamics, charge, arrival))
-        actions, state = self._policy.predict(scaled.astype(np.float32), **keywords)
+        view, arrival = self._view, conditions.harvest
+        scaled = view.observe(self._dynamics, charge, arrival, conditions)
+        actions, state = self._policy.predict(scaled, **keywords)
+        if np.shape(actions) != (len(charge), 2):
+            raise InputError(f"This model gives no pair of actions for each row; {USE_SCORE}.")
         first, last = np.asarray(actions, np.float64).T
-        return self._scaling.powers(self._dynamics, charge, arrival, first, last), state
+        assert view.scaling
+        return view.scaling.powers(self._dynamics, charge, arrival, first, last), state

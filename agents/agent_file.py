@@ -4,7 +4,6 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,13 @@ from eh_gym.agents.network import Network
 from eh_gym.envs.scaling import Scaling
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import from_record, to_record
-from eh_gym.scenarios import SCENARIOS
+from eh_gym.scenarios import ALL_SCENARIOS
 from eh_gym.support.errors import InputError, positive_number, reject_unknown
 from eh_gym.support.files import write_atomically
 from eh_gym.support.types import Agent
 
 ALGORITHMS = ("ppo", "sac")
-_FORMAT, _VERSION = "eh-gym agent", 1
+_FORMAT, _VERSION = "eh-gym agent", 2
 _MOST_BYTES = 256 * 10**6
 
 
@@ -30,7 +29,7 @@ class TrainedAgent(FromNormalized):
     """What `train`, `load` and `pretrained` return. It always takes its policy's mean action.
 
     Attributes:
-        model: The stable-baselines3 model, which acts on `BlockIIDEHNormalized-v0`. A file keeps
+        model: The stable-baselines3 model, which acts on the normalised environment. A file keeps
             only the policy, so this is None after `load`.
         settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
     """
@@ -73,7 +72,7 @@ def to_bytes(agent: TrainedAgent) -> bytes:
         "format": _FORMAT,
         "version": _VERSION,
         "problem": to_record(agent.problem),
-        "scaling": asdict(agent._scaling),
+        "scaling": vars(agent._view.scaling),
         "layers": network.layers,
         "settings": agent.settings,
     }
@@ -87,18 +86,29 @@ def to_bytes(agent: TrainedAgent) -> bytes:
     return content.getvalue()
 
 
+class _Pickled(Exception):
+    pass
+
+
 def from_bytes(content: bytes, source: object) -> TrainedAgent:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
                 raise ValueError("it unpacks to more than any agent")
             if "policy.pth" in archive.namelist():
-                raise ValueError("it is a stable-baselines3 model, which only unpickling can open")
+                raise _Pickled
             header = json.loads(archive.read("agent.json"))
             if header["format"] != _FORMAT:
                 raise ValueError("it is another kind of file")
-            if header["version"] == _VERSION:
+            # Version 1 lacks only what has a default: the fading, and the scaling's gain.
+            if header["version"] in range(1, _VERSION + 1):
                 return _rebuild(header, archive)
+    except _Pickled:
+        raise InputError(
+            f"{source} is a stable-baselines3 model, which only unpickling can open. If you trust "
+            f"it, write my_agent.py with `def make(): return PPO.load({str(source)!r}), env`, "
+            "where env has the wrappers of its training, and name my_agent:make as the agent."
+        ) from None
     except Exception as error:  # Damage can surface in zipfile, zlib, json or NumPy.
         raise InputError(
             f"{source} is damaged or is no eh-gym agent ({error}); "
@@ -106,7 +116,7 @@ def from_bytes(content: bytes, source: object) -> TrainedAgent:
         ) from None
     raise InputError(
         f"{source} is in version {header['version']} of the agent format, and this release "
-        f"reads version {_VERSION}; upgrade eh-gym."
+        f"reads up to version {_VERSION}; upgrade eh-gym."
     )
 
 
@@ -116,11 +126,13 @@ def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
         for index in range(header["layers"].count("Linear"))
     ]
     network = Network(header["layers"], weights)
-    finite = all(np.isfinite(matrix).all() for matrix in weights)
-    if not finite or network.predict(np.zeros((1, 2)))[0].shape != (1, 2):
-        raise ValueError("its weights are no policy")
     agent = TrainedAgent(network, from_record(header["problem"]), header["settings"])
-    agent._scaling = Scaling(**{k: positive_number(k, v) for k, v in header["scaling"].items()})
+    finite = all(np.isfinite(matrix).all() for matrix in weights)
+    if not finite or network.predict(np.zeros((1, agent._view.width)))[0].shape != (1, 2):
+        raise ValueError("its weights are no policy")
+    agent._view.scaling = Scaling(
+        **{k: positive_number(k, v) for k, v in header["scaling"].items()}
+    )
     return agent
 
 
@@ -143,7 +155,7 @@ def load(path: str | os.PathLike[str]) -> TrainedAgent:
 
 def pretrained_path(algorithm: str, scenario: str) -> Path:
     reject_unknown("algorithm", [algorithm], ALGORITHMS)
-    reject_unknown("scenario", [scenario], SCENARIOS)
+    reject_unknown("scenario", [scenario], ALL_SCENARIOS)
     return Path(str(files("eh_gym.agents")), "weights", f"{algorithm}-{scenario}.npz")
 
 

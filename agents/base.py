@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.envs.view import MARKOV_WIDTH, PAPER_WIDTH
+from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
@@ -12,7 +14,7 @@ from eh_gym.support.types import Floats, Floats32, Value
 
 
 class BlockAgent(ABC):
-    """An agent for `BlockIIDEH-v0` on one problem. A subclass supplies `powers`."""
+    """An agent for one problem that ignores gain and regimes. A subclass supplies `powers`."""
 
     stationary = False
     """True promises no memory and no randomness, which lets `replay` play blocks in batches."""
@@ -25,6 +27,9 @@ class BlockAgent(ABC):
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         """(g₁, g_T) for each state (b₁, min(E, B̄)) of a batch."""
 
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        return self.powers(charge, conditions.harvest)
+
     def predict(
         self,
         observation: Any,
@@ -33,24 +38,60 @@ class BlockAgent(ABC):
         deterministic: bool = False,
     ) -> tuple[Floats32, Any]:
         """(action, None) for one observation or a batch, as in stable-baselines3."""
-        return self._actions(observation, self.powers(*self._states(observation))), None
+        return self._actions(observation, self.powers_given(*self._states(observation))), None
 
-    def _states(self, observation: Any) -> tuple[Floats, Floats]:
+    def _states(self, observation: Any) -> tuple[Floats, Conditions]:
         states = np.asarray(observation, np.float64)
-        if states.ndim not in (1, 2) or states.shape[-1] != 2:
+        if states.ndim not in (1, 2) or states.shape[-1] not in (PAPER_WIDTH, MARKOV_WIDTH):
             raise InputError(
-                f"An observation is (charge, arrival), of shape (2,) or (n, 2), not {states.shape}."
+                "An observation is (charge, arrival), of shape (2,) or (n, 2), or the five numbers "
+                f"of MarkovEH-v0, not of shape {states.shape}."
             )
         if not states.min(initial=0) >= 0:
             raise InputError(
                 "An observation cannot be negative or NaN; this agent takes those of "
-                "BlockIIDEH-v0, not normalised ones."
+                "BlockIIDEH-v0 or MarkovEH-v0, not normalised ones."
             )
-        charge, arrival = np.minimum(states.reshape(-1, 2).T, self._dynamics.capacity)
-        return charge, arrival
+        columns = states.reshape(-1, states.shape[-1]).T
+        charge, arrival = np.minimum(columns[:2], self._dynamics.capacity)
+        return charge, self._conditions(arrival, columns[2:])
+
+    def _conditions(self, arrival: Floats, others: Floats) -> Conditions:
+        """`others` has the rows of the gain and the regimes, if they were observed."""
+        return Conditions(arrival)
 
     def _actions(self, observation: Any, powers: tuple[Value, Value]) -> Floats32:
-        actions = np.empty(np.shape(observation), np.float32)
+        actions = np.empty((*np.shape(observation)[:-1], 2), np.float32)
         for column, power in zip(actions.reshape(-1, 2).T, powers, strict=True):
             column[:] = np.minimum(np.maximum(power, 0), self._dynamics.capacity)
         return actions
+
+
+class MarkovAgent(BlockAgent):
+    """An agent that also sees the gain and the regimes. A subclass supplies `powers_given`."""
+
+    needs_its_regimes = True
+    """So it is refused on a problem that gives another kind of observation."""
+
+    @abstractmethod
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        """(g₁, g_T) for each state of a batch. The conditions' `harvest` is min(E, B̄)."""
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        return self.powers_given(charge, self._conditions(arrival, np.empty((0, 0))))
+
+    def _conditions(self, arrival: Floats, others: Floats) -> Conditions:
+        if not len(others):
+            if self.problem.is_block_iid:
+                return Conditions(arrival)
+            raise InputError(
+                "This agent was made for the observations of MarkovEH-v0, with the gain and the "
+                "regimes, and got those of BlockIIDEH-v0; use it on its own problem and env."
+            )
+        regimes, counts = others[1:].astype(np.intp), self.problem.regime_counts
+        if (regimes.max(axis=1, initial=0) >= counts).any():
+            raise InputError(
+                f"This agent knows {counts[0]} arrival regime(s) and {counts[1]} gain regime(s), "
+                "and observed a further one; use it on the problem that it was made for."
+            )
+        return Conditions(arrival, others[0], *regimes)

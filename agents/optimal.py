@@ -1,12 +1,13 @@
 """The policy that attains the online optimum."""
 
 import eh_gym
-from eh_gym.agents.base import BlockAgent
+from eh_gym.agents.base import MarkovAgent
+from eh_gym.model.conditions import Conditions, Weather
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
 
 
-class Optimal(BlockAgent):
+class Optimal(MarkovAgent):
     """Plays the policy of `solve(problem, tolerance)`, whose result it keeps as `solution`.
 
     Up to the rounding of float32 observations and actions, it earns at least `solution.lower`.
@@ -17,6 +18,9 @@ class Optimal(BlockAgent):
     def __init__(self, problem: Problem, tolerance: float | None = None) -> None:
         super().__init__(problem)
         self.solution = eh_gym.solve(problem, tolerance)
+        self._weather = Weather(problem)
 
-    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        return self.solution._value.best_action(self._dynamics.supply(charge, arrival))[:2]
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        supply = self._dynamics.supply(charge, conditions.harvest)
+        regime = self._weather.joint(conditions)
+        return self.solution._value.best_action(regime, supply, conditions.gain)[:2]

@@ -2,31 +2,34 @@
 
 import copy
 import inspect
-import json
-import random
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
-from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from eh_gym.agents.agent_file import TrainedAgent
-from eh_gym.agents.learning.shaped_env import TrainingEnv
+from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
+from eh_gym.agents.learning.extraction import extract_network
+from eh_gym.agents.learning.sac_policy import GroupSACPolicy
+from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.agents.learning.vec_env import BlockVecEnv
-from eh_gym.agents.network import ACTIVATIONS, LINEAR, Network
-from eh_gym.agents.settings import Settings, describe
+from eh_gym.agents.network import ACTIVATIONS
+from eh_gym.agents.settings import Settings
+from eh_gym.envs.view import View
 from eh_gym.model.problem import Problem
-from eh_gym.support.errors import InputError, is_number, reject_unknown
+from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
+from eh_gym.support.fingerprint import describe
+from eh_gym.support.randomness import global_generators
 from eh_gym.support.versions import versions
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC}
@@ -44,12 +47,11 @@ def learn(
 ) -> TrainedAgent:
     with _isolated():
         model = _build_model(problem, settings, seed)
-        described = {**vars(settings), "seed": seed, "versions": versions()}
-        record = json.loads(json.dumps(described, default=describe))
+        record = describe({**vars(settings), "seed": seed, "versions": versions()})
 
         def snapshot() -> TrainedAgent:
             done = record | {"steps": model.num_timesteps}
-            return TrainedAgent(_export(model) or model, problem, done, model)
+            return TrainedAgent(extract_network(model) or model, problem, done, model)
 
         listed = callback if isinstance(callback, list) else [callback] if callback else []
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
@@ -62,6 +64,12 @@ def learn(
                 bar.update(min(done, steps) - bar.n)
 
             model.learn(steps, [_Watcher(steps, snapshot, on_checkpoint, show), *callbacks])
+        if not model._n_updates:
+            warnings.warn(
+                f"{steps:,} steps ended before {name}'s first update, so the agent is untrained.",
+                DataWarning,
+                stacklevel=3,
+            )
         return snapshot()
 
 
@@ -79,7 +87,7 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
         usual = inspect.signature(algorithm).parameters[name].default
         if is_number(usual) and isinstance(given, str | list) and name != "train_freq":
             raise InputError(f"The setting {name} must be a number, not {given!r}.")
-    arguments = {"policy": "MlpPolicy", "device": "cpu"} | settings.sb3
+    arguments: dict[str, Any] = {"policy": "MlpPolicy", "device": "cpu"} | settings.sb3
     network: Any = copy.deepcopy(settings.sb3.get("policy_kwargs") or {})
     arguments["policy_kwargs"] = network
     if arguments.get("tensorboard_log") and not find_spec("tensorboard"):
@@ -87,29 +95,68 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
     if isinstance(name := network.get("activation_fn"), str):
         reject_unknown("activation", [name], ACTIVATIONS)
         network["activation_fn"] = getattr(torch.nn, name)
-    env: Any
-    if settings.episodes:
-        env = TrainingEnv(problem, settings.num_envs, settings.episodes)
-        if is_number(step_size := settings.sb3["learning_rate"]):
-            arguments["learning_rate"] = LinearSchedule(step_size, 0, 1)
-        if "optimizer_class" not in network:
-            network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
-    elif settings.num_envs > 1:
-        env = BlockVecEnv(settings.num_envs, problem=problem)
-    else:
-        env = gym.make("BlockIIDEHNormalized-v0", problem=problem)
     try:
-        return algorithm(env=env, seed=seed, **arguments)
-    except (AssertionError, TypeError, ValueError) as error:
-        raise InputError(f"stable-baselines3 refused the settings: {error}") from error
+        env: Any
+        if settings.shaping:
+            env = ShapedVecEnv(settings.num_envs, problem=problem, **settings.shaping)
+            if is_number(step_size := settings.sb3["learning_rate"]):
+                rollout = settings.num_envs * (arguments["n_steps"] if algorithm is PPO else 1)
+                arguments["learning_rate"] = _FallingStepSize(step_size, rollout / settings.steps)
+            if "optimizer_class" not in network:
+                network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
+            arguments |= _group_parts(settings, env.group, network)
+        elif settings.num_envs > 1:
+            env = BlockVecEnv(settings.num_envs, problem=problem)
+        else:
+            env = gym.make(View(problem, normalized=True).env_id, problem=problem)
+        model = algorithm(env=env, seed=seed, **arguments)
+    except InputError:
+        raise
+    except Exception as error:  # Such as a MemoryError, from a huge buffer.
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"stable-baselines3 refused the settings: {reason}") from error
+    return model
+
+
+def _group_parts(settings: Settings, group: int, network: dict[str, Any]) -> dict[str, Any]:
+    """SB3's arguments for an env in groups, where the user gave none of their own."""
+    given = settings.sb3
+    if settings.algorithm == "ppo":
+        parts = {
+            "rollout_buffer_class": GroupRolloutBuffer,
+            "rollout_buffer_kwargs": {"group": group},
+        }
+    else:
+        returns = {"group": group, "n_steps": given["n_steps"], "gamma": given["gamma"]}
+        parts = {"replay_buffer_class": GroupReplayBuffer, "replay_buffer_kwargs": returns}
+        parts |= {"policy": GroupSACPolicy, "policy_kwargs": network | {"group": group}}
+    # They only work together.
+    return (
+        {}
+        if (set(parts) - {"policy_kwargs"}) & set(given) or given.get("optimize_memory_usage")
+        else parts
+    )
+
+
+@dataclass(frozen=True)
+class _FallingStepSize:
+    """Linear, by the share of the run that was left when an update's rollout began.
+
+    SB3 gives the share after it, which is zero for the last update.
+    """
+
+    first: float
+    rollout_share: float
+
+    def __call__(self, remaining: float) -> float:
+        return self.first * min(max(remaining + self.rollout_share, 0), 1)
 
 
 @contextmanager
 def _isolated() -> Iterator[None]:
     """SB3 seeds the global generators; give it them, and one thread, and put all back after."""
     distribution = torch.distributions.Distribution
-    with _ONE_RUN_AT_A_TIME, torch.random.fork_rng(devices=[]), threadpool_limits(1):
-        generators = random.getstate(), np.random.get_state()  # noqa: NPY002
+    with _ONE_RUN_AT_A_TIME, global_generators(0), threadpool_limits(1):
         threads, validating = torch.get_num_threads(), distribution._validate_args
         torch.set_num_threads(1)
         distribution.set_default_validate_args(False)
@@ -118,8 +165,6 @@ def _isolated() -> Iterator[None]:
         finally:
             distribution.set_default_validate_args(validating)
             torch.set_num_threads(threads)
-            random.setstate(generators[0])
-            np.random.set_state(generators[1])  # noqa: NPY002
 
 
 class _Watcher(BaseCallback):
@@ -154,39 +199,3 @@ class _Watcher(BaseCallback):
     def _on_training_end(self) -> None:
         self._due = [0]
         self._on_rollout_start()
-
-
-def _export(model: Any) -> Network | None:
-    """The policy's mean action as a `Network`, or None if it has other kinds of layer."""
-    policy = model.policy
-    if isinstance(model, SAC):
-        extractor, parts = (
-            policy.actor.features_extractor,
-            [policy.actor.latent_pi, policy.actor.mu],
-        )
-    else:
-        extractor, parts = (
-            policy.pi_features_extractor,
-            [policy.mlp_extractor.policy_net, policy.action_net],
-        )
-    if (
-        type(extractor) is not FlattenExtractor
-        or type(policy) is not model.policy_aliases["MlpPolicy"]
-    ):
-        return None
-    modules = [m for part in parts for m in part.modules() if type(m) is not torch.nn.Sequential]
-    layers = [type(module).__name__ for module in modules] + ["Tanh"] * policy.squash_output
-    if not set(layers) <= {LINEAR, *ACTIVATIONS}:
-        return None
-    weights = [
-        torch.vstack([module.weight.T, module.bias]).detach().cpu().numpy()
-        for module in modules
-        if isinstance(module, torch.nn.Linear)
-    ]
-    network = Network(layers, weights)
-    # An activation with other than its usual arguments would differ here.
-    probe = np.stack(np.meshgrid(*[np.linspace(-1, 1, 9, dtype=np.float32)] * 2), -1).reshape(-1, 2)
-    faithful = np.allclose(
-        network.predict(probe)[0], model.predict(probe, deterministic=True)[0], atol=1e-4
-    )
-    return network if faithful else None

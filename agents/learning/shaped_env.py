@@ -2,26 +2,64 @@
 
 from typing import Any
 
-from eh_gym.agents.learning.centring import Centring
+import numpy as np
+
 from eh_gym.agents.learning.vec_env import BlockVecEnv
-from eh_gym.agents.settings import Episodes
-from eh_gym.model.problem import Problem
+from eh_gym.model.dynamics import marginal_rate, rate
+from eh_gym.support.errors import positive_number
 from eh_gym.support.types import Floats, Floats32, Value
 
+_PRIOR_STEPS = 32  # The first step's mean power counts as so many steps' harvest.
 
-class TrainingEnv(BlockVecEnv):
-    """`BlockIIDEHNormalized-v0`, started at random charges, with a centred and scaled reward."""
 
-    def __init__(self, problem: Problem, num_envs: int, episodes: Episodes) -> None:
-        super().__init__(num_envs, problem=problem, max_episode_steps=episodes["blocks"])
-        self._centring = Centring(problem)
-        self._reward_unit = episodes["reward_unit"]
+class ShapedVecEnv(BlockVecEnv):
+    """`BlockVecEnv`, started at random charges, with a reward that is easier to learn from.
+
+    Energy that leaves the battery, spent or spilled, is charged for at the marginal rate of the
+    mean power seen so far. In the long run all that arrives leaves, so every policy pays the
+    same, and the best one stays the best. No law is used: only what the steps have shown.
+
+    Args:
+        group: So many envs in a row share their starting charge, arrivals and gains.
+        depth: The reward is divided by this, and by the price of the mean power.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        *,
+        group: int = 4,
+        depth: float = 1.0,
+        max_episode_steps: int | None = 96,
+        **keywords: Any,
+    ) -> None:
+        super().__init__(num_envs, group=group, max_episode_steps=max_episode_steps, **keywords)
+        self._depth = positive_number("The depth", depth)
+        self._steps, self._intake, self._strength = 0, 0.0, 0.0
 
     def _starting_charges(self) -> Value:
-        return self.problem.battery_capacity * self._rng.random(self.num_envs)
+        shares = self._rng.random(self.num_envs // self.group)
+        return self.problem.battery_capacity * shares.repeat(self.group)
 
     def _play(self) -> tuple[Floats32, Floats, dict[str, Any]]:
+        radio, slots = self.radio, self.problem.block_length
+        charge, gain = radio.charge, radio.conditions.gain
         observations, rewards, info = super()._play()
-        radio = self._batch.radio
-        centre = self._centring.centre(radio.leftover, radio.arrival)
-        return observations, (rewards - centre) / self._reward_unit, info
+        spent = radio.dynamics.slot_mean(info["first_power"], info["last_power"])
+        power, typical_gain = self._update_means(spent, (radio.charge - charge) / slots, gain)
+        price = typical_gain * marginal_rate(typical_gain * power)
+        extra_use = spent + info["overflow"] / slots - power
+        surplus = rewards - rate(typical_gain * power) - price * extra_use
+        return observations, surplus / (price * power * self._depth), info
+
+    def _update_means(self, spent: Floats, stored: Floats, gain: Value) -> tuple[float, float]:
+        """The mean power that the battery takes in, and the typical gain at that power."""
+        if not self._steps:
+            self._intake = _PRIOR_STEPS * (float(spent.mean()) or self.problem.battery_capacity)
+        self._steps += 1
+        self._intake += float((spent + stored).mean())
+        power = self._intake / (_PRIOR_STEPS + self._steps)
+        # The rate at that power, as a multiple of the rate without fading.
+        self._strength += float(np.mean(np.log1p(gain * power)) / np.log1p(power))
+        strength = self._strength / self._steps or 1.0
+        return power, float(np.expm1(strength * np.log1p(power)) / power)

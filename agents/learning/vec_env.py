@@ -8,19 +8,23 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eh_gym.envs.base import HarvestEnv, block_space
+from eh_gym.envs.arguments import reset_charge
+from eh_gym.envs.base import HarvestEnv, HasRadio
 from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.radio import reset_charge
+from eh_gym.envs.view import View
 from eh_gym.scenarios import build_problem
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32, Value
 
 
-class BlockVecEnv(VecEnv):
-    """`num_envs` copies of `BlockIIDEHNormalized-v0`, or of `BlockIIDEH-v0`, stepped as arrays.
+class BlockVecEnv(HasRadio, VecEnv):
+    """`num_envs` copies of the block-level environment that fits the problem, stepped as arrays.
+
+    That is `BlockIIDEHNormalized-v0`, or with regimes or fading `MarkovEHNormalized-v0`.
 
     Args:
-        normalized: Which of the two environments it is.
+        normalized: False for the paper's units, as in `BlockIIDEH-v0` and `MarkovEH-v0`.
+        group: So many envs in a row get the same arrivals and gains.
         keywords: Those of `gym.make` that choose the problem.
     """
 
@@ -29,16 +33,17 @@ class BlockVecEnv(VecEnv):
         num_envs: int,
         *,
         normalized: bool = True,
+        group: int = 1,
         max_episode_steps: int | None = EPISODE_BLOCKS,
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        self.problem = build_problem(**keywords)
-        self.render_mode = render_mode
-        self._batch = RadioBatch(self.problem, num_envs, normalized, max_episode_steps, render_mode)
+        problem = build_problem(**keywords)
+        view = View(problem, normalized=normalized)
+        self._batch = RadioBatch(problem, view, num_envs, group, max_episode_steps, render_mode)
+        self.radio, self.group, self.render_mode = self._batch.radio, self._batch.group, render_mode
         self._rng = np.random.default_rng()
-        spaces = (block_space(self.problem, normalized) for _ in range(2))
-        super().__init__(self._batch.size, *spaces)
+        super().__init__(self._batch.size, view.observation_space(), view.action_space())
         self.metadata = dict(HarvestEnv.metadata)
 
     def reset(self) -> Floats32:
@@ -48,8 +53,8 @@ class BlockVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._returns = np.zeros(self.num_envs)
-        observations = self._batch.reset(self._rng, charges)
-        self.reset_infos = [{"harvest": harvest} for harvest in self._batch.radio.harvest.tolist()]
+        observations, info = self._batch.reset(self._rng, charges)
+        self.reset_infos = self._split(info)
         return observations
 
     def _starting_charges(self) -> Value:
@@ -60,7 +65,7 @@ class BlockVecEnv(VecEnv):
         self._actions = actions
 
     def _play(self) -> tuple[Floats32, Floats, dict[str, Any]]:
-        observations, rewards, info = self._batch.step(self._actions)
+        observations, rewards, info = self._batch.step(self._actions, self._rng)
         self._returns += rewards
         return observations, rewards, info
 
@@ -76,8 +81,11 @@ class BlockVecEnv(VecEnv):
         return observations, rewards, np.full(self.num_envs, truncated), infos
 
     def _split(self, info: dict[str, Floats]) -> list[dict[str, Any]]:
-        rows = zip(*(column.tolist() for column in info.values()), strict=True)
-        return [dict(zip(info, row, strict=True)) for row in rows]
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for name, column in info.items():
+            for each, value in zip(infos, column.tolist(), strict=True):
+                each[name] = value
+        return infos
 
     def get_images(self) -> Sequence[Any]:
         return self._batch.frames()

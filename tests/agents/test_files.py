@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, ROOT, python
+from support import ROOT, python
 
 import eh_gym
 from eh_gym.agents import load, pretrained
 from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments import load_results
+from eh_gym.experiments.protocol import published
 
 ORIGINAL = pretrained_path("ppo", "default")
 
@@ -24,36 +25,38 @@ def rewritten(name, change):
     return "agent"
 
 
-@pytest.mark.parametrize("name", eh_gym.SCENARIOS)
+@pytest.mark.parametrize("name", [*eh_gym.SCENARIOS, *eh_gym.MARKOV_SCENARIOS])
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 @pytest.mark.filterwarnings("error::eh_gym.DataWarning")
 def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm, name):
     problem, agent = eh_gym.scenario(name), pretrained(algorithm, name)
-    optimum, policy1 = REFERENCE[name][3:5]
-    throughput = eh_gym.evaluate(problem, agent, 1e-4 * optimum).throughput
-    assert max(policy1, 0.99 * optimum) < throughput <= optimum
+    row = published().set_index(["scenario", "agent", "seed"]).loc[(name, algorithm, 0)]
+    throughput = eh_gym.evaluate(problem, agent, 5e-4 * row.optimum).throughput
+    assert throughput == pytest.approx(row.throughput, rel=5e-4)
+    assert max(row.policy1, (0.99 if problem.is_block_iid else 0.98) * row.optimum) < throughput
     rule = derive_settings(algorithm, problem)
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
-    assert agent.settings["episodes"] == pytest.approx(rule.episodes)
+    assert agent.settings["shaping"] == pytest.approx(rule.shaping)
     stored, derived = (pd.json_normalize(sb3) for sb3 in (agent.settings["sb3"], rule.sb3))
     pd.testing.assert_frame_equal(stored, derived, rtol=1e-9)
 
 
 def test_pretrained_agents_are_small_and_need_no_torch():
-    assert sum(file.stat().st_size for file in ORIGINAL.parent.iterdir()) < 2e6
+    assert sum(file.stat().st_size for file in ORIGINAL.parent.iterdir()) < 3e6
     code = "import sys; from eh_gym.agents import pretrained"
     code += "; pretrained('sac', 'solar').predict([9, 1])"
     assert python(f"{code}; print('torch' in sys.modules)") == "False"
 
 
-def test_a_version_1_file_opens_whole():
-    [path] = (ROOT / "tests/stored/results-v1/agents").iterdir()
+@pytest.mark.parametrize(("version", "name"), [(1, "default"), (2, "storm")])
+def test_a_file_of_each_version_opens_whole(version, name):
+    [path] = (ROOT / f"tests/stored/results-v{version}/agents").glob(f"{name}-*")
     agent = load(path)
-    assert agent.problem == eh_gym.scenario("default")
+    assert agent.problem == eh_gym.scenario(name)
     assert (agent.settings["algorithm"], agent.settings["steps"]) == ("ppo", 4096)
-    stored = load_results(path.parent.parent).frame.set_index("agent")
+    stored = load_results(path.parent.parent).frame.set_index(["scenario", "agent"])
     assert eh_gym.evaluate(agent.problem, agent).throughput == pytest.approx(
-        stored.throughput["ppo"], abs=1e-5
+        stored.throughput[name, "ppo"], abs=1e-5
     )
 
 
@@ -91,7 +94,7 @@ def test_load_never_unpickles():
 
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(eh_gym.InputError, match="upgrade eh-gym"):
-        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 2})))
+        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 3})))
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,29 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_util import make_vec_env
-from support import REFERENCE, bits, python
+from stable_baselines3.common.logger import configure
+from support import REFERENCE, python
 
 import eh_gym
-from eh_gym.agents import BlockVecEnv, FromNormalized, OverflowAware, load, train
-from eh_gym.agents.learning.shaped_env import TrainingEnv
+from eh_gym.agents import (
+    BlockVecEnv,
+    FromNormalized,
+    GroupReplayBuffer,
+    GroupRolloutBuffer,
+    GroupSACPolicy,
+    OverflowAware,
+    Policy1,
+    RegretCallback,
+    ShapedVecEnv,
+    load,
+    train,
+)
 
 DEFAULT = eh_gym.scenario("default")
 STATES = np.float32([[40, 0], [12, 12], [3, 1], [0, 0], [30, 4]])
@@ -21,7 +34,7 @@ def quick(algorithm, seed=0, problem=DEFAULT, **options):
     return train(algorithm, problem, seed, **{"steps": 8192, "progress": False} | options)
 
 
-@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 200_000), ("sac", 150_000)])
+@pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 120_000), ("sac", 100_000)])
 def test_a_short_run_learns_on_a_problem_of_ones_own(algorithm, steps):
     problem, curve = eh_gym.Problem(5, 30, {0: 0.6, 2: 0.2, 11: 0.2}), []
 
@@ -62,27 +75,131 @@ def test_training_never_asks_the_solver():
 import sys, eh_gym
 from eh_gym.agents import train
 train("ppo", eh_gym.scenario("default"), steps=1, progress=False)
+train("sac", eh_gym.scenario("solar-days"), steps=1, progress=False)
 print([name for name in sys.modules if name.endswith(("optimum.online", "optimum.bellman"))])
 """
     assert python(code) == "[]"
 
 
-@pytest.mark.parametrize("name", ["default", "iid", "oversupply", "long-block"])
-def test_on_average_centring_takes_one_constant_off_the_reward_whatever_the_action(name):
-    problem = eh_gym.scenario(name)
-    values, probabilities = problem.arrivals.levels(problem.battery_capacity)
-    actions = np.random.default_rng(0).uniform(-1, 1, (200, 2))
-    env = TrainingEnv(problem, len(actions), {"blocks": 9, "reward_unit": 2})
-    taken_off = []
-    for arrival in values:
+@pytest.mark.parametrize("name", ["default", "oversupply", "storm"])
+def test_the_shaped_reward_keeps_the_differences_between_policies(name):
+    """Two policies meet the same arrivals, so what they pay for energy must cancel."""
+    env = ShapedVecEnv(2, group=2, scenario=name, max_episode_steps=None)
+    env.seed(0)
+    env.reset()
+    for _ in range(2000):
+        env.step(np.zeros((2, 2)))
+    env._steps, env._intake, env._strength = (
+        1e9 * each for each in (env._steps, env._intake, env._strength)
+    )
+    shaped, before = np.zeros(2), env._returns.copy()
+    for _ in range(3000):
+        shaped += env.step([[0.1, 0], [0.9, 0.9]])[1]
+    plain = env._returns - before
+    power, gain = env._update_means(np.zeros(1), np.zeros(1), 1.0)
+    unit = gain * power / (1 + gain * power) / (2 * np.log(2))
+    assert np.diff(shaped) * unit == pytest.approx(np.diff(plain), rel=0.03)
+
+
+def test_the_shaped_reward_knows_nothing_of_arrivals_that_have_not_come():
+    def rewards(rare):
+        env = ShapedVecEnv(8, arrivals={0: 0.5, 4: 0.5 - 1e-9, rare: 1e-9}, normalized=False)
         env.seed(0)
         env.reset()
-        env._batch._upcoming = [np.full(len(actions), arrival)]
-        _, rewards, _, infos = env.step(actions)
-        early, last = (bits([i[power] for i in infos]) for power in ("first_power", "last_power"))
-        taken_off.append(early + (last - early) / problem.block_length - 2 * rewards)
-    assert probabilities @ taken_off == pytest.approx(REFERENCE[name][5], abs=2e-3)
-    assert np.ptp(probabilities @ taken_off) < 1e-4 < 0.1 < np.ptp(taken_off, axis=0).mean()
+        return [env.step(np.ones((8, 2)))[1].tolist() for _ in range(50)]
+
+    assert rewards(5) == rewards(1e12)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_the_shortest_run_still_learns(algorithm):
+    seen = []
+    quick(
+        algorithm, steps=4096, on_checkpoint=lambda _, agent: seen.append(agent.predict(STATES)[0])
+    )
+    assert not np.allclose(seen[0], seen[-1], rtol=1e-3)
+
+
+def test_a_run_that_ends_before_its_first_update_says_so():
+    with pytest.warns(eh_gym.DataWarning, match="untrained"):
+        quick("sac", tuned=False, steps=20)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_a_short_run_learns_under_fading_and_its_file_keeps_the_problem(algorithm):
+    problem, seen = eh_gym.scenario("shadowing"), []
+    agent = quick(
+        algorithm, problem=problem, steps=70_000, on_checkpoint=lambda _, each: seen.append(each)
+    )
+    agent.save("agent")
+    before, after = (
+        eh_gym.evaluate(problem, each, 1e-3).throughput for each in (seen[0], load("agent"))
+    )
+    assert max(before, eh_gym.evaluate(problem, Policy1(problem)).throughput) + 0.05 < after
+    assert load("agent").problem == problem
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+@pytest.mark.parametrize("num_envs", [1, 6])
+def test_any_number_of_envs_trains(algorithm, num_envs):
+    options = {"batch_size": 16} if algorithm == "ppo" else {}
+    agent = quick(algorithm, num_envs=num_envs, steps=96, **options)
+    assert np.isfinite(agent.predict(STATES)[0]).all()
+    assert agent.settings["steps"] == 96
+
+
+def test_a_users_own_model_takes_the_group_parts_and_is_saved_and_loaded():
+    model = PPO(
+        "MlpPolicy", ShapedVecEnv(16), n_steps=8, rollout_buffer_class=GroupRolloutBuffer
+    ).learn(1)
+    by_group = model.rollout_buffer.advantages.reshape(-1, 4, 8)
+    assert abs(by_group.mean(axis=1)).max() < 1e-5 < by_group.std()
+
+    env = ShapedVecEnv(16, max_episode_steps=6)
+    model = SAC(
+        GroupSACPolicy, env, buffer_size=400, replay_buffer_class=GroupReplayBuffer, seed=0
+    ).learn(16 * 31)
+    buffer, batch = model.replay_buffer, model.replay_buffer.sample(200)
+    assert (batch.observations[:, 1].view(-1, 4).std(dim=1) == 0).all()
+    for action, reward, following, discount in zip(
+        batch.actions, batch.rewards, batch.next_observations, batch.discounts, strict=True
+    ):
+        [[row, column]] = np.argwhere((buffer.actions == action.numpy()).all(axis=-1))
+        total = 0
+        for step in range(4):
+            total += 0.99**step * buffer.rewards[last := (row + step) % 25, column]
+            if buffer.dones[last, column] or last == 30 % 25:
+                break
+        expected = total, 0.99 ** (step + 1), *buffer.next_observations[last, column]
+        assert (reward.item(), discount.item(), *following.tolist()) == pytest.approx(
+            expected, abs=1e-5
+        )
+    model.save("model")
+    assert SAC.load("model").predict([0.1, 0], deterministic=True)[0] == pytest.approx(
+        model.predict([0.1, 0], deterministic=True)[0]
+    )
+
+
+def test_the_callback_logs_the_true_regret_and_leaves_the_training_alone():
+    def trained(callback):
+        model = PPO(
+            "MlpPolicy",
+            make_vec_env("BlockIIDEHNormalized-v0", 16, seed=0),
+            n_steps=32,
+            n_epochs=1,
+            seed=0,
+        )
+        model.set_logger(configure("log", ["csv"]))
+        return FromNormalized(model.learn(2048, callback), DEFAULT)
+
+    plain, agent = trained(None), trained(RegretCallback(every=1024))
+    assert np.array_equal(*(each.predict(STATES, deterministic=True)[0] for each in (plain, agent)))
+    logged = pd.read_csv("log/progress.csv").dropna(subset="eh_gym/regret")
+    exact, last = eh_gym.evaluate(DEFAULT, agent, 1e-4).throughput, logged.iloc[-1]
+    assert len(logged) == 2
+    assert [last["eh_gym/gap"], last["eh_gym/regret"]] == pytest.approx(
+        np.subtract(REFERENCE["default"][2:4], exact), abs=2 * last["eh_gym/error"]
+    )
 
 
 class Counter(BaseCallback):
@@ -133,6 +250,8 @@ def test_untuned_means_sb3s_defaults():
         ("ppo", {"gamma": "high"}, "must be a number"),
         ("ppo", {"batch_size": 1}, "refused"),
         ("sac", {"steps": 0}, "whole number"),
+        ("ppo", {"policy_kwargs": 3}, "must be a table"),
+        ("sac", {"buffer_size": 10**17}, "refused"),
     ],
 )
 def test_bad_settings_are_named(algorithm, options, cause):

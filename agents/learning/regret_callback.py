@@ -1,0 +1,56 @@
+"""`RegretCallback`."""
+
+import math
+import warnings
+from typing import Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from eh_gym.scoring.score import Score, score
+from eh_gym.support.errors import AccuracyWarning, whole_number
+
+_SCORES_IN_A_RUN = 10
+
+
+class RegretCallback(BaseCallback):
+    """Logs the policy's `score` under "eh_gym/" as it trains, and does not change the training.
+
+    Args:
+        every: Steps between scores. The default is a tenth of the run. The end is always scored.
+        env: Where to score. The default is the training env.
+        options: Keywords of `score`.
+
+    Attributes:
+        scores: Each `Score`, by the number of steps.
+    """
+
+    def __init__(self, every: int | None = None, env: Any = None, **options: Any) -> None:
+        super().__init__()
+        self._every = None if every is None else whole_number("every", every)
+        self._env = env
+        self._options: dict[str, Any] = {"precision": 0.1, "max_steps": 5000} | options
+        self.scores: dict[int, Score] = {}
+
+    def _on_training_start(self) -> None:
+        self._last = self.model.num_timesteps
+        self._spacing = self._every or (self.model._total_timesteps - self._last) / _SCORES_IN_A_RUN
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps - self._last >= self._spacing:
+            self._on_training_end()
+
+    def _on_training_end(self) -> None:
+        self._last = steps = self.model.num_timesteps
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # The error is logged beside it.
+            self.scores[steps] = found = score(self.model, self._env, **self._options)
+        logged = {name: getattr(found, name) for name in ("throughput", "error", "gap", "regret")}
+        for name, value in (
+            logged | {"regret_percent": 100 * found.regret / found.optimum}
+        ).items():
+            if not math.isnan(value):
+                self.logger.record(f"eh_gym/{name}", value)
+        self.logger.dump(steps)
