@@ -4,7 +4,7 @@ BIN := .venv/bin
 TORCH := torch==2.13.0
 BENCHMARKS := $(BIN)/python -m eh_gym.experiments.benchmarks
 
-.PHONY: compare test benchmark benchmark-table pretrained speed claims notebooks
+.PHONY: compare test benchmark benchmark-table speed claims notebooks
 
 compare: .venv/.installed
 	$(BIN)/eh-gym compare $(ARGS)
@@ -20,9 +20,6 @@ benchmark: .venv/.installed
 
 benchmark-table: .venv/.installed
 	$(BENCHMARKS).learning publish
-
-pretrained: .venv/.installed
-	$(BENCHMARKS).learning pretrained
 
 claims: .venv/.installed
 	$(BENCHMARKS).claims

@@ -1,4 +1,4 @@
-"""Comparisons, sweeps, battery sizing and their plots."""
+"""Comparisons, sweeps, the benchmark, battery sizing, C export, and their plots."""
 
 from typing import TYPE_CHECKING
 
@@ -6,6 +6,8 @@ from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.experiments.api import compare, report, sweep
+    from eh_gym.experiments.export.c_file import export_c
+    from eh_gym.experiments.protocol import run_benchmark
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
@@ -15,10 +17,11 @@ if TYPE_CHECKING:
         plot_sweep,
     )
     from eh_gym.experiments.results.results import load_results
-    from eh_gym.experiments.sizing import size_battery
+    from eh_gym.experiments.sizing.battery import size_battery
 
 __all__ = [
     "compare",
+    "export_c",
     "load_results",
     "plot_gaps",
     "plot_learning_curves",
@@ -27,6 +30,7 @@ __all__ = [
     "plot_sizing",
     "plot_sweep",
     "report",
+    "run_benchmark",
     "size_battery",
     "sweep",
 ]
@@ -37,5 +41,7 @@ __getattr__ = lazy_attributes(
     **dict.fromkeys(["compare", "report", "sweep"], "api"),
     **{name: "reporting.plots" for name in __all__ if name.startswith("plot_")},
     load_results="results.results",
-    size_battery="sizing",
+    size_battery="sizing.battery",
+    export_c="export.c_file",
+    run_benchmark="protocol",
 )

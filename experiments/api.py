@@ -12,14 +12,16 @@ import pandas as pd
 from eh_gym.experiments.reporting.report import write_report
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
-from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, model_case, trace_case
+from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, model_case
 from eh_gym.experiments.running.entrants import DEFAULT_AGENTS, LEARNERS
 from eh_gym.experiments.running.runner import Folder, open_store, remaining_tasks, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
+from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.model.link import Link
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import DataWarning, InputError, whole_number
-from eh_gym.traces.trace import Blocks
+from eh_gym.traces.blocks import Blocks
 
 Agents = Sequence[Any] | Mapping[str, Any]
 
@@ -32,6 +34,8 @@ def compare(
     *,
     trace: Blocks | None = None,
     holdout: float = DEFAULT_HOLDOUT,
+    model: str = "iid",
+    link: Link | None = None,
     training: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -42,20 +46,27 @@ def compare(
 
     Args:
         problem: A problem, or a scenario's name.
-        agents: Built-in names, saved files, "module:name" or agents; or {label: any of these}.
+        agents: Built-in names, saved files, "module:name", agents or (policy, env) pairs; or
+            {label: any of these}.
         seeds: How many, or which, for each agent that takes a seed.
         trace: Fit the law to this instead, keeping the problem's T and B̄, and also replay the
             last `holdout` of it.
+        model: "iid", or "markov" to fit the trace with `fit_markov`.
+        link: Shows batteries in Wh and powers in mW in the report.
         training: Keywords of `train` for the learners, such as {"steps": 100_000}.
         The other arguments are those of `sweep`.
     """
-    case = (
-        model_case(problem)
-        if isinstance(problem, str)
-        else model_case(**vars(checked_problem(problem)))
-    )
+    fields = {"scenario": problem} if isinstance(problem, str) else vars(checked_problem(problem))
+    case = model_case(**fields, link=link if trace is None else None)
     if trace is not None:
-        case = trace_case(trace, case.problem.block_length, case.problem.battery_capacity, holdout)
+        if case.problem.fading is not None:
+            raise InputError(
+                "A trace holds no gains; compare on it with a problem that has no fading."
+            )
+        fitted = FittedTrace(trace, holdout, model, link)
+        case = fitted.case(case.problem.block_length, case.problem.battery_capacity)
+    elif model != "iid":
+        raise InputError("A model is fitted to a trace; pass trace=... as well.")
     study = comparison([case], agents, seeds, training or {})
     return _with_warnings(run_study(study, out, workers, scheduler, overwrite, progress))
 
@@ -65,7 +76,8 @@ def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[
         labelled = list(agents.items())
     else:
         labelled = [
-            (_label(agent), agent) for agent in ([agents] if isinstance(agents, str) else agents)
+            (_label(agent), agent)
+            for agent in ([agents] if isinstance(agents, str) or is_pair(agents) else agents)
         ]
     trains = [isinstance(agent, str) and agent in LEARNERS for _, agent in labelled]
     if training and not any(trains):
@@ -80,6 +92,8 @@ def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[
 
 
 def _label(agent: Any) -> str:
+    if is_pair(agent):
+        return _label(agent[0])
     if isinstance(agent, str | Path):
         return str(agent)
     return str(getattr(agent, "__name__", type(agent).__name__))

@@ -4,11 +4,27 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import Distribution
 from pathlib import Path
 
+from packaging.requirements import Requirement
 from support import ROOT, python
 
 SOURCES = ["eh_gym", "agents", "experiments"]
+
+
+def link_declared_dependencies(metadata):
+    waiting, done = [Distribution.at(metadata)], set()
+    while waiting:
+        for needed in map(Requirement, waiting.pop().requires or []):
+            if needed.name not in done and (
+                not needed.marker or needed.marker.evaluate({"extra": ""})
+            ):
+                done.add(needed.name)
+                waiting.append(found := Distribution.from_name(needed.name))
+                for top in {file.parts[0] for file in found.files} - {"..", "__pycache__"}:
+                    if not Path("site", top).exists():
+                        Path("site", top).symlink_to(found.locate_file(top))
 
 
 def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments():
@@ -36,9 +52,14 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
         Path(own, "__init__.py").write_text("raise ImportError('this belongs to the user')")
     code = """
 from eh_gym.experiments.cli import main
+from eh_gym.experiments.protocol import published
+assert len(published()) and main.main(["export"]) == 0
 print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 """
-    printed = python(code, env=os.environ | {"PYTHONPATH": str(Path("site").resolve())})
+    link_declared_dependencies(next(Path("site").glob("*.dist-info")))
+    # With no site-packages and no PATH, as after a plain install in a slim container.
+    bare = {"PYTHONPATH": str(Path("site").resolve()), "PATH": "", "PYTHONNOUSERSITE": "1"}
+    printed = python(code, flags=["-S"], env=os.environ | bare, timeout=120)
     assert printed.splitlines()[-1].startswith(f"0 {Path('site').resolve()}")
     assert "sac-pretrained" in Path("run/report.html").read_text()
 

@@ -12,7 +12,7 @@ import gymnasium as gym
 
 import eh_gym
 from eh_gym.agents import train
-from eh_gym.agents.learning.shaped_env import TrainingEnv
+from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.experiments.benchmarks.timing import print_machine, take_turns
 
 _IDS = ("CartPole-v1", "BlockIIDEH-v0", "BlockIIDEHNormalized-v0")
@@ -62,16 +62,16 @@ def scaling() -> None:
 
 
 def share_of_training() -> None:
-    step, in_env, marks = TrainingEnv.step_wait, 0.0, []
+    step, in_env, marks = ShapedVecEnv.step_wait, 0.0, []
 
-    def timed_step(env: TrainingEnv) -> Any:
+    def timed_step(env: ShapedVecEnv) -> Any:
         nonlocal in_env
         marks.append(time.perf_counter())
         result = step(env)
         in_env += time.perf_counter() - marks[-1]
         return result
 
-    with mock.patch.object(TrainingEnv, "step_wait", timed_step):
+    with mock.patch.object(ShapedVecEnv, "step_wait", timed_step):
         train("ppo", eh_gym.scenario("default"), progress=False)
     total = time.perf_counter() - marks[0]
     print(f"the env takes {in_env / total:.1%} of PPO's {total:.1f} s")

@@ -1,4 +1,4 @@
-"""The published benchmark: `run` it, `publish` its stored results, or rebuild the `pretrained`."""
+"""The published benchmark: `run` it, or `publish` its stored results."""
 
 import argparse
 import json
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import eh_gym
 from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import sweep
 from eh_gym.experiments.benchmarks.claims import FIGURES, STUDIES
+from eh_gym.experiments.protocol import SHOWN, SUITES, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
 from eh_gym.experiments.results import tables
@@ -21,10 +21,17 @@ from eh_gym.experiments.results.results import load_results
 from eh_gym.support.files import write_atomically
 from eh_gym.support.versions import versions
 
-STORED = Path(__file__).parent / "results"
+STORED = STUDIES.with_name("published")
 PAGES = (Path("README.md"), Path("docs/benchmarks.md"))
-_STUDIES = ("benchmark", "other-problems")
-_PLOTTED = ("ppo", "sac", "policy1", "overflow-aware", "greedy", "ppo-untuned", "sac-untuned")
+_STUDIES = ("benchmark", "one-slot", "other-problems")
+_NAMES = {
+    "ppo": "PPO, tuned",
+    "sac": "SAC, tuned",
+    "untrained": "untrained network",
+    "ppo-untuned": "PPO, SB3's defaults",
+    "sac-untuned": "SAC, SB3's defaults",
+    "policy1": "Policy 1",
+}
 
 
 def run() -> None:
@@ -42,6 +49,7 @@ def run() -> None:
         kept = frame.drop(columns="agent_file").dropna(axis=1, how="all")
         write_atomically(STORED / f"{name}.csv", tables.to_csv(kept))
     write_atomically(STORED / "versions.json", json.dumps(versions(), indent=1) + "\n")
+    pretrained()
     publish()
 
 
@@ -55,10 +63,11 @@ def _from_curve(curve: list[list[float]] | None, optimum: float) -> tuple[float,
 
 
 def pretrained() -> None:
-    folder = Path("results/pretrained")
-    study = {"agents": ALGORITHMS, "seeds": 1, "grid": {"scenario": eh_gym.SCENARIOS}}
-    rows = sweep(study, folder, overwrite=True)[["agent", "scenario", "agent_file"]]
-    for algorithm, scenario, file in rows.to_numpy():
+    """Ship seed 0 of the benchmark that `run` stored."""
+    folder = Path("results/benchmark")
+    frame = load_results(folder).frame
+    rows = frame[frame.agent.isin(ALGORITHMS) & (frame.seed == 0)]
+    for algorithm, scenario, file in rows[["agent", "scenario", "agent_file"]].to_numpy():
         shutil.copyfile(folder / file, pretrained_path(algorithm, scenario))
 
 
@@ -72,61 +81,76 @@ def _pivot(frame: pd.DataFrame, column: str, agents: list[str], cell: Any) -> pd
     return pd.DataFrame(table.loc[frame.scenario.unique(), agents].reset_index())
 
 
-def published_tables() -> dict[str, str]:
-    """Each table of the docs, by the name of its marker there."""
-    frame, others = (pd.read_csv(STORED / f"{name}.csv") for name in _STUDIES)
-    agents = list(frame.agent.unique())
-    learners = [agent for agent in agents if frame[frame.agent == agent].steps.notna().any()]
-    baselines = [agent for agent in agents if agent not in [*learners, "optimal"]]
-    gaps = _pivot(frame, "gap", agents, lambda runs: f"{runs.median():.4f}")
+def _headline(frame: pd.DataFrame) -> pd.DataFrame:
+    summary = summarise(frame).set_index(["agent", "suite"])[["iqm", "low", "high"]]
+    titles = {
+        "block": "regret, ten block i.i.d. scenarios",
+        "markov": "regret, seven Markov scenarios",
+    }
+    rows = []
+    for agent, name in ({"optimal": "the optimum Θ"} | _NAMES).items():
+        gaps = frame[frame.agent == agent].groupby("scenario").gap_percent.median()
+        regrets = {
+            title: with_interval(*summary.loc[(agent, suite)].to_numpy())
+            for suite, title in titles.items()
+        }
+        rows.append(
+            {
+                "agent": name,
+                **regrets,
+                "gap to Θ̄, over the ten": f"{gaps.min():.1f}–{gaps.max():.1f}",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _cost(frame: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for suite, names in SUITES.items():
+        trained = frame[frame.scenario.isin(names) & frame.steps.notna()]
+        for agent, runs in trained.groupby("agent", sort=False):
+            to_target = runs.seconds_to_1_percent.fillna(np.inf).median()
+            rows.append(
+                {
+                    "suite": suite,
+                    "agent": agent,
+                    "steps": f"{runs.steps.median():,.0f}",
+                    "seconds": _spread(runs.seconds, 0),
+                    "seconds to 1% regret": f"{to_target:.1f}"
+                    if to_target < np.inf
+                    else "not reached",
+                    "runs": len(runs),
+                    "beat Policy 1": (runs.versus_policy1 > 0).sum(),
+                    "beat their untrained network": (runs.throughput > runs.untrained).sum(),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def _gaps(frame: pd.DataFrame) -> pd.DataFrame:
+    agents = ["optimal", "ppo", "sac", "policy1", "overflow-aware", "greedy"]
+    table = _pivot(frame, "gap", agents, lambda runs: f"{runs.median():.4f}")
     yardsticks = frame.groupby("scenario", sort=False)[["upper_bound", "optimum"]].first()
     for place, (name, symbol) in enumerate({"upper_bound": "Θ̄", "optimum": "Θ"}.items(), 1):
-        gaps.insert(place, symbol, [f"{value:.5f}" for value in yardsticks[name]])
+        table.insert(place, symbol, [f"{value:.5f}" for value in yardsticks[name]])
+    return table.replace("nan", "n/a")
 
-    cost, headline = [], []
-    for agent in learners:
-        runs = frame[frame.agent == agent]
-        default = runs[runs.scenario == "default"]
-        to_target = default.seconds_to_1_percent.fillna(np.inf).median()
-        cost.append(
-            {
-                "agent": agent,
-                "steps": f"{runs.steps.median():,.0f}",
-                "seconds": _spread(runs.seconds, 0),
-                "runs that beat Policy 1": f"{(runs.versus_policy1 > 0).sum()} of {len(runs)}",
-                "`default`: seconds to 1% regret": f"{to_target:.1f}"
-                if np.isfinite(to_target)
-                else "not reached",
-            }
-        )
-    for agent in ("optimal", "ppo", "sac", "policy1", "greedy"):
-        medians = (
-            frame[frame.agent == agent]
-            .groupby("scenario")[["gap_percent", "regret_percent"]]
-            .median()
-        )
-        ranges = {
-            name: f"{low:z.2f}–{high:z.2f}%"
-            for name, (low, high) in medians.agg(["min", "max"]).items()
-        }
-        headline.append(
-            {
-                "agent": agent,
-                "gap to Θ̄": ranges["gap_percent"],
-                "regret: gap to Θ": ranges["regret_percent"],
-            }
-        )
-    untrained = frame[frame.agent == "ppo"].assign(agent="untrained")
-    untrained["regret_percent"] = 100 * (1 - untrained.untrained / untrained.optimum)
-    with_untrained = pd.concat([frame, untrained])
+
+def published_tables() -> dict[str, str]:
+    """Each table of the docs, by the name of its marker there."""
+    one_slot, others = (pd.read_csv(STORED / f"{name}.csv") for name in _STUDIES[1:])
+    frame = pd.concat([published(), one_slot])
+    learners = [agent for agent in SHOWN if agent != "policy1"]
+    baselines = [agent for agent in frame.agent.unique() if agent not in [*learners, "optimal"]]
+    others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
     named = {
-        "headline": pd.DataFrame(headline),
-        "learners": _pivot(with_untrained, "regret_percent", [*learners, "untrained"], _spread),
+        "headline": _headline(frame),
+        "learners": _pivot(frame, "regret_percent", learners, _spread),
         "baselines": _pivot(
             frame, "regret_percent", baselines, lambda runs: f"{runs.median():.2f}"
-        ),
-        "gaps": gaps,
-        "cost": pd.DataFrame(cost),
+        ).fillna(""),
+        "gaps": _gaps(frame),
+        "cost": _cost(frame),
         "other-problems": _pivot(others, "regret_percent", list(others.agent.unique()), _spread),
     }
     return {name: tables.to_markdown(table) for name, table in named.items()}
@@ -146,14 +170,17 @@ def with_tables(page: str) -> str:
 def publish() -> None:
     for page in PAGES:
         write_atomically(page, with_tables(page.read_text(encoding="utf-8")))
-    frame = pd.read_csv(STORED / "benchmark.csv")
-    figure = style.new_figure(9.5, 4.4)
-    plot_regrets(pd.concat(frame[frame.agent == agent] for agent in _PLOTTED), figure.subplots())
+    frame, figure = published(), style.new_figure(11, 4.6)
+    shown = (frame[frame.agent == agent].assign(agent=name) for agent, name in _NAMES.items())
+    ax = plot_regrets(pd.concat(shown), figure.subplots())
+    ax.axvline(len(SUITES["block"]) - 0.5, color="black", linewidth=0.8)
+    ax.set_title("block i.i.d. arrivals", loc="left", fontsize=10)
+    ax.set_title("Markov arrivals and fading", loc="right", fontsize=10)
     write_atomically(FIGURES / "benchmark.png", style.figure_bytes(figure, "png"))
 
 
 if __name__ == "__main__":
-    actions = {action.__name__: action for action in (run, publish, pretrained)}
+    actions = {action.__name__: action for action in (run, publish)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=actions)
     actions[parser.parse_args().action]()

@@ -18,17 +18,25 @@ from eh_gym.experiments.cli.options import (
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.entrants import AGENT_NAMES, DEFAULT_AGENTS
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
+from eh_gym.support.startup import finish_starting
 
-_AGENT_HELP = f"{', '.join(AGENT_NAMES)}, a saved file, or module:name"
+_AGENT_HELP = (
+    f"{', '.join(AGENT_NAMES)}, a saved file, or module:name of an agent or a (policy, env) pair"
+)
 _COMMANDS = {
     "compare": "train and score agents against the bound and the optimum, and write a report",
     "bounds": "print the paper's bounds and the true optimum",
     "train": "train PPO or SAC and save the agent",
     "evaluate": "score one agent",
     "size": "find the smallest battery that reaches a target",
+    "export": "write a policy as one C file to flash",
+    "benchmark": "run your training function under the benchmark's protocol",
     "sweep": "run a study from a TOML file, or continue it",
     "report": "rebuild a folder's tables, figures and report",
 }
+_MODULES = dict.fromkeys(("compare", "benchmark", "sweep", "report"), "studies") | dict.fromkeys(
+    ("size", "export"), "engineering"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +54,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         name: group.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in _COMMANDS.items()
     }
-    compare, bounds, train, evaluate, size, sweep, report = parsers.values()
+    compare, bounds, train, evaluate, size, export, benchmark, sweep, report = parsers.values()
 
     compare.add_argument(
         "--agents",
@@ -76,7 +84,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     train.add_argument("--out", metavar="FILE", help="default: ALGORITHM-PROBLEM-seedN.npz")
     train.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
-    evaluate.add_argument("agent", help=f"{_AGENT_HELP}; a saved file brings its own problem")
+    evaluate.add_argument(
+        "agent", help=f"{_AGENT_HELP}; a saved file or a pair brings its own problem"
+    )
     evaluate.add_argument("--seed", type=number, default=0, help="default: 0")
     evaluate.add_argument(
         "--simulate", action="store_true", help="use Monte Carlo even for a deterministic agent"
@@ -90,15 +100,35 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
     size.add_argument("--overwrite", action="store_true", help="replace an earlier plot in DIR")
 
+    export.add_argument(
+        "agent",
+        nargs="?",
+        default="optimal",
+        help="any deterministic agent without memory (default: optimal)",
+    )
+    export.add_argument("--out", default="policy.c", metavar="FILE", help="default: %(default)s")
+    export.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    export.add_argument(
+        "--max-bytes", type=number, metavar="N", help="of the tables (default: 8000)"
+    )
+
+    benchmark.add_argument(
+        "train", metavar="MODULE:NAME", help="a function of (env_id, scenario, steps, seed)"
+    )
+    benchmark.add_argument("--suite", default="all", help="block, markov or all (default: all)")
+    benchmark.add_argument(
+        "--seeds", type=number, default=5, metavar="N", help="default: 5, as the protocol asks"
+    )
+
     sweep.add_argument("study", metavar="STUDY.toml")
     sweep.add_argument("--dry-run", action="store_true", help="list the work, and do none")
     report.add_argument("folder", metavar="DIR")
 
-    for parser in (compare, bounds, train, evaluate, size):
-        add_problem_options(parser, battery=parser is not size)
+    for parser in (compare, bounds, train, evaluate, size, export):
+        add_problem_options(parser, parser is not size, "markov" if parser is export else "iid")
     for parser in (compare, train):
         add_training_options(parser)
-    for parser in (compare, sweep):
+    for parser in (compare, sweep, benchmark):
         add_running_options(parser)
     return top, parsers
 
@@ -139,9 +169,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     resumable = ""
     try:
         args = _parse(sys.argv[1:] if arguments is None else arguments)
-        studies = args.command in ("compare", "sweep", "report")
-        resumable = " Finished runs are kept, and the same command continues." * studies
-        commands = import_module(f"{__package__}.{'studies' if studies else 'single'}")
+        module = _MODULES.get(args.command, "single")
+        resumable = " Finished runs are kept, and the same command continues." * (
+            module == "studies"
+        )
+        commands = import_module(f"{__package__}.{module}")
+        finish_starting()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return int(getattr(commands, args.command)(args) or 0)
@@ -155,6 +188,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(
             f"eh-gym: Cannot write {error.filename}: {error.strerror}.{resumable}", file=sys.stderr
         )
+        return 1
+    except MemoryError as error:
+        print(f"eh-gym: Out of memory ({error}); make the job smaller.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"\neh-gym: Stopped.{resumable}", file=sys.stderr)

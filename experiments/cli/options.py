@@ -3,27 +3,34 @@
 import argparse
 import ast
 import warnings
+from dataclasses import fields
 from typing import Any
 
-import eh_gym
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
+    MODELS,
     READING_OPTIONS,
     Case,
+    FittedTrace,
+    chosen_link,
+    misfits,
     model_case,
     read_blocks,
-    trace_case,
 )
-from eh_gym.support.errors import DataWarning, InputError
-from eh_gym.traces.trace import Blocks
+from eh_gym.model.problem import Problem
+from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.support.errors import DataWarning, InputError, reject_unknown
+from eh_gym.traces.blocks import Blocks
 
 
-def add_problem_options(parser: argparse.ArgumentParser, battery: bool = True) -> None:
+def add_problem_options(
+    parser: argparse.ArgumentParser, battery: bool = True, model: str = "iid"
+) -> None:
     problem = parser.add_argument_group("problem")
     problem.add_argument(
         "--scenario",
         metavar="NAME",
-        help=f"{', '.join(eh_gym.SCENARIOS)}; the options below override it",
+        help=f"{', '.join(ALL_SCENARIOS)}; the options below override it",
     )
     problem.add_argument("--block-length", "-T", type=number, metavar="T", help="slots in a block")
     if battery:
@@ -31,21 +38,44 @@ def add_problem_options(parser: argparse.ArgumentParser, battery: bool = True) -
             "--battery-capacity",
             "--battery",
             "-B",
-            type=number,
+            type=_battery,
             metavar="B",
-            help="in units of the noise power",
+            help="in units of the noise power; with real units, also as in 1Wh or 3600J",
         )
     problem.add_argument(
-        "--arrivals", metavar="LAW", help="such as 0:0.7,10:0.3 or exponential:mean=5"
+        "--arrivals",
+        metavar="LAW",
+        help=(
+            "such as 0:0.7,10:0.3, exponential:mean=5, or the chain "
+            "'markov:0.9,0.1;0.2,0.8|constant:0|constant:8'"
+        ),
+    )
+    problem.add_argument(
+        "--fading", metavar="LAW", help="rayleigh, none, or any law or chain of the gain"
     )
 
     trace = parser.add_argument_group("a measured trace, in place of a scenario and a law")
     trace.add_argument(
         "--trace",
         metavar="FILE",
-        help="a text table, an xlsx workbook, or a solar format such as TMY3, EPW or NSRDB",
+        help="a text table, JSON, Parquet, a workbook, or a solar format such as TMY3 or EPW",
     )
     trace.add_argument("--column", type=_column, metavar="C", help="a name, or a number from 0")
+    trace.add_argument("--model", metavar="NAME", help=f"to fit: iid or markov (default: {model})")
+    trace.add_argument(
+        "--gaps", metavar="MEANING", help="of absent or missing readings: skip, zero or hold"
+    )
+    trace.add_argument("--every", metavar="STEP", help="resample to an even clock, such as 10min")
+    trace.add_argument(
+        "--where", action="append", metavar="COLUMN=VALUE", help="keep one sensor's rows"
+    )
+    trace.add_argument(
+        "--time-column",
+        action="append",
+        type=_column,
+        metavar="C",
+        help="the clock's column, or none; repeat it for a date and a time",
+    )
     trace.add_argument(
         "--samples-per-block",
         type=number,
@@ -67,7 +97,25 @@ def add_problem_options(parser: argparse.ArgumentParser, battery: bool = True) -
     trace.add_argument("--delimiter", metavar="CHAR", help="a character, tab or space")
     trace.add_argument("--decimal", metavar="MARK", help=". or ,")
     trace.add_argument("--encoding", metavar="NAME", help="such as cp1251")
-    trace.add_argument("--sheet", metavar="NAME", help="of an xlsx workbook")
+    trace.add_argument("--sheet", metavar="NAME", help="of a workbook")
+
+    link = parser.add_argument_group("real units: batteries in J or Wh, and powers in mW")
+    link.add_argument("--path-loss-db", type=number, metavar="DB", help="such as 100")
+    link.add_argument(
+        "--noise-dbm", type=number, metavar="DBM", help="at the receiver, such as -90"
+    )
+    link.add_argument(
+        "--watts-per-reading",
+        type=number,
+        metavar="W",
+        help="what one unit of a trace's reading harvests",
+    )
+    link.add_argument(
+        "--slot-seconds",
+        type=number,
+        metavar="S",
+        help="default: a block by the trace's clock, over T",
+    )
 
 
 def add_training_options(parser: argparse.ArgumentParser) -> None:
@@ -102,6 +150,13 @@ def number(text: str) -> float:
         return float(text)
 
 
+def _battery(text: str) -> float | str:
+    try:
+        return number(text)
+    except ValueError:
+        return text
+
+
 def _column(text: str) -> str | int:
     return int(text) if text.isascii() and text.isdigit() else text
 
@@ -123,29 +178,39 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     """The trace that the options name, if any."""
     given = {name: value for name, value in vars(args).items() if value is not None}
     if args.trace is None:
-        for name in (*READING_OPTIONS, *BLOCK_OPTIONS, "holdout"):
+        for name in (*READING_OPTIONS, *BLOCK_OPTIONS, "holdout", "model", "watts_per_reading"):
             if name in given:
                 raise InputError(f"--{name.replace('_', '-')} needs a file; add --trace FILE.")
         return None
-    if args.scenario or args.arrivals:
-        raise InputError("--trace replaces --scenario and --arrivals; give one or the other.")
+    if args.scenario or args.arrivals or args.fading:
+        raise InputError(
+            "--trace replaces --scenario, --arrivals and --fading; give one or the other."
+        )
+    reject_unknown("model", [args.model or "iid"], MODELS)
+    if args.where:
+        if not all("=" in condition for condition in args.where):
+            raise InputError(f"Write --where as COLUMN=VALUE, not {args.where[-1]!r}.")
+        given["where"] = dict(condition.split("=", 1) for condition in args.where)
+    if args.time_column == ["none"]:
+        given["time_column"] = "none"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # print_trace says it all, once.
         return read_blocks(args.trace, given)
 
 
 def chosen_case(args: argparse.Namespace, blocks: Blocks | None, holdout: float = 0) -> Case:
+    link = chosen_link(vars(args))
     if blocks is not None:
-        return trace_case(blocks, args.block_length, args.battery_capacity, holdout)
-    return model_case(
-        args.scenario,
-        block_length=args.block_length,
-        battery_capacity=args.battery_capacity,
-        arrivals=args.arrivals,
-    )
+        fitted = FittedTrace(blocks, holdout, args.model or "iid", link)
+        return fitted.case(args.block_length, args.battery_capacity)
+    return model_case(args.scenario, link, **problem_options(args))
 
 
-def print_trace(blocks: Blocks | None) -> None:
+def problem_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {field.name: getattr(args, field.name) for field in fields(Problem)}
+
+
+def print_trace(blocks: Blocks | None, model: str | None) -> None:
     if blocks is not None:
         print(
             f"{blocks.name}: {len(blocks.energies):,} blocks of {blocks.samples_per_block} "
@@ -155,5 +220,5 @@ def print_trace(blocks: Blocks | None) -> None:
         )
         for note in blocks.notes:
             print(f"  {note}")
-        for misfit in blocks.misfits:
+        for misfit in misfits(blocks, model or "iid"):
             warnings.warn(misfit, DataWarning, stacklevel=2)

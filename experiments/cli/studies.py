@@ -1,7 +1,9 @@
-"""The commands that work on a results folder: compare, sweep and report."""
+"""The commands that work on a results folder: compare, benchmark, sweep and report."""
 
 import sys
 from argparse import Namespace
+
+import numpy as np
 
 import eh_gym
 from eh_gym.agents.agent_file import ALGORITHMS
@@ -14,18 +16,23 @@ from eh_gym.experiments.running.runner import open_store, remaining_tasks
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 
-_MOST_CASES_PRINTED = 12
+_MOST_CASES_PRINTED = 17
+_SUITES = {"all": eh_gym.SCENARIOS, "all-markov": eh_gym.MARKOV_SCENARIOS}
 
 
 def compare(args: Namespace) -> int:
     blocks = chosen_blocks(args)
     holdout = DEFAULT_HOLDOUT if args.holdout is None else args.holdout
-    scenarios = eh_gym.SCENARIOS if args.scenario == "all" else (args.scenario or "").split(",")
+    scenarios = [
+        name
+        for listed in (args.scenario or "").split(",")
+        for name in _SUITES.get(listed, [listed])
+    ]
     cases = [
         chosen_case(Namespace(**vars(args) | {"scenario": name or None}), blocks, holdout)
         for name in scenarios
     ]
-    print_trace(blocks)
+    print_trace(blocks, args.model)
     names = [name.strip() for name in args.agents.split(",") if name.strip()]
     if args.pretrained:
         names = [f"{name}-pretrained" if name in ALGORITHMS else name for name in names]
@@ -49,6 +56,16 @@ def sweep(args: Namespace) -> int:
     return 0
 
 
+def benchmark(args: Namespace) -> int:
+    from eh_gym.experiments.protocol import run_benchmark
+
+    running = {name: getattr(args, name) for name in ("workers", "scheduler", "overwrite")}
+    standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **running)
+    print(standings)
+    print(f"Wrote {standings.results.folder / 'report.html'} and results.csv.")
+    return int(standings.results.frame.failure.notna().any())
+
+
 def report(args: Namespace) -> int:
     _show(api.report(args.folder))
     return 0
@@ -65,19 +82,34 @@ def _show(results: Results) -> None:
     if summary.scenario.nunique() <= _MOST_CASES_PRINTED:
         for name, rows in summary.groupby("scenario", sort=False):
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
-            digits = tables.decimals_for(upper)
-            replayed = tables.replay_table(rows)
+            digits = tables.decimals_for(np.fmax(upper, optimum))
+            replayed, case = tables.replay_table(rows), results._case(str(name))
+            bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
             print(
-                f"\n{name}{' (fitted model)' if len(replayed) else ''}: "
-                f"upper bound {upper:.{digits}f}, optimum {optimum:.{digits}f} bits per slot"
+                f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}optimum "
+                f"{optimum:.{digits}f} bits per slot"
             )
+            if "fit" in case["trace"]:
+                print(f"The model has {case['trace']['fit']['model']}.")
+            if case.get("link"):
+                print(
+                    tables.real_units(
+                        case["problem"],
+                        eh_gym.Link(**case["link"]),
+                        case["yardsticks"]["mean_arrival"],
+                    )
+                )
             print(tables.to_text(tables.display_table(rows)))
             if len(replayed):
                 print("\nThe held-out part, replayed in order from an empty battery:")
                 print(tables.to_text(replayed))
         print(
-            "\ngap = upper bound - throughput; regret = optimum - throughput; ± is 95% over seeds."
+            "\n"
+            + "gap = upper bound - throughput; " * bool(summary.upper_bound.notna().any())
+            + "regret = optimum - throughput; ± is 95% over seeds."
         )
+        if summary.upper_bound.isna().any():
+            print("The upper bound does not hold with regimes or fading, so those have no gap.")
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)
     print(f"Wrote {results.folder / 'report.html'} and results.csv ({len(results.frame)} rows).")

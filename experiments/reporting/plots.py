@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
-from eh_gym.experiments.sizing import Sizing
+from eh_gym.experiments.sizing.battery import Sizing
+from eh_gym.experiments.sizing.recommendation import HELD_OUT
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
 AXIS_LABELS = {
@@ -17,22 +19,23 @@ AXIS_LABELS = {
     "battery_capacity": r"battery capacity $\bar{B}$",
     "mean_arrival": r"mean arrival $\mu$",
 }
+_SMALLEST_REGRET = 0.01  # Per cent: a curve's points are scored no finer.
 _POWERS = {"first": "$g_1$", "last": "$g_T$"}
 
 
 def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each agent's gap to Θ̄, split into what the bound overstates and what the agent loses."""
+    """Each agent's gap to Θ̄, split into what the bound overstates and what the agent loses.
+
+    Where Θ̄ is no bound, it shows the regret alone.
+    """
     rows = results.summary[results.summary.scenario == results._case(scenario)["name"]]
     ax, places = style.axes_or_new(ax), np.arange(len(rows))
-    overstated = rows.upper_bound - rows.optimum
-    ax.barh(
-        places,
-        overstated,
-        color="#DDDDDD",
-        edgecolor="#888888",
-        hatch="//",
-        label=r"no policy can close: $\bar{\Theta}-\Theta$",
-    )
+    bounded = rows.upper_bound.notna().all()
+    overstated = (rows.upper_bound - rows.optimum).fillna(0)
+    ends = overstated + rows.regret
+    if bounded:
+        label = r"no policy can close: $\bar{\Theta}-\Theta$"
+        ax.barh(places, overstated, color="#DDDDDD", edgecolor="#888888", hatch="//", label=label)
     ax.barh(
         places,
         rows.regret,
@@ -40,9 +43,9 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
         color=style.COLOURS[0],
         label="regret: the agent's own loss",
     )
-    ax.errorbar(rows.gap, places, xerr=rows.margin, fmt="none", ecolor="black", capsize=3)
+    ax.errorbar(ends, places, xerr=rows.margin, fmt="none", ecolor="black", capsize=3)
     for place, end, percent in zip(
-        places, rows.gap + rows.margin.fillna(0), rows.regret_percent, strict=True
+        places, ends + rows.margin.fillna(0), rows.regret_percent, strict=True
     ):
         ax.annotate(
             f"{percent:z.2f}% regret",
@@ -53,8 +56,9 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
             fontsize=9,
         )
     ax.set_yticks(places, [style.literal(agent) for agent in rows.agent])
-    ax.set(xlabel=r"gap to $\bar{\Theta}$ (bits per slot)", ylim=(len(rows) - 0.5, -0.5))
-    ax.set_xlim(0, 1.25 * max((rows.gap + rows.margin.fillna(0)).max(), 1e-9))
+    quantity = r"gap to $\bar{\Theta}$" if bounded else "regret"
+    ax.set(xlabel=f"{quantity} (bits per slot)", ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlim(0, 1.25 * max((ends + rows.margin.fillna(0)).max(), 1e-9))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
@@ -63,10 +67,14 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
 def plot_learning_curves(
     results: Results, scenario: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Noise-free throughput during training, a line for each seed, against the yardsticks."""
+    """The regret during training, on a log scale: a line for each seed, against Policy 1's."""
     case, ax = results._case(scenario), style.axes_or_new(ax)
-    for name, look in style.YARDSTICKS.items():
-        ax.axhline(case["yardsticks"].get(name, np.nan), linewidth=1.2, **look)
+    optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
+
+    def regret(throughput: Any) -> Any:
+        return np.maximum(100 * (1 - throughput / optimum), _SMALLEST_REGRET)
+
+    ax.axhline(regret(policy1), linewidth=1.2, **style.YARDSTICKS["policy1"])
     learners: list[str] = []
     for run in case["runs"]:
         if "curve" in run:
@@ -76,14 +84,18 @@ def plot_learning_curves(
             steps, _, throughput = np.transpose(run["curve"])
             ax.plot(
                 steps,
-                throughput,
+                regret(throughput),
                 linewidth=1,
                 label=label,
                 **style.series(learners.index(run["agent"])),
             )
     ax.set_xscale("symlog", linthresh=1000, linscale=0.4)
     ax.set_xticks([0, *10 ** np.arange(3, np.log10(max(ax.get_xlim()[1], 1001)))])
-    ax.set(xlabel="training steps (blocks)", ylabel=style.THROUGHPUT, xlim=(0, None))
+    ax.set(xlabel="training steps (blocks)", ylabel=style.REGRET, xlim=(0, None), yscale="log")
+    ax.yaxis.set_major_formatter("{x:g}%")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    low, high = np.log10(ax.get_ylim())
+    ax.set_ylim(10 ** np.floor(low), min(10 ** np.ceil(high), 110))
     style.legend_beside(ax)
     return ax
 
@@ -101,18 +113,34 @@ def plot_policy(
     pictured = {run["agent"]: run["policy"] for run in reversed(case["runs"]) if "policy" in run}
     if agent not in pictured:
         raise unknown_name("deterministic agent", agent, pictured)
-    ax = style.axes_or_new(ax)
+    ax, units = style.axes_or_new(ax), style.Units.of(case)
     for index, (own, best) in enumerate(
         zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
     ):
         look: Any = style.series(index) | {"markevery": 4}
-        ax.plot(own["charge"], own[power], label=f"E = {own['arrival']:.3g}", **look)
+        label = _conditions(own, units)
+        ax.plot(units.energy(own["charge"]), units.power(own[power]), label=label, **look)
         look |= {"markerfacecolor": "none", "markersize": 7, "markevery": 8, "linewidth": 1}
-        ax.plot(best["charge"], best[power], "--", **look)
+        ax.plot(units.energy(best["charge"]), units.power(best[power]), "--", **look)
     ax.plot([], [], "--o", color="black", markerfacecolor="none", linewidth=1, label="optimal")
-    ax.set(xlabel="charge $b_1$", ylabel=f"power {_POWERS[power]}", title=style.literal(agent))
+    ax.set(
+        xlabel=f"charge $b_1${units.of_energy}",
+        ylabel=f"power {_POWERS[power]}{units.of_power}",
+        title=style.literal(agent),
+    )
     style.legend_beside(ax)
     return ax
+
+
+def _conditions(curve: dict[str, Any], units: style.Units) -> str:
+    parts = [f"E = {units.power(curve['arrival']):.3g}{' mW' * bool(units.link)}"]
+    if "arrival_regime" in curve:
+        parts[-1] += f" (regime {curve['arrival_regime']})"
+    if "gain" in curve:
+        parts.append(f"γ = {curve['gain']:.2g}")
+    if "gain_regime" in curve:
+        parts[-1] += f" (regime {curve['gain_regime']})"
+    return ", ".join(parts)
 
 
 def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
@@ -121,7 +149,7 @@ def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
     if frame.groupby(x).scenario.nunique().max() > 1:
         raise InputError(f"More than {x} varies in this frame; select the rows to plot first.")
     ax = style.axes_or_new(ax)
-    means: Any = frame.groupby(x)[["upper_bound", "optimum"]].mean()
+    means: Any = frame.groupby(x)[["upper_bound", "optimum"]].mean().dropna(axis=1, how="all")
     for name in means:
         ax.plot(means.index, means[name], **style.YARDSTICKS[name])
     for index, (agent, runs) in enumerate(frame.groupby("agent", sort=False)):
@@ -156,9 +184,7 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.set_xlabel("problem, in the table's order")
     ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
     ax.yaxis.set_major_formatter("{x:g}%")
-    ax.set(
-        ylabel=r"regret, as a share of $\Theta$", ylim=(0, 100), xlim=(-0.5, len(scenarios) - 0.5)
-    )
+    ax.set(ylabel=style.REGRET, ylim=(0, 100), xlim=(-0.5, len(scenarios) - 0.5))
     ax.grid(False, axis="x")
     style.legend_beside(ax)
     return ax
@@ -166,18 +192,35 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     """Throughput against battery capacity, with the sizes that `size_battery` found."""
-    ax = style.axes_or_new(ax)
+    ax, units = style.axes_or_new(ax), style.Units(sizing.link)
     for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
-        line = "--" if "replayed" in str(policy) else "-"
-        size = sizing.sizes.battery_capacity[str(policy)]
-        label = f"{policy}: {'not reached' if np.isnan(size) else tables.rounded_up(size)}"
-        ax.plot(curve.battery_capacity, curve.throughput, line, label=label, **style.series(index))
+        line = "--" if ", " in str(policy) else "-"
+        size = units.energy(sizing.sizes.battery_capacity[str(policy)])
+        found = (
+            "not reached" if np.isnan(size) else tables.rounded_up(size) + " Wh" * bool(sizing.link)
+        )
+        look: Any = style.series(index) | (
+            {"linewidth": 3, "zorder": 3} if policy == HELD_OUT else {}
+        )
+        ax.plot(
+            units.energy(curve.battery_capacity),
+            curve.throughput,
+            line,
+            label=f"{policy}: {found}",
+            **look,
+        )
     ax.axhline(sizing.target, color="black", linewidth=1, label="target")
-    ax.axhline(sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label=r"$C(\mu)$")
-    if np.isfinite(threshold := sizing.large_battery_threshold):
+    ax.axhline(
+        sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label="boundless battery"
+    )
+    if np.isfinite(threshold := units.energy(sizing.large_battery_threshold)):
         ax.axvline(
             threshold, color="#555555", linewidth=1, linestyle="-.", label="Corollary 1's threshold"
         )
-    ax.set(xscale="log", xlabel=AXIS_LABELS["battery_capacity"], ylabel=style.THROUGHPUT)
+    ax.set(
+        xscale="log",
+        xlabel=AXIS_LABELS["battery_capacity"] + units.of_energy,
+        ylabel=style.THROUGHPUT,
+    )
     style.legend_beside(ax)
     return ax

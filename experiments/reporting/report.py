@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.reporting import plots, style
+from eh_gym.experiments.reporting import plots, style, trace_plots
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import file_name
@@ -16,7 +16,7 @@ from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
 _MOST_POLICIES_PICTURED = 12
-_OUR_FIGURES = re.compile(r"(regrets|sweep|\d+-.*-(gaps|learning|policies))\.(png|pdf)")
+_OUR_FIGURES = re.compile(r"(regrets|sweep|\d+-.*-(gaps|learning|policies|fit|days))\.(png|pdf)")
 
 
 def write_report(results: Results) -> None:
@@ -44,10 +44,15 @@ def write_report(results: Results) -> None:
     if len(results._cases) <= _MOST_CASES_IN_DETAIL:
         for number, (name, case) in enumerate(results._cases.items(), 1):
             if len(rows := summary[summary.scenario == name]):
+                yardsticks, link = case["yardsticks"], style.Units.of(case).link
                 shown = {
                     "table": tables.display_table(rows),
                     "replayed": tables.replay_table(rows),
-                    "decimals": tables.decimals_for(case["yardsticks"]["upper_bound"]),
+                    "decimals": tables.decimals_for(
+                        yardsticks.get("upper_bound", yardsticks["optimum"])
+                    ),
+                    "units": link
+                    and tables.real_units(case["problem"], link, yardsticks["mean_arrival"]),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
                     "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
                 }
@@ -61,6 +66,7 @@ def write_report(results: Results) -> None:
     page = pages.get_template("report.html").render(
         manifest=results._manifest,
         notices=results.notices,
+        bounded=summary.upper_bound.notna().any(),
         overview=embed(_overview_figures(results)) if several and len(summary) else {},
         table=table,
         replayed=replayed,
@@ -87,8 +93,12 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     if any("curve" in run for run in runs):
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
+    if "fit" in case["trace"]:
+        figures |= {"fit": trace_plots.fit_figure(case), "days": trace_plots.days_figure(case)}
     best = case["yardsticks"]["policy"]
     agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
+    # The optimal policy stands beside every other, so it has a picture of its own only if alone.
+    agents = agents or [run["agent"] for run in runs if "policy" in run][:1]
     if agents := agents[:_MOST_POLICIES_PICTURED]:
         powers = ["first", "last"] if case["problem"]["block_length"] > 1 else ["last"]
         figures["policies"] = style.new_figure(8.5, 2.7 * len(agents))

@@ -5,9 +5,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eh_gym.model.link import Link
 from eh_gym.support.files import write_atomically
 
 # Okabe and Ito's palette, each colour with its own marker.
@@ -16,11 +18,30 @@ _MARKERS = "os^Dv<>P"
 UPPER_BOUND = r"upper bound $\bar{\Theta}$"
 OPTIMUM = r"optimum $\Theta$"
 THROUGHPUT = "throughput (bits per slot)"
+REGRET = r"regret, as a share of $\Theta$"
 YARDSTICKS: dict[str, dict[str, Any]] = {
     "upper_bound": {"label": UPPER_BOUND, "color": "black", "linestyle": "--"},
     "optimum": {"label": OPTIMUM, "color": "black", "linestyle": "-"},
     "policy1": {"label": "Policy 1", "color": "#555555", "linestyle": ":"},
 }
+
+
+class Units:
+    """Wh and mW if there is a link, and otherwise the model's own."""
+
+    def __init__(self, link: Link | None) -> None:
+        self.link = link
+        self.of_energy, self.of_power = (" (Wh)", " (mW)") if link else ("", "")
+
+    @classmethod
+    def of(cls, case: dict[str, Any]) -> "Units":
+        return cls(Link(**case["link"]) if case.get("link") else None)
+
+    def energy(self, values: Any) -> Any:
+        return np.multiply(values, self.link.watt_hours() if self.link else 1)
+
+    def power(self, values: Any) -> Any:
+        return np.multiply(values, self.link.milliwatts() if self.link else 1)
 
 
 def series(index: int) -> dict[str, Any]:

@@ -19,6 +19,7 @@ COLUMNS = [
     *("overflow_share", "idle_share", "steps", "seconds", "replay_throughput", "replay_optimum"),
     *("optimum_lower", "optimum_upper", "policy1", "awgn_capacity"),
     *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
+    "fading",
 ]
 _UNFINISHED = {"failure": "Not finished; the same command continues it."}
 _AVERAGED = [
@@ -52,11 +53,11 @@ class Results:
             case["problem"]
             | case["yardsticks"]
             | run
-            | {"scenario": name, "arrivals": case["arrivals"]}
+            | {"scenario": name, "arrivals": case["arrivals"], "fading": case.get("fading")}
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
-        frame = pd.DataFrame(rows, columns=COLUMNS)
+        frame = pd.DataFrame(rows, columns=COLUMNS).fillna({"fading": np.nan})
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
@@ -75,7 +76,7 @@ class Results:
             replayed = mean_and_margin(runs.replay_throughput.to_numpy())
             row["replay_throughput"], row["replay_margin"] = replayed
             if len(runs) == 1:
-                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] == "simulate" else np.nan
+                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] != "evaluate" else np.nan
             rows.append(row)
         names = [
             "scenario",

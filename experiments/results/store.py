@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import remove_partial_files, write_atomically
 
-_FORMAT, _VERSION = "eh-gym results", 1
+_FORMAT, _VERSION = "eh-gym results", 2
+_READABLE = (1, 2)  # Version 2 only adds fields, and makes some optional.
 _MANIFEST, _LOCK = "study.json", ".lock"
 
 
@@ -23,7 +24,16 @@ class Outcome(NamedTuple):
 
 
 def digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+    return _sha256(json.dumps(content, sort_keys=True).encode())[:20]
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def rounded(values: Iterable[float]) -> list[float]:
+    """As many digits as a plot needs."""
+    return [float(f"{value:.5g}") for value in values]
 
 
 def file_name(text: str) -> str:
@@ -66,7 +76,7 @@ class Store:
         try:
             manifest: dict[str, Any] = json.loads(file.read_bytes())
             ours, version = manifest["format"] == _FORMAT, manifest["version"]
-            intact = ours and (version != _VERSION or _is_intact(manifest))
+            intact = ours and (version not in _READABLE or _is_intact(manifest))
         except (ValueError, KeyError, TypeError):
             intact = False
         if not intact:
@@ -74,10 +84,10 @@ class Store:
                 f"{file} is damaged or was edited; run its command again with --overwrite, "
                 "which keeps the finished runs."
             )
-        if version != _VERSION:
+        if version not in _READABLE:
             raise InputError(
                 f"{self.path} is in version {version} of the results format, and this release "
-                f"reads version {_VERSION}; upgrade eh-gym."
+                f"reads up to version {_VERSION}; upgrade eh-gym."
             )
         return manifest
 
@@ -118,7 +128,10 @@ class Store:
         record = self.record(key)
         if record is None or "failure" in record:
             return False
-        return "agent_file" not in record or (self.path / record["agent_file"]).is_file()
+        if "agent_file" not in record:
+            return True
+        file = self.path / record["agent_file"]
+        return file.is_file() and _sha256(file.read_bytes()) == record.get("agent_sha256")
 
     def write_outcome(self, key: str, title: str, outcome: Outcome) -> None:
         record = outcome.record | {"key": key}
@@ -126,7 +139,7 @@ class Store:
         if outcome.agent_file is not None:
             name = f"agents/{title}-{key[:8]}.npz"
             write_atomically(self.path / name, outcome.agent_file)
-            record["agent_file"] = name
+            record |= {"agent_file": name, "agent_sha256": _sha256(outcome.agent_file)}
         write_atomically(self.path / "runs" / f"{key}.json", json.dumps(_sealed(record)))
 
 

@@ -2,9 +2,13 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from eh_gym.model.link import Link
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -30,17 +34,35 @@ def rounded_up(size: float) -> str:
     return f"{math.ceil(size / unit - 1e-9) * unit:.10g}"
 
 
+def real_battery(capacity: float, link: Link) -> str:
+    return f"{rounded_up(link.watt_hours(capacity))} Wh ({rounded_up(link.joules(capacity))} J)"
+
+
+def real_units(problem: Mapping[str, Any], link: Link, mean_arrival: float) -> str:
+    """A sentence that ties a problem to its link."""
+    return (
+        f"The battery holds {real_battery(problem['battery_capacity'], link)}, a slot lasts "
+        f"{link.slot_seconds:g} s, one unit of power is {link.milliwatts():.4g} mW, and the mean "
+        f"harvest is {link.milliwatts(mean_arrival):.4g} mW."
+    )
+
+
 def _with_margin(value: float, margin: float, decimals: int, sign: str = "") -> str:
+    if math.isnan(value):
+        return "n/a"
     text = f"{value:{sign}z.{decimals}f}"
     return text if math.isnan(margin) else f"{text} ± {margin:.{decimals}f}"
+
+
+def _decimals(row: Any) -> int:
+    return decimals_for(float(np.fmax(row.upper_bound, row.optimum)))
 
 
 def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFrame:
     named = ["scenario"] * name_scenarios + ["agent", "seeds"]
     return pd.DataFrame(
         [
-            {name: str(getattr(row, name)) for name in named}
-            | cells(row, decimals_for(row.upper_bound))  # type: ignore[arg-type]
+            {name: str(getattr(row, name)) for name in named} | cells(row, _decimals(row))
             for row in summary.itertuples()
         ]
     )
@@ -59,7 +81,13 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
             "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),
         }
 
-    return _table(summary, cells, name_scenarios)
+    table = _table(summary, cells, name_scenarios)
+    # The upper bound holds for the paper's problem alone.
+    return (
+        table
+        if summary.upper_bound.notna().any()
+        else table.drop(columns=["gap", "gap %"], errors="ignore")
+    )
 
 
 def replay_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:

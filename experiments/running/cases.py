@@ -3,101 +3,163 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import eh_gym
+from eh_gym.experiments.running.trace_facts import fit_facts
+from eh_gym.model.laws.forms import as_law
+from eh_gym.model.link import Link, battery_capacity
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import to_record
 from eh_gym.scenarios import build_problem
-from eh_gym.support.errors import DataWarning, InputError, is_number
-from eh_gym.support.types import Floats
-from eh_gym.traces.trace import Blocks
+from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
+from eh_gym.traces.blocks import Blocks
 
 DEFAULT_HOLDOUT = 0.3
-READING_OPTIONS = ("column", "cumulative", "missing", "delimiter", "decimal", "encoding", "sheet")
+MODELS = ("iid", "markov")
+READING_OPTIONS = (
+    *("column", "gaps", "every", "where", "time_column", "cumulative", "missing"),
+    *("delimiter", "decimal", "encoding", "sheet"),
+)
 BLOCK_OPTIONS = ("samples_per_block", "scale", "mean")
+LINK_OPTIONS = ("path_loss_db", "noise_dbm", "watts_per_reading", "slot_seconds")
 _NOTABLE_SHIFT = 0.2
-_SYMBOLS = {"block_length": "T=", "battery_capacity": "B=", "arrivals": ""}
+_SYMBOLS = {"block_length": "T=", "battery_capacity": "B=", "arrivals": "", "fading": "fading "}
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
     name: str
     problem: Problem
-    held_out: Floats | None = None
+    held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
+    link: Link | None = None
+    """For a report in real units."""
 
     @cached_property
     def definition(self) -> dict[str, Any]:
         """All that results on this case depend on."""
-        held_out = (
-            None if self.held_out is None else hashlib.sha256(self.held_out.tobytes()).hexdigest()
-        )
+        held_out = None
+        if (blocks := self.held_out) is not None:
+            parts = blocks.energies, blocks.places, blocks.time_of_day
+            content = b"".join(part.tobytes() for part in parts if part is not None)
+            held_out = hashlib.sha256(content).hexdigest()
         return {"problem": to_record(self.problem), "held_out": held_out}
 
 
-def model_case(scenario: str | None = None, **overrides: Any) -> Case:
+def model_case(scenario: str | None = None, link: Link | None = None, **overrides: Any) -> Case:
     """A scenario with overridden fields, named so that nobody takes it for the scenario."""
     given = {name: value for name, value in overrides.items() if value is not None}
-    problem = build_problem(scenario=scenario, **given)
-    shown = {
-        "block_length": str(problem.block_length),
-        "battery_capacity": f"{problem.battery_capacity:.10g}",
-    }
-    shown["arrivals"] = (
-        given["arrivals"] if isinstance(given.get("arrivals"), str) else str(problem.arrivals)
+    link = link and link.timed_by(None, 1)
+    capacity = battery_capacity(given.get("battery_capacity"), link)
+    problem = build_problem(scenario=scenario, **given | {"battery_capacity": capacity})
+    shown = {name: str(getattr(problem, name)) for name in _SYMBOLS}
+    shown["battery_capacity"] = f"{problem.battery_capacity:.10g}"
+    shown |= {name: value for name, value in given.items() if isinstance(value, str)}
+    whole = set(given) >= set(_SYMBOLS) - {"fading"} and (
+        problem.fading is None or "fading" in given
     )
-    parts = [] if len(given) == len(_SYMBOLS) else [scenario or "default"]
+    parts = [] if whole else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
-    return Case(" ".join(parts), problem)
+    return Case(" ".join(parts), problem, link=link)
+
+
+def chosen_link(options: Mapping[str, Any]) -> Link | None:
+    given = {name: options[name] for name in LINK_OPTIONS if options.get(name) is not None}
+    if given and not {"path_loss_db", "noise_dbm"} <= set(given):
+        raise InputError(
+            "Real units need both the path loss and the noise power (--path-loss-db, --noise-dbm)."
+        )
+    return Link(**given) if given else None
 
 
 def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:
     """Read and group a trace, with those of `options` that belong to each step."""
+    grouping = {name: options[name] for name in BLOCK_OPTIONS if name in options}
+    if link := chosen_link(options):
+        if not {"scale", "mean"} & set(grouping):
+            grouping["scale"] = link.scale
+        elif link.watts_per_reading:
+            raise InputError(
+                "The watts per reading set the scale; give them, or a scale or a mean."
+            )
     trace = eh_gym.read_trace(path, **{k: options[k] for k in READING_OPTIONS if k in options})
-    return trace.blocks(**{k: options[k] for k in BLOCK_OPTIONS if k in options})
+    with warnings.catch_warnings():
+        if options.get("model") == "markov":
+            warnings.filterwarnings("ignore", ".*blocks to be independent", DataWarning)
+        return trace.blocks(**grouping)
 
 
-def trace_case(
-    blocks: Blocks, block_length: int | None, battery_capacity: float | None, holdout: float
-) -> Case:
-    """The law fitted to the first part of `blocks`, with the last `holdout` of them kept back."""
-    if battery_capacity is None:
-        raise InputError(
-            "A trace needs a battery capacity (--battery-capacity), in the units of its scaled "
-            "readings; eh-gym size suggests one."
+def misfits(blocks: Blocks, model: str) -> list[str]:
+    return blocks.misfits_within if model == "markov" else blocks.misfits
+
+
+def default_block_length(blocks: Blocks, link: Link | None) -> int:
+    return (link and link.slots_in(blocks)) or blocks.samples_per_block
+
+
+class FittedTrace:
+    """A model of the first part of `blocks`, with the last `holdout` of them kept back."""
+
+    def __init__(
+        self, blocks: Blocks, holdout: float, model: str, link: Link | None = None
+    ) -> None:
+        reject_unknown("model", [model], MODELS)
+        if not (is_number(holdout) and 0 <= holdout < 1):
+            raise InputError(f"The held-out share must be at least 0 and below 1, not {holdout!r}.")
+        count = len(blocks.energies)
+        split = count - round(holdout * count)
+        if holdout and not 0 < split < count:
+            raise InputError(f"{count} block(s) are too few to hold some out; use more data.")
+        self._blocks, self._link, self._markov = blocks, link, model == "markov"
+        fitted, self._held_out = blocks[:split], blocks[split:] if holdout else None
+        self._law = eh_gym.fit_markov(fitted) if self._markov else as_law(fitted.energies)
+        self._facts = {
+            "fitted_blocks": split,
+            "held_out_blocks": count - split,
+            "samples_per_block": blocks.samples_per_block,
+            "scale": blocks.scale,
+            "correlation": blocks.correlation,
+            "variation_within": blocks.variation_within,
+            "notes": list(blocks.notes),
+            "cautions": misfits(blocks, model) + _shift(fitted, self._held_out),
+        }
+        if self._markov and self._held_out is not None:
+            self._facts |= fit_facts(self._law, fitted, self._held_out)
+
+    def case(self, block_length: int | None, battery: float | str | None) -> Case:
+        if battery is None:
+            raise InputError(
+                "A trace needs a battery capacity (--battery-capacity), in the units of its scaled "
+                "readings or, with a link, in J or Wh; eh-gym size suggests one."
+            )
+        slots = (
+            default_block_length(self._blocks, self._link) if block_length is None else block_length
         )
-    if not (is_number(holdout) and 0 <= holdout < 1):
-        raise InputError(f"The held-out share must be at least 0 and below 1, not {holdout!r}.")
-    energies = blocks.energies
-    split = len(energies) - round(holdout * len(energies))
-    if holdout and not 0 < split < len(energies):
-        raise InputError(f"{len(energies)} block(s) are too few to hold some out; use more data.")
-    fitted, held_out = energies[:split], energies[split:] if holdout else None
-    slots = blocks.samples_per_block if block_length is None else block_length
-    cautions = blocks.misfits
+        problem = Problem(slots, 1, self._law)
+        link = self._link and self._link.timed_by(self._blocks, problem.block_length)
+        problem = replace(problem, battery_capacity=battery_capacity(battery, link))
+        size = battery if isinstance(battery, str) else f"{battery:.10g}"
+        name = f"{self._blocks.name} T={slots} B={size}{' markov' * self._markov}"
+        return Case(name, problem, self._held_out, self._facts, link)
+
+
+def _shift(fitted: Blocks, held_out: Blocks | None) -> list[str]:
+    before = np.mean(fitted.energies)
     if (
-        held_out is not None
-        and abs(held_out.mean() - fitted.mean()) > _NOTABLE_SHIFT * fitted.mean()
+        held_out is None
+        or abs((after := held_out.energies.mean()) - before) <= _NOTABLE_SHIFT * before
     ):
-        cautions.append(
-            f"The held-out part has mean {held_out.mean():.4g} and the fitted part "
-            f"{fitted.mean():.4g}, so replay and model also differ in how much is harvested."
-        )
-        warnings.warn(cautions[-1], DataWarning, stacklevel=2)
-    facts = {
-        "fitted_blocks": len(fitted),
-        "held_out_blocks": len(energies) - split,
-        "samples_per_block": blocks.samples_per_block,
-        "scale": blocks.scale,
-        "correlation": blocks.correlation,
-        "variation_within": blocks.variation_within,
-        "notes": list(blocks.notes),
-        "cautions": cautions,
-    }
-    problem = Problem(slots, battery_capacity, fitted)
-    return Case(f"{blocks.name} T={slots} B={battery_capacity:.10g}", problem, held_out, facts)
+        return []
+    caution = (
+        f"The held-out part has mean {after:.4g} and the fitted part {before:.4g}, "
+        "so replay and model also differ in how much is harvested."
+    )
+    warnings.warn(caution, DataWarning, stacklevel=4)
+    return [caution]

@@ -6,11 +6,9 @@ import sys
 import threading
 from collections.abc import Generator
 from importlib import import_module
-from typing import Any
 
 from eh_gym.experiments.results.store import Outcome
-from eh_gym.experiments.running.entrants import Imported
-from eh_gym.experiments.running.tasks import Task, execute, failure
+from eh_gym.experiments.running.tasks import DIED, Task, execute, failure
 from eh_gym.support.errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -38,31 +36,41 @@ def run_on_cluster(
     with distributed.utils.silence_logging_cmgr(logging.CRITICAL), client:
         if not client.nthreads():
             print(f"Waiting for workers to join {address}.", file=sys.stderr)
-        _upload_user_code(client, tasks)
-        keys = {
-            client.submit(
-                _execute_pickled, cloudpickle.dumps(task), pure=False, priority=-order
-            ): key
-            for order, (key, task) in enumerate(tasks.items())
-        }
-        for future in distributed.as_completed(list(keys), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                if future.cancelled():
-                    raise InputError(
-                        f"Lost the scheduler at {address}; the same command continues the study."
-                    ) from None
-                outcome = failure(error)
-            yield keys.pop(future), outcome
-            future.release()
 
+        def outcomes(
+            batch: dict[str, Task],
+        ) -> Generator[tuple[str, Outcome | Exception], None, None]:
+            keys = {
+                client.submit(
+                    _execute_pickled, cloudpickle.dumps(task), pure=False, priority=-order
+                ): key
+                for order, (key, task) in enumerate(batch.items())
+            }
+            for future in distributed.as_completed(list(keys), loop=client.loop):
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    if future.cancelled():
+                        raise InputError(
+                            f"Lost the scheduler at {address}; the same command continues the "
+                            "study."
+                        ) from None
+                    outcome = error
+                yield keys.pop(future), outcome
+                future.release()
 
-def _upload_user_code(client: Any, tasks: dict[str, Task]) -> None:
-    entrants = [task.entrant for task in tasks.values()]
-    for file in {entrant.lone_file for entrant in entrants if isinstance(entrant, Imported)}:
-        if file:
-            client.upload_file(str(file), load=True)
+        # Dask blames every task that was on a worker when it died, so each gets a trial alone.
+        suspects = []
+        for key, outcome in outcomes(tasks):
+            if isinstance(outcome, distributed.KilledWorker):
+                suspects.append(key)
+            else:
+                yield key, failure(outcome) if isinstance(outcome, Exception) else outcome
+        for suspect in suspects:
+            for key, outcome in outcomes({suspect: tasks[suspect]}):
+                if isinstance(outcome, distributed.KilledWorker):
+                    outcome = InputError(DIED)
+                yield key, failure(outcome) if isinstance(outcome, Exception) else outcome
 
 
 def _execute_pickled(task: bytes) -> Outcome:

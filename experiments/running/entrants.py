@@ -1,9 +1,11 @@
 """The kinds of agent that a study can name, and how each is made for a problem."""
 
 import hashlib
+import inspect
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,20 @@ import eh_gym
 from eh_gym import agents
 from eh_gym.agents import agent_file
 from eh_gym.agents.settings import derive_settings
-from eh_gym.experiments.running.user_code import import_agent, make_agent, takes_seed
+from eh_gym.experiments.running.user_code import (
+    UserCode,
+    is_entrant,
+    is_pair,
+    make_agent,
+    takes_seed,
+)
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
-from eh_gym.model.theory import bounds
+from eh_gym.model.theory import throughput_scale
+from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.scoring.layers import is_env
 from eh_gym.support.errors import InputError, unknown_name
+from eh_gym.support.fingerprint import Unknowable, describe, fingerprint
 from eh_gym.support.types import Agent
 
 BASELINES: dict[str, Any] = {
@@ -26,13 +37,17 @@ BASELINES: dict[str, Any] = {
     "greedy": agents.Greedy,
     "constant": agents.ConstantPower,
     "random": agents.UniformRandom,
+    "best-linear": agents.BestLinear,
+    "maximin": agents.Maximin,
+    "water-filling": agents.WaterFilling,
     "optimal": agents.Optimal,
 }
 LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in agent_file.ALGORITHMS]
 PRETRAINED = [f"{name}-pretrained" for name in agent_file.ALGORITHMS]
 AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
 DEFAULT_AGENTS = ("policy1", "greedy", "ppo", "sac")
-_CURVE_TOLERANCE = 2e-4  # Of Θ̄.
+# Of the throughput's scale, for the paper's problem and for others.
+_CURVE_TOLERANCE, _MARKOV_CURVE_TOLERANCE = 2e-4, 2e-3
 
 
 class Entrant(ABC):
@@ -42,14 +57,20 @@ class Entrant(ABC):
     """Whether it runs once for each seed, or just once."""
     reusable = True
     """Whether `definition` covers all that its results depend on."""
+    travels = True
+    """Whether it can be sent to a worker. A live env cannot: pickling loses parts of some."""
 
     @abstractmethod
     def definition(self, problem: Problem) -> dict[str, Any]:
         """Plain data that changes whenever the agent would."""
 
     @abstractmethod
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
-        """The agent, and what to record about its training."""
+    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
+        """The agent or the (policy, env) pair, and what to record about its training."""
+
+    def ready(self) -> AbstractContextManager[object]:
+        """In force while the agent is made and used."""
+        return nullcontext()
 
     def effort(self, problem: Problem) -> float:
         """Rough seconds for one run, to order the work and to tell the time left."""
@@ -75,14 +96,22 @@ class Learner(Entrant):
 
     seeded = True
 
-    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, options: Mapping[str, Any], label: str = "") -> None:
+        self._label = label
         self.algorithm, _, untuned = name.partition("-")
         self.options = {"tuned": not untuned, **options}
         for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
             raise InputError(f"{fixed!r} is no training setting here; remove it.")
+        try:
+            fingerprint(self.options)
+        except Unknowable:
+            self.reusable = False
 
     def definition(self, problem: Problem) -> dict[str, Any]:
-        return vars(derive_settings(self.algorithm, problem, **self.options))
+        settings: dict[str, Any] = describe(
+            vars(derive_settings(self.algorithm, problem, **self.options))
+        )
+        return settings if self.reusable else settings | {"object": self._label}
 
     def check(self, problem: Problem) -> None:
         """Raise now what SB3 would raise in a worker."""
@@ -95,11 +124,13 @@ class Learner(Entrant):
     def effort(self, problem: Problem) -> float:
         settings = derive_settings(self.algorithm, problem, **self.options)
         usual = derive_settings(self.algorithm, problem, tuned=self.options["tuned"])
-        return 3 + {"ppo": 25, "sac": 60}[self.algorithm] * settings.steps / usual.steps
+        seconds = {"ppo": 15, "sac": 25}[self.algorithm] * (1 if problem.is_block_iid else 2)
+        return 3 + seconds * settings.steps / usual.steps
 
     def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
         curve: list[tuple[int, float, float]] = []
-        tolerance = _CURVE_TOLERANCE * bounds(problem).upper
+        share = _CURVE_TOLERANCE if problem.is_block_iid else _MARKOV_CURVE_TOLERANCE
+        tolerance = share * throughput_scale(problem)
         resumed = 0.0
 
         def score(steps: int, agent: Agent) -> None:
@@ -131,11 +162,11 @@ class Pretrained(Entrant):
     algorithm: str
 
     def _saved(self, problem: Problem) -> Saved:
-        for name in eh_gym.SCENARIOS:
+        for name in ALL_SCENARIOS:
             if same_task(agents.pretrained(self.algorithm, name).problem, problem):
                 return Saved(agent_file.pretrained_path(self.algorithm, name).read_bytes())
         raise InputError(
-            f"Pretrained agents exist only for the ten scenarios, and not for {problem}; "
+            f"Pretrained agents exist only for the named scenarios, and not for {problem}; "
             f"use {self.algorithm!r} to train one."
         )
 
@@ -148,37 +179,50 @@ class Pretrained(Entrant):
 
 class Imported(Entrant):
     def __init__(self, reference: str, folder: Path) -> None:
-        self._reference, self._folder = reference, folder.resolve()
-        module, found = import_agent(reference, self._folder)
-        file = Path(module.__file__) if module.__file__ else None
-        self._source = hashlib.sha256(file.read_bytes() if file else b"").hexdigest()
-        self.lone_file = None if module.__package__ else file
-        """The module's file if it is in no package, and so can be sent to a cluster."""
+        self._code = code = UserCode(reference, folder)
         # Code can read weights that we cannot see, so it is scored afresh each time,
         # unless it takes a seed: then it is a training run, which is worth keeping.
-        self.seeded = self.reusable = takes_seed(found)
+        self.seeded, self.reusable = code.takes_seed, code.takes_seed and code.traceable
 
     def definition(self, problem: Problem) -> dict[str, Any]:
-        return {"import": self._reference, "source_sha256": self._source}
+        return {"import": self._code.reference, "source_sha256": self._code.digest}
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
-        return make_agent(import_agent(self._reference, self._folder)[1], problem, seed), {}
+    def ready(self) -> AbstractContextManager[object]:
+        return self._code.loaded()
+
+    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
+        return make_agent(self._code.found, problem, seed), {}
 
 
 class InMemory(Entrant):
     reusable = False
 
     def __init__(self, label: str, agent: Any) -> None:
-        if not (callable(agent) or hasattr(agent, "predict")):
-            raise InputError(f"{label!r} is no agent; give a name, or an object with predict.")
+        if not is_entrant(agent):
+            raise InputError(
+                f"{label!r} is no agent; give a name, an object with predict, or a (policy, env) "
+                "pair."
+            )
         self._label, self._agent = label, agent
         self.seeded = takes_seed(agent)
+        self.travels = not (is_pair(agent) or hasattr(agent, "get_env") or _holds_an_env(agent))
 
     def definition(self, problem: Problem) -> dict[str, Any]:
         return {"object": self._label}
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
         return make_agent(self._agent, problem, seed), {}
+
+
+def _holds_an_env(factory: Any) -> bool:
+    if not inspect.isfunction(factory):
+        return False
+    seen = inspect.getclosurevars(factory)
+    return any(
+        is_env(each) or is_pair(each) or hasattr(each, "get_env")
+        for each in [*seen.nonlocals.values(), *seen.globals.values()]
+        if not isinstance(each, type)
+    )
 
 
 def find_entrant(
@@ -186,7 +230,7 @@ def find_entrant(
 ) -> Entrant:
     """What `agent` stands for: a built-in name, a saved file, `module:name`, or an object."""
     if isinstance(agent, str) and agent in LEARNERS:
-        return Learner(agent, options or {})
+        return Learner(agent, options or {}, label)
     if options:
         raise InputError(f"{label!r} does not train, so it takes no {next(iter(options))!r}.")
     if isinstance(agent, agents.TrainedAgent) and agent.can_be_saved:

@@ -5,14 +5,15 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import loky
 
 from eh_gym.experiments.results.store import Outcome
-from eh_gym.experiments.running.tasks import Task, execute, failure
+from eh_gym.experiments.running.tasks import DIED, Task, execute, failure
 from eh_gym.support.errors import InputError
 
 _QUIET_TRACKER = "ignore:resource_tracker"
@@ -35,7 +36,8 @@ def run_locally(
     def feed(slot: int) -> None:
         if waiting:
             key = waiting.pop()
-            running[pools[slot].submit(execute, tasks[key])] = key, slot
+            with _starting_processes():
+                running[pools[slot].submit(execute, tasks[key])] = key, slot
 
     try:
         for slot in range(len(pools)):
@@ -47,7 +49,7 @@ def run_locally(
                     pools[slot].shutdown(kill_workers=True)
                     pools[slot] = _new_pool()
                     if isinstance(error, loky.process_executor.TerminatedWorkerError):
-                        error = InputError("Its process died: it crashed, or ran out of memory.")
+                        error = InputError(DIED)
                 feed(slot)
                 yield key, future.result() if error is None else failure(error)
     finally:
@@ -59,9 +61,23 @@ def _new_pool() -> Any:
     # A killed worker can leave a semaphore. Python's tracker process frees it, and need not say so.
     if _QUIET_TRACKER not in sys.warnoptions:
         sys.warnoptions.append(_QUIET_TRACKER)
-    return loky.ProcessPoolExecutor(
-        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
-    )
+    with _starting_processes():
+        return loky.ProcessPoolExecutor(
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
+
+
+@contextmanager
+def _starting_processes() -> Iterator[None]:
+    """A child starts deaf to Ctrl-C, and blind to any user's file that is named as a library is."""
+    with ExitStack() as stack:
+        if "PYTHONSAFEPATH" not in os.environ:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            stack.callback(os.environ.pop, "PYTHONSAFEPATH")
+        if os.name == "posix":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _follow_parent(parent: int) -> None:

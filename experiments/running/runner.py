@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
 from tqdm import tqdm
@@ -12,7 +13,7 @@ from eh_gym.experiments.results.store import Store, digest, file_name
 from eh_gym.experiments.running.cluster import run_on_cluster
 from eh_gym.experiments.running.local import run_locally
 from eh_gym.experiments.running.study import Study
-from eh_gym.experiments.running.tasks import Task
+from eh_gym.experiments.running.tasks import Task, execute
 
 Folder = str | os.PathLike[str] | None
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
@@ -41,7 +42,9 @@ def run_tasks(
     tasks: dict[str, Task], store: Store, workers: int | None, scheduler: str | None, progress: bool
 ) -> None:
     efforts = {key: math.ceil(task.effort) for key, task in tasks.items()}
-    outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
+    here = {key: task for key, task in tasks.items() if task.entrant and not task.entrant.travels}
+    sent = {key: task for key, task in tasks.items() if key not in here}
+    outcomes = run_on_cluster(sent, scheduler) if scheduler else run_locally(sent, workers)
     bar = tqdm(
         desc=f"0/{len(tasks)} tasks",
         total=sum(efforts.values()),
@@ -50,7 +53,8 @@ def run_tasks(
         disable=not progress,
     )
     with closing(outcomes), bar:
-        for done, (key, outcome) in enumerate(outcomes, 1):
+        own = ((key, execute(task)) for key, task in here.items())
+        for done, (key, outcome) in enumerate(chain(outcomes, own), 1):
             store.write_outcome(key, tasks[key].file_title, outcome)
             if progress and "failure" in outcome.record:
                 bar.write(f"Failed: {tasks[key]}: {outcome.record['failure']}", file=sys.stderr)

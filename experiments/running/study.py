@@ -11,6 +11,7 @@ from eh_gym.experiments.running.entrants import Entrant, Learner, find_entrant
 from eh_gym.experiments.running.tasks import Task
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError, whole_number
+from eh_gym.support.files import printable
 from eh_gym.support.versions import versions
 
 MOST_RUNS = 100_000
@@ -47,7 +48,16 @@ def make_entry(
     if isinstance(entrant, Learner):
         entrant.check(problem)
     listed = seed_list(seeds)
-    return Entry(label, entrant, listed if entrant.seeded else [0])
+    return Entry(printable(label), entrant, listed if entrant.seeded else [0])
+
+
+def check_size(cases: int, entries: list[Entry]) -> None:
+    runs = cases * max(sum(len(entry.seeds) for entry in entries), 1)
+    if runs > MOST_RUNS:
+        counted = f"{runs:,} runs" if entries else f"{cases:,} problems"
+        raise InputError(
+            f"The study has {counted}, over the limit of {MOST_RUNS:,} runs; split it."
+        )
 
 
 @dataclass(frozen=True)
@@ -64,11 +74,7 @@ class Study:
             if len(set(listed)) < len(listed):
                 twice = next(name for name in listed if listed.count(name) > 1)
                 raise InputError(f"The {kind} {twice!r} is listed twice; remove one.")
-        runs = len(self.cases) * sum(len(entry.seeds) for entry in self.entries)
-        if runs > MOST_RUNS:
-            raise InputError(
-                f"The study has {runs:,} runs, over the limit of {MOST_RUNS:,}; split it."
-            )
+        check_size(len(self.cases), self.entries)
 
     @cached_property
     def plan(self) -> list[tuple[str, Task]]:
@@ -89,10 +95,12 @@ class Study:
                 about = {
                     "name": case.name,
                     "arrivals": str(case.problem.arrivals),
+                    "fading": case.problem.fading and str(case.problem.fading),
+                    "link": case.link and vars(case.link),
                     "trace": case.trace,
                 }
                 cases.append(about | case.definition | {"key": key, "runs": []})
             else:
                 run = {"agent": task.label, "seed": task.seed, "key": key, "recipe": task.recipe}
                 cases[-1]["runs"].append(run)
-        return {"name": self.name, "versions": versions(), "cases": cases}
+        return {"name": printable(self.name), "versions": versions(), "cases": cases}

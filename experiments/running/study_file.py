@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -12,18 +12,20 @@ from typing import Any
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     DEFAULT_HOLDOUT,
+    LINK_OPTIONS,
     READING_OPTIONS,
     Case,
+    FittedTrace,
+    chosen_link,
     model_case,
     read_blocks,
-    trace_case,
 )
-from eh_gym.experiments.running.study import MOST_RUNS, Study, make_entry, seed_list
+from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.traces.text import find_encoding
 
 _KEYS = ("name", "agents", "seeds", "grid", "settings")
-_AXES = ("scenario", "block_length", "battery_capacity", "arrivals")
+_AXES = ("scenario", "block_length", "battery_capacity", "arrivals", "fading")
 _MOST_BYTES = 10**7
 
 
@@ -59,13 +61,13 @@ def _table(value: Any) -> dict[str, Any]:
     return dict(value)
 
 
-def _values(value: Any) -> list[Any]:
-    values = (
-        list(value)
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", False)
-        else [value]
-    )
-    if not values:
+def _is_listed(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "ndim", False))
+
+
+def _values(value: Any) -> Sequence[Any]:
+    values: Sequence[Any] = value if _is_listed(value) else [value]
+    if not len(values):
         raise InputError("The list is empty; give at least one value.")
     return values
 
@@ -77,9 +79,16 @@ def _parse(table: Mapping[str, Any], default_name: str, folder: Path) -> Study:
             raise InputError(f"The key {required} is missing; add {example}.")
     with _at("grid"):
         grids = [_table(grid) for grid in _values(table["grid"])]
-    cases = []
-    for index, grid in enumerate(grids):
-        cases += _grid_cases(grid, "grid" if len(grids) == 1 else f"grid[{index}]", folder)
+        # Counted before any is built, which can take long.
+        count = sum(math.prod(_axis_length(grid.get(name)) for name in _AXES) for grid in grids)
+        check_size(count, [])
+    keys = ["grid"] if len(grids) == 1 else [f"grid[{index}]" for index in range(len(grids))]
+    cases = (
+        case
+        for grid, key in zip(grids, keys, strict=True)
+        for case in _grid_cases(grid, key, folder)
+    )
+    first = next(cases)
     with _at("seeds"):
         seeds = seed_list(table.get("seeds", 3))
     with _at("agents"):
@@ -94,11 +103,16 @@ def _parse(table: Mapping[str, Any], default_name: str, folder: Path) -> Study:
         with _at(f"settings.{label}" if label in settings else "agents"):
             options = _table(settings.get(label, {}))
             agent, own_seeds = options.pop("agent", label), options.pop("seeds", seeds)
-            entries.append(make_entry(label, agent, own_seeds, options, cases[0].problem, folder))
-    return Study(str(table.get("name", default_name)), cases, entries)
+            entries.append(make_entry(label, agent, own_seeds, options, first.problem, folder))
+    check_size(count, entries)
+    return Study(str(table.get("name", default_name)), [first, *cases], entries)
 
 
-def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> list[Case]:
+def _axis_length(value: Any) -> int:
+    return len(value) if _is_listed(value) else 1
+
+
+def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
     with _at(key):
         reject_unknown("key", grid, [*_AXES, "trace"])
     axes = {}
@@ -108,27 +122,27 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> list[Case]:
             for value in axes[name]:
                 if name == "scenario" and not isinstance(value, str | None):
                     raise InputError(f"A scenario is a name in quotes, not {value!r}.")
-                if name == "arrivals" and isinstance(value, int | float):
+                if name in ("arrivals", "fading") and isinstance(value, int | float):
                     raise InputError(f"Write each law as text, such as 'constant:{value}'.")
-                model_case(**{name: value})
-    if (count := math.prod(map(len, axes.values()))) > MOST_RUNS:
-        raise InputError(
-            f"key {key}: {count:,} problems are over the limit of {MOST_RUNS:,} runs; "
-            "split the study."
-        )
+                # A battery in J or Wh is checked with its trace's link.
+                if not (name == "battery_capacity" and "trace" in grid and isinstance(value, str)):
+                    model_case(**{name: value})
     if "trace" not in grid:
-        return [
-            model_case(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())
-        ]
+        for point in product(*axes.values()):
+            yield model_case(**dict(zip(axes, point, strict=True)))
+        return
 
     with _at(f"{key}.trace"):
         trace = _table(grid["trace"])
-        reject_unknown("key", trace, ["path", *READING_OPTIONS, *BLOCK_OPTIONS, "holdout"])
-        if "path" not in trace or {"scenario", "arrivals"} & set(grid):
-            raise InputError("A trace needs a path, and replaces scenario and arrivals.")
+        reject_unknown(
+            "key",
+            trace,
+            ["path", *READING_OPTIONS, *BLOCK_OPTIONS, *LINK_OPTIONS, "holdout", "model"],
+        )
+        if "path" not in trace or {"scenario", "arrivals", "fading"} & set(grid):
+            raise InputError("A trace needs a path, and replaces scenario, arrivals and fading.")
         blocks = read_blocks(folder / str(trace["path"]), trace)
-        holdout = trace.get("holdout", DEFAULT_HOLDOUT)
-        return [
-            trace_case(blocks, slots, capacity, holdout)
-            for slots, capacity in product(axes["block_length"], axes["battery_capacity"])
-        ]
+        holdout, model = trace.get("holdout", DEFAULT_HOLDOUT), trace.get("model", "iid")
+        fitted = FittedTrace(blocks, holdout, model, chosen_link(trace))
+        for slots, capacity in product(axes["block_length"], axes["battery_capacity"]):
+            yield fitted.case(slots, capacity)

@@ -1,31 +1,28 @@
 """One unit of work: an agent's run on a case, or the case's yardsticks. Done by a worker."""
 
-import json
 import traceback
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1, TrainedAgent
 from eh_gym.agents.agent_file import to_bytes
-from eh_gym.agents.settings import describe
-from eh_gym.experiments.results.store import Outcome, digest, file_name
+from eh_gym.experiments.results.store import Outcome, digest, file_name, rounded
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.entrants import Entrant, Learner
-from eh_gym.model.laws.cells import finite_levels
-from eh_gym.model.problem import Problem
-from eh_gym.scoring.evaluation import is_stationary
-from eh_gym.scoring.player import Player
+from eh_gym.experiments.running.measuring import measure
+from eh_gym.experiments.running.pictures import picture
+from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym.model.theory import large_battery_limit
+from eh_gym.scoring.replay import replay_blocks
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
-from eh_gym.support.types import Agent, Floats
 from eh_gym.support.versions import versions
 
-_PICTURED_QUANTILES = (0.1, 0.5, 0.8, 0.97)
-_PICTURED_CHARGES = 33
+DIED = "Its process died: it crashed, or ran out of memory."
 
 
 @dataclass(frozen=True)
@@ -39,8 +36,7 @@ class Task:
 
     @property
     def recipe(self) -> Any:
-        recipe = self.entrant.definition(self.case.problem) if self.entrant else None
-        return json.loads(json.dumps(recipe, default=describe))
+        return self.entrant.definition(self.case.problem) if self.entrant else None
 
     def key(self) -> str:
         """A digest of everything that the result depends on."""
@@ -86,17 +82,19 @@ def execute(task: Task) -> Outcome:
 
 def _yardsticks(case: Case) -> Outcome:
     problem = case.problem
-    theorem2, optimal = eh_gym.bounds(problem), Optimal(problem)
+    optimal = Optimal(problem)
     record = {
-        "upper_bound": theorem2.upper,
-        "awgn_capacity": theorem2.awgn_capacity,
         "mean_arrival": problem.arrivals.mean,
         "optimum": optimal.solution.throughput,
         "optimum_lower": optimal.solution.lower,
         "optimum_upper": optimal.solution.upper,
         "policy1": eh_gym.evaluate(problem, Policy1(problem)).throughput,
-        "policy": _picture(problem, optimal),
+        "policy": picture(problem, optimal),
     }
+    if problem.is_block_iid:
+        record["upper_bound"] = eh_gym.bounds(problem).upper
+    if problem.fading is None:
+        record["awgn_capacity"] = large_battery_limit(problem)
     if case.held_out is not None:
         record["replay_optimum"] = eh_gym.offline_optimum(problem, case.held_out, 0).throughput
     return Outcome(record)
@@ -104,41 +102,31 @@ def _yardsticks(case: Case) -> Outcome:
 
 def _run(case: Case, entrant: Entrant, seed: int) -> Outcome:
     problem = case.problem
-    agent, record = entrant.make(problem, seed)
-    record |= score(problem, agent, seed)
-    if record["method"] == "evaluate":
-        record["policy"] = _picture(problem, agent)
-    if case.held_out is not None:
-        record["replay_throughput"] = eh_gym.replay(problem, agent, case.held_out, 0)
+    with entrant.ready():
+        agent, record = entrant.make(problem, seed)
+        record |= measure(problem, agent, seed)
+        if record["method"] == "evaluate":
+            record["policy"] = picture(problem, agent)
+        if case.held_out is not None:
+            record |= _replayed(case, agent)
     if isinstance(entrant, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         return Outcome(record, to_bytes(agent))
     return Outcome(record)
 
 
-def score(problem: Problem, agent: Agent, seed: int, sampled: bool = False) -> dict[str, Any]:
-    """The noise-free score if the agent has one, and otherwise a simulated one."""
-    if not sampled and is_stationary(problem, Player(problem, agent)):
-        return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
-    simulated = eh_gym.simulate(problem, agent, seed)
-    margin = simulated.interval[1] - simulated.throughput
-    return {"throughput": simulated.throughput, "error": margin, "method": "simulate"}
-
-
-def _pictured_arrivals(problem: Problem) -> Floats:
-    values, probabilities = finite_levels(problem.arrivals, problem.battery_capacity, 4096)
-    if len(values) <= len(_PICTURED_QUANTILES):
-        return values
-    return np.unique(values[np.cumsum(probabilities).searchsorted(_PICTURED_QUANTILES)])
-
-
-def _picture(problem: Problem, agent: Agent) -> list[dict[str, Any]]:
-    """The powers really spent against the charge b₁, for a few arrivals."""
-    player, capacity = Player(problem, agent), problem.battery_capacity
-    curves = []
-    for arrival in _pictured_arrivals(problem).tolist():
-        leftover = (capacity - arrival) * np.linspace(0, 1, _PICTURED_CHARGES) ** 2
-        block = player.play(leftover, arrival)
-        series = {"charge": leftover + arrival, "first": block.first, "last": block.last}
-        rounded = {name: [float(f"{x:.5g}") for x in values] for name, values in series.items()}
-        curves.append({"arrival": arrival, **rounded})
-    return curves
+def _replayed(case: Case, agent: Any) -> dict[str, Any]:
+    if is_pair(agent):
+        warnings.warn(
+            "A (policy, env) pair is scored on the model alone; to replay it, put its wrappers "
+            "around TraceEH-v0 and use eh_gym.score.",
+            DataWarning,
+            stacklevel=2,
+        )
+        return {}
+    played = replay_blocks(case.problem, agent, case.held_out, 0)
+    record: dict[str, Any] = {"replay_throughput": float(played.reward.mean())}
+    if "excerpt" in case.trace:
+        shown = slice(*case.trace["excerpt"]["blocks"])
+        power = Dynamics(case.problem, ARRAYS).slot_mean(played.first[shown], played.last[shown])
+        record["excerpt"] = {"leftover": rounded(played.leftover[shown]), "power": rounded(power)}
+    return record

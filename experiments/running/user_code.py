@@ -1,54 +1,161 @@
-"""Users' own agents, named as `module:name` or `file.py:name`."""
+"""Users' own code, named as `module:name` or `file.py:name`."""
 
+import hashlib
 import importlib
+import importlib.util
 import inspect
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from eh_gym.experiments.running.sources import find_sources
 from eh_gym.model.problem import Problem
+from eh_gym.scoring.layers import is_env
 from eh_gym.support.errors import InputError
+from eh_gym.support.fingerprint import is_library_file, is_library_module
 
 
-def import_agent(reference: str, folder: Path) -> tuple[ModuleType, Any]:
-    """The module and the object that `reference` names, looking in `folder` first."""
-    location, _, name = reference.rpartition(":")
-    if location.endswith(".py"):
-        folder, location = (folder / location).parent, Path(location).stem
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    # First on the path for this import only, so that later a user's file shadows no library.
-    sys.path.insert(0, str(folder))
-    try:
-        module = importlib.import_module(location)
-    except Exception as error:
-        raise InputError(
-            f"Cannot import {location!r} for the agent {reference!r} ({type(error).__name__}: "
-            f"{error}); mend it, or run from the folder that holds it."
-        ) from error
-    finally:
-        sys.path.remove(str(folder))
-    found = getattr(module, name, None)
-    if not (callable(found) or hasattr(found, "predict")):
-        raise InputError(
-            f"{module.__file__ or location} has no agent {name!r}; name an object with a predict "
-            "method, or a class or function that makes one from a problem."
+class UserCode:
+    """What `reference` names, looking in `folder` first. It can be sent to another machine.
+
+    Attributes:
+        found: The named object, while it is `loaded`.
+        digest: Of all the user's source files that the code can import.
+        traceable: Whether those could all be found.
+    """
+
+    def __init__(self, reference: str, folder: Path) -> None:
+        self.reference = reference
+        self._module, _, self._name = reference.rpartition(":")
+        self._folder = folder.resolve()
+        if self._module.endswith(".py"):
+            file = (self._folder / self._module).resolve()
+            if not file.is_file():
+                raise InputError(
+                    f"Cannot import {file} for the agent {reference!r}; check the path."
+                )
+            self._folder, self._module = file.parent, file.stem
+        self._sent: dict[Path, bytes] = {}
+        with self.loaded():
+            found = self.found
+            self.takes_seed = takes_seed(found)
+            defining = getattr(found, "__module__", None) or self._module
+            sources, self.traceable = find_sources([self._module, defining], self._folder)
+        # By name alone, so that moving a project keeps its runs.
+        listed = sorted(
+            f"{file.name} {hashlib.sha256(text).hexdigest()}" for file, text in sources.items()
         )
-    return module, found
+        self.digest = hashlib.sha256(ascii(listed).encode()).hexdigest()
+        self._sent = {
+            file.relative_to(self._folder): text
+            for file, text in sources.items()
+            if file.is_relative_to(self._folder) and not is_library_file(file)
+        }
+
+    @contextmanager
+    def loaded(self) -> Iterator[None]:
+        """The modules are forgotten afterwards, so that no other agent gets them."""
+        with ExitStack() as stack:
+            folder = self._folder
+            if not all(_holds(folder / file, text) for file, text in self._sent.items()):
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+                for file, text in self._sent.items():
+                    (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / file).write_bytes(text)
+            stack.enter_context(_own_modules(folder))
+            self.found = self._find(folder)
+            stack.callback(delattr, self, "found")
+            yield
+
+    def _find(self, folder: Path) -> Any:
+        # First on the path for this import only, so that later a user's file shadows no library.
+        sys.path.insert(0, str(folder))
+        try:
+            module = _import(self._module, folder)
+        except Exception as error:
+            raise InputError(
+                f"Cannot import {self._module!r} for the agent {self.reference!r} "
+                f"({type(error).__name__}: {error}); mend it, or run from the folder that holds it."
+            ) from error
+        finally:
+            sys.path.remove(str(folder))
+        found = getattr(module, self._name, None)
+        if not is_entrant(found):
+            raise InputError(
+                f"{module.__file__ or self._module} has no agent {self._name!r}; name an object "
+                "with a predict method, a (policy, env) pair, or a class or function that makes "
+                "either."
+            )
+        return found
 
 
-def _is_factory(found: Any) -> bool:
-    return isinstance(found, type) or not hasattr(found, "predict")
+def _holds(file: Path, text: bytes) -> bool:
+    return file.is_file() and file.read_bytes() == text
+
+
+def _import(name: str, folder: Path) -> ModuleType:
+    file = folder / f"{name}.py"
+    if not file.is_file() or not ("." in name or is_library_module(name)):
+        return importlib.import_module(name)
+    # A file such as random.py gets a name of its own.
+    spec = importlib.util.spec_from_file_location(f"users_{name.replace('.', '_')}", file)
+    assert spec
+    assert spec.loader
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def _own_modules(folder: Path) -> Iterator[None]:
+    """Import afresh whatever `folder` has, and put `sys.modules` and `sys.path` back after."""
+    importlib.invalidate_caches()
+    local = {path.stem for path in folder.iterdir()} - {"__main__"}
+    local = {name for name in local if name in sys.modules and not is_library_module(name)}
+    hidden = {
+        name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in local
+    }
+    before, path, writing = set(sys.modules), sys.path.copy(), sys.dont_write_bytecode
+    sys.path.append(str(folder))
+    sys.dont_write_bytecode = True  # A quick edit of the same length would leave it stale.
+    try:
+        yield
+    finally:
+        for name in set(sys.modules) - before:
+            own = vars(sys.modules[name]) if isinstance(sys.modules[name], ModuleType) else {}
+            place = own.get("__file__") or next(
+                iter(getattr(own.get("__path__"), "_path", [])), None
+            )
+            if place and Path(place).is_absolute() and not is_library_file(place):
+                del sys.modules[name]
+        sys.modules.update(hidden)
+        sys.path[:], sys.dont_write_bytecode = path, writing
+
+
+def is_pair(found: Any) -> bool:
+    """Whether it is (policy, env)."""
+    return isinstance(found, tuple | list) and len(found) == 2 and is_env(found[1])
+
+
+def is_entrant(found: Any) -> bool:
+    return callable(found) or hasattr(found, "predict") or is_pair(found)
+
+
+def is_factory(found: Any) -> bool:
+    return isinstance(found, type) or (callable(found) and not hasattr(found, "predict"))
 
 
 def takes_seed(found: Any) -> bool:
-    return _is_factory(found) and "seed" in inspect.signature(found).parameters
+    return is_factory(found) and "seed" in inspect.signature(found).parameters
 
 
 def make_agent(found: Any, problem: Problem, seed: int) -> Any:
-    """`found` if it is an agent; else what it makes from the problem, and the seed if it asks."""
-    if not _is_factory(found):
+    """`found` itself, or what it makes from the problem, and from the seed if it asks."""
+    if not is_factory(found):
         return found
     wants_problem = set(inspect.signature(found).parameters) - {"seed"}
     return found(*[problem][: len(wants_problem)], **({"seed": seed} if takes_seed(found) else {}))

@@ -1,5 +1,6 @@
 import base64
 import csv
+import os
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -7,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import REFERENCE, bits
+from support import MARKOV_REFERENCE, REFERENCE, bits
 
 import eh_gym
 from eh_gym.agents import Policy1, load, pretrained
-from eh_gym.experiments.cli.main import main
 
 OWN_AGENTS = """
 import numpy as np
@@ -29,17 +29,6 @@ def greedy(problem):
 def broken(problem):
     raise RuntimeError("no such weights")
 """
-
-
-@pytest.fixture
-def run(capsys):
-    def run(command, *more, status=0):
-        found = main([*command.split(), *more])
-        printed = capsys.readouterr()
-        assert found == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
 
 
 def test_compare_end_to_end(run):
@@ -124,10 +113,22 @@ def test_the_single_steps(run):
         ("compare --agents nowhere:agent", "Cannot import"),
         ("compare --agents gone.npz", "check the path"),
         ("compare --seeds 0", "whole number"),
-        ("compare --pretrained -B 7", "only for the ten"),
+        ("compare --pretrained -B 7", "only for the named"),
         ("compare --set gama=0.5", "'gamma'"),
         ("compar", "'compare'"),
         ("train ppo --set gama=0.5", "'gamma'"),
+        ("train ppo --set policy_kwargs=3", "must be a table"),
+        ("compare --agents sac --set buffer_size=100000000000000000", "refused"),
+        ("bounds --arrivals markov:0.5,0.6;1,0|constant:1|constant:2", "sum to 1"),
+        ("bounds -B 1Wh", "--path-loss-db"),
+        ("bounds -B 1Wh --path-loss-db 100", "both the path loss and the noise"),
+        ("bounds -B 1Wh --path-loss-db 100 --noise-dbm -90", "--slot-seconds"),
+        ("bounds -B 1Ah --path-loss-db 100 --noise-dbm -90 --slot-seconds 1", "'1Wh'"),
+        ("bounds --path-loss-db 100 --noise-dbm 1e-12", "in dBm"),
+        ("bounds --model markov", "add --trace"),
+        ("export random", "memory or randomness"),
+        ("export --max-bytes 9", "--max-bytes"),
+        ("benchmark json:loads", "function of (env_id"),
         ("train dqn", "Unknown algorithm"),
         ("evaluate ppo", "trained first"),
         ("size --share 0", "above 0"),
@@ -193,3 +194,33 @@ def test_size_prints_sizes_and_draws_them(run):
     assert "no battery gives more than C(mean) = 1.00000" in run(
         "size --arrivals constant:3 --target 2"
     )
+
+
+def test_the_commands_on_a_problem_with_regimes_and_fading(run):
+    chain = (
+        "-T 2 -B 30 --arrivals 0:0.7,2:0.3 --fading "
+        "markov:0.9,0.1;0.2,0.8|constant:0.1|constant:2.8"
+    )
+    optimum, policy1 = MARKOV_REFERENCE["shadowing"]
+    assert re.search(r"do not hold.*\noptimum +0.3792", run(f"bounds {chain}"))
+    assert "gap" not in run(f"evaluate policy1 {chain}")
+    printed = run("compare --scenario shadowing,iid --agents policy1,water-filling --out run")
+    assert "gap" not in printed.partition("iid:")[0]
+    frame, page = pd.read_csv("run/results.csv"), Path("run/report.html").read_text()
+    assert frame.regret[0] == pytest.approx(optimum - policy1, abs=5e-5)
+    assert frame.gap.isna().tolist() == [True, True, False, False]
+    assert "so there is no gap" in page
+    assert not re.search(r"\bnan\b", re.sub('base64,.*?"', "", page) + printed)
+    sizes = dict(
+        re.findall(
+            r"^(.+?) +B = (\S+)$", run(f"size --scenario shadowing --target {optimum}"), re.M
+        )
+    )
+    assert float(sizes["optimal"]) == pytest.approx(30, rel=2e-3)
+
+
+def test_a_file_name_that_is_not_utf8_is_no_crash(run):
+    name = os.fsdecode(b"caf\xe9.csv")
+    Path(name).write_text("power\n" + "0\n4\n1\n" * 9)
+    assert "caf?.csv" in run("compare -B 9 --agents greedy --out run --trace", name)
+    assert "no text encoding" in run("bounds -B 9 --encoding hex --trace", name, status=2)

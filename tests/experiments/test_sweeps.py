@@ -21,9 +21,12 @@ from eh_gym.agents import Greedy
 from eh_gym.experiments import load_results, report, sweep
 from eh_gym.experiments.cli.main import main
 from eh_gym.experiments.results.store import Store
+from eh_gym.experiments.running import study_file
 from eh_gym.experiments.running.study_file import read_study
 
 COMMAND = [sys.executable, "-m", "eh_gym.experiments"]
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STUDY = {"agents": ["policy1", "greedy"], "grid": {"scenario": "bernoulli", "block_length": [1, 4]}}
 STUDY_FILE = """
 agents = ["policy1", "gated:agent"]
@@ -73,14 +76,24 @@ def is_gone(pid):
         return True
 
 
+def scheduler(launch, **settings):
+    file = Path("scheduler.json")
+    launch(
+        *DASK,
+        "scheduler",
+        *LOOPBACK,
+        "--port",
+        "0",
+        "--scheduler-file",
+        file,
+        env=os.environ | settings,
+    )
+    until(lambda: file.exists() and file.read_text().endswith("}"))
+    return json.loads(file.read_text())["address"]
+
+
 def stamps():
     return {file.name: file.stat().st_mtime_ns for file in Path("out/runs").iterdir()}
-
-
-@pytest.fixture
-def _no_figures(monkeypatch):
-    for name in ("_case_figures", "_overview_figures"):
-        monkeypatch.setattr(f"eh_gym.experiments.reporting.report.{name}", lambda *_: {})
 
 
 @pytest.fixture
@@ -231,18 +244,12 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_study):
-    learner = '"gated:agent", "ppo"]\nsettings.ppo = { steps = 1, seeds = 1 }'
+    learner = '"gated:agent", "ppo"]\nsettings.ppo = { steps = 8192, seeds = 1 }'
     Path("study.toml").write_text(STUDY_FILE.replace('"gated:agent"]', learner))
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    dask = [sys.executable, "-m", "dask"]
-    launch(*dask, "scheduler", *loopback, "--port", "0", "--scheduler-file", "scheduler.json")
-    until(
-        lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}")
-    )
-    address = json.loads(Path("scheduler.json").read_text())["address"]
+    address = scheduler(launch)
     for folder in ("worker1", "worker2"):
         Path(folder).mkdir()
-        launch(*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny", cwd=folder)
+        launch(*DASK, "worker", address, *LOOPBACK, "--nthreads", "1", "--no-nanny", cwd=folder)
 
     client = launch(*COMMAND, "sweep", "study.toml", "--scheduler", address, "--out", "out")
     until(lambda: any(seed >= 2 for seed, _ in started()))
@@ -296,14 +303,69 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
     assert not Path("out").exists()
 
 
-def test_a_version_1_folder_opens_whole():
-    shutil.copytree(ROOT / "tests/stored/results-v1", "old")
+@pytest.mark.parametrize(("version", "figures"), [(1, 3), (2, 9)])
+def test_a_folder_of_each_version_opens_whole(version, figures):
+    shutil.copytree(ROOT / f"tests/stored/results-v{version}", "old")
     expected = pd.read_csv("old/results.csv")
     assert report("old").notices == []
     pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
-    assert len(list(Path("old/figures").glob("*.png"))) == 3
+    assert len(list(Path("old/figures").glob("*.png"))) == figures
 
     manifest = Path("old/study.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
     with pytest.raises(InputError, match="upgrade eh-gym"):
         Store(Path("old")).check_free_for(set(), overwrite=True)
+
+
+def test_a_damaged_agent_file_is_no_finished_run():
+    shutil.copytree(ROOT / "tests/stored/results-v2", "old")
+    store = Store(Path("old"))
+    run = next(run for run in store.manifest()["cases"][0]["runs"] if run["agent"] == "ppo")
+    assert store.is_finished(run["key"])
+    file = Path("old", store.record(run["key"])["agent_file"])
+    file.write_bytes(file.read_bytes()[:-1] + b"!")
+    assert not store.is_finished(run["key"])
+
+
+def test_the_limit_on_runs_is_checked_before_the_grids_are_built(monkeypatch):
+    built, model_case = [], study_file.model_case
+    monkeypatch.setattr(
+        study_file, "model_case", lambda **fields: built.append(1) or model_case(**fields)
+    )
+    grid = {"block_length": range(1, 301), "battery_capacity": range(1, 301)}
+    for study in ({"agents": "greedy", "grid": [grid] * 9}, {"agents": "random", "grid": grid}):
+        with pytest.raises(InputError, match="over the limit"):
+            read_study(study)
+    assert len(built) < 700
+
+
+def test_on_a_cluster_a_run_that_kills_its_worker_takes_no_other_with_it(launch):
+    Path("deadly.py").write_text(
+        "import os, time\nfrom eh_gym.agents import Greedy\n"
+        "def kills(problem):\n    time.sleep(0.3)\n    os._exit(3)\n"
+        "def fine(problem):\n    return Greedy(problem)\n"
+    )
+    address = scheduler(launch, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")
+    launch(*DASK, "worker", address, *LOOPBACK, "--nthreads", "4")
+    study = {"agents": ["deadly:kills", "deadly:fine"], "grid": {"scenario": "iid"}}
+    with pytest.warns(eh_gym.DataWarning, match="process died"):
+        frame = sweep(study, "out", scheduler=address, progress=False)
+    assert frame.failure.notna().tolist() == [True, False]
+
+
+def test_ctrl_c_while_the_command_starts_prints_no_traceback(launch):
+    Path("slow").mkdir()
+    Path("slow/gymnasium.py").write_text(
+        "import time\nprint('importing', flush=True)\ntime.sleep(60)"
+    )
+    for command in (COMMAND, [Path(sys.executable).with_name("eh-gym")]):
+        process = launch(
+            *command,
+            "bounds",
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": "slow"},
+        )
+        assert process.stdout.readline() == "importing\n"
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate()[1].strip(), process.returncode) == ("eh-gym: Stopped.", 130)

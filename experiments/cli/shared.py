@@ -1,0 +1,87 @@
+"""What the one-step commands share."""
+
+import traceback
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eh_gym import agents
+from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace, problem_options
+from eh_gym.experiments.running.cases import Case, chosen_link
+from eh_gym.experiments.running.entrants import Learner, Saved, find_entrant
+from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.model.laws.chain import Regimes
+from eh_gym.model.link import battery_capacity
+from eh_gym.scenarios import build_problem
+from eh_gym.scoring.score import problem_of
+from eh_gym.support.errors import InputError
+from eh_gym.traces.blocks import Blocks
+
+
+def case_and_trace(args: Namespace) -> tuple[Case, Blocks | None]:
+    blocks = chosen_blocks(args)
+    case = chosen_case(args, blocks)
+    print_trace(blocks, args.model)
+    return case, blocks
+
+
+def print_rows(rows: dict[str, str]) -> None:
+    """A row with no value is a heading."""
+    width = max(len(name) for name, value in rows.items() if value)
+    for name, value in rows.items():
+        print(f"{name:<{width}}  {value}".rstrip())
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"{path} exists; name another file with --out, or pass --overwrite.")
+
+
+@contextmanager
+def named_agent(
+    args: Namespace, seed: int, model: str = "iid"
+) -> Iterator[tuple[Any, Case, Blocks | None]]:
+    """The agent or pair that `args` name, and its case. A trace is fitted by `model` by default."""
+    entrant = find_entrant(args.agent, args.agent)
+    if isinstance(entrant, Learner):
+        raise InputError(
+            f"{args.agent} has to be trained first; give a file from eh-gym train, "
+            f"or {entrant.algorithm}-pretrained."
+        )
+    if isinstance(entrant, Saved) and not args.scenario:
+        case, blocks = _saved_case(args)
+    else:
+        args.model = args.model or (model if args.trace else None)
+        case, blocks = case_and_trace(args)
+    try:
+        with entrant.ready():
+            agent = entrant.make(case.problem, seed)[0]
+            if is_pair(agent) and not (
+                args.scenario or args.trace or any(problem_options(args).values())
+            ):
+                case = Case(args.agent, problem_of(agent[1]))
+            yield agent, case, blocks
+    except (InputError, BrokenPipeError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename == str(getattr(args, "out", None)):
+            raise  # Our own write, not the agent's fault.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(
+            f"The agent {args.agent} raised {error!r} at line {place.lineno} of {place.filename}."
+        ) from error
+
+
+def _saved_case(args: Namespace) -> tuple[Case, Blocks | None]:
+    """A saved agent brings its problem. One made for a fitted model keeps that on any trace."""
+    own = agents.load(args.agent).problem
+    if args.trace and Regimes.of(own.arrivals).rule is None:
+        return case_and_trace(args)
+    blocks, link = chosen_blocks(args), chosen_link(vars(args))
+    print_trace(blocks, "markov")
+    link = link and link.timed_by(blocks, args.block_length or own.block_length)
+    capacity = battery_capacity(args.battery_capacity, link)
+    problem = build_problem(problem=own, **problem_options(args) | {"battery_capacity": capacity})
+    return Case(args.agent, problem, link=link), blocks

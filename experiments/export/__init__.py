@@ -1,0 +1,1 @@
+"""A policy as tables, in a C file to flash."""

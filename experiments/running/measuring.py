@@ -1,0 +1,39 @@
+"""Scoring whatever an entrant made, by the best method that serves it."""
+
+from typing import Any
+
+import eh_gym
+from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import same_task
+from eh_gym.scoring.habits import is_stationary
+from eh_gym.scoring.layers import is_trace, on_each_base
+from eh_gym.scoring.player import Player
+from eh_gym.scoring.score import problem_of
+from eh_gym.support.errors import InputError
+
+
+def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
+    """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that."""
+    if is_pair(agent):
+        _check_env(problem, agent[1])
+        scored = eh_gym.score(agent[0], agent[1], seed % 2**31)
+        return {"throughput": scored.throughput, "error": scored.error, "method": "score"}
+    if not sampled and is_stationary(Player(problem, agent)):
+        return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
+    simulated = eh_gym.simulate(problem, agent, seed)
+    margin = simulated.interval[1] - simulated.throughput
+    return {"throughput": simulated.throughput, "error": margin, "method": "simulate"}
+
+
+def _check_env(problem: Problem, env: Any) -> None:
+    if any(on_each_base(env, is_trace)):
+        raise InputError(
+            "This pair's env replays a trace, which has no long-run figure to compare; "
+            "use eh_gym.score(policy, env), or pair the policy with the model's env."
+        )
+    if not same_task(own := problem_of(env), problem):
+        raise InputError(
+            f"This pair's env has another problem ({own}) than it is compared on ({problem}); "
+            "make the env for that problem, or choose the env's."
+        )

@@ -1,0 +1,1 @@
+"""The smallest battery that reaches a target throughput."""
