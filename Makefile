@@ -25,7 +25,7 @@ claims: .venv/.installed
 	$(BENCHMARKS).claims
 
 speed: .venv/.installed-dev
-	for name in envs solver traces runner; do $(BENCHMARKS).$$name || exit; done
+	for name in envs solver peers traces runner; do $(BENCHMARKS).$$name || exit; done
 
 notebooks: .venv/.installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace experiments/notebooks/*.ipynb

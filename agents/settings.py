@@ -54,7 +54,7 @@ def derive_settings(
 
 def _untuned(algorithm: str) -> Settings:
     """Budgets that take at least as long as the tuned ones."""
-    return Settings(algorithm, None, {"ppo": 51_200, "sac": 5_000}[algorithm], 1, {})
+    return Settings(algorithm, None, {"ppo": 51_200, "sac": 2_500}[algorithm], 1, {})
 
 
 def _tuned(algorithm: str, problem: Problem) -> Settings:
@@ -63,8 +63,8 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
     depth = max(0.3 / q, 1)
     # Short episodes keep every charge in view, not only those that the policy settles at.
     shaping = {"max_episode_steps": 96, "depth": depth}
-    # Regimes and gains are more to learn.
-    effort = 1 if problem.is_block_iid else 2
+    # In a very deep battery, what a charge is worth takes longer to show.
+    effort = min(max(round(depth / 100), 1), 4)
     network = {"net_arch": [64, 64], "activation_fn": "ReLU"}
     shared = {"gamma": 1 - q / 60, "learning_rate": 3e-3}
     if algorithm == "ppo":
@@ -80,13 +80,11 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
         return Settings(algorithm, shaping, effort * 192 * 16 * 256, 256, shared | own)
     own = {
         "n_steps": 4,
-        "batch_size": 256,
-        "buffer_size": 100_000,
+        "batch_size": 512,
+        "buffer_size": 200_000,
         "learning_starts": 0,
         "tau": 0.3,
         "ent_coef": 0.001 / depth ** (1 / 3),
         "policy_kwargs": network,
     }
-    return Settings(
-        algorithm, shaping, (5000 if problem.is_block_iid else 7000) * 128, 128, shared | own
-    )
+    return Settings(algorithm, shaping, 3000 * 256, 256, shared | own)

@@ -33,7 +33,7 @@ from eh_gym.support.fingerprint import Unknowable, fingerprint
 from eh_gym.support.randomness import global_generators
 
 SUITES = {"block": SCENARIOS, "markov": MARKOV_SCENARIOS}
-BUDGETS = {"block": 1_000_000, "markov": 2_000_000}
+BUDGET = 1_000_000
 SEEDS = 5
 SHOWN = ("ppo", "sac", "untrained", "ppo-untuned", "sac-untuned", "policy1")
 _OVERRUN = 1.02  # A learner may finish its last rollout.
@@ -175,26 +175,22 @@ class _Trainer(Entrant):
         return self._code.found if self._code else self._function
 
     def definition(self, problem: Problem) -> dict[str, Any]:
-        return {"train": self.name, "source_sha256": self._identity, "steps": _budget(problem)}
+        return {"train": self.name, "source_sha256": self._identity, "steps": BUDGET}
 
     def effort(self, problem: Problem) -> float:
-        return _budget(problem) / 10_000
+        return BUDGET / 10_000
 
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded() if self._code else nullcontext()
 
     def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
         name = next(name for name in ALL_SCENARIOS if scenario(name) == problem)
-        env_id, budget, before = (
-            View(problem, normalized=True).env_id,
-            _budget(problem),
-            ODOMETER.blocks,
-        )
+        env_id, before = View(problem, normalized=True).env_id, ODOMETER.blocks
         with global_generators(seed):
-            made = self._train(env_id, name, budget, seed)
-        if (played := ODOMETER.blocks - before) > _OVERRUN * budget:
+            made = self._train(env_id, name, BUDGET, seed)
+        if (played := ODOMETER.blocks - before) > _OVERRUN * BUDGET:
             warnings.warn(
-                f"It played {played:,} blocks, over the budget of {budget:,}, so it does not "
+                f"It played {played:,} blocks, over the budget of {BUDGET:,}, so it does not "
                 "compare.",
                 DataWarning,
                 stacklevel=2,
@@ -203,7 +199,3 @@ class _Trainer(Entrant):
             held = made.get_env() if hasattr(made, "get_env") else None
             made = made, gym.make(env_id, scenario=name) if held is None else held
         return made, {"steps": played}
-
-
-def _budget(problem: Problem) -> int:
-    return BUDGETS["block" if problem.is_block_iid else "markov"]

@@ -109,12 +109,16 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
             env = BlockVecEnv(settings.num_envs, problem=problem)
         else:
             env = gym.make(View(problem, normalized=True).env_id, problem=problem)
-        model = algorithm(env=env, seed=seed, **arguments)
+        # A warning ahead of a refusal would only bury it.
+        with warnings.catch_warnings(record=True) as advice:
+            model = algorithm(env=env, seed=seed, **arguments)
     except InputError:
         raise
     except Exception as error:  # Such as a MemoryError, from a huge buffer.
         reason = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"stable-baselines3 refused the settings: {reason}") from error
+    for each in advice:
+        warnings.warn(each.message, stacklevel=4)
     return model
 
 

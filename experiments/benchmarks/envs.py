@@ -15,12 +15,24 @@ from eh_gym.agents import train
 from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.experiments.benchmarks.timing import print_machine, take_turns
 
-_IDS = ("CartPole-v1", "BlockIIDEH-v0", "BlockIIDEHNormalized-v0")
+_IDS = (
+    "CartPole-v1",
+    "BlockIIDEH-v0",
+    "BlockIIDEHNormalized-v0",
+    "MarkovEH-v0",
+    "MarkovEHNormalized-v0",
+)
 
 
 def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
-    """A function that takes so many steps with random actions, drawn beforehand."""
-    env: Any = gym.make(name) if num_envs is None else gym.make_vec(name, num_envs)
+    """A function that takes so many steps with random actions, drawn beforehand.
+
+    `name` is an id, or a scenario of `MarkovEH-v0`.
+    """
+    env_id, options = (name, {}) if name in _IDS else ("MarkovEH-v0", {"scenario": name})
+    env: Any = (gym.make if num_envs is None else partial(gym.make_vec, num_envs=num_envs))(
+        env_id, **options
+    )
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = cycle([env.action_space.sample() for _ in range(1000 if num_envs is None else 16)])
@@ -35,8 +47,8 @@ def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
 
 
 def against_cartpole(num_envs: int | None, steps: int) -> None:
-    steppers = {name: stepper(name, num_envs) for name in _IDS}
-    times = take_turns({name: partial(run, steps) for name, run in steppers.items()}, 41)
+    steppers = {name: stepper(name, num_envs) for name in (*_IDS, *eh_gym.MARKOV_SCENARIOS[1:])}
+    times = take_turns({name: partial(run, steps) for name, run in steppers.items()}, 21)
     for name, taken in times.items():
         speed, ratio = steps * (num_envs or 1) / taken, times[_IDS[0]] / taken
         print(f"{num_envs or 1} x {name}: {speed:,.0f} steps/s, {ratio:.2f} times CartPole")

@@ -1,20 +1,15 @@
-"""`solve` beside QuantEcon's policy iteration at equal error, and its cost at extremes."""
+"""`solve` on the Markov scenarios, on many regimes, and at extremes."""
 
 import resource
-from itertools import count
-from typing import Any
+from functools import partial
 
 import numpy as np
-import scipy.sparse as sparse
-from quantecon.markov import DiscreteDP
 
 import eh_gym
-from eh_gym import Problem
-from eh_gym.experiments.benchmarks.timing import print_machine, seconds, take_turns
-from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym import Markov, Problem
+from eh_gym.experiments.benchmarks.timing import print_machine, seconds
 
-_ERROR = 3e-7
-_DISCOUNT = 1 - 1e-8
+_BRACKET = 1e-4
 _EXTREMES = (
     Problem(10_000, 1e6, {0: 0.7, 300: 0.3}),
     Problem(10_000, 1e-3, {0: 0.7, 1e-4: 0.3}),
@@ -24,48 +19,35 @@ _EXTREMES = (
 )
 
 
-def quantised(problem: Problem, points: int) -> Any:
-    """The MDP whose state is (leftover, arrival) and whose action is the next leftover."""
-    dynamics, capacity = Dynamics(problem, ARRAYS), problem.battery_capacity
-    levels: Any = problem.arrivals.levels(capacity)
-    grid, kinds = np.linspace(0, capacity, points), len(levels.values)
-    supplies = dynamics.supply(*dynamics.recharge(grid[:, None], levels.values)).ravel()
-    state, action = np.nonzero(grid <= supplies[:, None] + 1e-9)
-    supply, leftover = supplies[state], grid[action]
-    even = np.maximum(supply - leftover, 0) / dynamics.slots
-    first = np.maximum(even, dynamics.first_without_overflow(supply))
-    rewards = dynamics.reward(first, np.minimum(even, capacity - leftover))
-    following = (action[:, None] * kinds + np.arange(kinds)).ravel()
-    moves = sparse.csr_matrix(
-        (np.tile(levels.probabilities, len(state)), following, np.arange(len(state) + 1) * kinds)
-    )
-    return DiscreteDP(rewards, moves, _DISCOUNT, state, action)
+def chain(kind: str, count: int) -> Problem:
+    """A day of `count` phases, a random walk, or a random chain that is sparse or dense."""
+    rng, onward = np.random.default_rng(0), np.roll(np.eye(count), 1, axis=1)
+    means = 10 * (np.arange(count) + 1) / count
+    if kind == "cycle":
+        weights, means = onward, np.maximum(15 * np.sin(2 * np.pi * means / 10), 0)
+    elif kind == "walk":
+        weights = 8 * np.eye(count) + np.eye(count, k=1) + np.eye(count, k=-1)
+    else:
+        links = rng.random((count, count)) < (3 / count if kind == "sparse" else 1)
+        weights = onward + links * rng.random((count, count))
+    laws = [[0.5 * mean, mean, 1.5 * mean] for mean in means]
+    return Problem(4, 200, Markov(weights / weights.sum(axis=1)[:, None], laws))
 
 
-def _gain(model: Any) -> float:
-    return float(model.solve("policy_iteration").v.mean() * (1 - _DISCOUNT))
-
-
-def against_quantecon() -> None:
-    problem = eh_gym.scenario("default")
-    truth = eh_gym.solve(problem, 1e-9).throughput
-    # The first grid that is good enough. The smaller ones also get QuantEcon compiled.
-    for points in count(401, 200):
-        model = quantised(problem, points)
-        if (error := abs(_gain(model) - truth)) <= _ERROR:
-            break
-    solvers = {
-        f"QuantEcon on {points} points, not counting set-up": lambda: _gain(model),
-        "solve, as it comes": lambda: eh_gym.solve(problem).throughput,
-        f"solve, with a bracket of {_ERROR}": lambda: eh_gym.solve(problem, _ERROR).throughput,
+def markov() -> None:
+    problems = {name: eh_gym.scenario(name) for name in eh_gym.MARKOV_SCENARIOS}
+    problems |= {
+        f"{kind}, {count} regimes": chain(kind, count)
+        for kind in ("cycle", "walk", "sparse")
+        for count in (100, 1000)
     }
-    times = take_turns(solvers, 3)
-    for index, (name, taken) in enumerate(times.items()):
-        error = abs(solvers[name]() - truth) if index else error
-        print(
-            f"{name}: error {error:.1e}, {taken:.3f} s, "
-            f"{max(times.values()) / taken:.0f} times as fast"
-        )
+    for name, problem in (problems | {"dense, 100 regimes": chain("dense", 100)}).items():
+        print(f"{name}: {seconds(partial(eh_gym.solve, problem, _BRACKET)):.2f} s")
+    print_peak_memory()
+
+
+def print_peak_memory() -> None:
+    print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 
 
 def extremes() -> None:
@@ -73,10 +55,7 @@ def extremes() -> None:
         found = eh_gym.solve(problem)
         taken = seconds(lambda: eh_gym.solve(problem))  # noqa: B023
         print(f"{problem}: bracket {found.upper - found.lower:.1e}, {taken:.2f} s")
-    print(
-        "peak memory of this process: "
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB"
-    )
+    print_peak_memory()
     problem = eh_gym.scenario("default")
     for blocks in (100_000, 1_000_000):
         energies = problem.arrivals.sample(np.random.default_rng(0), blocks)
@@ -87,4 +66,4 @@ def extremes() -> None:
 if __name__ == "__main__":
     print_machine()
     extremes()
-    against_quantecon()
+    markov()

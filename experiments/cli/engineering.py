@@ -1,7 +1,6 @@
 """The commands that take an engineer from a log to a device: size and export."""
 
 import math
-import textwrap
 from argparse import Namespace
 from pathlib import Path
 
@@ -19,8 +18,6 @@ from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import write_atomically
-
-_WIDTH = 100
 
 
 def size(args: Namespace) -> None:
@@ -43,7 +40,7 @@ def size(args: Namespace) -> None:
     )
 
     if sizing.recommendation:
-        print(textwrap.fill(sizing.recommendation, _WIDTH), end="\n\n")
+        print(sizing.recommendation, end="\n\n")
     print_trace(blocks, "markov" if sizing.recommendation else args.model)
     print_rows(_size_rows(problem, sizing, traced=blocks is not None))
     if sizing.target > sizing.awgn_capacity:

@@ -94,7 +94,15 @@ def train(args: Namespace) -> None:
     # Find out now, and not after the training, if the folder cannot be written.
     path.parent.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=path.parent).close()
-    agent = agents.train(learner.algorithm, case.problem, args.seed, **learner.options)
+    try:
+        agent = agents.train(learner.algorithm, case.problem, args.seed, **learner.options)
+    except Exception as error:
+        if isinstance(error, InputError | OSError) or not args.set:
+            raise
+        reason = " ".join(str(error).split())
+        raise InputError(
+            f"Training failed ({reason:.200}); check --set {' '.join(args.set)}."
+        ) from error
     agent.save(path)
     print(f"Saved {path}.")
     _print_score(case.problem, agent, blocks, args.seed, sampled=False)

@@ -11,7 +11,6 @@ from eh_gym.experiments.reporting import style
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.sizing.battery import Sizing
-from eh_gym.experiments.sizing.recommendation import HELD_OUT
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
 AXIS_LABELS = {
@@ -199,16 +198,20 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
         found = (
             "not reached" if np.isnan(size) else tables.rounded_up(size) + " Wh" * bool(sizing.link)
         )
-        look: Any = style.series(index) | (
-            {"linewidth": 3, "zorder": 3} if policy == HELD_OUT else {}
+        look = style.series(index)
+        assumed = ", if independent" * (
+            policy in ("policy1", "optimal") and bool(sizing.recommendation)
         )
         ax.plot(
             units.energy(curve.battery_capacity),
             curve.throughput,
             line,
-            label=f"{policy}: {found}",
+            label=f"{policy}{assumed}: {found}",
             **look,
         )
+    if sizing.recommended > 0:
+        star: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zorder": 3}
+        ax.plot(units.energy(sizing.recommended), sizing.target, "*", label="recommended", **star)
     ax.axhline(sizing.target, color="black", linewidth=1, label="target")
     ax.axhline(
         sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label="boundless battery"

@@ -124,7 +124,7 @@ class Learner(Entrant):
     def effort(self, problem: Problem) -> float:
         settings = derive_settings(self.algorithm, problem, **self.options)
         usual = derive_settings(self.algorithm, problem, tuned=self.options["tuned"])
-        seconds = {"ppo": 15, "sac": 25}[self.algorithm] * (1 if problem.is_block_iid else 2)
+        seconds = {"ppo": 15, "sac": 30}[self.algorithm] * (1 if self.options["tuned"] else 2)
         return 3 + seconds * settings.steps / usual.steps
 
     def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:

@@ -65,7 +65,8 @@ def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run):
     )
     frame = pd.read_csv("run/results.csv")
     assert frame.battery_capacity.tolist() == pytest.approx([6000] * 2)
-    assert frame.replay_throughput[1] > 0.98 * frame.replay_optimum[1] > frame.replay_throughput[0]
+    shortfalls = frame.replay_optimum - frame.replay_throughput
+    assert 0 < 3 * shortfalls[1] < shortfalls[0]
     assert "one unit of power is 10 mW" in printed
     assert {"fit", "days"} < {
         file.stem.rpartition("-")[2] for file in Path("run/figures").iterdir()

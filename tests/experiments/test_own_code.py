@@ -186,6 +186,4 @@ def test_the_summarys_interval_covers_the_mean_of_many_seeds():
 
 
 def test_our_own_learners_keep_to_the_protocol():
-    ours = protocol.published()
-    for suite, names in protocol.SUITES.items():
-        assert ours[ours.scenario.isin(names)].steps.max() <= protocol.BUDGETS[suite]
+    assert 0 < protocol.published().steps.max() <= protocol.BUDGET
