@@ -38,7 +38,10 @@ class BlockAgent(ABC):
         deterministic: bool = False,
     ) -> tuple[Floats32, Any]:
         """(action, None) for one observation or a batch, as in stable-baselines3."""
-        return self._actions(observation, self.powers_given(*self._states(observation))), None
+        charge, conditions = self._states(observation)
+        if self.problem.is_block_iid:
+            return self._actions(observation, self.powers(charge, conditions.harvest)), None
+        return self._actions(observation, self.powers_given(charge, conditions)), None
 
     def _states(self, observation: Any) -> tuple[Floats, Conditions]:
         states = np.asarray(observation, np.float64)

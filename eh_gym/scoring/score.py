@@ -1,6 +1,7 @@
 """`score`: any policy's long-run regret, measured through the user's own environment."""
 
 import math
+import sys
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -142,13 +143,9 @@ def _in_the_long_run(
     fewest = warm_up + max(pieces * _SHORTEST_STRETCH * memory, _FEWEST_BLOCKS / tape.radios)
     most = max(_MOST_BLOCKS // tape.radios, 2 * warm_up)
     wanted = fewest
+    tape.extend(driver, 2 * pieces + 2, max_steps=sys.maxsize)  # No fewer give an interval at all.
     while True:
         tape.extend(driver, min(math.ceil(wanted), most), max_steps)
-        if tape.blocks < 2 * pieces + 2:
-            raise InputError(
-                f"{max_steps:,} steps made only {tape.blocks} blocks, too few to score; "
-                "raise max_steps."
-            )
         regret, margin, settled = estimate(problem, tape.fields, min(warm_up, tape.blocks // 2))
         # The optimum is known no better than its bracket, so a tiny regret need not be either.
         allowed = max(precision * regret - bracket, bracket)

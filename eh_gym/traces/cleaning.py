@@ -50,6 +50,8 @@ def dominant_share(values: Floats) -> tuple[int, float] | None:
     if len(values) < _FEWEST_READINGS or not (total := values.sum()) > 0:
         return None
     few = max(int(_FEW * len(values)), 2)
+    if 2 * few * values.max() <= total:
+        return None
     shares = np.cumsum(np.sort(np.partition(values, -few)[-few:])[::-1]) / total
     count = int(shares.searchsorted(0.5, "right"))
     return (count + 1, float(shares[count])) if count < few else None

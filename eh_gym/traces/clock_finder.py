@@ -16,7 +16,7 @@ from eh_gym.support.types import Floats
 from eh_gym.traces import timestamps as stamps
 from eh_gym.traces.delimiters import Row
 from eh_gym.traces.layout import Layout
-from eh_gym.traces.parsing import Kind
+from eh_gym.traces.parsing import Kind, usual_stamp
 from eh_gym.traces.text import fold
 
 _NO_CLOCK = re.compile(
@@ -139,7 +139,7 @@ class ClockFinder:
     def _dates(self) -> Iterator[tuple[Candidate, bool]]:
         """Each with whether it has the time of day too."""
         for index in self._texts:
-            if stamps.DATE_FIRST.match(first := str(self._cells[index][0])):
+            if stamps.DATE_FIRST.match(first := usual_stamp(self._cells[index][0])):
                 yield Candidate((index,), stamps.from_text), len(first) > 11
         year, month = self._part("year", (0, 2200)), self._part("month", (1, 12))
         day, ordinal = self._part("day", (1, 31)), self._part("day of year", (1, 367))
@@ -157,7 +157,9 @@ class ClockFinder:
 
     def _times_of_day(self, beside: tuple[int, ...]) -> Iterator[Candidate]:
         for index in self._texts:
-            if index not in beside and stamps.TIME_OF_DAY.fullmatch(str(self._cells[index][0])):
+            if index not in beside and stamps.TIME_OF_DAY.fullmatch(
+                usual_stamp(self._cells[index][0])
+            ):
                 yield Candidate((index,), stamps.from_time_of_day, "time of day")
         if (hour := self._part("hour", (0, 24))) is not None:
             finer = [self._part(part, (0, 60)) for part in ("minute", "second")]

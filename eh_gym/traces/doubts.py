@@ -18,6 +18,8 @@ def _differ(first: float, second: float) -> bool:
 
 
 def doubt_about_steps(spacing: Spacing, readings: Floats) -> str | None:
+    if spacing.is_regular:
+        return None
     known, durations = ~np.isnan(readings), spacing.durations()
     by_row, by_time = readings[known].mean(), np.average(readings[known], weights=durations[known])
     if not _differ(by_row, by_time):
@@ -31,11 +33,11 @@ def doubt_about_steps(spacing: Spacing, readings: Floats) -> str | None:
 
 
 def doubt_about_gaps(spacing: Spacing, readings: Floats, has_time_of_day: bool) -> str | None:
+    if not (spacing.gaps.any() or np.isnan(readings).any()):
+        return None
     edges, values = spacing.pieces(readings, "skip")
     changes = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
     starts, lengths = edges[changes[::2]], edges[changes[1::2]] - edges[changes[::2]]
-    if not len(starts):
-        return None
     span = edges[-1] - edges[0]
     skip, zero, hold = (spacing.mean(readings, choice) for choice in GAP_CHOICES)
     many = _effective_count(lengths) >= _MANY_GAPS and lengths.sum() > _MUCH_OF_THE_TIME * span

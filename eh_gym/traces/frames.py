@@ -38,7 +38,7 @@ def read_frame(given: pd.DataFrame | pd.Series, form: Format) -> Column:
         f"{name} time s" if each.dtype.kind == "m" else name
         for name, each in zip(names, columns, strict=True)
     ]
-    if form.column is None and frame.shape[1] == 1:
+    if form.column is None and (frame.shape[1] == 1 or names[1:] == [""] != names[:1]):
         form = replace(form, column=0)
     table = _collector(names, [column[:SAMPLE_ROWS] for column in columns], form)
     for start in range(0, len(frame), _ROWS_AT_ONCE):
@@ -122,7 +122,7 @@ def read_json(path: Path, encoding: str, form: Format) -> Column:
         except ValueError:
             document = [json.loads(line) for line in text.splitlines() if line.strip()]
         tables = sorted(_tables(document), key=len, reverse=True)
-    except (ValueError, RecursionError):
+    except (ValueError, TypeError, RecursionError):
         raise InputError("it starts as JSON but is not valid JSON; export it again.") from None
     failures, found = [], []
     for table in tables:
@@ -143,7 +143,16 @@ def read_json(path: Path, encoding: str, form: Format) -> Column:
 
 
 def _tables(node: Any) -> Iterable[pd.DataFrame]:
-    if isinstance(node, dict):
+    if isinstance(node, dict) and {"columns", "data"} <= set(node):  # As pandas splits a frame.
+        yield pd.DataFrame(node["data"], columns=node["columns"]).assign(**{"": node.get("index")})
+    elif isinstance(node, dict):
+        for key, each in node.items():
+            if (
+                isinstance(each, dict)
+                and _is_flat([*each.values()])
+                and all(name[:4].isdigit() for name in each)
+            ):
+                yield pd.DataFrame({key: each.values(), "": each.keys()})  # Readings by their time.
         lists = {
             key: each for key, each in node.items() if isinstance(each, list) and _is_flat(each)
         }

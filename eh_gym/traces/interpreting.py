@@ -14,6 +14,7 @@ from eh_gym.traces.ordering import put_in_order
 from eh_gym.traces.spacing import Spacing, filled, resampled
 from eh_gym.traces.trace import Trace
 
+_MOSTLY = 0.5
 _NIGHT_OFFSET = 0.1  # Of the peak: a reading further below zero is no sensor's offset.
 
 
@@ -42,7 +43,7 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
             "or average readings with samples_per_block."
         )
     readings = column.readings
-    spacing = Spacing(clock.values if clock else np.arange(max(len(readings), 2.0)))
+    spacing = Spacing(clock.values if clock else np.arange(float(max(len(readings), 2))))
     _report_gaps(column, spacing, meaning.gaps)
     running_total = meaning.cumulative is None and _looks_like_a_total(column)
     negative = 0 if meaning.cumulative else _zero_negatives(column)
@@ -59,7 +60,7 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
     if doubt := steps_doubt or gaps_doubt:
         column.alerts.append(doubt[0].upper() + doubt[1:])
     spacing, readings = _on_the_chosen_clock(spacing, readings, meaning)
-    if not running_total and (few := cleaning.dominant_share(readings[~np.isnan(readings)])):
+    if not running_total and (few := cleaning.dominant_share(_present(readings))):
         column.alerts.append(
             f"{few[0]:,} reading(s), up to {np.nanmax(readings):g}, hold {few[1]:.0%} of the "
             "energy. They stay; if they are glitches, list them under missing."
@@ -77,6 +78,11 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
         places=spacing.places if spacing.gaps.any() else None,
         doubt=doubt,
     )
+
+
+def _present(readings: Floats) -> Floats:
+    absent = np.isnan(readings)
+    return readings[~absent] if absent.any() else readings
 
 
 def _blank_codes(column: Column, codes: list[float]) -> None:
@@ -111,6 +117,12 @@ def _report_gaps(column: Column, spacing: Spacing, chosen: str | None) -> None:
             f"{spacing.step:.4g}{unit}."
         )
     if chosen in ("zero", "hold"):
+        longest = np.diff(spacing.times).max() if gaps.size else 0
+        if longest > _MOSTLY * np.ptp(spacing.times):
+            column.alerts.append(
+                f"One gap is {longest / np.ptp(spacing.times):.0%} of the log's time, and was "
+                "filled; check its clock."
+            )
         meant = "zero" if chosen == "zero" else "the last reading"
         column.notes.append(f"Gaps and missing readings were taken as {meant}.")
 
@@ -126,7 +138,7 @@ def _looks_like_a_total(column: Column) -> bool:
         column.alerts.append(
             "The last reading is the sum of the others; if it is a total, remove it."
         )
-    if found := cleaning.is_running_total(readings[~np.isnan(readings)]):
+    if found := cleaning.is_running_total(_present(readings)):
         column.alerts.append(
             "The column looks like a meter's running total; set cumulative to difference it."
         )

@@ -1,5 +1,7 @@
 """Putting rows in time order, on a clock that runs evenly through seams and summer time."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,7 @@ _FORWARD = (
 )
 _BACK = ((10, range(25, 32)), (11, range(1, 8)), (4, range(1, 8)))
 _LATEST_CHANGE = 4  # The hour by which every change is over.
+_MOST_CHANGES = 10_000
 _COARSE = 0.3  # The share of repeated stamps from which the clock is slower than the logger.
 _MOST_CONFLICTS = 0.2
 
@@ -33,8 +36,11 @@ def put_in_order(column: Column) -> None:
     """Leaves `column` with times that rise strictly, or with none."""
     assert column.times
     times, readings, alerts = column.times.values, column.readings, column.alerts
+    _blank_stray_times(times)
     if (unreadable := np.isnan(times)).any():
-        alerts.append(f"{unreadable.sum():,} row(s) have no readable time, and were left out.")
+        alerts.append(
+            f"{unreadable.sum():,} row(s) have an unreadable or stray time, and were left out."
+        )
         times, readings = times[~unreadable], readings[~unreadable]
     steps = np.diff(times)
     if not (usual := usual_step(steps)):
@@ -49,13 +55,24 @@ def put_in_order(column: Column) -> None:
         column.notes.append(
             f"The clock changes to or from summer time {changes} time(s), which is no gap."
         )
-    steps = np.diff(times)
+    np.subtract(times[1:], times[:-1], out=steps)
     if (steps == 0).mean() > _COARSE and not (steps < 0).any():
         times = _spread(times, usual)
         alerts.append("Rows share their timestamps, and were spread evenly between them.")
     elif (steps <= 0).any():
         times, readings = _sorted(times, readings, alerts)
     column.times, column.readings = column.times._replace(values=times), readings
+
+
+def _blank_stray_times(times: Floats) -> None:
+    """A clock that has lost its time writes one such as 1970, between rows that belong together."""
+    steps = np.diff(times)
+    leaps = np.flatnonzero((steps > _YEAR) | (steps < -_YEAR))[:_MOST_CHANGES]
+    for away, back in pairwise(leaps.tolist()):
+        lost = times[away + 1 : back + 1]
+        returns = abs(times[back + 1] - times[away]) < min(abs(steps[[away, back]])) / 100
+        if returns and len(lost) <= max(len(times) // 50, 1):
+            lost[:] = np.nan
 
 
 def _shift_after(times: Floats, rows: list[int], amounts: list[float]) -> None:
@@ -65,7 +82,7 @@ def _shift_after(times: Floats, rows: list[int], amounts: list[float]) -> None:
 
 def _join_typical_year(times: Floats, steps: Floats, usual: float) -> None:
     """A typical year takes each month from another year, and has no leap day."""
-    jumps = np.flatnonzero(abs(steps - usual) >= DAY)
+    jumps = np.flatnonzero((steps >= usual + DAY) | (steps <= usual - DAY))
     if len(jumps) > 13:
         return
     excess, following = steps[jumps] - usual, pd.to_datetime(times[jumps + 1], unit="s")
@@ -82,10 +99,9 @@ def _undo_summer_time(times: Floats, steps: Floats, usual: float) -> int:
     """Returns how many changes there were."""
     rows, amounts, done = [], [], set()
     if usual <= _HOUR:
+        odd = np.flatnonzero(steps != usual)
         for jump, sundays in ((_HOUR, _FORWARD), (-_HOUR, _BACK)):
-            for row in np.flatnonzero(abs(steps - usual - jump) < min(usual, _HOUR) / 2)[
-                :10_000
-            ].tolist():
+            for row in odd[abs(steps[odd] - usual - jump) < usual / 2][:_MOST_CHANGES].tolist():
                 when = pd.Timestamp(times[row] + 1.5 * usual, unit="s")  # Just after the change.
                 on_time = when.weekday() == 6 and 1 <= when.hour <= _LATEST_CHANGE
                 if (

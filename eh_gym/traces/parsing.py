@@ -28,6 +28,9 @@ CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([+-])(\d\d):
 _TIME = re.compile(
     rf"(?:{DATE})(?:[t_ ]+{CLOCK}(?: [a-z]+)?)?|{CLOCK}|\d{{8}}[:t_ -]\d\d:?\d\d(?::?\d\d)?z?", re.I
 )
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.I)
+_YEAR_LAST = re.compile(r"^([a-z]{3} \d\d?) (\d\d?:[\d:.]+)(?: [a-z]+)? (\d{4})$", re.I)
+_INTERVAL_END = re.compile(r"(?<=:\d\d)( - \d[\d./-]*( \d\d?)?:[\d:]+|(\.\d+)?/\d{4}-[\d:.TZ+-]+)$")
 _PREFIXES = {
     "": 1,
     "k": 1e3,
@@ -78,7 +81,7 @@ def kind(cell: str) -> Kind:
     cell = _plain(cell)
     if cell.lower() in MISSING_WORDS:
         return Kind.MISSING
-    if _TIME.fullmatch(cell):
+    if _TIME.fullmatch(usual_stamp(cell) if ":" in cell or cell[:1].isalpha() else cell):
         return Kind.TIME
     cell = split_unit(cell)[0]
     if _NUMBER.fullmatch(cell) and any(_number(cell, mark) is not None for mark in ".,"):
@@ -127,6 +130,13 @@ def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | N
         f"in {marked[0]!r} the mark may set off decimals or thousands; "
         "set decimal to ',' or to '.'."
     )
+
+
+def usual_stamp(cell: str) -> str:
+    """Without a weekday or the end of an interval, and with the year beside the date."""
+    cell = _WEEKDAY.sub("", cell)
+    cell = _YEAR_LAST.sub(r"\1 \3 \2", " ".join(cell.split()))
+    return _INTERVAL_END.sub("", cell)
 
 
 def cell_text(cell: object) -> str:

@@ -26,6 +26,7 @@ class Spacing:
         usual: The median step.
         step: The longest that is no gap: the usual one, unless the log is not `even`.
         gaps: For each step, whether rows are absent in it.
+        is_regular: Whether all the other steps are the usual one, give or take some jitter.
     """
 
     def __init__(self, times: Floats) -> None:
@@ -46,6 +47,10 @@ class Spacing:
                 usual_step(paced) if second_pace else 0,
             )
         self.gaps: Flags = steps > (_GAP if self.even else _GAP_IF_UNEVEN) * self.step
+        steps -= self.usual
+        self.is_regular = bool(
+            (self.gaps | (np.abs(steps, out=steps) <= _JITTER * self.usual)).all()
+        )
 
     @cached_property
     def places(self) -> Indices:

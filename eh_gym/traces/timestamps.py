@@ -12,7 +12,7 @@ import pandas as pd
 
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.types import Floats
-from eh_gym.traces.parsing import CLOCK, DATE, to_number
+from eh_gym.traces.parsing import CLOCK, DATE, to_number, usual_stamp
 
 DATE_FIRST = re.compile(rf"(?:{DATE}|\d{{8}})(?=$|[t_ :-])", re.I)
 TIME_OF_DAY = re.compile(CLOCK, re.I)
@@ -77,6 +77,8 @@ def from_text(cells: Any) -> Floats:
     if _PLAIN_ISO.fullmatch(cells[0]) and _PLAIN_ISO.fullmatch(cells[-1]):
         with suppress(ValueError):
             return seconds_of(pd.to_datetime(cells, format="ISO8601"))[None]
+    if usual_stamp(cells[0]) != cells[0]:
+        cells = [usual_stamp(cell) for cell in cells]
     cut = _date_length(cells[0])
     if cut == 10 == _date_length(cells[-1]) == _date_length(cells[len(cells) // 2]):
         both = _in_two_parts([(cell[:cut], cell[cut:]) for cell in cells])

@@ -1,16 +1,17 @@
-"""Train PPO in plain stable-baselines3, and print its gap to the upper bound.
+"""Train PPO in plain stable-baselines3, and print its gap and its regret.
 
 Usage: python train_sb3.py [STEPS]
 """
 
 import sys
 
+import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
 import eh_gym
-from eh_gym.agents import FromNormalized, Policy1
+from eh_gym.agents import Policy1
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 problem = eh_gym.scenario("default")
@@ -32,7 +33,5 @@ model = PPO(
 )
 model.learn(steps)
 
-upper, optimum = eh_gym.bounds(problem).upper, eh_gym.solve(problem).throughput
-for name, agent in {"Policy 1": Policy1(problem), "PPO": FromNormalized(model, problem)}.items():
-    throughput = eh_gym.evaluate(problem, agent).throughput
-    print(f"{name}: regret {1 - throughput / optimum:.2%}, gap {upper - throughput:.4f} bits")
+print("Policy 1:", eh_gym.score(Policy1(problem), gym.make("BlockIIDEH-v0", problem=problem)))
+print("PPO:", eh_gym.score(model))

@@ -1,4 +1,4 @@
-# PPO for rl-baselines3-zoo. docs/agents.md has the command.
+# PPO for rl-baselines3-zoo. docs/libraries.md has the command.
 BlockIIDEHNormalized-v0:
   policy: MlpPolicy
   n_timesteps: 500000

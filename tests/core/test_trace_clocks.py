@@ -143,6 +143,12 @@ def test_serial_dates_keep_their_step(decimals):
     assert (trace.interval, trace.notes, trace.blocks().time_of_day[6]) == (600, (), 3600)
 
 
+def test_a_stray_time_makes_no_gap_of_decades():
+    whole = log(TWO_DAYS)
+    stray = whole.set_axis(whole.index.where(np.arange(48) != 27, pd.Timestamp(0)))
+    assert read(stray, gaps="zero").readings.tolist() == TWO_DAYS.tolist()
+
+
 def test_a_total_is_differenced_by_time():
     totals = log(800 + TWO_DAYS.cumsum())
     sparse = totals[(TWO_DAYS > 0) | (np.arange(48) % 47 == 0)]
@@ -260,6 +266,8 @@ WRITERS = {
     "lists.json": lambda table, path: Path(path).write_text(
         json.dumps({"hourly": table.reset_index().to_dict("list")}, default=str)
     ),
+    "columns.json": lambda table, path: table.to_json(path, date_format="iso"),
+    "split.json": lambda table, path: table.to_json(path, orient="split", date_format="iso"),
     "units.csv": lambda table, path: table.map(
         lambda w: f"{w / 1000:g} kW" if w > 500 else f"{w:g}W"
     ).to_csv(path),

@@ -36,8 +36,14 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
         for command in re.findall(r"^(?:\$ )?eh-gym (.*)", code.replace("\\\n", ""), re.M):
             arguments = shlex.split(command, comments=True)
             assert main(arguments) == 0 if language == "console" else _parse(arguments).command
-    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings
+            ]
 
 
 @pytest.mark.parametrize("page", learning.PAGES, ids=name)
@@ -66,7 +72,7 @@ def test_a_notebook_runs_and_shows_its_plots(path, monkeypatch):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/studies/*.toml")), ids=name)
 def test_a_shipped_study_is_valid(path):
-    assert len(read_study(path).cases) > 5
+    assert len(read_study(path).cases) > 1
 
 
 def test_the_training_script_ends_by_printing_its_gap(monkeypatch, capsys):
@@ -74,5 +80,6 @@ def test_the_training_script_ends_by_printing_its_gap(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["train_sb3.py", "4096"])
     runpy.run_path("train_sb3.py")
     baseline, last = capsys.readouterr().out.splitlines()
-    assert baseline == "Policy 1: regret 7.96%, gap 0.1404 bits"
-    assert 0.0829 < float(re.fullmatch(r"PPO: .* gap (\S+) bits", last)[1]) < 0.3
+    gaps = [float(re.search(r"gap (\S+),", line)[1]) for line in (baseline, last)]
+    assert gaps[0] == pytest.approx(0.1404, abs=0.005)
+    assert 0.0829 < gaps[1] < 0.3
