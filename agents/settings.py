@@ -53,7 +53,7 @@ def derive_settings(
 
 
 def _untuned(algorithm: str) -> Settings:
-    """Budgets that take at least as long as the tuned ones."""
+    """Budgets that take about as long as the tuned ones, or longer."""
     return Settings(algorithm, None, {"ppo": 51_200, "sac": 2_500}[algorithm], 1, {})
 
 
@@ -79,12 +79,12 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
         }
         return Settings(algorithm, shaping, effort * 192 * 16 * 256, 256, shared | own)
     own = {
-        "n_steps": 4,
+        "n_steps": 4 * effort,
         "batch_size": 512,
         "buffer_size": 200_000,
         "learning_starts": 0,
         "tau": 0.3,
-        "ent_coef": 0.001 / depth ** (1 / 3),
+        "ent_coef": effort * 0.001 / depth ** (1 / 3),
         "policy_kwargs": network,
     }
     return Settings(algorithm, shaping, 3000 * 256, 256, shared | own)

@@ -135,11 +135,10 @@ def _group_parts(settings: Settings, group: int, network: dict[str, Any]) -> dic
         parts = {"replay_buffer_class": GroupReplayBuffer, "replay_buffer_kwargs": returns}
         parts |= {"policy": GroupSACPolicy, "policy_kwargs": network | {"group": group}}
     # They only work together.
-    return (
-        {}
-        if (set(parts) - {"policy_kwargs"}) & set(given) or given.get("optimize_memory_usage")
-        else parts
-    )
+    if (set(parts) - {"policy_kwargs"}) & set(given) or given.get("optimize_memory_usage"):
+        return {}
+    # SAC's n_steps goes to the buffer; SB3 would warn that it ignores its own.
+    return parts | ({"n_steps": 1} if settings.algorithm == "sac" else {})
 
 
 @dataclass(frozen=True)
