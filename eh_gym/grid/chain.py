@@ -40,8 +40,13 @@ class Chain:
         """The whole step, with the states in order of charge, as `values.T.ravel()` has them."""
         if len(self.moves) == 1:
             return self.moves[0]
-        by_charge = np.arange(np.prod(self.shape)).reshape(self.shape).T.ravel()
-        return (self.switches()[by_charge] @ self.all_moves)[:, by_charge].sorted_indices()
+        regimes, nodes = self.shape
+        moves, switching = self.all_moves.tocoo(), self.switching.toarray()
+        (entered, source), target = np.divmod(moves.row, nodes), moves.col % nodes
+        left, move = np.nonzero(switching[:, entered])
+        chances = switching[left, entered[move]] * moves.data[move]
+        places = source[move] * regimes + left, target[move] * regimes + entered[move]
+        return sparse.csr_array((chances, places), shape=(regimes * nodes,) * 2)
 
 
 def side_by_side(blocks: list[Any]) -> Any:

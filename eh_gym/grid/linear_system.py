@@ -14,7 +14,7 @@ from eh_gym.support.types import Floats
 MOST_CYCLES = 12
 _RESTART = 60
 _MOST_STORED = 5 * 10**7  # Entries of GMRES's basis: 400 MB.
-_DENSE_SIZE = 400
+DENSE_SIZE = 400
 _CHEAP_OPERATIONS = 1e8
 _MOST_FACTOR_ENTRIES = 5e7
 
@@ -28,13 +28,14 @@ class LinearSystem:
     """
 
     def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix.tocsr()
         size = matrix.shape[0]
         self._dense: Any = None
         self._factors: Any = None
-        if size <= _DENSE_SIZE or (size <= 3 * _DENSE_SIZE and matrix.nnz > size**2 / 10):
-            self._dense = scipy.linalg.lu_factor(matrix.toarray())
+        is_dense = isinstance(matrix, np.ndarray)
+        if is_dense or size <= DENSE_SIZE or (size <= 3 * DENSE_SIZE and matrix.nnz > size**2 / 10):
+            self._dense = scipy.linalg.lu_factor(matrix if is_dense else matrix.toarray())
             return
+        self._matrix = matrix.tocsr()
         below, above = (_reach(form) for form in (self._matrix, matrix.T.tocsr()))
         self._can_factor = below.sum() + above.sum() <= _MOST_FACTOR_ENTRIES
         if self._can_factor and below @ above <= _CHEAP_OPERATIONS:

@@ -7,7 +7,7 @@ import scipy.sparse as sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from eh_gym.grid.chain import Chain
-from eh_gym.grid.linear_system import LinearSystem
+from eh_gym.grid.linear_system import DENSE_SIZE, LinearSystem
 from eh_gym.grid.regime_system import RegimeSystem, anchors
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices
@@ -37,6 +37,10 @@ class AverageReward:
         self._system: RegimeSystem | LinearSystem
         if isinstance(chain, Chain):
             self._system = RegimeSystem(chain)
+        elif size <= DENSE_SIZE:  # Sparse arithmetic would cost more than the solution.
+            matrix = np.eye(size) - chain.toarray()
+            matrix[np.arange(size), self._pins[self._classes]] += 1
+            self._system = LinearSystem(matrix)
         else:
             gains = anchors(np.ones(size), self._pins[self._classes])
             self._system = LinearSystem(sparse.eye_array(size) - chain + gains)
