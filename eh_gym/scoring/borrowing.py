@@ -20,8 +20,8 @@ _BUFFERS = ("_seeds", "_options", "reset_infos")
 
 
 @contextmanager
-def borrowed(env: Any) -> Iterator[bool]:
-    """Yields whether `env` normalises observations by statistics that have seen nothing yet."""
+def borrowed(env: Any) -> Iterator[list[float]]:
+    """Yields, for each layer that normalises observations, how many its statistics have seen."""
     remote = in_workers(env, _lend_in_a_worker)
     local = layers(env)
     # The object that holds the workers' pipes cannot be copied; only its buffers change.
@@ -33,7 +33,7 @@ def borrowed(env: Any) -> Iterator[bool]:
     seen = shared.copy() if isinstance(shared, np.ndarray) else None
     loan = _Loan(local, also_keep=pipes)
     try:
-        yield loan.blank_statistics or any(remote or [])
+        yield loan.counts + [count for counts in remote or [] for count in counts]
     finally:
         loan.give_back()
         if pipes is not None:
@@ -45,10 +45,10 @@ def borrowed(env: Any) -> Iterator[bool]:
                 shared[...] = seen
 
 
-def _lend_in_a_worker(base: HasRadio) -> bool:
+def _lend_in_a_worker(base: HasRadio) -> list[float]:
     loan = _Loan([*wrappers_around(base), base])
     setattr(base, _LOAN, loan)
-    return loan.blank_statistics
+    return loan.counts
 
 
 def _give_back_in_a_worker(base: HasRadio) -> None:
@@ -62,7 +62,7 @@ class _Loan:
         memo = {id(each): each for each in fixed}
         for layer, attributes in self._originals:
             vars(layer).update({name: _copied(value, memo) for name, value in attributes.items()})
-        self.blank_statistics = False
+        self.counts: list[float] = []
         for layer in lent:
             self._freeze_statistics(layer)
             _silence_recording(layer)
@@ -71,10 +71,11 @@ class _Loan:
         """A policy is judged under the normalisation that it ended its training with."""
         own = vars(layer)
         statistics = own.get("obs_rms") if own.get("norm_obs", True) else None
+        if statistics is None:
+            return
         first = next(iter(statistics.values())) if isinstance(statistics, dict) else statistics
-        if getattr(first, "count", 1) < 1:
-            self.blank_statistics = True
-        elif statistics is not None:
+        self.counts.append(getattr(first, "count", 1))
+        if self.counts[-1] >= 1:
             own.update(
                 {name: False for name in ("training", "_update_running_mean") if name in own}
             )

@@ -15,7 +15,8 @@ from eh_gym.optimum.losses import losses_for
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats
 
-STRETCHES = 32
+_STRETCHES = 32
+_FEWEST_TO_COMPARE = 4  # Stretches of one radio, where radios cannot be compared with each other.
 _WARM_UP_SHARE = 1 / 8
 _DEPENDENT = 0.35  # The correlation of neighbouring stretches that 32 independent ones rarely show.
 _CRUMBS = 1e-6  # Of the battery: changes of charge that float32 actions can cause.
@@ -28,14 +29,23 @@ class Estimate(NamedTuple):
     """Whether the charge has stopped drifting, and the stretches look independent."""
 
 
-def estimate(problem: Problem, tape: Floats, warm_up: int) -> Estimate:
-    """`tape` is a radio's, as an array by field, radio and block."""
+def stretches_each(radios: int, alike: bool) -> int:
+    pieces = -(-_STRETCHES // radios)
+    return pieces if alike else max(pieces + 1, _FEWEST_TO_COMPARE)
+
+
+def estimate(problem: Problem, tape: Floats, warm_up: int, alike: bool) -> Estimate:
+    """`tape` is an array by field, radio and block.
+
+    Unless the radios are `alike`, the regret is the mean of theirs, and only differences within a
+    radio count as noise.
+    """
     losses = losses_for(problem)
     supply, reward, leftover, gain, *regimes = tape
     conditions = Conditions(None, gain, *(each.astype(np.intp) for each in regimes))
     best, stored = losses.best_and_stored(supply, leftover, conditions)
     radios, blocks = supply.shape
-    pieces = -(-STRETCHES // radios)
+    pieces, kinds = stretches_each(radios, alike), 1 if alike else radios
     length = (blocks - max(warm_up, int(_WARM_UP_SHARE * blocks), 1)) // pieces
 
     def by_stretch(series: Floats) -> Floats:
@@ -49,23 +59,30 @@ def estimate(problem: Problem, tape: Floats, warm_up: int) -> Estimate:
         if len(chain.laws) > 1:
             means = np.array([law.limited_mean(min(chain.ceiling, 1e12)) for law in chain.laws])
             lucks.append(means[regime] - means @ chain.stationary)
-    regret, margin = _regressed(loss, [by_stretch(luck).mean(axis=1) for luck in lucks])
+    controls = [by_stretch(luck).mean(axis=1) for luck in lucks]
+    regret, margin = _regressed(loss, controls, kinds)
     charges = by_stretch(leftover) / problem.battery_capacity
     drift, noise = mean_and_margin(charges[:, -1] - charges[:, 0])
     steady = abs(drift) <= 2 * noise + _CRUMBS
-    return Estimate(
-        regret, margin, steady and _independent(charges.mean(axis=1).reshape(radios, -1))
-    )
+    levels = charges.mean(axis=1).reshape(kinds, -1)
+    # Taking off each radio's own level would hide a regime that outlasts the run.
+    slow = [levels - levels.mean(axis=1, keepdims=True), *([] if alike else controls[1:])]
+    mixed = all(_independent(each.reshape(radios, -1)) for each in slow)
+    return Estimate(regret, margin, steady and mixed)
 
 
-def _regressed(samples: Floats, controls: list[Floats]) -> tuple[float, float]:
-    """The mean of `samples` where the controls are at their true mean of zero, and its margin."""
+def _regressed(samples: Floats, controls: list[Floats], kinds: int) -> tuple[float, float]:
+    """The mean of `samples` where the controls are at their true mean of zero, and its margin.
+
+    The samples are of so many `kinds`, one after the other, and each kind has its own mean.
+    """
     varied = [each / each.std() for each in controls if each.std() > 1e-12]
-    design = np.column_stack([np.ones(len(samples)), *varied])
+    design = np.column_stack([np.eye(kinds).repeat(len(samples) // kinds, axis=0), *varied])
     weights = np.linalg.pinv(design, rcond=1e-8)
     fitted, freedom = weights @ samples, len(samples) - design.shape[1]
-    variance = ((samples - design @ fitted) ** 2).sum() / freedom * (weights[0] @ weights[0])
-    return float(fitted[0]), float(stdtrit(freedom, 0.975) * np.sqrt(variance))
+    of_mean = weights[:kinds].mean(axis=0)
+    variance = ((samples - design @ fitted) ** 2).sum() / freedom * (of_mean @ of_mean)
+    return float(of_mean @ samples), float(stdtrit(freedom, 0.975) * np.sqrt(variance))
 
 
 def _independent(means: Floats) -> bool:

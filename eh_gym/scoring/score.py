@@ -18,7 +18,7 @@ from eh_gym.optimum.losses import losses_for
 from eh_gym.optimum.offline import offline_optimum
 from eh_gym.scoring.borrowing import borrowed
 from eh_gym.scoring.driving import Driver, single_spaces
-from eh_gym.scoring.estimate import STRETCHES, estimate
+from eh_gym.scoring.estimate import estimate, stretches_each
 from eh_gym.scoring.layers import is_trace, on_each_base
 from eh_gym.scoring.policies import evaluating
 from eh_gym.scoring.suitability import check_model_for_env
@@ -96,8 +96,8 @@ def score(
     )
     problem = problem_of(env)
     check_model_for_env(problem, policy, single_spaces(env), env)
-    with global_generators(seed), evaluating(policy), borrowed(env) as blank_statistics:
-        if blank_statistics:
+    with global_generators(seed), evaluating(policy), borrowed(env) as counts:
+        if min(counts, default=1) < 1:
             warnings.warn(
                 "This env normalises observations by statistics that are still blank; for the "
                 "policy's true score, pass the env that it trained on, or load its statistics.",
@@ -107,7 +107,7 @@ def score(
         driver = Driver(policy, env, deterministic)
         if any(on_each_base(env, is_trace)):
             return _on_a_trace(driver, env, problem, seed)
-        return _in_the_long_run(driver, env, problem, seed, precision, max_steps)
+        return _in_the_long_run(driver, env, problem, seed, precision, max_steps, len(counts))
 
 
 def policy_env(policy: Any, env: Any) -> Any:
@@ -130,7 +130,13 @@ def problem_of(env: Any) -> Problem:
 
 
 def _in_the_long_run(
-    driver: Driver, env: Any, problem: Problem, seed: int, precision: float, max_steps: int
+    driver: Driver,
+    env: Any,
+    problem: Problem,
+    seed: int,
+    precision: float,
+    max_steps: int,
+    normalisers: int,
 ) -> Score:
     solution = losses_for(problem).solution
     bracket = max(solution.upper - solution.throughput, solution.throughput - solution.lower)
@@ -139,14 +145,18 @@ def _in_the_long_run(
     check_separate_luck(env)
     tape = Tape(env)
     memory = 1 / critical_point(problem)[1]
-    warm_up, pieces = math.ceil(_WARM_UP * memory), math.ceil(STRETCHES / tape.radios)
+    # Envs that each keep their own statistics differ for good, and no longer run averages that out.
+    alike = tape.radios == 1 or normalisers < tape.radios
+    warm_up, pieces = math.ceil(_WARM_UP * memory), stretches_each(tape.radios, alike)
     fewest = warm_up + max(pieces * _SHORTEST_STRETCH * memory, _FEWEST_BLOCKS / tape.radios)
     most = max(_MOST_BLOCKS // tape.radios, 2 * warm_up)
     wanted = fewest
     tape.extend(driver, 2 * pieces + 2, max_steps=sys.maxsize)  # No fewer give an interval at all.
     while True:
         tape.extend(driver, min(math.ceil(wanted), most), max_steps)
-        regret, margin, settled = estimate(problem, tape.fields, min(warm_up, tape.blocks // 2))
+        regret, margin, settled = estimate(
+            problem, tape.fields, min(warm_up, tape.blocks // 2), alike
+        )
         # The optimum is known no better than its bracket, so a tiny regret need not be either.
         allowed = max(precision * regret - bracket, bracket)
         settled = settled and tape.blocks >= min(fewest, most)

@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -272,6 +273,24 @@ def test_on_a_trace_it_is_the_replay_against_hindsight():
 def test_what_cannot_be_scored_truly_is_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         score(*arguments())
+
+
+def test_envs_with_their_own_statistics_are_averaged_without_delay():
+    def with_spread(spread):
+        env = wrappers.NormalizeObservation(gym.make(RAW))
+        env.obs_rms.var[:], env.obs_rms.count = spread**2, 100
+        return env
+
+    spreads = (1, 4)
+    envs = gym.vector.SyncVectorEnv([lambda each=each: with_spread(each) for each in spreads])
+    agents = [
+        SimpleNamespace(predict=lambda seen, each=each, **_: POLICY1.predict(seen / each))
+        for each in spreads
+    ]
+    truths = [eh_gym.evaluate(DEFAULT, agent).throughput for agent in agents]
+    found = score(POLICY1, envs, max_steps=20_000)
+    assert abs(truths[0] - truths[1]) > 10 * found.error
+    assert found.throughput == pytest.approx(np.mean(truths), abs=1.5 * found.error)
 
 
 def test_blank_statistics_draw_a_warning():
