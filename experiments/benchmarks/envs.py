@@ -29,6 +29,7 @@ def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
 
     `name` is an id, or a scenario of `MarkovEH-v0`.
     """
+    options: dict[str, Any]
     env_id, options = (name, {}) if name in _IDS else ("MarkovEH-v0", {"scenario": name})
     env: Any = (gym.make if num_envs is None else partial(gym.make_vec, num_envs=num_envs))(
         env_id, **options

@@ -82,7 +82,7 @@ def _pivot(frame: pd.DataFrame, column: str, agents: list[str], cell: Any) -> pd
 
 
 def _headline(frame: pd.DataFrame) -> pd.DataFrame:
-    summary = summarise(frame).set_index(["agent", "suite"])[["iqm", "low", "high"]]
+    summary: Any = summarise(frame).set_index(["agent", "suite"])[["iqm", "low", "high"]]
     titles = {
         "block": "regret, ten block i.i.d. scenarios",
         "markov": "regret, seven Markov scenarios",

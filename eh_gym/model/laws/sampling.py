@@ -44,7 +44,7 @@ class TableSampler:
 
     def _bins(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         words = rng.integers(2**64, size=(count + 3) // 4, dtype=np.uint64)
-        return words.astype("<u8", copy=False).view("<u2")[:count] >> (16 - self._bits)
+        return np.asarray(words.astype("<u8", copy=False).view("<u2")[:count] >> (16 - self._bits))
 
     def _look_up(
         self, rng: np.random.Generator, bins: NDArray[Any], tables: Indices | None
