@@ -28,10 +28,16 @@ class Arithmetic(NamedTuple, Generic[Amount]):
     log1p: Callable[[Amount], Amount]
 
 
-# The built-in min and max take twice as long.
-SCALARS: Arithmetic[float] = Arithmetic(
-    lambda a, b: b if b < a else a, lambda a, b: b if b > a else a, math.log1p
-)
+# The built-in min and max take twice as long as these two.
+def _smaller(a: float, b: float) -> float:
+    return b if b < a else a
+
+
+def _larger(a: float, b: float) -> float:
+    return b if b > a else a
+
+
+SCALARS: Arithmetic[float] = Arithmetic(_smaller, _larger, math.log1p)
 ARRAYS: Arithmetic[Floats] = Arithmetic(np.minimum, np.maximum, np.log1p)
 
 
