@@ -4,11 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+import pytest
 
 import eh_gym
 
 ROOT = Path(__file__).parent.parent
+newer_gymnasium = pytest.mark.skipif(
+    gym.__version__ == "1.2.0", reason="It lacks DiscretizeAction, and cannot nest these wrappers."
+)
 
 # From a separate implementation: E_c, q, Θ̄, Θ, Policy 1, overflow-aware, greedy.
 REFERENCE = {

@@ -41,6 +41,11 @@ class Driver:
             self._observation, _ = self._env.reset(seed=seed)
         self._starts, self._ended = np.ones(self._count, bool), np.zeros(self._count, bool)
 
+    def finish(self) -> None:
+        """Leave no reset pending: a worker process keeps that where nothing can put it back."""
+        if self._mode is AutoresetMode.NEXT_STEP and self._ended.any():
+            self.run(1)
+
     def run(self, steps: int) -> None:
         env = self._env
         for _ in range(steps):

@@ -106,8 +106,11 @@ def score(
             )
         driver = Driver(policy, env, deterministic)
         if any(on_each_base(env, is_trace)):
-            return _on_a_trace(driver, env, problem, seed)
-        return _in_the_long_run(driver, env, problem, seed, precision, max_steps, len(counts))
+            found = _on_a_trace(driver, env, problem, seed)
+        else:
+            found = _in_the_long_run(driver, env, problem, seed, precision, max_steps, len(counts))
+        driver.finish()
+        return found
 
 
 def policy_env(policy: Any, env: Any) -> Any:

@@ -16,7 +16,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
-from support import MARKOV_REFERENCE, REFERENCE, Rule
+from support import MARKOV_REFERENCE, REFERENCE, Rule, newer_gymnasium
 
 import eh_gym
 from eh_gym import DataWarning, InputError, RecordRegret, score
@@ -222,6 +222,10 @@ def test_sb3_models_need_no_env_and_agree_with_their_exact_score():
     assert found.throughput == pytest.approx(
         eh_gym.evaluate(DEFAULT, FromNormalized(model, DEFAULT)).throughput, abs=1.7 * found.error
     )
+
+
+@newer_gymnasium
+def test_a_network_of_action_values_is_scored_as_its_model():
     env = wrappers.DiscretizeAction(gym.make(NORMALIZED), 3)
     model = DQN("MlpPolicy", env, seed=0)
     assert score(model, env, precision=1) == score(model.q_net, env, precision=1)
@@ -293,6 +297,16 @@ def test_envs_with_their_own_statistics_are_averaged_without_delay():
     assert found.throughput == pytest.approx(np.mean(truths), abs=1.5 * found.error)
 
 
+@pytest.mark.filterwarnings("ignore::eh_gym.AccuracyWarning")
+def test_a_score_that_ends_with_an_episode_leaves_no_reset_pending_in_a_worker():
+    envs = gym.make_vec(RAW, 2, "async", max_episode_steps=100)
+    envs.reset(seed=0)
+    score(POLICY1, envs, max_steps=100)
+    rewards = envs.step(np.ones((2, 2), np.float32))[1]
+    envs.close()
+    assert rewards == pytest.approx([0.5, 0.5])
+
+
 def test_blank_statistics_draw_a_warning():
     with pytest.warns(DataWarning, match="still blank"):
         score(lambda observation: [2, 2], wrappers.NormalizeObservation(gym.make(RAW)), precision=1)
@@ -309,7 +323,9 @@ UNSUITABLE = {
 }
 
 
-@pytest.mark.parametrize("way", UNSUITABLE)
+@pytest.mark.parametrize(
+    "way", [pytest.param(way, marks=[newer_gymnasium] * (way == "discrete")) for way in UNSUITABLE]
+)
 def test_exact_scoring_refuses_a_model_that_was_not_made_for_it(way):
     raw, normalized = (PPO("MlpPolicy", UNSUITABLE[way](name)) for name in (RAW, NORMALIZED))
     for use in (eh_gym.evaluate, eh_gym.simulate, lambda *both: eh_gym.replay(*both, [1])):
