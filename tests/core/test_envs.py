@@ -27,6 +27,7 @@ def make(name, **keywords):
 def test_the_checkers_only_advise_normalising(name, check):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", module="matplotlib")
         check(make(name).unwrapped)
     assert ["normalized" in str(w.message) for w in caught] == [True] * (name != NORMALIZED)
 

@@ -24,7 +24,7 @@ TWO_DAYS = np.append(DAY, 0.8 * DAY)
 
 def log(values, start="2024-05-06", step="h"):
     times = pd.date_range(start, periods=len(values), freq=step, name="time")
-    return pd.Series(values, times, name="power", dtype=float)
+    return pd.Series(values, times, name="power", dtype=float, copy=True)
 
 
 def read(table, column="power", **options):

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from support import REFERENCE
+from support import REFERENCE, newer_gymnasium
 
 import eh_gym
 from eh_gym.agents import Policy1
@@ -76,6 +76,7 @@ def test_info_is_a_plain_dict_that_later_steps_leave_alone():
     assert (info["overflow"].tolist(), info["clipped"].tolist()) == ([32, 32], [False, False])
 
 
+@newer_gymnasium
 def test_gymnasiums_vector_wrappers_see_the_info():
     wrappers = gym.wrappers.vector
     envs = gym.make_vec("BlockIIDEH-v0", 2, max_episode_steps=1)
