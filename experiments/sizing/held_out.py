@@ -17,9 +17,8 @@ FEWEST_BLOCKS = 48
 _FOLDS = 3
 _FEWEST_ROUNDS = 3  # Of the folds, so that each has a part of every season.
 _WEEKS_WITHOUT_A_CLOCK = 52
-_TOLERANCE = (
-    2e-3  # Of the throughput's scale. The policy and the estimate are far closer than that.
-)
+# Of the throughput's scale. The policy and the estimate are far closer than that.
+_TOLERANCE = 2e-3
 
 
 def rough_optimal(problem: Problem) -> Optimal:

@@ -127,7 +127,7 @@ def test_the_recommended_battery_holds_on_another_years_weather():
 
 
 def test_a_target_beyond_hindsight_gets_no_recommended_size(run):
-    Path("log.csv").write_text("power\n" + "0\n" * 30 + "9\n" * 30)
+    Path("log.csv").write_text("power\n" + "0\n" * 24 + "9\n" * 24)
     assert run("size --trace log.csv --share 0.99").startswith("No battery reaches")
 
 

@@ -24,6 +24,7 @@ def name(path):
 
 
 @pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
+@pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
     """Commands in `console` blocks are run. Those in `sh` blocks take long, and are only parsed."""
