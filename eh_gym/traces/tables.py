@@ -20,6 +20,7 @@ from eh_gym.traces.delimiters import SPACES, find_delimiter, split_rows
 from eh_gym.traces.parsing import MISSING_WORDS, Kind, kind
 
 _MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
+_CAREFUL_ROWS = 10_000
 # Before 3.1, pandas's own parser could be off in a float's last digit.
 _EXACT: Any = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
@@ -40,7 +41,7 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
     table = RowCollector(sample, form, spaced)
 
     familiar, line = b"", 0
-    for chunk in chain([head], chunks):
+    for chunk in chain(_in_two(head), chunks):
         encoded = chunk.encode()
         count = encoded.count(b"\n")
         novel = encoded.translate(None, familiar)
@@ -53,6 +54,13 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
                 familiar = bytes({*familiar, *data.encode(), *b"0123456789"})
         line += count
     return table.result()
+
+
+def _in_two(head: str) -> list[str]:
+    """The first piece is always read row by row, which is slow, so it is kept short."""
+    rest = head.split("\n", _CAREFUL_ROWS)[-1]
+    first = head.removesuffix(rest)
+    return [first, rest] if rest and first.count('"') % 2 == 0 else [head]
 
 
 def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
