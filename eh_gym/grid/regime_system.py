@@ -110,7 +110,7 @@ def _on_a_coarse_grid(chain: Chain, nodes: int) -> _Rough:
     regimes, fine = chain.shape
     knots = np.linspace(0, fine - 1, nodes)
     hats = np.column_stack([np.interp(np.arange(fine), knots, unit) for unit in np.eye(nodes)])
-    moved = hats.T @ (chain.all_moves @ np.tile(hats, (regimes, 1))).reshape(regimes, fine, nodes)
+    moved = np.array([hats.T @ (moves @ hats) for moves in chain.moves])
     switching = chain.switching
     blocks = switching.data[:, None, None] * moved[switching.indices]
     size = regimes * nodes

@@ -30,18 +30,20 @@ from eh_gym.support.types import Floats
 _STARTING_NODES = 96
 _MOST_NODES = 200_000
 _MOST_PAIRS = 8_000_000  # Nodes times outcomes; with the next, this keeps memory under 2 GB.
-_MOST_STATES = 1_200_000
+_MOST_STATES = 1_600_000
 _MOST_ROUNDS = 16
 
 # How the tolerance is shared out. The shares add to under 1, since each is only aimed at.
 _ITERATION_SHARE = 0.05
 _LAW_SHARE = 0.4
 _GRID_SHARE, _GRID_SHARE_OF_EXACT_LAWS = 0.4, 0.7
+_ROUGH_GRID_SHARE = 0.01  # Of a rough grid's own error. With more, a deep battery is over-refined.
 
-_LINEAR_ACCURACY = 1e-5  # Each policy iteration corrects the one before, so this is ample.
+_STEP_ACCURACY = 1e-2  # Each policy iteration corrects the one before, so this is ample.
+_MEAN_ACCURACY = 1e-5
 _PROGRESS, _PATIENCE = 0.9, 8  # Iteration stops after so many steps that shrink by less than this.
 _MOST_PIECES = 16  # Of one cell in one round: a bulge foretells no more.
-_LOCAL_ROUNDS, _REACH_PER_ROUND = 2, 1 / 40  # After these rounds, refinement spreads by this much.
+_LOCAL_ROUNDS, _REACH_PER_ROUND = 4, 1 / 40  # After these rounds, refinement spreads by this much.
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class _Solver:
         width = np.inf
         for done in range(_MOST_ROUNDS):
             target = max(self._tolerance, 8 * self._value.rounding)
-            residuals = self._enclose(self._iterate_policy(_ITERATION_SHARE * target))
+            residuals = self._enclose(self._iterate_policy(target))
             lower, upper = self._bracket(residuals)
             if not done or upper - lower < width:
                 best, width = (self._value, residuals, lower, upper), upper - lower
@@ -127,14 +129,14 @@ class _Solver:
             matrix.data *= discount
         return Chain(self._switching, moves)
 
-    def _iterate_policy(self, accuracy: float) -> Residual:
-        """Improve h until its residual under the worse laws is level, to `accuracy`."""
-        residual = self._residual()
+    def _iterate_policy(self, target: float) -> Residual:
+        """Improve h until its residual under the worse laws is level."""
+        residual, accuracy = self._residual(), _ITERATION_SHARE * target
         best, stalled = (self._value, residual), 0
-        while np.ptp(best[1].at_nodes) > accuracy and stalled < _PATIENCE:
+        while not _is_level(best[1], target) and stalled < _PATIENCE:
             value, chain = self._value, self._chain(residual, accuracy)
             centred = by_charge(residual.at_nodes - residual.at_nodes.mean())
-            correction = by_regime(AverageReward(chain).values(centred, _LINEAR_ACCURACY)[1], chain)
+            correction = by_regime(AverageReward(chain).values(centred, _STEP_ACCURACY)[1], chain)
             self._value = ValueFunction(value.problem, value.grid, value.values + correction)
             residual = self._residual()
             progress = np.ptp(residual.at_nodes) / np.ptp(best[1].at_nodes)
@@ -157,7 +159,7 @@ class _Solver:
         """The long-run mean of the residual under the policy, which is the policy's throughput."""
         below, middle, above = residuals
         chain = self._chain(below, accuracy)
-        occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _LINEAR_ACCURACY), chain)
+        occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
         # For a parabola, cell means err half as much as cell ends, and the other way;
         # and between two nodes it rises 2θ(1−θ) times as high as its tangents' crossing.
         at_nodes = (2 * below.at_nodes - middle.at_nodes + 2 * above.at_nodes) / 3
@@ -180,6 +182,12 @@ class _Solver:
         self._value = value.on(_refine_grid(value.grid, bulges / allowed, most, reach))
         level = np.ptp(below.at_nodes) < _ITERATION_SHARE * target
         return changed or len(self._value.grid) != len(value.grid) or not level
+
+
+def _is_level(residual: Residual, target: float) -> bool:
+    """Whether it varies little beside the target, or beside a grid's error that is far larger."""
+    roughness = _ROUGH_GRID_SHARE * (residual.bulges.max() - target)
+    return bool(np.ptp(residual.at_nodes) <= max(_ITERATION_SHARE * target, roughness))
 
 
 def _refine_grid(grid: Floats, excess: Floats, most_nodes: int, reach: float) -> Floats:
