@@ -78,13 +78,15 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
             "policy_kwargs": network | {"log_std_init": log_spread},
         }
         return Settings(algorithm, shaping, effort * 192 * 16 * 256, 256, shared | own)
+    steps = 3000 * 256
     own = {
-        "n_steps": 4 * effort,
+        "n_steps": 6 * effort,
         "batch_size": 512,
-        "buffer_size": 200_000,
+        # A very deep battery may live on rare bursts, of which a short memory holds too few.
+        "buffer_size": 200_000 if effort == 1 else steps,
         "learning_starts": 0,
         "tau": 0.3,
         "ent_coef": effort * 0.001 / depth ** (1 / 3),
         "policy_kwargs": network,
     }
-    return Settings(algorithm, shaping, 3000 * 256, 256, shared | own)
+    return Settings(algorithm, shaping, steps, 256, shared | own)
