@@ -24,6 +24,7 @@ from eh_gym.support.versions import versions
 STORED = STUDIES.with_name("published")
 PAGES = (Path("README.md"), Path("docs/benchmarks.md"))
 _STUDIES = ("benchmark", "one-slot", "other-problems")
+_TIMED = "default"
 _NAMES = {
     "ppo": "PPO, tuned",
     "sac": "SAC, tuned",
@@ -46,6 +47,7 @@ def run() -> None:
             for case in cases
             for each in case["runs"]
         ]
+        frame["seconds_to_1_percent"] = frame.seconds_to_1_percent.where(frame.scenario == _TIMED)
         kept = frame.drop(columns="agent_file").dropna(axis=1, how="all")
         write_atomically(STORED / f"{name}.csv", tables.to_csv(kept))
     write_atomically(STORED / "versions.json", json.dumps(versions(), indent=1) + "\n")
@@ -109,16 +111,15 @@ def _cost(frame: pd.DataFrame) -> pd.DataFrame:
     for suite, names in SUITES.items():
         trained = frame[frame.scenario.isin(names) & frame.steps.notna()]
         for agent, runs in trained.groupby("agent", sort=False):
-            to_target = runs.seconds_to_1_percent.fillna(np.inf).median()
+            timed = runs[runs.scenario == _TIMED].seconds_to_1_percent.fillna(np.inf)
+            to_target = f"{timed.median():.1f}".replace("inf", "not reached") if len(timed) else ""
             rows.append(
                 {
                     "suite": suite,
                     "agent": agent,
                     "steps": f"{runs.steps.median():,.0f}",
                     "seconds": _spread(runs.seconds, 0),
-                    "seconds to 1% regret": f"{to_target:.1f}"
-                    if to_target < np.inf
-                    else "not reached",
+                    f"`{_TIMED}`: seconds to 1% regret": to_target,
                     "runs": len(runs),
                     "beat Policy 1": (runs.versus_policy1 > 0).sum(),
                     "beat their untrained network": (runs.throughput > runs.untrained).sum(),
@@ -147,7 +148,7 @@ def published_tables() -> dict[str, str]:
         "headline": _headline(frame),
         "learners": _pivot(frame, "regret_percent", learners, _spread),
         "baselines": _pivot(
-            frame, "regret_percent", baselines, lambda runs: f"{runs.median():.2f}"
+            frame, "regret_percent", baselines, lambda runs: f"{runs.median():z.2f}"
         ).fillna(""),
         "gaps": _gaps(frame),
         "cost": _cost(frame),
