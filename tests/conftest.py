@@ -3,7 +3,8 @@ import os
 import pytest
 
 # The tests already use every core, and the commands that they start inherit this.
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="Agg")
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", LOKY_MAX_CPU_COUNT="1")
+os.environ["MPLBACKEND"] = "Agg"
 pytest.register_assert_rewrite("support")
 
 

@@ -58,7 +58,7 @@ def test_the_worked_example_of_units():
         link.timed_by(write_log(3), 30)
 
 
-def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run):
+def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run, request):
     write_log(12)
     printed = run(
         f"compare --trace log.csv {BUDGET} -B 1Wh --model markov --agents policy1,optimal --out run"
@@ -72,6 +72,7 @@ def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run):
         file.stem.rpartition("-")[2] for file in Path("run/figures").iterdir()
     }
     assert "does not fit" not in Path("run/report.html").read_text()
+    request.getfixturevalue("_no_figures")
     trace = {
         "path": "log.csv",
         "model": "markov",
@@ -128,7 +129,7 @@ def test_the_recommended_battery_holds_on_another_years_weather():
 
 def test_a_target_beyond_hindsight_gets_no_recommended_size(run):
     Path("log.csv").write_text("power\n" + "0\n" * 24 + "9\n" * 24)
-    assert run("size --trace log.csv --share 0.99").startswith("No battery reaches")
+    assert run("size --trace log.csv --share 0.7").startswith("No battery reaches")
 
 
 def test_the_c_file_replays_a_trace_slot_by_slot_and_keeps_names_as_text(run):

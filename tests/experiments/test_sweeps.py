@@ -123,7 +123,7 @@ def gated_study():
 
 
 def test_a_grid_gives_a_tidy_frame_and_plots():
-    frame = quietly(STUDY)
+    frame = quietly(STUDY, workers=2)
     assert frame[["block_length", "agent"]].to_numpy().tolist() == [
         [1, "policy1"],
         [1, "greedy"],
@@ -202,6 +202,7 @@ def test_a_full_disk_loses_nothing(monkeypatch):
     assert before.items() <= stamps().items()
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_run_that_fails_or_crashes_does_not_stop_the_others():
     agents = {
         "raises": lambda problem: 1 / 0,
@@ -222,10 +223,11 @@ def test_a_folder_with_nothing_finished_can_be_reported():
     assert "Not finished" in Path("out/report.html").read_text()
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch, gated_study):
-    command = [*COMMAND, "sweep", "study.toml", "--workers", "1", "--out"]
+    command = [*COMMAND, "sweep", "study.toml", "--out", "out"]
     for stops, stop in enumerate((signal.SIGINT, signal.SIGKILL), 1):
-        process = launch(*command, "out", stderr=subprocess.PIPE)
+        process = launch(*command, stderr=subprocess.PIPE)
         until(lambda stops=stops: len(started()) == 2 + stops and len(stamps()) == 4)
         with pytest.raises(InputError, match="Another command"):
             report("out")
@@ -237,12 +239,13 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
             assert "Traceback" not in errors
         until(lambda: is_gone(started()[-1][1]))
     Path("gate").unlink()
-    assert launch(*command, "out").wait() == 0
+    quietly("study.toml")
     assert [seed for seed, _ in started()] == [0, 1, 2, 2, 2, 3]
-    assert launch(*command, "unbroken").wait() == 0
+    quietly("study.toml", "unbroken")
     assert Path("out/results.csv").read_text() == Path("unbroken/results.csv").read_text()
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_study):
     learner = '"gated:agent", "ppo"]\nsettings.ppo = { steps = 8192, seeds = 1 }'
     Path("study.toml").write_text(STUDY_FILE.replace('"gated:agent"]', learner))
@@ -259,7 +262,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_stud
     assert client.wait(120) == 0
     assert len({pid for again, pid in started() if again == seed}) == 2
 
-    assert launch(*COMMAND, "sweep", "study.toml", "--out", "local").wait() == 0
+    quietly("study.toml", "local")
     remote, local = (load_results(name).frame.drop(columns="seconds") for name in ("out", "local"))
     assert remote.equals(local)
     assert (
@@ -339,6 +342,7 @@ def test_the_limit_on_runs_is_checked_before_the_grids_are_built(monkeypatch):
     assert len(built) < 700
 
 
+@pytest.mark.usefixtures("_no_figures")
 def test_on_a_cluster_a_run_that_kills_its_worker_takes_no_other_with_it(launch):
     Path("deadly.py").write_text(
         "import os, time\nfrom eh_gym.agents import Greedy\n"
