@@ -6,6 +6,7 @@ import numpy as np
 
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.sampling import filled
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline
 from eh_gym.support.errors import InputError
@@ -69,7 +70,7 @@ class Weather:
         """The same as arrays by block and radio."""
         harvest, regime = self.arrivals.draw(rng, blocks, radios, after and after.arrival_regime)
         if not self.fades:
-            gain, gain_regime = (np.broadcast_to(value, harvest.shape) for value in (1.0, 0))
+            gain, gain_regime = filled(1.0, harvest.shape), filled(0, harvest.shape)
         else:
             gain, gain_regime = self.gains.draw(rng, blocks, radios, after and after.gain_regime)
         return Conditions(harvest, gain, regime, gain_regime)

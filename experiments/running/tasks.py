@@ -1,11 +1,13 @@
 """One unit of work: an agent's run on a case, or the case's yardsticks. Done by a worker."""
 
+import sys
 import traceback
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1, TrainedAgent
@@ -60,10 +62,17 @@ def failure(error: BaseException) -> Outcome:
     return Outcome({"failure": message, "traceback": "".join(traceback.format_exception(error))})
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Finding them takes as long as a short task, and only an import can bring a new one."""
+    return ThreadpoolController()
+
+
 def execute(task: Task) -> Outcome:
     """Do `task`. An error in it becomes a record of the failure."""
     # One thread, since the order of a parallel sum depends on the machine.
-    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
+    pools = _thread_pools(len(sys.modules))
+    with warnings.catch_warnings(record=True) as caught, pools.limit(limits=1):
         warnings.simplefilter("always")
         try:
             if task.release != eh_gym.__version__:

@@ -10,7 +10,7 @@ import numpy as np
 
 from eh_gym.model.laws.base import Law, Levels
 from eh_gym.model.laws.finite import FiniteLaw
-from eh_gym.model.laws.sampling import TableSampler
+from eh_gym.model.laws.sampling import TableSampler, filled
 from eh_gym.model.regime_rule import RegimeRule
 from eh_gym.support.types import Floats, Indices, Value
 
@@ -53,7 +53,7 @@ class Regimes(Law):
         """
         if len(self.laws) == 1:
             values = self.laws[0].sample(rng, blocks * radios).reshape(blocks, radios)
-            return values, np.broadcast_to(np.intp(0), values.shape)
+            return values, filled(0, values.shape)
         # The stationary law is the sampler's last row.
         regimes = self._path(
             rng, blocks, np.full(radios, len(self.laws) if after is None else after)

@@ -1,6 +1,7 @@
 """Fast, exact draws from tables of probabilities."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from eh_gym.support.types import Floats, Indices
 
 _FINE_BITS, _COARSE_BITS = 12, 8
 _MOST_FINE_TABLES = 16  # More would not stay in the processor's cache.
+
+
+@lru_cache(typed=True)
+def filled(value: float, shape: tuple[int, ...]) -> NDArray[Any]:
+    """The draws of what never varies, read-only. Kept, since a batch asks every few steps."""
+    return np.broadcast_to(value, shape)
 
 
 class TableSampler:
