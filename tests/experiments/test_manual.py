@@ -10,13 +10,16 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from support import ROOT
+from support import ROOT, newer_gymnasium
 
 from eh_gym.experiments.benchmarks import learning
 from eh_gym.experiments.cli.main import _parse, main
 from eh_gym.experiments.running.study_file import read_study
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    pytest.param(page, marks=[newer_gymnasium] if page.stem == "libraries" else [])
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+]
 
 
 def name(path):
