@@ -47,7 +47,6 @@ def run() -> None:
             for case in cases
             for each in case["runs"]
         ]
-        frame["seconds_to_1_percent"] = frame.seconds_to_1_percent.where(frame.scenario == _TIMED)
         kept = frame.drop(columns="agent_file").dropna(axis=1, how="all")
         write_atomically(STORED / f"{name}.csv", tables.to_csv(kept))
     write_atomically(STORED / "versions.json", json.dumps(versions(), indent=1) + "\n")
@@ -106,20 +105,26 @@ def _headline(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _time_to_1_percent(runs: pd.DataFrame) -> str:
+    timed = runs[runs.scenario == _TIMED]
+    if timed.empty:
+        return ""
+    median = timed.seconds_to_1_percent.fillna(np.inf).median()
+    return f"{median:.1f}" if median < np.inf else "not reached"
+
+
 def _cost(frame: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for suite, names in SUITES.items():
         trained = frame[frame.scenario.isin(names) & frame.steps.notna()]
         for agent, runs in trained.groupby("agent", sort=False):
-            timed = runs[runs.scenario == _TIMED].seconds_to_1_percent.fillna(np.inf)
-            to_target = f"{timed.median():.1f}".replace("inf", "not reached") if len(timed) else ""
             rows.append(
                 {
                     "suite": suite,
                     "agent": agent,
                     "steps": f"{runs.steps.median():,.0f}",
                     "seconds": _spread(runs.seconds, 0),
-                    f"`{_TIMED}`: seconds to 1% regret": to_target,
+                    f"`{_TIMED}`: seconds to 1% regret": _time_to_1_percent(runs),
                     "runs": len(runs),
                     "beat Policy 1": (runs.versus_policy1 > 0).sum(),
                     "beat their untrained network": (runs.throughput > runs.untrained).sum(),

@@ -70,8 +70,8 @@ def _thread_pools(modules_loaded: int) -> Any:
 
 def execute(task: Task) -> Outcome:
     """Do `task`. An error in it becomes a record of the failure."""
-    # One thread, since the order of a parallel sum depends on the machine.
     pools = _thread_pools(len(sys.modules))
+    # One thread, since the order of a parallel sum depends on the machine.
     with warnings.catch_warnings(record=True) as caught, pools.limit(limits=1):
         warnings.simplefilter("always")
         try:
