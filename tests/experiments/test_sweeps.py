@@ -225,7 +225,7 @@ def test_a_folder_with_nothing_finished_can_be_reported():
 
 @pytest.mark.usefixtures("_no_figures")
 def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch, gated_study):
-    command = [*COMMAND, "sweep", "study.toml", "--out", "out"]
+    command = [*COMMAND, "sweep", "study.toml", "--workers", "1", "--out", "out"]
     for stops, stop in enumerate((signal.SIGINT, signal.SIGKILL), 1):
         process = launch(*command, stderr=subprocess.PIPE)
         until(lambda stops=stops: len(started()) == 2 + stops and len(stamps()) == 4)
@@ -239,7 +239,7 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
             assert "Traceback" not in errors
         until(lambda: is_gone(started()[-1][1]))
     Path("gate").unlink()
-    quietly("study.toml")
+    assert launch(*command).wait() == 0
     assert [seed for seed, _ in started()] == [0, 1, 2, 2, 2, 3]
     quietly("study.toml", "unbroken")
     assert Path("out/results.csv").read_text() == Path("unbroken/results.csv").read_text()
