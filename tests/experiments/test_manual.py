@@ -11,6 +11,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 from support import ROOT, newer_gymnasium
+from traitlets.config import Config
 
 from eh_gym.experiments.benchmarks import learning
 from eh_gym.experiments.cli.main import _parse, main
@@ -69,7 +70,9 @@ def test_a_notebook_runs_and_shows_its_plots(path, monkeypatch):
         ]
 
     committed = shown()
-    NotebookClient(notebook, timeout=200).execute()
+    # A TCP port that is picked for the kernel can be taken by a parallel test before it starts.
+    no_ports = Config({"KernelManager": {"transport": "ipc"}})
+    NotebookClient(notebook, timeout=200, config=no_ports).execute()
     assert shown() == committed
     assert {"image/png", "text/html"} <= set(committed)
 
