@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The development pin; pyproject.toml gives the range that users may install.
 TORCH := torch==2.13.0
-BENCHMARKS := $(BIN)/python -m eh_gym.experiments.benchmarks
+MEASURE := $(BIN)/python -m eh_gym.experiments.measurements
+PUBLISH := $(BIN)/python -m eh_gym.experiments.protocol.publish
 
 .PHONY: compare test benchmark benchmark-table speed claims notebooks
 
@@ -16,16 +17,16 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 benchmark: .venv/.installed
-	$(BENCHMARKS).learning run
+	$(PUBLISH) run
 
 benchmark-table: .venv/.installed
-	$(BENCHMARKS).learning publish
+	$(PUBLISH) publish
 
 claims: .venv/.installed
-	$(BENCHMARKS).claims
+	$(MEASURE).claims
 
 speed: .venv/.installed-dev
-	for name in envs solver peers traces runner; do $(BENCHMARKS).$$name || exit; done
+	for name in envs solver peers traces runner; do $(MEASURE).$$name || exit; done
 
 notebooks: .venv/.installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace experiments/notebooks/*.ipynb

@@ -2,7 +2,7 @@
 
 import eh_gym
 from eh_gym.agents.base import MarkovAgent
-from eh_gym.model.conditions import Conditions, Weather
+from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
 
@@ -18,9 +18,9 @@ class Optimal(MarkovAgent):
     def __init__(self, problem: Problem, tolerance: float | None = None) -> None:
         super().__init__(problem)
         self.solution = eh_gym.solve(problem, tolerance)
-        self._weather = Weather(problem)
+        self._exogenous = ExogenousProcess(problem)
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         supply = self._dynamics.supply(charge, conditions.harvest)
-        regime = self._weather.joint(conditions)
+        regime = self._exogenous.joint(conditions)
         return self.solution._value.best_action(regime, supply, conditions.gain)[:2]

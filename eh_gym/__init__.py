@@ -24,9 +24,9 @@ from eh_gym.support.lazy import lazy_attributes
 if TYPE_CHECKING:
     from eh_gym.fitting.fit import fit_markov
     from eh_gym.optimum.online import solve
-    from eh_gym.scoring.evaluation import evaluate
-    from eh_gym.scoring.record_regret import RecordRegret
-    from eh_gym.scoring.score import score
+    from eh_gym.scoring.exact.evaluation import evaluate
+    from eh_gym.scoring.live.record_regret import RecordRegret
+    from eh_gym.scoring.live.score import score
     from eh_gym.traces.reading import read_trace
 
 __version__ = "0.2.0"
@@ -57,11 +57,11 @@ __all__ = [
 # These need SciPy or pandas, which a process that only steps environments should not pay for.
 __getattr__ = lazy_attributes(
     __name__,
-    RecordRegret="scoring.record_regret",
-    score="scoring.score",
+    RecordRegret="scoring.live.record_regret",
+    score="scoring.live.score",
     fit_markov="fitting.fit",
     solve="optimum.online",
-    evaluate="scoring.evaluation",
+    evaluate="scoring.exact.evaluation",
     read_trace="traces.reading",
 )
 

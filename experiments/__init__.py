@@ -6,8 +6,9 @@ from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.experiments.api import compare, report, sweep
-    from eh_gym.experiments.export.c_file import export_c
-    from eh_gym.experiments.protocol import run_benchmark
+    from eh_gym.experiments.deployment.export.c_file import export_c
+    from eh_gym.experiments.deployment.sizing.battery import size_battery
+    from eh_gym.experiments.protocol.benchmark import run_benchmark
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
         plot_sweep,
     )
     from eh_gym.experiments.results.results import load_results
-    from eh_gym.experiments.sizing.battery import size_battery
 
 __all__ = [
     "compare",
@@ -41,7 +41,7 @@ __getattr__ = lazy_attributes(
     **dict.fromkeys(["compare", "report", "sweep"], "api"),
     **{name: "reporting.plots" for name in __all__ if name.startswith("plot_")},
     load_results="results.results",
-    size_battery="sizing.battery",
-    export_c="export.c_file",
-    run_benchmark="protocol",
+    size_battery="deployment.sizing.battery",
+    export_c="deployment.export.c_file",
+    run_benchmark="protocol.benchmark",
 )

@@ -12,8 +12,8 @@ import pandas as pd
 from eh_gym.experiments.reporting.report import write_report
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
+from eh_gym.experiments.running.agent_specs import DEFAULT_AGENTS, LEARNERS
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, model_case
-from eh_gym.experiments.running.entrants import DEFAULT_AGENTS, LEARNERS
 from eh_gym.experiments.running.runner import Folder, open_store, remaining_tasks, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study

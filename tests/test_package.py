@@ -45,14 +45,14 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
     expected = [
         path.parent.name for folder in SOURCES for path in (ROOT / folder).rglob("__init__.py")
     ]
-    assert sorted([*shipped, "benchmarks"]) == sorted(expected)
+    assert sorted([*shipped, "measurements"]) == sorted(expected)
 
     for own in ("agents", "experiments"):
         Path(own).mkdir()
         Path(own, "__init__.py").write_text("raise ImportError('this belongs to the user')")
     code = """
 from eh_gym.experiments.cli import main
-from eh_gym.experiments.protocol import published
+from eh_gym.experiments.protocol.benchmark import published
 assert len(published()) and main.main(["export"]) == 0
 print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 """
@@ -66,9 +66,9 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 
 LAYERS = [
     *("support", "model", "grid", "optimum", "traces", "fitting", "scenarios", "envs", "scoring"),
-    *("agents", "experiments.results", "experiments.running", "experiments.sizing"),
-    *("experiments.export", "experiments.reporting", "experiments.api", "experiments.protocol"),
-    *("experiments.cli", "experiments.benchmarks"),
+    *("agents", "experiments.results", "experiments.running", "experiments.deployment"),
+    *("experiments.reporting", "experiments.api", "experiments.protocol"),
+    *("experiments.cli", "experiments.measurements"),
 ]
 
 

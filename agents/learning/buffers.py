@@ -1,7 +1,7 @@
 """Buffers that keep a group of envs together.
 
-Envs that get the same arrivals and gains are surprised alike by them, whatever each one does.
-What is left after taking the group's mean surprise off is the effect of the action.
+Envs that get the same arrivals and gains (common random numbers) share the noise in
+their returns. Subtracting the group's mean leaves the effect of each env's own actions.
 """
 
 from typing import Any

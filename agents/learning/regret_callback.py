@@ -6,7 +6,7 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from eh_gym.scoring.score import Score, score
+from eh_gym.scoring.live.score import Score, score
 from eh_gym.support.errors import AccuracyWarning, whole_number
 
 _SCORES_IN_A_RUN = 10

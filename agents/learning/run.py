@@ -63,7 +63,9 @@ def learn(
             def show(done: int) -> None:
                 bar.update(min(done, steps) - bar.n)
 
-            model.learn(steps, [_Watcher(steps, snapshot, on_checkpoint, show), *callbacks])
+            model.learn(
+                steps, [_CheckpointCallback(steps, snapshot, on_checkpoint, show), *callbacks]
+            )
         if not model._n_updates:
             warnings.warn(
                 f"{steps:,} steps ended before {name}'s first update, so the agent is untrained.",
@@ -170,7 +172,7 @@ def _isolated() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-class _Watcher(BaseCallback):
+class _CheckpointCallback(BaseCallback):
     """Reports progress and checkpoints between updates."""
 
     def __init__(

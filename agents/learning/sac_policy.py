@@ -1,4 +1,4 @@
-"""SAC's networks, arranged so that an action's small effect is not lost in the arrivals' luck."""
+"""SAC's networks, arranged so that an action's small effect is not lost in the arrivals' noise."""
 
 import math
 from typing import Any

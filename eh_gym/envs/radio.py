@@ -28,7 +28,7 @@ class Radio:
 
     Attributes:
         history: The latest (charge, harvest, g₁, g_T, gain, both regimes), for rendering.
-        losses: If set, a `Losses` that gives each step's `info` its "regret".
+        losses: If set, a `ActionLosses` that gives each step's `info` its "regret".
         tape: If set, gets each block's (supply, reward, leftover, gain, both regimes). A reset then
             leaves the radio as it is, so that the tape is one unbroken run.
     """

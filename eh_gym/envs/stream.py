@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from eh_gym.model.conditions import Conditions, Weather
+from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 
 _BLOCKS_FOR_ONE, _BLOCKS_FOR_FEW, _FEW_RADIOS = 512, 256, 128
@@ -17,7 +17,7 @@ class Stream:
     """Numbers for one radio, or arrays for `radios`, where each `group` in a row shares them."""
 
     def __init__(self, problem: Problem, radios: int | None = None, group: int = 1) -> None:
-        self._weather, self.radios, self._group = Weather(problem), radios, group
+        self._exogenous, self.radios, self._group = ExogenousProcess(problem), radios, group
         self._in_order = not problem.is_block_iid
         self._rng: np.random.Generator | None = None
         self._upcoming: list[Conditions] = []
@@ -43,14 +43,14 @@ class Stream:
         radios, group, after = self.radios, self._group, self._latest
         if radios is None:
             blocks = _MARKOV_BLOCKS_FOR_ONE if self._in_order else _BLOCKS_FOR_ONE
-            columns = self._weather.draw_columns(rng, blocks, 1, after)
+            columns = self._exogenous.draw_columns(rng, blocks, 1, after)
             rows = zip(*(column.ravel().tolist() for column in columns), strict=True)
             drawn = list(map(_as_conditions, rows))
         else:
             blocks = _BLOCKS_FOR_FEW if radios <= _FEW_RADIOS else max(_DRAWS_FOR_MANY // radios, 1)
             if after and group > 1:
                 after = Conditions(*(x[::group] if np.ndim(x) else x for x in after))
-            drawn = self._weather.draw(rng, blocks, radios // group, after, group)
+            drawn = self._exogenous.draw(rng, blocks, radios // group, after, group)
         # Independent blocks are played backwards, as every seed's stored results have them.
         return drawn[::-1] if self._in_order else drawn
 

@@ -41,15 +41,15 @@ def count(timeline: Timeline, shape: Shape, used: Flags) -> Counted:
     sizes = [len(each) + 1 for each in bars]
     firsts = np.cumsum([0, *sizes]).tolist()
     # A phase that was never seen is taken for the one before it.
-    stand_ins = ((seen.searchsorted(np.arange(cycle.phases), "right") - 1) % len(seen)).tolist()
+    sources = ((seen.searchsorted(np.arange(cycle.phases), "right") - 1) % len(seen)).tolist()
     profile = [float(energies[each].mean()) for each in members]
     rule = RegimeRule(
         cycle,
         shape.span,
         start,
-        thresholds=[bars[index] for index in stand_ins],
-        first_regimes=[firsts[index] for index in stand_ins],
-        profile=[profile[index] for index in stand_ins],
+        thresholds=[bars[index] for index in sources],
+        first_regimes=[firsts[index] for index in sources],
+        profile=[profile[index] for index in sources],
         block_seconds=timeline.seconds,
     )
     regimes = rule.classify(phases, signal)

@@ -20,8 +20,8 @@ _CLASSES = (2, 3, 4, 6, 8)
 _SPANS_OF_A_CYCLE, _SPANS = (1 / 24, 1 / 8, 1 / 4), (2, 6, 20, 60)
 _HORIZON = 32  # Blocks, where there is no cycle to look through.
 _MOST_FORECASTS = 20_000
-_WORTHWHILE = 0.004  # Of the error: a smaller gain does not justify more regimes.
-_SURE, _LIKELY = 2.5, 1.0  # Standard errors that a gain needs: over no model, and over a smaller.
+_WORTHWHILE = 0.004  # Of the error: less does not justify more regimes.
+_SURE, _LIKELY = 2.5, 1.0  # Standard errors needed to beat no model, and a smaller one.
 
 
 def choose_shape(timeline: Timeline) -> Shape:
@@ -36,11 +36,13 @@ def choose_shape(timeline: Timeline) -> Shape:
     def grow(best: Shape, candidates: list[Shape]) -> Shape:
         for shape in sorted(candidates, key=lambda shape: shape.size):
             if shape.size <= MOST_FITTED_REGIMES:
-                gains = errors(best) - errors(shape)
+                improvements = errors(best) - errors(shape)
                 noise = (
-                    gains.std(ddof=1) / np.sqrt(len(gains)) * (_SURE if best == plain else _LIKELY)
+                    improvements.std(ddof=1)
+                    / np.sqrt(len(improvements))
+                    * (_SURE if best == plain else _LIKELY)
                 )
-                if gains.mean() > max(noise, _WORTHWHILE * errors(best).mean()):
+                if improvements.mean() > max(noise, _WORTHWHILE * errors(best).mean()):
                     best = shape
         return best
 

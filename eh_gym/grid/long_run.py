@@ -1,4 +1,4 @@
-"""Long-run behaviour of a `Chain`: its gain, relative values and occupancy."""
+"""Long-run behaviour of a `Chain`: its average reward, relative values and occupancy."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from eh_gym.grid.chain import Chain
 from eh_gym.grid.linear_system import DENSE_SIZE, LinearSystem
-from eh_gym.grid.regime_system import RegimeSystem, anchors
+from eh_gym.grid.preconditioned import PreconditionedSystem, anchors
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices
 
@@ -21,7 +21,7 @@ class AverageReward:
     """The equations g + h = r + P·h, with the states in order of charge.
 
     `classes` numbers the closed class that each state ends in. A class's h is fixed by making
-    it equal to the gain g at the class's last state.
+    it equal to the average reward g at the class's last state.
     """
 
     def __init__(self, chain: Any, classes: Indices | None = None) -> None:
@@ -34,22 +34,22 @@ class AverageReward:
         self._classes = np.zeros(size, np.intp) if classes is None else classes
         self._pins = np.zeros(self._classes.max() + 1, np.intp)
         self._pins[self._classes] = np.arange(size)
-        self._system: RegimeSystem | LinearSystem
+        self._system: PreconditionedSystem | LinearSystem
         if isinstance(chain, Chain):
-            self._system = RegimeSystem(chain)
+            self._system = PreconditionedSystem(chain)
         elif size <= DENSE_SIZE:  # Sparse arithmetic would cost more than the solution.
             matrix = np.eye(size) - chain.toarray()
             matrix[np.arange(size), self._pins[self._classes]] += 1
             self._system = LinearSystem(matrix)
         else:
-            gains = anchors(np.ones(size), self._pins[self._classes])
-            self._system = LinearSystem(sparse.eye_array(size) - chain + gains)
+            averages = anchors(np.ones(size), self._pins[self._classes])
+            self._system = LinearSystem(sparse.eye_array(size) - chain + averages)
 
     def values(self, rewards: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        """Each state's gain and relative value."""
+        """Each state's average reward and relative value."""
         values = self._system.solve(rewards, accuracy)
-        gains = values[self._pins][self._classes]
-        return gains, values - gains
+        averages = values[self._pins][self._classes]
+        return averages, values - averages
 
     def occupancy(self, class_weights: Floats, accuracy: float) -> Floats:
         """The long-run share of time in each state, given that in each class."""
@@ -119,19 +119,19 @@ class LongRun:
         return weights
 
     def values(self, rewards: Floats) -> tuple[Floats, Floats]:
-        """Each state's gain and relative value."""
+        """Each state's average reward and relative value."""
         flat, solved, transient = by_charge(rewards), self._solved, ~self._solved
-        gains, values = np.zeros((2, len(flat)))
-        gains[solved], values[solved] = self._equations.values(flat[solved], _ACCURACY)
+        averages, values = np.zeros((2, len(flat)))
+        averages[solved], values[solved] = self._equations.values(flat[solved], _ACCURACY)
         if transient.any():
-            gains[transient] = (
-                self._escape.solve(self._leaving @ gains, _ACCURACY)
+            averages[transient] = (
+                self._escape.solve(self._leaving @ averages, _ACCURACY)
                 if self._several
-                else gains[solved][0]
+                else averages[solved][0]
             )
-            excess = (flat - gains)[transient] + self._leaving @ values
+            excess = (flat - averages)[transient] + self._leaving @ values
             values[transient] = self._escape.solve(excess, _ACCURACY)
-        return by_regime(gains, self._chain), by_regime(values, self._chain)
+        return by_regime(averages, self._chain), by_regime(values, self._chain)
 
 
 def _closed_classes(chain: Chain) -> Indices:

@@ -24,7 +24,7 @@ class Conditions(NamedTuple):
     gain_regime: Value = 0
 
 
-class Weather:
+class ExogenousProcess:
     """A problem's two chains. A joint regime is a pair of theirs, numbered by `joint`."""
 
     def __init__(self, problem: Problem) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.model.conditions import Weather
+from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.cells import cell_ends, starting_edges
 from eh_gym.model.laws.chain import Regimes
@@ -29,7 +29,7 @@ def _same_chain(first: Regimes, second: Regimes, cap: float) -> bool:
 
 def same_task(first: Problem, second: Problem) -> bool:
     """Whether a radio could tell the two apart, however their laws were written down."""
-    one, other = Weather(first), Weather(second)
+    one, other = ExogenousProcess(first), ExogenousProcess(second)
     return (
         first.block_length == second.block_length
         and first.battery_capacity == second.battery_capacity

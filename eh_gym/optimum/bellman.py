@@ -11,7 +11,7 @@ from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, marginal_rate
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
 
-# Stand-ins for zero that keep a level, and the still higher floor of a dead channel, finite.
+# Substitutes for zero that keep a level, and the still higher floor of a dead channel, finite.
 _FLATTEST, _WEAKEST = 1e-100, 1e-150
 
 
@@ -84,11 +84,13 @@ class ValueFunction:
         first = np.maximum(even, dynamics.first_without_overflow(supply))
         return first, np.minimum(even, dynamics.capacity - leftover), leftover
 
-    def worth(self, regime: Value, supply: Floats, gain: Value) -> tuple[Floats, Floats, Floats]:
+    def best_value(
+        self, regime: Value, supply: Floats, gain: Value
+    ) -> tuple[Floats, Floats, Floats]:
         """(the best reward plus h, its slope in the supply, the leftover that attains it)."""
         first, last, leftover = self.best_action(regime, supply, gain)
         received = gain * first
-        worth = self.dynamics.reward(received, gain * last) + self.at(regime, leftover)
+        best = self.dynamics.reward(received, gain * last) + self.at(regime, leftover)
         # Envelope theorem: one more unit is worth its rate in an early slot, or h′ if all is saved.
         slope = marginal_rate(received) * (gain / self.dynamics.slots)
         if (
@@ -98,7 +100,7 @@ class ValueFunction:
             cell = self.grid.searchsorted(leftover[saving], "right") - 1
             stored = self.slopes[np.broadcast_to(regime, saving.shape)[saving], cell]
             slope[saving] = np.maximum(slope[saving], stored)
-        return worth, slope, leftover
+        return best, slope, leftover
 
     def on(self, grid: Floats) -> "ValueFunction":
         """The same function on another grid."""

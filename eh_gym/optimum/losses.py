@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from eh_gym.model.conditions import Conditions, Weather
+from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.dynamics import rate
 from eh_gym.model.problem import Problem
 from eh_gym.optimum.bellman import ValueFunction
@@ -18,18 +18,18 @@ from eh_gym.support.types import Floats, Value
 _MOST_CACHED_TAILS = 256
 
 
-class Losses:
+class ActionLosses:
     def __init__(self, problem: Problem) -> None:
         self.solution = solve(problem)
-        self._value, self._weather = self.solution._value, Weather(problem)
+        self._value, self._exogenous = self.solution._value, ExogenousProcess(problem)
         self._tails: dict[int, ValueFunction] = {}
 
     def best_and_stored(
         self, supply: Floats, leftover: Value, conditions: Conditions
     ) -> tuple[Floats, Floats]:
         """V, and h(leftover)."""
-        regime = self._weather.joint(conditions)
-        return self._value.worth(regime, supply, conditions.gain)[0], self._value.at(
+        regime = self._exogenous.joint(conditions)
+        return self._value.best_value(regime, supply, conditions.gain)[0], self._value.at(
             regime, leftover
         )
 
@@ -62,13 +62,13 @@ class Losses:
             self._tails[slots] = ValueFunction(shorter, whole.grid, values)
         tail = self._tails[slots]
         supply = tail.dynamics.supply(np.array([charge]), np.array([arrival]))
-        return slots * float(tail.worth(0, supply, 1.0)[0][0])
+        return slots * float(tail.best_value(0, supply, 1.0)[0][0])
 
-    def __deepcopy__(self, memo: object) -> "Losses":
+    def __deepcopy__(self, memo: object) -> "ActionLosses":
         return self
 
 
 @lru_cache(maxsize=8)
-def losses_for(problem: Problem) -> Losses:
+def losses_for(problem: Problem) -> ActionLosses:
     """Many envs of one problem share one solve."""
-    return Losses(problem)
+    return ActionLosses(problem)

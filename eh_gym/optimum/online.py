@@ -15,14 +15,14 @@ from scipy.ndimage import maximum_filter1d
 from eh_gym.grid.chain import Chain
 from eh_gym.grid.long_run import AverageReward, by_charge, by_regime
 from eh_gym.grid.moves import starting_grid
-from eh_gym.model.conditions import Weather
+from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.dynamics import rate
 from eh_gym.model.laws.cells import subdivide
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.model.theory import bounds, checked_tolerance, critical_point, typical_gain
 from eh_gym.optimum.bellman import ValueFunction
+from eh_gym.optimum.bounding_distributions import BoundingDistributions
 from eh_gym.optimum.residual import Residual
-from eh_gym.optimum.stand_ins import StandIns
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import AccuracyWarning
 from eh_gym.support.types import Floats
@@ -90,16 +90,16 @@ class _Residuals(NamedTuple):
 class _Solver:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._tolerance = tolerance
-        self._weather = Weather(problem)
-        self._switching = self._weather.switching()
+        self._exogenous = ExogenousProcess(problem)
+        self._switching = self._exogenous.switching()
         self._upper_bound = bounds(problem).upper if problem.is_block_iid else np.inf
         grid = starting_grid(problem, _STARTING_NODES)
-        self._laws = StandIns(problem, self._weather, grid)
+        self._laws = BoundingDistributions(problem, self._exogenous, grid)
         grid = self._laws.with_kinks(grid)
-        # Roughly the worth of spending a fixed fraction q of the charge in each block.
+        # Roughly the value of spending a fixed fraction q of the charge in each block.
         share = critical_point(problem)[1]
         guess = rate(typical_gain(problem) * share * grid / problem.block_length) / share
-        self._value = ValueFunction(problem, grid, np.tile(guess, (len(self._weather.pairs), 1)))
+        self._value = ValueFunction(problem, grid, np.tile(guess, (len(self._exogenous.pairs), 1)))
 
     def run(self) -> Solution:
         """The tightest bracket of all the rounds."""
@@ -171,7 +171,7 @@ class _Solver:
         """Refine the laws and the grid. Returns whether another round can do better."""
         below, middle, above = residuals
         value, laws = self._value, self._laws
-        gaps = above.worths - middle.worths, middle.worths - below.worths
+        gaps = above.means - middle.means, middle.means - below.means
         changed = laws.refine(value, *gaps, _LAW_SHARE * target)
         most = min(
             _MOST_NODES, _MOST_PAIRS // laws.outcome_count(), _MOST_STATES // len(value.values)

@@ -32,7 +32,7 @@ class Laws(NamedTuple):
 class Lookahead(NamedTuple):
     """The best block of one regime, from each node."""
 
-    worths: Floats
+    means: Floats
     """The mean best reward plus h, and its slopes to the right and to the left."""
     leftovers: Floats
     """By outcome, and by node or by tabulated supply."""
@@ -60,9 +60,9 @@ class Residual:
             (_directly if each.supplies is None else _from_a_table)(value, regime, each)
             for regime, each in enumerate(laws)
         ]
-        self.worths, right, left = np.stack([each.worths for each in self.lookaheads], axis=1)
+        self.means, right, left = np.stack([each.means for each in self.lookaheads], axis=1)
         """Before the regime switches."""
-        self.at_nodes: Floats = switching @ self.worths - value.values
+        self.at_nodes: Floats = switching @ self.means - value.values
         # In a cell Lh − h is concave, so it lies under the tangents at both ends.
         right, left = (switching @ right)[:, :-1], (switching @ left)[:, 1:]
         self.bulges = _bulges(value.grid, self.at_nodes, right - value.slopes, left - value.slopes)
@@ -80,14 +80,14 @@ def _bulges(grid: Floats, heights: Floats, start_slopes: Floats, end_slopes: Flo
 
 
 def _mean_over_arrivals(
-    value: ValueFunction, arrival: Floats, chances: Floats, worth: Floats, slope: Floats
+    value: ValueFunction, arrival: Floats, chances: Floats, best: Floats, slope: Floats
 ) -> Floats:
     """One more unit of charge adds to the supply, unless the arrival spills it."""
     room = value.dynamics.capacity - arrival
     return np.array(
         [
             chances @ each
-            for each in (worth, slope * (value.grid < room), slope * (value.grid <= room))
+            for each in (best, slope * (value.grid < room), slope * (value.grid <= room))
         ]
     )
 
@@ -99,28 +99,28 @@ def _supplies(value: ValueFunction, arrival: Floats) -> Floats:
 def _directly(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:
     arrivals, gains, chances = outcomes(laws.arrivals, laws.gains)
     nodes = len(value.grid)
-    worths, leftovers = np.zeros((3, nodes)), np.empty((len(chances), nodes))
+    means, leftovers = np.zeros((3, nodes)), np.empty((len(chances), nodes))
     batch = max(_PAIRS_AT_ONCE // nodes, 1)
     for start in range(0, len(chances), batch):
         part = slice(start, start + batch)
         arrival, gain = arrivals[part, None], gains[part, None]
-        worth, slope, leftovers[part] = value.worth(regime, _supplies(value, arrival), gain)
-        worths += _mean_over_arrivals(value, arrival, chances[part], worth, slope)
-    return Lookahead(worths, leftovers, chances, None)
+        best, slope, leftovers[part] = value.best_value(regime, _supplies(value, arrival), gain)
+        means += _mean_over_arrivals(value, arrival, chances[part], best, slope)
+    return Lookahead(means, leftovers, chances, None)
 
 
 def _table(
     value: ValueFunction, regime: int, gains: Levels, supplies: Floats
 ) -> tuple[Floats, Floats, Floats]:
     everywhere = np.broadcast_to(supplies, (len(gains.values), len(supplies)))
-    worth, slope, leftovers = value.worth(regime, everywhere, gains.values[:, None])
-    return gains.probabilities @ worth, gains.probabilities @ slope, leftovers
+    best, slope, leftovers = value.best_value(regime, everywhere, gains.values[:, None])
+    return gains.probabilities @ best, gains.probabilities @ slope, leftovers
 
 
 def table_errors(value: ValueFunction, regime: int, gains: Levels, supplies: Floats) -> Floats:
     """How far the tangents rise above the chord in each cell of a table on `supplies`."""
-    worth, slope, _ = _table(value, regime, gains, supplies)
-    chord = np.diff(worth) / np.diff(supplies)
+    best, slope, _ = _table(value, regime, gains, supplies)
+    chord = np.diff(best) / np.diff(supplies)
     return _bulges(supplies, np.zeros(len(supplies)), slope[:-1] - chord, slope[1:] - chord)
 
 
@@ -128,15 +128,15 @@ def _from_a_table(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:
     """The mean over the gains is concave in the supply, so chords and tangents enclose it."""
     assert laws.supplies is not None
     table, (arrivals, chances) = laws.supplies, laws.arrivals
-    worths, slopes, leftovers = _table(value, regime, laws.gains, table)
+    means, slopes, leftovers = _table(value, regime, laws.gains, table)
     supply = _supplies(value, arrivals[:, None])
     entry = Moves(table, supply, chances)
     low, high = entry.cell, entry.cell + 1
     if laws.optimistic:
-        tangents = [worths[end] + slopes[end] * (supply - table[end]) for end in (low, high)]
-        worth, slope = np.minimum(*tangents), slopes[np.where(np.less(*tangents), low, high)]
+        tangents = [means[end] + slopes[end] * (supply - table[end]) for end in (low, high)]
+        best, slope = np.minimum(*tangents), slopes[np.where(np.less(*tangents), low, high)]
     else:
         # Only the minimum at the nodes bounds anything here, so the slope need only be close.
-        worth, slope = np.interp(supply, table, worths), np.interp(supply, table, slopes)
-    means = _mean_over_arrivals(value, arrivals[:, None], chances, worth, slope)
-    return Lookahead(means, leftovers, laws.gains.probabilities, entry)
+        best, slope = np.interp(supply, table, means), np.interp(supply, table, slopes)
+    by_node = _mean_over_arrivals(value, arrivals[:, None], chances, best, slope)
+    return Lookahead(by_node, leftovers, laws.gains.probabilities, entry)

@@ -8,7 +8,7 @@ import numpy as np
 from eh_gym.model.conditions import Conditions, trace_conditions
 from eh_gym.model.dynamics import starting_charge
 from eh_gym.model.problem import Problem
-from eh_gym.scoring.player import Block, Player
+from eh_gym.scoring.agent_runner import AgentRunner, Block
 from eh_gym.support.types import Agent
 
 _SHORTEST_STRETCH = 64
@@ -29,19 +29,19 @@ def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None =
 
 def replay_blocks(problem: Problem, agent: Agent, energies: Any, charge: float | None) -> Block:
     """What the agent does in each block."""
-    player = Player(problem, agent)
+    runner = AgentRunner(problem, agent)
     start = starting_charge(charge, problem.battery_capacity)
-    return play_in_order(player, trace_conditions(problem, energies), start)
+    return play_in_order(runner, trace_conditions(problem, energies), start)
 
 
-def play_in_order(player: Player, conditions: Conditions, start: float) -> Block:
+def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> Block:
     """A stationary agent plays stretches side by side, until each starts where the last ended.
 
     A battery soon forgets its starting charge, so a few passes are usual. Each pass settles at
     least one more stretch.
     """
-    dynamics, count = player.dynamics, len(conditions.harvest)
-    stationary = getattr(player.agent, "stationary", False) is True
+    dynamics, count = runner.dynamics, len(conditions.harvest)
+    stationary = getattr(runner.agent, "stationary", False) is True
     length = min(max(math.isqrt(count), _SHORTEST_STRETCH), count) if stationary else count
     seam = _SEAM * dynamics.slots * np.minimum(conditions.harvest, dynamics.capacity).mean()
     firsts = np.arange(0, count, length)
@@ -53,7 +53,7 @@ def play_in_order(player: Player, conditions: Conditions, start: float) -> Block
         leftover = starts[unsettled]
         for blocks in firsts[unsettled] + np.arange(length)[:, None]:
             now = Conditions(*(x[blocks] if np.ndim(x) else x for x in padded))
-            played[:, blocks] = block = player.play(leftover, now)
+            played[:, blocks] = block = runner.play(leftover, now)
             leftover = block.leftover
         ends[unsettled] = leftover
         unsettled = 1 + np.flatnonzero(abs(ends[:-1] - starts[1:]) > seam)

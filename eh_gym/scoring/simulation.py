@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.model.conditions import Conditions, Weather
+from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
-from eh_gym.scoring.habits import check_batches
-from eh_gym.scoring.player import Player
+from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.scoring.stationarity import check_batches
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import AccuracyWarning, whole_number
 from eh_gym.support.statistics import mean_and_margin
@@ -44,22 +44,22 @@ def simulate(
     The warm-up lasts until the mean charge stops drifting, so the full battery at reset does
     not count. Without regimes, the measured arrivals depend on the seed and not on the agent.
     """
-    player = Player(problem, agent, deterministic)
+    runner = AgentRunner(problem, agent, deterministic)
     radios = whole_number("The number of radios", radios, least=2, most=10**6)
     blocks = whole_number("The number of blocks", blocks)
     warm_rng, measured_rng = np.random.default_rng(whole_number("The seed", seed, 0)).spawn(2)
 
-    check_batches(player)
-    weather = Weather(problem)
+    check_batches(runner)
+    exogenous = ExogenousProcess(problem)
     latest: Conditions | None = None
 
     def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         nonlocal latest
         total = np.zeros(radios)
         for done in range(0, count, _BLOCKS_PER_DRAW):
-            drawn = weather.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
+            drawn = exogenous.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
             for conditions in drawn:
-                _, _, leftover, reward = player.play(leftover, conditions)
+                _, _, leftover, reward = runner.play(leftover, conditions)
                 total += reward
             latest = drawn[-1]
         return leftover, total / count

@@ -14,7 +14,7 @@ from eh_gym.envs.view import View
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
-from eh_gym.scoring.layers import is_env, layers
+from eh_gym.scoring.live.inner_envs import is_env, layers
 from eh_gym.support.errors import DataWarning, InputError
 
 USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"

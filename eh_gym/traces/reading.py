@@ -11,13 +11,13 @@ import pandas as pd
 
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
 from eh_gym.support.files import printable
-from eh_gym.traces.column import Format
-from eh_gym.traces.frames import read_frame
-from eh_gym.traces.interpreting import Meaning, interpret
-from eh_gym.traces.opening import read_file
-from eh_gym.traces.parsing import to_number
-from eh_gym.traces.spacing import GAP_CHOICES
+from eh_gym.traces.clock.spacing import GAP_CHOICES
+from eh_gym.traces.files.column import Format
+from eh_gym.traces.files.frames import read_frame
+from eh_gym.traces.files.opening import read_file
+from eh_gym.traces.files.parsing import to_number
 from eh_gym.traces.trace import Trace
+from eh_gym.traces.values.interpreting import Meaning, interpret
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import eh_gym
 from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace
 from eh_gym.experiments.cli.shared import check_free, named_agent, print_rows
-from eh_gym.experiments.export.c_file import DEFAULT_BYTES, export_c
+from eh_gym.experiments.deployment.export.c_file import DEFAULT_BYTES, export_c
+from eh_gym.experiments.deployment.sizing.battery import Sizing, size_battery
+from eh_gym.experiments.deployment.sizing.recommendation import FORECAST, HELD_OUT, OFFLINE
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.store import digest, file_name
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.experiments.sizing.battery import Sizing, size_battery
-from eh_gym.experiments.sizing.recommendation import FORECAST, HELD_OUT, OFFLINE
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError

@@ -15,8 +15,8 @@ from eh_gym.experiments.cli.options import (
     add_training_options,
     number,
 )
+from eh_gym.experiments.running.agent_specs import AGENT_NAMES, DEFAULT_AGENTS
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
-from eh_gym.experiments.running.entrants import AGENT_NAMES, DEFAULT_AGENTS
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.startup import finish_starting
 

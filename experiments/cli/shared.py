@@ -9,13 +9,13 @@ from typing import Any
 
 from eh_gym import agents
 from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace, problem_options
+from eh_gym.experiments.running.agent_specs import Learner, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case, chosen_link
-from eh_gym.experiments.running.entrants import Learner, Saved, find_entrant
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.link import battery_capacity
 from eh_gym.scenarios import build_problem
-from eh_gym.scoring.score import problem_of
+from eh_gym.scoring.live.score import problem_of
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
 
@@ -44,20 +44,20 @@ def named_agent(
     args: Namespace, seed: int, model: str = "iid"
 ) -> Iterator[tuple[Any, Case, Blocks | None]]:
     """The agent or pair that `args` name, and its case. A trace is fitted by `model` by default."""
-    entrant = find_entrant(args.agent, args.agent)
-    if isinstance(entrant, Learner):
+    spec = agent_spec(args.agent, args.agent)
+    if isinstance(spec, Learner):
         raise InputError(
             f"{args.agent} has to be trained first; give a file from eh-gym train, "
-            f"or {entrant.algorithm}-pretrained."
+            f"or {spec.algorithm}-pretrained."
         )
-    if isinstance(entrant, Saved) and not args.scenario:
+    if isinstance(spec, Saved) and not args.scenario:
         case, blocks = _saved_case(args)
     else:
         args.model = args.model or (model if args.trace else None)
         case, blocks = case_and_trace(args)
     try:
-        with entrant.ready():
-            agent = entrant.make(case.problem, seed)[0]
+        with spec.ready():
+            agent = spec.make(case.problem, seed)[0]
             if is_pair(agent) and not (
                 args.scenario or args.trace or any(problem_options(args).values())
             ):

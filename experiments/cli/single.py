@@ -12,7 +12,7 @@ from eh_gym.experiments.cli.options import training_options
 from eh_gym.experiments.cli.shared import case_and_trace, check_free, named_agent, print_rows
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.store import file_name
-from eh_gym.experiments.running.entrants import LEARNERS, Learner
+from eh_gym.experiments.running.agent_specs import LEARNERS, Learner
 from eh_gym.experiments.running.measuring import measure
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair

@@ -57,7 +57,7 @@ def sweep(args: Namespace) -> int:
 
 
 def benchmark(args: Namespace) -> int:
-    from eh_gym.experiments.protocol import run_benchmark
+    from eh_gym.experiments.protocol.benchmark import run_benchmark
 
     running = {name: getattr(args, name) for name in ("workers", "scheduler", "overwrite")}
     standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **running)

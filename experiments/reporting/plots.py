@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
+from eh_gym.experiments.deployment.sizing.battery import Sizing
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
-from eh_gym.experiments.sizing.battery import Sizing
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
 AXIS_LABELS = {

@@ -1,4 +1,4 @@
-"""Scoring whatever an entrant made, by the best method that serves it."""
+"""Scoring whatever an spec made, by the best method that serves it."""
 
 from typing import Any
 
@@ -6,10 +6,10 @@ import eh_gym
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
-from eh_gym.scoring.habits import is_stationary
-from eh_gym.scoring.layers import is_trace, on_each_base
-from eh_gym.scoring.player import Player
-from eh_gym.scoring.score import problem_of
+from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.scoring.live.inner_envs import is_trace, on_each_base
+from eh_gym.scoring.live.score import problem_of
+from eh_gym.scoring.stationarity import is_stationary
 from eh_gym.support.errors import InputError
 
 
@@ -19,7 +19,7 @@ def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> d
         _check_env(problem, agent[1])
         scored = eh_gym.score(agent[0], agent[1], seed % 2**31)
         return {"throughput": scored.throughput, "error": scored.error, "method": "score"}
-    if not sampled and is_stationary(Player(problem, agent)):
+    if not sampled and is_stationary(AgentRunner(problem, agent)):
         return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
     simulated = eh_gym.simulate(problem, agent, seed)
     margin = simulated.interval[1] - simulated.throughput

@@ -33,16 +33,16 @@ def remaining_tasks(study: Study, store: Store) -> dict[str, Task]:
     left = [
         (key, task)
         for key, task in study.plan
-        if not store.is_finished(key) or (task.entrant and not task.entrant.reusable)
+        if not store.is_finished(key) or (task.spec and not task.spec.reusable)
     ]
-    return dict(sorted(left, key=lambda item: (item[1].entrant is not None, -item[1].effort)))
+    return dict(sorted(left, key=lambda item: (item[1].spec is not None, -item[1].effort)))
 
 
 def run_tasks(
     tasks: dict[str, Task], store: Store, workers: int | None, scheduler: str | None, progress: bool
 ) -> None:
     efforts = {key: math.ceil(task.effort) for key, task in tasks.items()}
-    here = {key: task for key, task in tasks.items() if task.entrant and not task.entrant.travels}
+    here = {key: task for key, task in tasks.items() if task.spec and not task.spec.travels}
     sent = {key: task for key, task in tasks.items() if key not in here}
     outcomes = run_on_cluster(sent, scheduler) if scheduler else run_locally(sent, workers)
     bar = tqdm(

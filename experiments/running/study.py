@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eh_gym.experiments.running.agent_specs import AgentSpec, Learner, agent_spec
 from eh_gym.experiments.running.cases import Case
-from eh_gym.experiments.running.entrants import Entrant, Learner, find_entrant
 from eh_gym.experiments.running.tasks import Task
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError, whole_number
@@ -21,7 +21,7 @@ class Entry(NamedTuple):
     """One agent of a study."""
 
     label: str
-    entrant: Entrant
+    spec: AgentSpec
     seeds: list[int]
 
 
@@ -44,11 +44,11 @@ def make_entry(
     folder: Path = Path(),
 ) -> Entry:
     """An entry whose agent and training `options` are known to work, tried on `problem`."""
-    entrant = find_entrant(agent, label, options, folder)
-    if isinstance(entrant, Learner):
-        entrant.check(problem)
+    spec = agent_spec(agent, label, options, folder)
+    if isinstance(spec, Learner):
+        spec.check(problem)
     listed = seed_list(seeds)
-    return Entry(printable(label), entrant, listed if entrant.seeded else [0])
+    return Entry(printable(label), spec, listed if spec.seeded else [0])
 
 
 def check_size(cases: int, entries: list[Entry]) -> None:
@@ -82,8 +82,8 @@ class Study:
         tasks = []
         for case in self.cases:
             tasks.append(Task(case, None, 0, "bounds and optimum"))
-            for label, entrant, seeds in self.entries:
-                tasks += [Task(case, entrant, seed, label) for seed in seeds]
+            for label, spec, seeds in self.entries:
+                tasks += [Task(case, spec, seed, label) for seed in seeds]
         return [(task.key(), task) for task in tasks]
 
     def manifest(self) -> dict[str, Any]:
@@ -91,7 +91,7 @@ class Study:
         cases: list[dict[str, Any]] = []
         for key, task in self.plan:
             case = task.case
-            if task.entrant is None:
+            if task.spec is None:
                 about = {
                     "name": case.name,
                     "arrivals": str(case.problem.arrivals),

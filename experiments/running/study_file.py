@@ -22,7 +22,7 @@ from eh_gym.experiments.running.cases import (
 )
 from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
 from eh_gym.support.errors import InputError, reject_unknown
-from eh_gym.traces.text import find_encoding
+from eh_gym.traces.files.text import find_encoding
 
 _KEYS = ("name", "agents", "seeds", "grid", "settings")
 _AXES = ("scenario", "block_length", "battery_capacity", "arrivals", "fading")

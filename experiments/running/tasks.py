@@ -13,10 +13,10 @@ import eh_gym
 from eh_gym.agents import Optimal, Policy1, TrainedAgent
 from eh_gym.agents.agent_file import to_bytes
 from eh_gym.experiments.results.store import Outcome, digest, file_name, rounded
+from eh_gym.experiments.running.agent_specs import AgentSpec, Learner
 from eh_gym.experiments.running.cases import Case
-from eh_gym.experiments.running.entrants import Entrant, Learner
 from eh_gym.experiments.running.measuring import measure
-from eh_gym.experiments.running.pictures import picture
+from eh_gym.experiments.running.policy_curves import policy_curves
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.theory import large_battery_limit
@@ -30,7 +30,7 @@ DIED = "Its process died: it crashed, or ran out of memory."
 @dataclass(frozen=True)
 class Task:
     case: Case
-    entrant: Entrant | None
+    spec: AgentSpec | None
     """None for the case's yardsticks."""
     seed: int
     label: str
@@ -38,7 +38,7 @@ class Task:
 
     @property
     def recipe(self) -> Any:
-        return self.entrant.definition(self.case.problem) if self.entrant else None
+        return self.spec.definition(self.case.problem) if self.spec else None
 
     def key(self) -> str:
         """A digest of everything that the result depends on."""
@@ -46,14 +46,14 @@ class Task:
 
     @property
     def effort(self) -> float:
-        return self.entrant.effort(self.case.problem) if self.entrant else 1
+        return self.spec.effort(self.case.problem) if self.spec else 1
 
     @property
     def file_title(self) -> str:
         return f"{file_name(self.case.name)}-{file_name(self.label)}-seed{self.seed}"
 
     def __str__(self) -> str:
-        seeded = self.entrant and self.entrant.seeded
+        seeded = self.spec and self.spec.seeded
         return f"{self.case.name}: {self.label}" + (f", seed {self.seed}" if seeded else "")
 
 
@@ -79,9 +79,7 @@ def execute(task: Task) -> Outcome:
                 raise InputError(
                     f"A worker has eh-gym {eh_gym.__version__}; install {task.release} there."
                 )
-            outcome = (
-                _run(task.case, task.entrant, task.seed) if task.entrant else _yardsticks(task.case)
-            )
+            outcome = _run(task.case, task.spec, task.seed) if task.spec else _yardsticks(task.case)
         except (Exception, SystemExit) as error:
             return failure(error)
     ours = [str(w.message) for w in caught if w.category in (AccuracyWarning, DataWarning)]
@@ -98,7 +96,7 @@ def _yardsticks(case: Case) -> Outcome:
         "optimum_lower": optimal.solution.lower,
         "optimum_upper": optimal.solution.upper,
         "policy1": eh_gym.evaluate(problem, Policy1(problem)).throughput,
-        "policy": picture(problem, optimal),
+        "policy": policy_curves(problem, optimal),
     }
     if problem.is_block_iid:
         record["upper_bound"] = eh_gym.bounds(problem).upper
@@ -109,16 +107,16 @@ def _yardsticks(case: Case) -> Outcome:
     return Outcome(record)
 
 
-def _run(case: Case, entrant: Entrant, seed: int) -> Outcome:
+def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
     problem = case.problem
-    with entrant.ready():
-        agent, record = entrant.make(problem, seed)
+    with spec.ready():
+        agent, record = spec.make(problem, seed)
         record |= measure(problem, agent, seed)
         if record["method"] == "evaluate":
-            record["policy"] = picture(problem, agent)
+            record["policy"] = policy_curves(problem, agent)
         if case.held_out is not None:
             record |= _replayed(case, agent)
-    if isinstance(entrant, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
+    if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         return Outcome(record, to_bytes(agent))
     return Outcome(record)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from eh_gym.experiments.running.sources import find_sources
 from eh_gym.model.problem import Problem
-from eh_gym.scoring.layers import is_env
+from eh_gym.scoring.live.inner_envs import is_env
 from eh_gym.support.errors import InputError
 from eh_gym.support.fingerprint import is_library_file, is_library_module
 
@@ -84,7 +84,7 @@ class UserCode:
         finally:
             sys.path.remove(str(folder))
         found = getattr(module, self._name, None)
-        if not is_entrant(found):
+        if not is_agent_source(found):
             raise InputError(
                 f"{module.__file__ or self._module} has no agent {self._name!r}; name an object "
                 "with a predict method, a (policy, env) pair, or a class or function that makes "
@@ -141,7 +141,7 @@ def is_pair(found: Any) -> bool:
     return isinstance(found, tuple | list) and len(found) == 2 and is_env(found[1])
 
 
-def is_entrant(found: Any) -> bool:
+def is_agent_source(found: Any) -> bool:
     return callable(found) or hasattr(found, "predict") or is_pair(found)
 
 

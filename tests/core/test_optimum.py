@@ -96,7 +96,7 @@ def test_the_certificate_against_brute_force(seed):
 
     def lookahead(leftover, arrival):
         supply = np.minimum(leftover + arrival, capacity) + (slots - 1) * arrival
-        return value.worth(0, np.atleast_1d(supply), 1.0)[0]
+        return value.best_value(0, np.atleast_1d(supply), 1.0)[0]
 
     levels = problem.arrivals.levels(capacity)
 

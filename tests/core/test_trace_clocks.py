@@ -14,7 +14,7 @@ import xlwt
 from support import sunny_days
 
 from eh_gym import DataWarning, InputError, read_trace
-from eh_gym.traces import text as text_module
+from eh_gym.traces.files import text as text_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 

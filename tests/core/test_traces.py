@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from eh_gym import DataWarning, InputError, Problem, read_trace
-from eh_gym.traces import text as text_module
+from eh_gym.traces.files import text as text_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 

@@ -14,7 +14,7 @@ import eh_gym
 from eh_gym import Link, Problem
 from eh_gym.agents import Optimal, Policy1, pretrained
 from eh_gym.experiments import export_c, size_battery, sweep
-from eh_gym.model.conditions import Weather
+from eh_gym.model.conditions import ExogenousProcess
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
@@ -181,7 +181,7 @@ def test_any_agents_tables_lose_little_and_never_ask_for_more_than_there_is(name
     assert abs(result.loss) < 0.002
     assert result.table_bytes <= 8000
     code, slots, capacity = compiled(f"{name}.c"), problem.block_length, problem.battery_capacity
-    weather = Weather(problem)
+    weather = ExogenousProcess(problem)
     [drawn] = weather.draw(rng, 1, 500)
     arrivals = np.minimum(drawn.harvest, capacity)
     charges = np.minimum(

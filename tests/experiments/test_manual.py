@@ -13,8 +13,8 @@ from nbclient import NotebookClient
 from support import ROOT, newer_gymnasium
 from traitlets.config import Config
 
-from eh_gym.experiments.benchmarks import learning
 from eh_gym.experiments.cli.main import _parse, main
+from eh_gym.experiments.protocol import publish
 from eh_gym.experiments.running.study_file import read_study
 
 PAGES = [
@@ -51,11 +51,11 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize("page", learning.PAGES, ids=name)
+@pytest.mark.parametrize("page", publish.PAGES, ids=name)
 def test_published_tables_are_those_of_the_committed_results(page):
     text = (ROOT / page).read_text(encoding="utf-8")
     assert "<!-- table: " in text
-    assert learning.with_tables(text) == text
+    assert publish.with_tables(text) == text
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=name)

@@ -15,7 +15,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from support import REFERENCE, bits
 
 import eh_gym
-from eh_gym.experiments import compare, protocol, run_benchmark
+from eh_gym.experiments import compare, run_benchmark
+from eh_gym.experiments.protocol import benchmark as protocol
 from eh_gym.experiments.running.study_file import read_study
 
 AGENT = """
@@ -80,7 +81,7 @@ def plan(agent, **settings):
         "settings": {"mine": {"agent": agent, **settings}},
     }
     key, task = read_study(study).plan[-1]
-    return key, task.entrant.reusable
+    return key, task.spec.reusable
 
 
 def test_an_edit_anywhere_in_a_seeded_agents_code_changes_its_key():

@@ -1,4 +1,4 @@
-"""Finite stand-ins for a law, made by cutting [0, cap] into cells.
+"""Finite approximations for a law, made by cutting [0, cap] into cells.
 
 By Jensen's inequality, `cell_means` overstates the mean of every concave function of
 min(E, cap), and `cell_ends` understates it. Both keep E[min(E, cap)].
@@ -74,7 +74,7 @@ def finite_levels(law: Law, cap: float, most: int) -> Levels:
 def refine_edges(
     law: Law, edges: Floats, function: Callable[[Floats], Floats], tolerance: float, most: int
 ) -> tuple[Floats, float]:
-    """Halve cells until the two stand-ins agree on the mean of `function` to `tolerance`.
+    """Halve cells until the two approximations agree on the mean of `function` to `tolerance`.
 
     Returns at most about `most` edges, and the disagreement that is left.
     """

@@ -1,0 +1,1 @@
+"""`evaluate`: an agent's long-run averages, from its Markov chain."""

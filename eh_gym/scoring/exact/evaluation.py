@@ -1,0 +1,64 @@
+"""Long-run throughput with no sampling noise, for deterministic stationary agents."""
+
+import warnings
+from dataclasses import dataclass
+
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import checked_tolerance, throughput_scale
+from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.scoring.exact.agent_chain import AgentChain
+from eh_gym.scoring.exact.agent_laws import fitted_laws
+from eh_gym.scoring.stationarity import is_stationary
+from eh_gym.support.display import Tabular
+from eh_gym.support.errors import AccuracyWarning, InputError
+from eh_gym.support.types import Agent
+
+_ROUGH = 1e-4  # Of the throughput's scale: a tolerance from which a law's detail is not needed.
+_EXPLORED_CHARGES, _FULLY_EXPLORED_AT = 4000, 1e-5
+
+
+@dataclass(frozen=True)
+class Evaluation(Tabular):
+    """An agent's long-run averages from a full battery."""
+
+    throughput: float
+    """In bits per slot."""
+    error: float
+    """An estimate, not a proof, of how far `throughput` may be off."""
+    overflow_share: float
+    """The share of the harvest that is lost to a full battery."""
+    idle_share: float
+    """The share of slots with no transmission."""
+
+
+def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> Evaluation:
+    """Score a deterministic stationary agent. For any other kind, use `simulate`.
+
+    Args:
+        tolerance: The error to aim for, in bits per slot. The default is that of `solve`. If it is
+            out of reach, an `AccuracyWarning` says so.
+    """
+    runner = AgentRunner(problem, agent)
+    if not is_stationary(runner):
+        raise InputError(
+            "This agent has memory or randomness, so evaluate cannot score it; "
+            "use simulate, or eh_gym.score(policy, env)."
+        )
+    scale, tolerance = throughput_scale(problem), checked_tolerance(problem, tolerance)
+    arrivals, gains, law_error = fitted_laws(
+        runner, tolerance / 2, rough=tolerance >= _ROUGH * scale
+    )
+    # A rough score, such as a point on a learning curve, is not worth a long exploration.
+    explored = int(_EXPLORED_CHARGES * min(_FULLY_EXPLORED_AT * scale / tolerance, 1))
+    chain = AgentChain(runner, arrivals, gains, explored)
+    error = law_error + chain.refine(max(tolerance - law_error, tolerance / 2), scale)
+    if error > tolerance:
+        warnings.warn(
+            f"This throughput is good to about {error:.2g}, not {tolerance:.2g}: "
+            "the grid reached its size limit.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    throughput, used, idle = chain.averages.tolist()
+    overflow = 1 - used * problem.usable_mean / problem.arrivals.mean
+    return Evaluation(throughput, error, min(max(overflow, 0.0), 1.0), min(idle, 1.0))

@@ -1,0 +1,1 @@
+"""`score` and `RecordRegret`: regret measured through a user's own environment."""

@@ -1,0 +1,59 @@
+"""Stepping any kind of env under a policy, across the ends of its episodes."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from eh_gym.scoring.live.inner_envs import is_sb3_batch
+from eh_gym.scoring.live.policies import PolicyCaller
+
+
+def single_spaces(env: Any) -> tuple[Any, Any]:
+    """One env's (observation space, action space), also of a batch."""
+    if isinstance(env, VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+class Rollout:
+    def __init__(self, policy: Any, env: Any, deterministic: bool) -> None:
+        self._env, self._sb3 = env, is_sb3_batch(env)
+        self._batched = self._sb3 or isinstance(env, VectorEnv)
+        self._count = env.num_envs if self._batched else 1
+        self._caller = PolicyCaller(
+            policy, single_spaces(env)[1], self._count if self._batched else None, deterministic
+        )
+        self._mode = AutoresetMode.SAME_STEP if self._sb3 else AutoresetMode.DISABLED
+        if isinstance(env, VectorEnv):
+            modes = (each.metadata.get("autoreset_mode") for each in (env, env.unwrapped))
+            own = getattr(env.unwrapped, "autoreset_mode", None)
+            self._mode = AutoresetMode(own or next(filter(None, modes), AutoresetMode.NEXT_STEP))
+
+    def reset(self, seed: int) -> None:
+        # A batch seeds its envs with consecutive numbers, which two seeds must not share.
+        seed = int(np.random.default_rng(seed).integers(2**31))
+        if self._sb3:
+            self._env.seed(seed)
+            self._env.set_options(None)
+            self._observation = self._env.reset()
+        else:
+            self._observation, _ = self._env.reset(seed=seed)
+        self._starts, self._ended = np.ones(self._count, bool), np.zeros(self._count, bool)
+
+    def finish(self) -> None:
+        """Leave no reset pending: a worker process keeps that where nothing can put it back."""
+        if self._mode is AutoresetMode.NEXT_STEP and self._ended.any():
+            self.run(1)
+
+    def run(self, steps: int) -> None:
+        env = self._env
+        for _ in range(steps):
+            outcome = env.step(self._caller.act(self._observation, self._starts))
+            self._observation = outcome[0]
+            ended = np.atleast_1d(outcome[2] if self._sb3 else outcome[2] | outcome[3])
+            self._starts = self._ended if self._mode is AutoresetMode.NEXT_STEP else ended
+            self._ended = ended
+            if self._mode is AutoresetMode.DISABLED and ended.any():
+                options = {"reset_mask": ended} if self._batched else None
+                self._observation, _ = env.reset(options=options)

@@ -1,0 +1,149 @@
+"""Putting rows in time order, on a clock that runs evenly through seams and summer time."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from eh_gym.model.regime_rule import DAY
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats
+from eh_gym.traces.files.column import Column
+
+_HOUR, _YEAR = 3600, 365.25 * DAY
+# The Sundays on which clocks change in Europe, America and Australasia: (month, days).
+_FORWARD = (
+    (3, range(25, 32)),
+    (3, range(8, 15)),
+    (4, range(1, 8)),
+    (9, range(24, 31)),
+    (10, range(1, 8)),
+)
+_BACK = ((10, range(25, 32)), (11, range(1, 8)), (4, range(1, 8)))
+_LATEST_CHANGE = 4  # The hour by which every change is over.
+_MOST_CHANGES = 10_000
+_COARSE = 0.3  # The share of repeated stamps from which the clock is slower than the logger.
+_MOST_CONFLICTS = 0.2
+
+
+def usual_step(steps: Floats) -> float:
+    """The median of those that are not zero, as a length."""
+    sample = abs(steps[:: len(steps) // 10**6 + 1])
+    return float(np.quantile(sample[sample > 0], 0.5, method="lower")) if sample.any() else 0.0
+
+
+def put_in_order(column: Column) -> None:
+    """Leaves `column` with times that rise strictly, or with none."""
+    assert column.times
+    times, readings, alerts = column.times.values, column.readings, column.alerts
+    _blank_stray_times(times)
+    if (unreadable := np.isnan(times)).any():
+        alerts.append(
+            f"{unreadable.sum():,} row(s) have an unreadable or stray time, and were left out."
+        )
+        times, readings = times[~unreadable], readings[~unreadable]
+    steps = np.diff(times)
+    if not (usual := usual_step(steps)):
+        column.times = None
+        return
+    if (steps < 0).sum() > (steps > 0).sum():
+        alerts.append("The rows run from newest to oldest, and were put in time order.")
+        times, readings, steps = times[::-1].copy(), readings[::-1].copy(), -steps[::-1]
+    if column.times.has_time_of_day:
+        _join_typical_year(times, steps, usual)
+    if column.times.local and (changes := _undo_summer_time(times, steps, usual)):
+        column.notes.append(
+            f"The clock changes to or from summer time {changes} time(s), which is no gap."
+        )
+    np.subtract(times[1:], times[:-1], out=steps)
+    if (steps == 0).mean() > _COARSE and not (steps < 0).any():
+        times = _spread(times, usual)
+        alerts.append("Rows share their timestamps, and were spread evenly between them.")
+    elif (steps <= 0).any():
+        times, readings = _sorted(times, readings, alerts)
+    column.times, column.readings = column.times._replace(values=times), readings
+
+
+def _blank_stray_times(times: Floats) -> None:
+    """A clock that has lost its time writes one such as 1970, between rows that belong together."""
+    steps = np.diff(times)
+    leaps = np.flatnonzero((steps > _YEAR) | (steps < -_YEAR))[:_MOST_CHANGES]
+    for away, back in pairwise(leaps.tolist()):
+        lost = times[away + 1 : back + 1]
+        returns = abs(times[back + 1] - times[away]) < min(abs(steps[[away, back]])) / 100
+        if returns and len(lost) <= max(len(times) // 50, 1):
+            lost[:] = np.nan
+
+
+def _shift_after(times: Floats, rows: list[int], amounts: list[float]) -> None:
+    for row, amount in zip(rows, amounts, strict=True):
+        times[row + 1 :] += amount
+
+
+def _join_typical_year(times: Floats, steps: Floats, usual: float) -> None:
+    """A typical year takes each month from another year, and has no leap day."""
+    jumps = np.flatnonzero((steps >= usual + DAY) | (steps <= usual - DAY))
+    if len(jumps) > 13:
+        return
+    excess, following = steps[jumps] - usual, pd.to_datetime(times[jumps + 1], unit="s")
+    years = np.round(excess / _YEAR)
+    seams = (excess % DAY == 0) & (abs(excess - years * _YEAR) <= 2 * DAY)
+    seams &= np.where(years == 0, following.month == 3, True) & (following.day <= 1)
+    # A lone jump forwards of a whole year is a gap like any other.
+    if (years[seams] < 0).any() or np.count_nonzero(years[seams]) > 1:
+        _shift_after(times, jumps[seams].tolist(), (-excess[seams]).tolist())
+        steps[jumps[seams]] = usual
+
+
+def _undo_summer_time(times: Floats, steps: Floats, usual: float) -> int:
+    """Returns how many changes there were."""
+    rows, amounts, done = [], [], set()
+    if usual <= _HOUR:
+        odd = np.flatnonzero(steps != usual)
+        for jump, sundays in ((_HOUR, _FORWARD), (-_HOUR, _BACK)):
+            for row in odd[abs(steps[odd] - usual - jump) < usual / 2][:_MOST_CHANGES].tolist():
+                when = pd.Timestamp(times[row] + 1.5 * usual, unit="s")  # Just after the change.
+                on_time = when.weekday() == 6 and 1 <= when.hour <= _LATEST_CHANGE
+                if (
+                    on_time
+                    and when.date() not in done
+                    and any(when.month == m and when.day in days for m, days in sundays)
+                ):
+                    done.add(when.date())
+                    rows.append(row)
+                    amounts.append(float(-jump))
+    _shift_after(times, rows, amounts)
+    return len(rows)
+
+
+def _spread(times: Floats, usual: float) -> Floats:
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    counts = np.diff(starts, append=len(times))
+    rank, shares = (
+        np.arange(len(times)) - starts.repeat(counts),
+        np.maximum(counts, np.median(counts)),
+    )
+    rank[: counts[0]] += int(shares[0]) - counts[0]  # The log began part of the way through.
+    return np.asarray(times + usual * rank / shares.repeat(counts))
+
+
+def _sorted(times: Floats, readings: Floats, alerts: list[str]) -> tuple[Floats, Floats]:
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        alerts.append(
+            f"The timestamps are out of order {len(back):,} time(s), first at data row "
+            f"{back[0] + 2:,}; the rows were put in time order."
+        )
+        order = np.argsort(times, kind="stable")
+        times, readings = times[order], readings[order]
+    if not (repeated := np.diff(times) == 0).any():
+        return times, readings
+    conflicts = np.count_nonzero(repeated & (abs(np.diff(readings)) > 0))
+    if conflicts > max(_MOST_CONFLICTS * len(times), 2):
+        raise InputError(
+            f"{conflicts:,} rows repeat a time with another reading, as with several sensors or a "
+            "12-hour clock; pick a sensor with where, name the clock with time_column, or set "
+            "that to 'none'."
+        )
+    alerts.append(f"{repeated.sum():,} timestamp(s) are repeated; each one's rows were averaged.")
+    merged = pd.Series(readings).groupby(times, sort=False).mean()
+    return np.array(merged.index, np.float64), np.array(merged, np.float64)

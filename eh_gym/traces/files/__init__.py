@@ -1,0 +1,1 @@
+"""From a file's bytes to one column of a table."""

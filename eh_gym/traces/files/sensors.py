@@ -1,0 +1,114 @@
+"""Tables that hold several sensors' readings in one column, told apart by another."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Flags, Floats
+from eh_gym.traces.files.delimiters import Row
+from eh_gym.traces.files.layout import Layout
+from eh_gym.traces.files.parsing import Kind, to_number
+from eh_gym.traces.files.text import fold
+
+_SENSOR_NAME = re.compile(
+    r"_?(entity|sensor|device|channel|station|stations|site|node|inverter|meter|source.?key|metric|"
+    r"field|measurement|variable|parameter|series|topic|tag)(.?(id|name|key|no|number))?"
+)
+_WEAK_NAME = re.compile(r"id|name|.*[ _]id|serial.*|sn|address")
+_MOST_COLUMNS, _MOST_LABELS, _MOST_LISTED = 6, 1000, 12
+_REGULAR, _OVERLAP = 0.7, 1.3
+
+
+class Sensors:
+    """Keeps the rows that `where` picks, and watches the `columns` that may name a sensor."""
+
+    def __init__(
+        self, layout: Layout, sample: list[Row], where: Mapping[Any, Any], clock: list[int]
+    ) -> None:
+        self._names = [name or str(index) for index, name in enumerate(layout.names)]
+        self._wanted = {layout.find(name, "where"): str(value) for name, value in where.items()}
+        watched = [
+            index
+            for index, usual in enumerate(layout.body.kinds)
+            if index not in (layout.column, *clock, *self._wanted)
+            and (usual is Kind.TEXT or (usual is Kind.NUMBER and self._named(index, weakly=True)))
+            and len({row[index] for row in sample}) <= max(len(sample) // 2, 2)
+        ]
+        watched = sorted(watched, key=lambda index: not self._named(index))[:_MOST_COLUMNS]
+        self.columns = [*self._wanted, *watched]
+        self._labels: dict[int, dict[str, int]] = {index: {} for index in self.columns}
+        self._codes: dict[int, list[Any]] = {index: [] for index in watched}
+
+    def _named(self, index: int, weakly: bool = False) -> bool:
+        name = fold(self._names[index])
+        return bool(_SENSOR_NAME.fullmatch(name) or (weakly and _WEAK_NAME.fullmatch(name)))
+
+    def keep(self, columns: Sequence[Any], rows: int) -> Flags:
+        """Which rows of this piece are wanted."""
+        kept = np.ones(rows, bool)
+        for index, cells in zip(self.columns, columns, strict=True):
+            codes, distinct = pd.factorize(pd.Series(cells), use_na_sentinel=False)
+            texts, labels = [str(each).strip() for each in distinct], self._labels[index]
+            if index in self._wanted:
+                labels.update(dict.fromkeys(texts[: _MOST_LABELS - len(labels)], 0))
+                kept &= np.array([_same(text, self._wanted[index]) for text in texts], bool)[codes]
+            elif len(labels) + len(texts) > 2 * _MOST_LABELS:
+                self._codes.pop(index, None)
+            elif index in self._codes:
+                numbered = [labels.setdefault(text, len(labels)) for text in texts]
+                self._codes[index].append(np.array(numbered, np.int16)[codes[kept]])
+        return kept
+
+    def nothing_kept(self) -> InputError:
+        found = "; ".join(
+            f"{self._names[index]!r} has {_listed(list(self._labels[index]))}"
+            for index in self._wanted
+        )
+        return InputError(f"no row is as where asks: {found}.")
+
+    def check(self, times: Floats | None) -> None:
+        """Refuse to pool several sensors."""
+        for index, pieces in self._codes.items():
+            codes = np.concatenate(pieces) if pieces else np.zeros(0, np.int16)
+            present = np.flatnonzero(np.bincount(codes))
+            several = len(present) > 1 and len(codes) >= 2 * len(present)
+            if several and (
+                self._named(index) or (times is not None and _side_by_side(times, codes))
+            ):
+                name, labels = self._names[index], list(self._labels[index])
+                values = [labels[code] for code in present]
+                raise InputError(
+                    f"it holds several sensors, told apart by {name!r}: {_listed(values)}; pick "
+                    f"one with where={{{name!r}: {values[0]!r}}} (--where {name}={values[0]})."
+                )
+
+
+def _same(cell: str, wanted: str) -> bool:
+    number = to_number(wanted, ".")
+    return fold(cell) == fold(wanted) or (number is not None and number == to_number(cell, "."))
+
+
+def _listed(labels: list[str]) -> str:
+    more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
+    return ", ".join(f"{label!r:.60}" for label in labels[:_MOST_LISTED]) + more
+
+
+def _side_by_side(times: Floats, codes: Any) -> bool:
+    """Sensors each cover the same hours again, where the states of one, such as "night", do not."""
+    covered = repeated = 0.0
+    order = np.lexsort((times, codes))
+    for own in np.split(times[order], np.flatnonzero(np.diff(codes[order])) + 1):
+        steps = np.diff(own[~np.isnan(own)])
+        if len(steps):
+            usual = np.median(steps)
+            repeated += np.count_nonzero(steps == 0)
+            if len(steps) > 1 and np.mean(abs(steps - usual) <= 0.2 * usual) >= _REGULAR:
+                covered += len(steps) * usual
+    shared = np.count_nonzero(np.diff(np.sort(times)) == 0)
+    if shared > 0.3 * len(times) and repeated < 0.1 * shared:
+        return True
+    return bool(covered > _OVERLAP * (np.nanmax(times) - np.nanmin(times)) > 0)

@@ -1,0 +1,139 @@
+"""Reading one column from a text table.
+
+Text is taken a megabyte at a time. A piece that looks like those before it goes through pandas'
+fast parser; any other is read row by row, which copes with footers and names a bad line.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eh_gym.support.errors import InputError
+from eh_gym.traces.files.column import SAMPLE_ROWS, Column, Format, NumberedRows, RowCollector
+from eh_gym.traces.files.delimiters import SPACES, find_delimiter, split_rows
+from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, kind
+
+_MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
+_CAREFUL_ROWS = 10_000
+# Before 3.1, pandas's own parser could be off in a float's last digit.
+_EXACT: Any = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+
+
+def read_text_table(chunks: Iterator[str], form: Format) -> Column:
+    head = next(chunks, "")
+    if not head.strip():
+        raise InputError("it is empty; check that the export worked.")
+    lines = head.split("\n")[:SAMPLE_ROWS]
+    delimiter = form.delimiter or find_delimiter(lines, form.column, form.decimal)
+    form = replace(form, delimiter=delimiter)
+    sample = list(islice(split_rows(head, delimiter), SAMPLE_ROWS))
+    spaced = None
+    if delimiter == SPACES:
+        spaced = [
+            re.split(r"\s{2,}", lines[line].strip()) for line, _ in sample if line < len(lines)
+        ]
+    table = RowCollector(sample, form, spaced)
+
+    familiar, line = b"", 0
+    for chunk in chain(_in_two(head), chunks):
+        encoded = chunk.encode()
+        count = encoded.count(b"\n")
+        novel = encoded.translate(None, familiar)
+        if novel or not _add_quickly(table, encoded, count):
+            skipped = len(table.skipped)
+            rows = ((line + offset, row) for offset, row in split_rows(chunk, delimiter))
+            table.add_rows(_fill_gaps(table, rows, chunk, line) if delimiter == SPACES else rows)
+            if len(table.skipped) == skipped:
+                data = chunk.split("\n", max(table.first_line - line, 0))[-1]
+                familiar = bytes({*familiar, *data.encode(), *b"0123456789"})
+        line += count
+    return table.result()
+
+
+def _in_two(head: str) -> list[str]:
+    """The first piece is always read row by row, which is slow, so it is kept short."""
+    rest = head.split("\n", _CAREFUL_ROWS)[-1]
+    first = head.removesuffix(rest)
+    return [first, rest] if rest and first.count('"') % 2 == 0 else [head]
+
+
+def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
+    """Add a piece of uniform rows with pandas. False, with nothing added, if it is not one."""
+    delimiter, column, clock = table.form.delimiter or ",", table.layout.column, table.clock
+    if delimiter == SPACES:
+        uniform = len(encoded.split()) == rows * table.width
+    else:
+        uniform = encoded.count(delimiter.encode()) == rows * (table.width - 1)
+    if (
+        not uniform
+        or column in (*clock.columns, *table.sensors.columns)
+        or (table.decimal is None and delimiter == ";" and b"." in encoded)
+    ):
+        return False
+    missing: Any = {index: [""] for index in table.needed} | {column: _MISSING}
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(encoded),
+            sep=r"\s+" if delimiter == SPACES else delimiter,
+            header=None,
+            usecols=table.needed,
+            dtype=dict.fromkeys(table.needed, object) | {column: np.float64},
+            decimal=table.decimal or ".",
+            skipinitialspace=True,
+            na_values=missing,
+            keep_default_na=False,
+            **_EXACT,
+        )
+    except ValueError:
+        return False
+    if frame[clock.columns].isna().any(axis=None):
+        return False
+    labels = {index: frame[index].fillna("") for index in table.sensors.columns}
+    table.add(
+        {index: labels.get(index, frame[index]).to_numpy() for index in table.needed}, frame.index
+    )
+    return True
+
+
+def _fill_gaps(
+    table: RowCollector, numbered: NumberedRows, chunk: str, first_line: int
+) -> NumberedRows:
+    """In aligned text a blank cell leaves no delimiter: place a short row's cells by position."""
+    lines, rows = chunk.split("\n"), list(numbered)
+
+    def spans(line: int) -> list[tuple[int, int]]:
+        return [word.span() for word in re.finditer(r"[^ \t]+", lines[line - first_line])]
+
+    holds = table.layout.body.holds
+    full = next((line for line, row in rows if len(row) == table.width and holds(row)), None)
+    for line, row in rows:
+        if len(row) < table.width and line >= table.first_line and holds(row):
+            if all(kind(cell) is Kind.TIME for cell in row):
+                yield line, row
+                continue
+            columns = [] if full is None else spans(full)
+            places = [
+                [
+                    index
+                    for index, (left, right) in enumerate(columns)
+                    if left == start or right == end
+                ]
+                for start, end in spans(line)
+            ]
+            unsure = any(len(place) != 1 for place in places) or len(places) != len(row)
+            if unsure or not re.search(
+                r"\S  ", lines[(full or line) - first_line] + lines[line - first_line]
+            ):
+                raise InputError(
+                    f"line {line + 1:,} has {len(row)} cells where the others have {table.width}, "
+                    "and spaces cannot show which is blank; write NaN there, or remove the line."
+                )
+            placed = {place[0]: cell for place, cell in zip(places, row, strict=True)}
+            row = [placed.get(index, "") for index in range(table.width)]
+        yield line, row

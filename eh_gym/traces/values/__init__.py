@@ -1,0 +1,1 @@
+"""What readings mean: codes for missing values, running totals and gaps."""

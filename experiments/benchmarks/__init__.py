@@ -1,1 +1,0 @@
-"""The scripts behind every measured figure in the docs. Run them from a checkout."""

@@ -1,0 +1,1 @@
+"""From a harvest log to hardware: a battery's size, and a C file."""

@@ -1,0 +1,1 @@
+"""Scripts that measure the speeds and draw the figures in the manual."""

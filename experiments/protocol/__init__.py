@@ -1,0 +1,1 @@
+"""The benchmark: its protocol, and its published results."""
