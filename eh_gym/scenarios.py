@@ -88,4 +88,4 @@ def build_problem(default: str = "default", /, **keywords: Any) -> Problem:
     if "problem" in given and "scenario" in given:
         raise InputError("Give either a scenario or a problem, not both.")
     base = given.pop("problem") if "problem" in given else scenario(given.pop("scenario", default))
-    return Problem(**(vars(checked_problem(base)) | given)) if given else checked_problem(base)
+    return checked_problem(base).replace(**given) if given else checked_problem(base)

@@ -65,7 +65,7 @@ class HarvestEnv(HasRadio, gym.Env[Floats32, Floats32]):
     ) -> tuple[Floats32, dict[str, Any]]:
         charge = reset_charge(options, self.problem.battery_capacity)
         # A wrapper that seeds every reset must not make an unbroken run repeat itself.
-        super().reset(seed=seed if self.radio.tape is None else None)
+        super().reset(seed=None if self.radio.continuing else seed)
         info = self.radio.start(charge, self.np_random)
         return self.radio.observe(), info
 

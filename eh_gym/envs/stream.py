@@ -10,7 +10,7 @@ from eh_gym.model.problem import Problem
 _BLOCKS_FOR_ONE, _BLOCKS_FOR_FEW, _FEW_RADIOS = 512, 256, 128
 _MARKOV_BLOCKS_FOR_ONE = 260  # About an episode, since a reset drops the rest.
 _DRAWS_FOR_MANY = 2**15
-_as_conditions = partial(tuple.__new__, Conditions)  # Three times as fast as calling the class.
+_as_conditions = partial(tuple.__new__, Conditions)  # Calling the class costs 3% of a step.
 
 
 class Stream:

@@ -9,7 +9,6 @@ from eh_gym.envs.stream import TraceStream
 from eh_gym.envs.view import View
 from eh_gym.model.conditions import trace_conditions
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats32
 
@@ -43,7 +42,7 @@ class TraceEnv(BlockEnv):
             )
         conditions = trace_conditions(chosen, trace)
         self.energies = conditions.harvest
-        problem = chosen if fitted else Problem(**vars(chosen) | {"arrivals": self.energies})
+        problem = chosen if fitted else chosen.replace(arrivals=self.energies)
         view = View(problem, normalized=normalized)
         self.stream = TraceStream(conditions, random_start)
         self._set_up(problem, view, self.stream, render_mode)

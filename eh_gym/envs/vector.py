@@ -63,7 +63,7 @@ class BlockVectorEnv(HasRadio, VectorEnv):
         if not np.all(options.pop("reset_mask", True)):
             raise _needs_separate_envs("reset_mask that leaves some envs out")
         charge = reset_charge(options, self.problem.battery_capacity)
-        super().reset(seed=seed if self.radio.tape is None else None)
+        super().reset(seed=None if self.radio.continuing else seed)
         observations, info = self._batch.reset(self.np_random, charge)
         return observations, self._with_masks(info)
 

@@ -6,13 +6,14 @@ Throughout, `charge` is b₁, `arrival` is min(E, B̄), `harvest` is the uncappe
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple
 
 import numpy as np
 
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError, is_number
-from eh_gym.support.types import Amount, Floats
+from eh_gym.support.types import Amount, Floats, Value
 
 # Four float32 roundings: what an action computed from an observation may be off by.
 ROUNDING = 2.0**-21
@@ -62,6 +63,22 @@ def starting_charge(charge: float | None, capacity: float) -> float:
     return min(float(charge), capacity)
 
 
+class Transition(NamedTuple):
+    """What happened in one block. Each field is a float, or an array for a batch."""
+
+    supply: Value
+    first: Value
+    last: Value
+    """The powers really spent."""
+    leftover: Value
+    overflow: Value
+    """The energy that found the battery full, in the block's slots after the first."""
+    reward: Value
+
+
+_as_transition = partial(tuple.__new__, Transition)  # Calling the class costs 3% of an env's step.
+
+
 class Dynamics(Generic[Amount]):
     """Pure functions of one block, for the T and B̄ of `problem`."""
 
@@ -71,6 +88,7 @@ class Dynamics(Generic[Amount]):
         self.minimum: Callable[[Amount, Amount | float], Amount] = arithmetic.minimum
         self.maximum: Callable[[Amount, Amount | float], Amount] = arithmetic.maximum
         self.log1p: Callable[[Amount], Amount] = arithmetic.log1p
+        self._fades = problem.fading is not None
         self._empty: Amount | float = 0.0
         self._full: Amount | float = self.capacity
         self.early_slots = self.slots - 1.0
@@ -110,6 +128,15 @@ class Dynamics(Generic[Amount]):
         last_charge = self.minimum(unspent, self._full)
         last = self.minimum(self.maximum(last, self._empty), last_charge)
         return first, last, last_charge - last, unspent - last_charge
+
+    def step(
+        self, charge: Amount, arrival: Amount, gain: Value, first: Amount, last: Amount
+    ) -> Transition:
+        """One block under the action (`first`, `last`). Every env and every scorer steps by it."""
+        supply = self.supply(charge, arrival)
+        first, last, leftover, overflow = self.spend(supply, arrival, first, last)
+        reward = self.reward(gain * first, gain * last) if self._fades else self.reward(first, last)
+        return _as_transition((supply, first, last, leftover, overflow, reward))
 
     def slot_mean(self, early: Amount, last: Amount, unit: float = 1.0) -> Amount:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""

@@ -1,6 +1,6 @@
 """The parameters of one energy-harvesting problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from eh_gym.model.laws.base import Law
@@ -47,6 +47,20 @@ class Problem:
         object.__setattr__(self, "arrivals", law)
         object.__setattr__(self, "fading", _checked_fading(fading))
         check_regime_count(self.regime_counts[0] * self.regime_counts[1])
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy of this problem with some fields changed.
+
+        Args:
+            **changes: Any arguments of `Problem`, such as `battery_capacity=60`.
+
+        Returns:
+            The new problem.
+
+        Raises:
+            InputError: If a new value is invalid.
+        """
+        return replace(self, **changes)
 
     @property
     def is_block_iid(self) -> bool:

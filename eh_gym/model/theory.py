@@ -171,4 +171,4 @@ def semi_bernoulli(problem: Problem) -> Problem:
     block_iid_only(problem, "The semi-Bernoulli law is the worst case", _USE_SOLVE)
     critical, _ = critical_point(problem)
     law = SemiBernoulliLaw(problem.arrivals, critical)
-    return Problem(problem.block_length, problem.battery_capacity, law)
+    return problem.replace(arrivals=law)

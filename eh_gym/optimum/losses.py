@@ -1,4 +1,4 @@
-"""What an action loses against the optimum, with the luck taken out.
+"""What an action loses against the optimum: the negative of its advantage.
 
 Let V be the best reward plus h(leftover) in a block. An action's loss is V less its own reward
 plus h(leftover). The long-run mean of the loss is Θ − throughput for any agent, within the bracket.
@@ -19,6 +19,8 @@ _MOST_CACHED_TAILS = 256
 
 
 class ActionLosses:
+    """The losses of actions on `problem`, under the value function of its `solution`."""
+
     def __init__(self, problem: Problem) -> None:
         self.solution = solve(problem)
         self._value, self._exogenous = self.solution._value, ExogenousProcess(problem)
@@ -57,7 +59,7 @@ class ActionLosses:
             if len(self._tails) >= _MOST_CACHED_TAILS:
                 self._tails.clear()
             whole = self._value
-            shorter = Problem(**vars(whole.problem) | {"block_length": slots})
+            shorter = whole.problem.replace(block_length=slots)
             values = whole.values * (whole.dynamics.slots / slots)
             self._tails[slots] = ValueFunction(shorter, whole.grid, values)
         tail = self._tails[slots]

@@ -1,23 +1,16 @@
 """Runs an agent on batches of states, as it would run in `BlockIIDEH-v0` or `MarkovEH-v0`."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from eh_gym.envs.view import View
 from eh_gym.model.conditions import Conditions
-from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym.model.dynamics import ARRAYS, Dynamics, Transition
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.scoring.suitability import check_agent
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Agent, Floats, Floats32, Value
-
-
-class Block(NamedTuple):
-    first: Floats
-    last: Floats
-    leftover: Floats
-    reward: Floats
 
 
 class AgentRunner:
@@ -53,12 +46,10 @@ class AgentRunner:
             raise InputError(f"The agent's predict gave NaN for the observation {state}.")
         return actions
 
-    def play(self, leftover: Value, conditions: Conditions) -> Block:
+    def play(self, leftover: Value, conditions: Conditions) -> Transition:
         """The blocks that start with these leftovers and conditions, which broadcast."""
-        dynamics, gain = self.dynamics, conditions.gain
+        dynamics = self.dynamics
         charge, arrival = dynamics.recharge(leftover, conditions.harvest)
         observations = self._view.observe(dynamics, charge, arrival, conditions)
         asked = self.actions(observations.reshape(-1, self._view.width)).T.reshape(2, *charge.shape)
-        supply = dynamics.supply(charge, arrival)
-        first, last, following, _ = dynamics.spend(supply, arrival, *asked)
-        return Block(first, last, following, dynamics.reward(gain * first, gain * last))
+        return dynamics.step(charge, arrival, conditions.gain, *asked)

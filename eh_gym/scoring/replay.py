@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.conditions import Conditions, trace_conditions
-from eh_gym.model.dynamics import starting_charge
+from eh_gym.model.dynamics import Transition, starting_charge
 from eh_gym.model.problem import Problem
-from eh_gym.scoring.agent_runner import AgentRunner, Block
+from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.support.types import Agent
 
 _SHORTEST_STRETCH = 64
@@ -27,14 +27,16 @@ def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None =
     return float(replay_blocks(problem, agent, energies, charge).reward.mean())
 
 
-def replay_blocks(problem: Problem, agent: Agent, energies: Any, charge: float | None) -> Block:
+def replay_blocks(
+    problem: Problem, agent: Agent, energies: Any, charge: float | None
+) -> Transition:
     """What the agent does in each block."""
     runner = AgentRunner(problem, agent)
     start = starting_charge(charge, problem.battery_capacity)
     return play_in_order(runner, trace_conditions(problem, energies), start)
 
 
-def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> Block:
+def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> Transition:
     """A stationary agent plays stretches side by side, until each starts where the last ended.
 
     A battery soon forgets its starting charge, so a few passes are usual. Each pass settles at
@@ -46,7 +48,7 @@ def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> 
     seam = _SEAM * dynamics.slots * np.minimum(conditions.harvest, dynamics.capacity).mean()
     firsts = np.arange(0, count, length)
     padded = [np.pad(x, (0, length)) if np.ndim(x) else x for x in conditions]
-    played = np.empty((len(Block._fields), count + length))
+    played = np.empty((len(Transition._fields), count + length))
     starts, ends = np.full((2, len(firsts)), start)
     unsettled = np.arange(len(firsts))
     while unsettled.size:
@@ -58,4 +60,4 @@ def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> 
         ends[unsettled] = leftover
         unsettled = 1 + np.flatnonzero(abs(ends[:-1] - starts[1:]) > seam)
         starts[unsettled] = ends[unsettled - 1]
-    return Block(*played[:, :count])
+    return Transition(*played[:, :count])

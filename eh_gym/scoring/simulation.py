@@ -59,8 +59,9 @@ def simulate(
         for done in range(0, count, _BLOCKS_PER_DRAW):
             drawn = exogenous.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
             for conditions in drawn:
-                _, _, leftover, reward = runner.play(leftover, conditions)
-                total += reward
+                block = runner.play(leftover, conditions)
+                leftover = block.leftover
+                total += block.reward
             latest = drawn[-1]
         return leftover, total / count
 

@@ -14,7 +14,7 @@ from eh_gym.envs.view import View
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
-from eh_gym.scoring.live.inner_envs import is_env, layers
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_env, layers
 from eh_gym.support.errors import DataWarning, InputError
 
 USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"
@@ -77,8 +77,9 @@ def check_model(problem: Problem, model: Any, view: View) -> None:
     warn_of_another_problem(problem, model, (view.observation_space(), view.action_space()))
 
 
-def check_model_for_env(problem: Problem, model: Any, spaces: tuple[Any, Any], env: Any) -> None:
+def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
     """Refuse a model that shows that it was trained under other wrappers than `env` has."""
+    problem, spaces = inner.problem, inner.spaces
     advice = "pass the env with the wrappers that the model was trained under"
     own = _spaces(model)
     rescaled = own and _same_space(own[0], spaces[0]) and not _same_space(own[1], spaces[1])
@@ -90,7 +91,7 @@ def check_model_for_env(problem: Problem, model: Any, spaces: tuple[Any, Any], e
             f"This model's spaces are {listed:.160}, and the env's {given:.160}; {advice}."
         )
     normalizes = any(
-        "obs_rms" in vars(each) and vars(each).get("norm_obs", True) for each in layers(env)
+        "obs_rms" in vars(each) and vars(each).get("norm_obs", True) for each in inner.layers
     )
     if not normalizes and was_normalized(model, problem):
         raise InputError(

@@ -15,7 +15,7 @@ from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.link import battery_capacity
 from eh_gym.scenarios import build_problem
-from eh_gym.scoring.live.score import problem_of
+from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
 
@@ -61,7 +61,7 @@ def named_agent(
             if is_pair(agent) and not (
                 args.scenario or args.trace or any(problem_options(args).values())
             ):
-                case = Case(args.agent, problem_of(agent[1]))
+                case = Case(args.agent, InnerEnvs(agent[1]).problem)
             yield agent, case, blocks
     except (InputError, BrokenPipeError, MemoryError):
         raise

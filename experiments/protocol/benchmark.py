@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.stats import trim_mean
 
 from eh_gym.agents.base import BlockAgent
-from eh_gym.envs.radio import ODOMETER
+from eh_gym.envs.observers import Observer, observing_new_envs
 from eh_gym.envs.view import View
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.results import tables
@@ -26,6 +26,8 @@ from eh_gym.experiments.running.agent_specs import AgentSpec
 from eh_gym.experiments.running.cases import model_case
 from eh_gym.experiments.running.study import Entry, Study, seed_list
 from eh_gym.experiments.running.user_code import UserCode, is_pair
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import Transition
 from eh_gym.model.problem import Problem
 from eh_gym.scenarios import ALL_SCENARIOS, MARKOV_SCENARIOS, SCENARIOS, scenario
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
@@ -142,7 +144,21 @@ def run_benchmark(
     return Standings(results, frame, summarise(frame))
 
 
+class _BlockCounter(Observer):
+    """Counts the blocks that a learner plays, on copies of its envs too."""
+
+    blocks = 0
+
+    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+        self.blocks += np.size(block.reward)
+
+    def __deepcopy__(self, memo: object) -> "_BlockCounter":
+        return self
+
+
 class _Trainer(AgentSpec):
+    """A user's training function, run under the protocol."""
+
     seeded = True
 
     def __init__(self, train: Callable[..., Any] | str) -> None:
@@ -185,10 +201,10 @@ class _Trainer(AgentSpec):
 
     def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
         name = next(name for name in ALL_SCENARIOS if scenario(name) == problem)
-        env_id, before = View(problem, normalized=True).env_id, ODOMETER.blocks
-        with global_generators(seed):
+        env_id, counter = View(problem, normalized=True).env_id, _BlockCounter()
+        with global_generators(seed), observing_new_envs(counter):
             made = self._train(env_id, name, BUDGET, seed)
-        if (played := ODOMETER.blocks - before) > _OVERRUN * BUDGET:
+        if (played := counter.blocks) > _OVERRUN * BUDGET:
             warnings.warn(
                 f"It played {played:,} blocks, over the budget of {BUDGET:,}, so it does not "
                 "compare.",

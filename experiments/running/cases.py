@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -144,7 +144,7 @@ class FittedTrace:
         )
         problem = Problem(slots, 1, self._law)
         link = self._link and self._link.timed_by(self._blocks, problem.block_length)
-        problem = replace(problem, battery_capacity=battery_capacity(battery, link))
+        problem = problem.replace(battery_capacity=battery_capacity(battery, link))
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
         name = f"{self._blocks.name} T={slots} B={size}{' markov' * self._markov}"
         return Case(name, problem, self._held_out, self._facts, link)

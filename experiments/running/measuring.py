@@ -7,8 +7,7 @@ from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
 from eh_gym.scoring.agent_runner import AgentRunner
-from eh_gym.scoring.live.inner_envs import is_trace, on_each_base
-from eh_gym.scoring.live.score import problem_of
+from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.stationarity import is_stationary
 from eh_gym.support.errors import InputError
 
@@ -27,12 +26,13 @@ def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> d
 
 
 def _check_env(problem: Problem, env: Any) -> None:
-    if any(on_each_base(env, is_trace)):
+    inner = InnerEnvs(env)
+    if inner.replay_a_trace:
         raise InputError(
             "This pair's env replays a trace, which has no long-run figure to compare; "
             "use eh_gym.score(policy, env), or pair the policy with the model's env."
         )
-    if not same_task(own := problem_of(env), problem):
+    if not same_task(own := inner.problem, problem):
         raise InputError(
             f"This pair's env has another problem ({own}) than it is compared on ({problem}); "
             "make the env for that problem, or choose the env's."

@@ -115,7 +115,8 @@ class AgentChain:
         def action_value(leftover: Floats, conditions: Conditions) -> Floats:
             block = self._runner.play(leftover, conditions)
             landing = Moves(grid, block.leftover, self._chances)
-            return block.reward + landing.read(values, self._exogenous.joint(conditions))
+            stored = landing.read(values, self._exogenous.joint(conditions))
+            return np.asarray(block.reward + stored)
 
         return action_value
 

@@ -1,7 +1,7 @@
 """A long-run regret and its interval, from the blocks that some radios played.
 
-The mean loss estimates the regret. What chance dealt has a known mean, so its part in the losses
-is regressed out. The interval is Student's over stretches long enough to be independent.
+The mean loss estimates the regret. Control variates with a known mean of zero reduce its
+variance. The interval is Student's over stretches long enough to be independent.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.optimum.losses import losses_for
+from eh_gym.scoring.live.trajectory import Played
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats
 
@@ -23,6 +24,8 @@ _CRUMBS = 1e-6  # Of the battery: changes of charge that float32 actions can cau
 
 
 class Estimate(NamedTuple):
+    """In bits per slot, with the half-width of a 95% interval."""
+
     regret: float
     margin: float
     settled: bool
@@ -34,14 +37,13 @@ def stretches_each(radios: int, alike: bool) -> int:
     return pieces if alike else max(pieces + 1, _FEWEST_TO_COMPARE)
 
 
-def estimate(problem: Problem, tape: Floats, warm_up: int, alike: bool) -> Estimate:
-    """`tape` is an array by field, radio and block.
+def estimate(problem: Problem, played: Played, warm_up: int, alike: bool) -> Estimate:
+    """Unless the radios are `alike`, the regret is the mean of theirs.
 
-    Unless the radios are `alike`, the regret is the mean of theirs, and only differences within a
-    radio count as noise.
+    Only differences within a radio then count as noise.
     """
     losses = losses_for(problem)
-    supply, reward, leftover, gain, *regimes = tape
+    supply, reward, leftover, _, gain, *regimes = played
     conditions = Conditions(None, gain, *(each.astype(np.intp) for each in regimes))
     best, stored = losses.best_and_stored(supply, leftover, conditions)
     radios, blocks = supply.shape

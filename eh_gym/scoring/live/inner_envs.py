@@ -3,6 +3,8 @@
 import gc
 import sys
 from collections.abc import Callable
+from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +12,8 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
+from eh_gym.model.problem import Problem
+from eh_gym.model.records import same_task
 from eh_gym.support.errors import InputError
 
 _HOOK = HasRadio.run_on_eh_gym_env.__name__
@@ -41,38 +45,59 @@ def wrappers_around(base: HasRadio) -> list[Any]:
     return [each for each in kinds if "env" in vars(each) and each.unwrapped is base]
 
 
-def in_workers(env: Any, function: Callable[..., Any], *arguments: Any) -> list[Any] | None:
-    """`function(our env, *arguments)` in each worker process; None if `env` has none."""
-    core = layers(env)[-1]
-    if isinstance(core, AsyncVectorEnv):
+class InnerEnvs:
+    """The eh-gym environments inside a user's `env`, found once.
+
+    Attributes:
+        layers: `env` and all that it wraps or batches in this process, from the outside in.
+        in_workers: Whether our environments live in other processes.
+    """
+
+    def __init__(self, env: Any) -> None:
+        if not is_env(env):
+            raise InputError(
+                f"{env!r:.60} is no Gymnasium or stable-baselines3 env; pass one, such as "
+                "gym.make('BlockIIDEH-v0') in the wrappers that the policy was trained under."
+            )
+        self.env, self.layers = env, layers(env)
+        self._local = [layer for layer in self.layers if isinstance(layer, HasRadio)]
+        core = self.layers[-1]
         # Asking a worker for what it lacks would kill it.
-        if all(core.call("has_wrapper_attr", _HOOK)):
-            return list(core.call(_HOOK, function, *arguments))
-    elif is_sb3_batch(core) and not isinstance(core, HasRadio):
-        if core.has_attr(_HOOK):
-            return list(core.env_method(_HOOK, function, *arguments))
-    else:
-        return None
-    raise _foreign(env)
+        if isinstance(core, AsyncVectorEnv):
+            self.in_workers = all(core.call("has_wrapper_attr", _HOOK))
+        else:
+            self.in_workers = is_sb3_batch(core) and not self._local and core.has_attr(_HOOK)
+        if not (self._local or self.in_workers):
+            raise InputError(f"{env!s:.80} holds no eh-gym environment; pass one that does.")
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """`function(base, *arguments)` for each of our environments, in its own process."""
+        if not self.in_workers:
+            return [function(base, *arguments) for base in self._local]
+        core = self.layers[-1]
+        send = core.call if isinstance(core, AsyncVectorEnv) else core.env_method
+        return list(send(_HOOK, function, *arguments))
+
+    @cached_property
+    def problem(self) -> Problem:
+        problems: list[Problem] = self.call(attrgetter("problem"))
+        if not all(each == problems[0] or same_task(each, problems[0]) for each in problems):
+            raise InputError(
+                "The envs of this batch have different problems; score each on its own."
+            )
+        return problems[0]
+
+    @cached_property
+    def replay_a_trace(self) -> bool:
+        return any(self.call(_is_trace))
+
+    @property
+    def spaces(self) -> tuple[Any, Any]:
+        """The (observation space, action space) of one env, as its wrappers show them."""
+        if isinstance(self.env, VectorEnv):
+            return self.env.single_observation_space, self.env.single_action_space
+        return self.env.observation_space, self.env.action_space
 
 
-def on_each_base(env: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """`function(base, *arguments)` for each of our environments inside `env`."""
-    if not is_env(env):
-        raise InputError(
-            f"{env!r:.60} is no Gymnasium or stable-baselines3 env; pass one, such as "
-            "gym.make('BlockIIDEH-v0') in the wrappers that the policy was trained under."
-        )
-    if (answers := in_workers(env, function, *arguments)) is not None:
-        return answers
-    if not (bases := [layer for layer in layers(env) if isinstance(layer, HasRadio)]):
-        raise _foreign(env)
-    return [function(base, *arguments) for base in bases]
-
-
-def _foreign(env: Any) -> InputError:
-    return InputError(f"{env!s:.80} holds no eh-gym environment; pass one that does.")
-
-
-def is_trace(base: HasRadio) -> bool:
+def _is_trace(base: HasRadio) -> bool:
     return isinstance(base, TraceEnv)

@@ -7,8 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasRadio
+from eh_gym.envs.observers import Observer
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import Transition
+from eh_gym.model.problem import Problem
 from eh_gym.optimum.losses import losses_for
-from eh_gym.scoring.live.inner_envs import is_sb3_batch, is_trace, on_each_base
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
 from eh_gym.support.errors import InputError
 
 
@@ -22,12 +26,13 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def __new__(cls, env: Any = None) -> Any:
         if env is None:  # As copy and pickle call it.
             return super().__new__(cls)
-        if any(on_each_base(env, is_trace)):
+        inner = InnerEnvs(env)
+        if inner.replay_a_trace:
             raise InputError(
                 "On a trace an action has no loss of its own, since only the whole replay has an "
                 "optimum; use eh_gym.score(policy, env)."
             )
-        on_each_base(env, _measure_losses)
+        inner.call(_measure_losses)
         if isinstance(env, VectorEnv):
             return _RecordBatchRegret(env)
         return env if is_sb3_batch(env) else super().__new__(cls)
@@ -44,6 +49,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class _RecordBatchRegret(VectorWrapper):
+    """`RecordRegret` for a Gymnasium batch."""
+
     def step(self, actions: Any) -> Any:
         *outcome, info = self.env.step(actions)
         if isinstance(info, dict):  # A step that only resets has no action, and is masked out.
@@ -52,5 +59,23 @@ class _RecordBatchRegret(VectorWrapper):
         return *outcome, info
 
 
+class _LossObserver(Observer):
+    """Puts each step's loss in its `info`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._losses = losses_for(problem)
+
+    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+        if "regret" not in info:  # In the slot env, the block's last slot has its own.
+            info["regret"] = self._losses.of_block(
+                block.supply, block.reward, block.leftover, conditions
+            )
+
+    def on_slot(
+        self, slot: Transition, arrival: float, slots_left: int, info: dict[str, Any]
+    ) -> None:
+        info["regret"] = self._losses.of_slot(slots_left, slot.supply, arrival, slot.last)
+
+
 def _measure_losses(base: HasRadio) -> None:
-    base.radio.losses = losses_for(base.problem)
+    base.radio.observers.append(_LossObserver(base.problem))

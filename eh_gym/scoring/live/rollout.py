@@ -5,24 +5,20 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from eh_gym.scoring.live.inner_envs import is_sb3_batch
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
 from eh_gym.scoring.live.policies import PolicyCaller
 
 
-def single_spaces(env: Any) -> tuple[Any, Any]:
-    """One env's (observation space, action space), also of a batch."""
-    if isinstance(env, VectorEnv):
-        return env.single_observation_space, env.single_action_space
-    return env.observation_space, env.action_space
-
-
 class Rollout:
-    def __init__(self, policy: Any, env: Any, deterministic: bool) -> None:
-        self._env, self._sb3 = env, is_sb3_batch(env)
+    """Steps a user's env with their policy, and resets it as its kind of env expects."""
+
+    def __init__(self, policy: Any, inner: InnerEnvs, deterministic: bool) -> None:
+        self._env = env = inner.env
+        self._sb3 = is_sb3_batch(env)
         self._batched = self._sb3 or isinstance(env, VectorEnv)
         self._count = env.num_envs if self._batched else 1
         self._caller = PolicyCaller(
-            policy, single_spaces(env)[1], self._count if self._batched else None, deterministic
+            policy, inner.spaces[1], self._count if self._batched else None, deterministic
         )
         self._mode = AutoresetMode.SAME_STEP if self._sb3 else AutoresetMode.DISABLED
         if isinstance(env, VectorEnv):

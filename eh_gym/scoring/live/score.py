@@ -11,16 +11,14 @@ import numpy as np
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
-from eh_gym.model.problem import Problem
-from eh_gym.model.records import same_task
 from eh_gym.model.theory import bounds, critical_point
 from eh_gym.optimum.losses import losses_for
 from eh_gym.optimum.offline import offline_optimum
 from eh_gym.scoring.live.estimate import estimate, stretches_each
-from eh_gym.scoring.live.inner_envs import is_trace, on_each_base
+from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.policies import evaluating
-from eh_gym.scoring.live.rollout import Rollout, single_spaces
-from eh_gym.scoring.live.snapshot import borrowed
+from eh_gym.scoring.live.rollout import Rollout
+from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
 from eh_gym.scoring.suitability import check_model_for_env
 from eh_gym.support.display import Tabular
@@ -88,15 +86,14 @@ def score(
         precision: It runs until the error is within this share of the regret.
         max_steps: Calls of the policy after which it stops anyway, with an `AccuracyWarning`.
     """
-    env = policy_env(policy, env)
+    inner = InnerEnvs(policy_env(policy, env))
     seed = whole_number("The seed", seed, least=0, most=2**31)
     precision, max_steps = (
         positive_number("The precision", precision),
         whole_number("max_steps", max_steps),
     )
-    problem = problem_of(env)
-    check_model_for_env(problem, policy, single_spaces(env), env)
-    with global_generators(seed), evaluating(policy), borrowed(env) as counts:
+    check_model_for_env(policy, inner)
+    with global_generators(seed), evaluating(policy), restored_afterwards(inner) as counts:
         if min(counts, default=1) < 1:
             warnings.warn(
                 "This env normalises observations by statistics that are still blank; for the "
@@ -104,11 +101,11 @@ def score(
                 DataWarning,
                 stacklevel=2,
             )
-        rollout = Rollout(policy, env, deterministic)
-        if any(on_each_base(env, is_trace)):
-            found = _on_a_trace(rollout, env, problem, seed)
+        rollout = Rollout(policy, inner, deterministic)
+        if inner.replay_a_trace:
+            found = _on_a_trace(rollout, inner, seed)
         else:
-            found = _in_the_long_run(rollout, env, problem, seed, precision, max_steps, len(counts))
+            found = _in_the_long_run(rollout, inner, seed, precision, max_steps, len(counts))
         rollout.finish()
         return found
 
@@ -124,54 +121,50 @@ def policy_env(policy: Any, env: Any) -> Any:
     return env
 
 
-def problem_of(env: Any) -> Problem:
-    first, *others = on_each_base(env, _problem)
-    if not all(other == first or same_task(other, first) for other in others):
-        raise InputError("The envs of this batch have different problems; score each on its own.")
-    assert isinstance(first, Problem)
-    return first
-
-
 def _in_the_long_run(
     rollout: Rollout,
-    env: Any,
-    problem: Problem,
+    inner: InnerEnvs,
     seed: int,
     precision: float,
     max_steps: int,
     normalisers: int,
 ) -> Score:
+    problem = inner.problem
     solution = losses_for(problem).solution
     bracket = max(solution.upper - solution.throughput, solution.throughput - solution.lower)
     bracket = max(bracket, ROUNDING * solution.throughput)  # Actions are float32.
     rollout.reset(seed)
-    check_independent_seeds(env)
-    tape = Trajectory(env)
+    check_independent_seeds(inner)
+    trajectory = Trajectory(inner, rollout)
     memory = 1 / critical_point(problem)[1]
     # Envs that each keep their own statistics differ for good, and no longer run averages that out.
-    alike = tape.radios == 1 or normalisers < tape.radios
-    warm_up, pieces = math.ceil(_WARM_UP * memory), stretches_each(tape.radios, alike)
-    fewest = warm_up + max(pieces * _SHORTEST_STRETCH * memory, _FEWEST_BLOCKS / tape.radios)
-    most = max(_MOST_BLOCKS // tape.radios, 2 * warm_up)
+    alike = trajectory.radios == 1 or normalisers < trajectory.radios
+    warm_up, pieces = math.ceil(_WARM_UP * memory), stretches_each(trajectory.radios, alike)
+    fewest = warm_up + max(pieces * _SHORTEST_STRETCH * memory, _FEWEST_BLOCKS / trajectory.radios)
+    most = max(_MOST_BLOCKS // trajectory.radios, 2 * warm_up)
     wanted = fewest
-    tape.extend(rollout, 2 * pieces + 2, max_steps=sys.maxsize)  # No fewer give an interval at all.
+    trajectory.extend(2 * pieces + 2, max_steps=sys.maxsize)  # No fewer give an interval at all.
     while True:
-        tape.extend(rollout, min(math.ceil(wanted), most), max_steps)
+        trajectory.extend(min(math.ceil(wanted), most), max_steps)
         regret, margin, settled = estimate(
-            problem, tape.fields, min(warm_up, tape.blocks // 2), alike
+            problem, trajectory.played, min(warm_up, trajectory.blocks // 2), alike
         )
         # The optimum is known no better than its bracket, so a tiny regret need not be either.
         allowed = max(precision * regret - bracket, bracket)
-        settled = settled and tape.blocks >= min(fewest, most)
-        if (settled and margin <= _AIM * allowed) or tape.blocks >= most or tape.steps >= max_steps:
+        settled = settled and trajectory.blocks >= min(fewest, most)
+        if (
+            (settled and margin <= _AIM * allowed)
+            or trajectory.blocks >= most
+            or trajectory.steps >= max_steps
+        ):
             break
-        wanted = tape.blocks * np.clip((margin / (_AIM * allowed)) ** 2, *_GROWTH)
+        wanted = trajectory.blocks * np.clip((margin / (_AIM * allowed)) ** 2, *_GROWTH)
     if not settled or margin > allowed:
         flaw = (
             "is wider than was asked for" if settled else "may be off: the charge had not settled"
         )
         warnings.warn(
-            f"After {tape.blocks:,} blocks an env, this score's interval {flaw}; "
+            f"After {trajectory.blocks:,} blocks an env, this score's interval {flaw}; "
             "use a batch of some dozens of envs, or raise max_steps.",
             AccuracyWarning,
             stacklevel=3,
@@ -180,29 +173,30 @@ def _in_the_long_run(
     throughput = solution.throughput - regret
     gap = bounds(problem).upper - throughput if problem.is_block_iid else math.nan
     return Score(
-        throughput, margin + bracket, gap, regret, solution.throughput, tape.blocks * tape.radios
+        throughput,
+        margin + bracket,
+        gap,
+        regret,
+        solution.throughput,
+        trajectory.blocks * trajectory.radios,
     )
 
 
-def _on_a_trace(rollout: Rollout, env: Any, problem: Problem, seed: int) -> Score:
+def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
     """One pass from the trace's first block, as `replay` makes it."""
-    energies, *others = on_each_base(env, _rewind)
+    energies, *others = inner.call(_rewind)
     if not all(np.array_equal(energies, other) for other in others):
         raise InputError("The envs of this batch have different traces; score each on its own.")
     rollout.reset(seed)
-    charge = on_each_base(env, _first_charge)[0]
-    tape = Trajectory(env)
-    tape.extend(rollout, len(energies), max_steps=4 * len(energies))
-    throughput = float(tape.fields[1, :, : len(energies)].mean())
-    optimum = offline_optimum(problem, energies, charge).throughput
+    charge = inner.call(_first_charge)[0]
+    trajectory = Trajectory(inner, rollout)
+    trajectory.extend(len(energies), max_steps=4 * len(energies))
+    throughput = float(trajectory.played.reward[:, : len(energies)].mean())
+    optimum = offline_optimum(inner.problem, energies, charge).throughput
     return Score(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies))
 
 
 # These run on each innermost env, perhaps in another process.
-
-
-def _problem(base: HasRadio) -> Problem:
-    return base.problem
 
 
 def _rewind(base: Any) -> Any:

@@ -13,17 +13,17 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv
 
 from eh_gym.envs.base import HasRadio
-from eh_gym.scoring.live.inner_envs import in_workers, layers, wrappers_around
+from eh_gym.scoring.live.inner_envs import InnerEnvs, wrappers_around
 
-_LOAN = "_eh_gym_loan"
+_SNAPSHOT = "_eh_gym_snapshot"
 _BUFFERS = ("_seeds", "_options", "reset_infos")
 
 
 @contextmanager
-def borrowed(env: Any) -> Iterator[list[float]]:
+def restored_afterwards(inner: InnerEnvs) -> Iterator[list[float]]:
     """Yields, for each layer that normalises observations, how many its statistics have seen."""
-    remote = in_workers(env, _lend_in_a_worker)
-    local = layers(env)
+    remote = inner.call(_snapshot_in_a_worker) if inner.in_workers else None
+    local = inner.layers.copy()
     # The object that holds the workers' pipes cannot be copied; only its buffers change.
     pipes = local.pop() if remote is not None else None
     buffers = {
@@ -31,39 +31,45 @@ def borrowed(env: Any) -> Iterator[list[float]]:
     }
     shared = pipes.observations if isinstance(pipes, AsyncVectorEnv) else None
     seen = shared.copy() if isinstance(shared, np.ndarray) else None
-    loan = EnvSnapshot(local, also_keep=pipes)
+    snapshot = EnvSnapshot(local, also_keep=pipes)
     try:
-        yield loan.counts + [count for counts in remote or [] for count in counts]
+        yield snapshot.counts + [count for counts in remote or [] for count in counts]
     finally:
-        loan.restore()
+        snapshot.restore()
         if pipes is not None:
             if getattr(pipes, "waiting", False):
                 pipes.step_wait()
-            in_workers(env, _give_back_in_a_worker)
+            inner.call(_restore_in_a_worker)
             vars(pipes).update(buffers)
             if seen is not None and shared is not None:
                 shared[...] = seen
 
 
-def _lend_in_a_worker(base: HasRadio) -> list[float]:
-    loan = EnvSnapshot([*wrappers_around(base), base])
-    setattr(base, _LOAN, loan)
-    return loan.counts
+def _snapshot_in_a_worker(base: HasRadio) -> list[float]:
+    snapshot = EnvSnapshot([*wrappers_around(base), base])
+    setattr(base, _SNAPSHOT, snapshot)
+    return snapshot.counts
 
 
-def _give_back_in_a_worker(base: HasRadio) -> None:
-    getattr(base, _LOAN).restore()
+def _restore_in_a_worker(base: HasRadio) -> None:
+    getattr(base, _SNAPSHOT).restore()
 
 
 class EnvSnapshot:
-    def __init__(self, lent: list[Any], also_keep: object = None) -> None:
-        self._originals = [(layer, vars(layer).copy()) for layer in lent]
-        fixed = [*lent, also_keep, *(each.problem for each in lent if isinstance(each, HasRadio))]
+    """The state of some layers of an env, to `restore` later."""
+
+    def __init__(self, layers: list[Any], also_keep: object = None) -> None:
+        self._originals = [(layer, vars(layer).copy()) for layer in layers]
+        fixed = [
+            *layers,
+            also_keep,
+            *(each.problem for each in layers if isinstance(each, HasRadio)),
+        ]
         memo = {id(each): each for each in fixed}
         for layer, attributes in self._originals:
             vars(layer).update({name: _copied(value, memo) for name, value in attributes.items()})
         self.counts: list[float] = []
-        for layer in lent:
+        for layer in layers:
             self._freeze_statistics(layer)
             _silence_recording(layer)
 

@@ -1,64 +1,99 @@
 """What the innermost environments did, whatever their wrappers made of it."""
 
 import math
-from typing import Any
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eh_gym.envs.base import HasRadio
-from eh_gym.scoring.live.inner_envs import on_each_base
+from eh_gym.envs.observers import Observer
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import Transition
+from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
 
-_FIELDS = 6
+
+class Played(NamedTuple):
+    """Arrays by radio and block."""
+
+    supply: Floats
+    reward: Floats
+    leftover: Floats
+    harvest: Floats
+    gain: Floats
+    arrival_regime: Floats
+    gain_regime: Floats
 
 
 class Trajectory:
-    """What the innermost envs have done, as `fields` by field, radio and block."""
+    """One unbroken run of the inner envs, which `extend` makes longer.
 
-    def __init__(self, env: Any) -> None:
-        self._env, self.steps, self.blocks = env, 0, 0
-        self.radios = sum(on_each_base(env, _start_tape))
-        self._pieces: list[list[Floats]] = []
+    Attributes:
+        steps: Calls of the policy so far.
+        blocks: How many each radio has `played`.
+    """
 
-    def extend(self, rollout: Rollout, blocks: int, max_steps: int) -> None:
+    def __init__(self, inner: InnerEnvs, rollout: Rollout) -> None:
+        self._inner, self._rollout, self.steps, self.blocks = inner, rollout, 0, 0
+        self.radios = sum(inner.call(_start_recording))
+        self._recorded: list[Floats] = inner.call(_take_recording)
+
+    def extend(self, blocks: int, max_steps: int) -> None:
         """Wrappers and slot envs decide how many steps make a block, so that is measured."""
         while self.blocks < blocks and self.steps < max_steps:
             pace = self.steps / self.blocks if self.blocks else 1
             steps = min(math.ceil((blocks - self.blocks) * pace), max_steps - self.steps)
-            rollout.run(steps)
+            self._rollout.run(steps)
             self.steps += steps
-            self._pieces.append(on_each_base(self._env, _take_tape))
-            joined = [np.concatenate(each, axis=-1) for each in zip(*self._pieces, strict=True)]
-            self._pieces, self.blocks = [joined], min(each.shape[-1] for each in joined)
-        self.fields = np.concatenate([each[..., : self.blocks] for each in self._pieces[0]], axis=1)
+            pairs = zip(self._recorded, self._inner.call(_take_recording), strict=True)
+            self._recorded = [np.concatenate(pair, axis=-1) for pair in pairs]
+            self.blocks = min(each.shape[-1] for each in self._recorded)
+
+    @property
+    def played(self) -> Played:
+        return Played(*np.concatenate([each[..., : self.blocks] for each in self._recorded], 1))
 
 
-def _start_tape(base: HasRadio) -> int:
+class _Recorder(Observer):
+    """Keeps a row of `Played` for each block."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[Any, ...]] = []
+
+    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+        harvest, *others = conditions
+        self.rows.append((block.supply, copy(block.reward), block.leftover, copy(harvest), *others))
+
+    def __deepcopy__(self, memo: object) -> Observer:
+        return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
+
+
+def _start_recording(base: HasRadio) -> int:
     radio = base.radio
-    radio.stream.ungroup()  # Envs that share their luck are no separate samples.
-    radio.tape, radio.losses = [], None
+    radio.stream.ungroup()  # Envs that share their arrivals are no separate samples.
+    radio.observers, radio.continuing = [_Recorder()], True
     return int(np.size(radio.charge))
 
 
-def _take_tape(base: HasRadio) -> Floats:
-    radio = base.radio
-    entries: list[Any] = radio.tape or []
-    radio.tape = []
-    if np.ndim(radio.charge):
-        entries = [np.broadcast_arrays(*entry) for entry in entries]
-    return np.moveaxis(
-        np.array(entries, np.float64).reshape(-1, _FIELDS, np.size(radio.charge)), 0, -1
-    )
+def _take_recording(base: Any) -> Floats:
+    """The rows since the last call, by field, radio and block."""
+    [recorder], charge = base.radio.observers, base.radio.charge
+    rows, recorder.rows = recorder.rows, []
+    if np.ndim(charge):
+        rows = [np.broadcast_arrays(*row) for row in rows]
+    shape = -1, len(Played._fields), np.size(charge)
+    return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
 
 
-def _seed_of(base: Any) -> str:
+def _generator_state(base: Any) -> str:
     return str(base.np_random.bit_generator.state) if hasattr(base, "np_random") else ""
 
 
-def check_independent_seeds(env: Any) -> None:
-    states = on_each_base(env, _seed_of)
+def check_independent_seeds(inner: InnerEnvs) -> None:
+    states = inner.call(_generator_state)
     if len(set(states)) < len(states):
         raise InputError(
             "A wrapper gives every env of this batch the same seed, so they are no separate "

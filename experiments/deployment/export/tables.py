@@ -160,8 +160,9 @@ def _visit(runner: AgentRunner) -> Visits:
     leftover, rows = problem.battery_capacity * rng.random(_RADIOS), []
     for conditions in ExogenousProcess(problem).draw(rng, warm_up + _BLOCKS, _RADIOS):
         charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
-        first, last, leftover, _ = runner.play(leftover, conditions)
-        rows.append(np.broadcast_arrays(charge, arrival, *conditions[1:], first, last))
+        block = runner.play(leftover, conditions)
+        leftover = block.leftover
+        rows.append(np.broadcast_arrays(charge, arrival, *conditions[1:], block.first, block.last))
     charge, arrival, gain, *regimes, first, last = np.hstack(rows[warm_up:])
     return Visits(
         charge, Conditions(arrival, gain, *np.array(regimes, np.intp)), np.array([first, last])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from html import escape
 from typing import Any
@@ -146,7 +146,7 @@ def _throughputs(
     small = problem.is_block_iid and levels is not None and len(levels.values) <= _MOST_JUMPS
 
     def sized(capacity: float) -> Problem:
-        return replace(problem, battery_capacity=capacity)
+        return problem.replace(battery_capacity=capacity)
 
     def refined(
         compute: Callable[[Problem, float | None], float], fine: float | None

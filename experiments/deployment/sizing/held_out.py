@@ -33,8 +33,8 @@ class HeldOutReplay:
         week: In blocks: a week by the clock, or seven cycles, or else a share of the trace.
     """
 
-    def __init__(self, timeline: Timeline, block_length: int) -> None:
-        self._timeline, self._slots = timeline, block_length
+    def __init__(self, timeline: Timeline, problem: Problem) -> None:
+        self._timeline, self._problem = timeline, problem
         self.model = eh_gym.fit_markov(timeline)
         assert self.model.rule
         count, cycle = len(timeline.energies), self.model.rule.cycle
@@ -65,12 +65,16 @@ class HeldOutReplay:
 
     def rewards(self, capacity: float) -> Floats:
         """Each block's, from an empty battery."""
-        problems = [Problem(self._slots, capacity, model) for model in self._models]
+        problems = [
+            self._problem.replace(battery_capacity=capacity, arrivals=model, fading=None)
+            for model in self._models
+        ]
         regimes = [trace_conditions(problem, self._timeline).arrival_regime for problem in problems]
         conditions = Conditions(
             self._timeline.energies, 1.0, np.choose(self._folds, regimes), self._folds
         )
-        return play_in_order(AgentRunner(problems[0], _ByFold(problems)), conditions, 0.0).reward
+        runner = AgentRunner(problems[0], _ByFold(problems))
+        return np.asarray(play_in_order(runner, conditions, 0.0).reward)
 
     def worst_week(self, rewards: Floats) -> float:
         totals = np.cumsum(np.append(0, rewards))

@@ -33,7 +33,7 @@ def recommend(
                 "target."
             )
         }
-    replay = HeldOutReplay(timeline, problem.block_length)
+    replay = HeldOutReplay(timeline, problem)
     if not replay.possible:
         return {
             "recommendation": (
@@ -49,7 +49,7 @@ def recommend(
     @cache
     def forecast(capacity: float) -> float:
         return rough_optimal(
-            Problem(problem.block_length, capacity, replay.model)
+            problem.replace(battery_capacity=capacity, arrivals=replay.model, fading=None)
         ).solution.throughput
 
     # A model can promise more than hindsight achieves.
