@@ -49,12 +49,13 @@ __all__ = [
 ]
 
 # These subclasses of stable-baselines3's bring torch with them.
-__getattr__ = lazy_attributes(
+__getattr__, __dir__ = lazy_attributes(
     __name__,
-    GroupReplayBuffer="learning.buffers",
-    GroupRolloutBuffer="learning.buffers",
-    GroupSACPolicy="learning.sac_policy",
-    ShapedVecEnv="learning.shaped_env",
-    RegretCallback="learning.regret_callback",
-    BlockVecEnv="learning.vec_env",
+    {
+        "learning.buffers": ["GroupReplayBuffer", "GroupRolloutBuffer"],
+        "learning.sac_policy": ["GroupSACPolicy"],
+        "learning.shaped_env": ["ShapedVecEnv"],
+        "learning.regret_callback": ["RegretCallback"],
+        "learning.vec_env": ["BlockVecEnv"],
+    },
 )

@@ -87,6 +87,8 @@ def to_bytes(agent: TrainedAgent) -> bytes:
 
 
 class _Pickled(Exception):
+    """The file is one of stable-baselines3's own."""
+
     pass
 
 

@@ -13,33 +13,43 @@ from eh_gym.envs.registration import register_envs
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem
-from eh_gym.model.theory import bounds, capacity_bounds, semi_bernoulli
-from eh_gym.optimum.offline import offline_optimum
+from eh_gym.model.theory import Bounds, bounds, capacity_bounds, semi_bernoulli
+from eh_gym.optimum.offline import Schedule, offline_optimum
 from eh_gym.scenarios import MARKOV_SCENARIOS, SCENARIOS, scenario
 from eh_gym.scoring.replay import replay
-from eh_gym.scoring.simulation import simulate
+from eh_gym.scoring.simulation import Simulation, simulate
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.fitting.fit import fit_markov
-    from eh_gym.optimum.online import solve
-    from eh_gym.scoring.exact.evaluation import evaluate
+    from eh_gym.optimum.online import Solution, solve
+    from eh_gym.scoring.exact.evaluation import Evaluation, evaluate
     from eh_gym.scoring.live.record_regret import RecordRegret
-    from eh_gym.scoring.live.score import score
+    from eh_gym.scoring.live.score import Score, score
+    from eh_gym.traces.blocks import Blocks
     from eh_gym.traces.reading import read_trace
+    from eh_gym.traces.trace import Trace
 
 __version__ = "0.2.0"
 __all__ = [
     "MARKOV_SCENARIOS",
     "SCENARIOS",
     "AccuracyWarning",
+    "Blocks",
+    "Bounds",
     "DataWarning",
+    "Evaluation",
     "InputError",
     "Link",
     "Markov",
     "Problem",
     "RecordRegret",
+    "Schedule",
+    "Score",
+    "Simulation",
+    "Solution",
+    "Trace",
     "bounds",
     "capacity_bounds",
     "evaluate",
@@ -55,14 +65,18 @@ __all__ = [
 ]
 
 # These need SciPy or pandas, which a process that only steps environments should not pay for.
-__getattr__ = lazy_attributes(
+__getattr__, __dir__ = lazy_attributes(
     __name__,
-    RecordRegret="scoring.live.record_regret",
-    score="scoring.live.score",
-    fit_markov="fitting.fit",
-    solve="optimum.online",
-    evaluate="scoring.exact.evaluation",
-    read_trace="traces.reading",
+    {
+        "traces.blocks": ["Blocks"],
+        "traces.trace": ["Trace"],
+        "scoring.live.record_regret": ["RecordRegret"],
+        "scoring.live.score": ["Score", "score"],
+        "fitting.fit": ["fit_markov"],
+        "optimum.online": ["Solution", "solve"],
+        "scoring.exact.evaluation": ["Evaluation", "evaluate"],
+        "traces.reading": ["read_trace"],
+    },
 )
 
 # Git on Windows leaves text files in place of the links to agents/ and experiments/.

@@ -6,9 +6,9 @@ from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.experiments.api import compare, report, sweep
-    from eh_gym.experiments.deployment.export.c_file import export_c
-    from eh_gym.experiments.deployment.sizing.battery import size_battery
-    from eh_gym.experiments.protocol.benchmark import run_benchmark
+    from eh_gym.experiments.deployment.export.c_file import Export, export_c
+    from eh_gym.experiments.deployment.sizing.battery import Sizing, size_battery
+    from eh_gym.experiments.protocol.benchmark import Standings, run_benchmark
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
@@ -17,9 +17,13 @@ if TYPE_CHECKING:
         plot_sizing,
         plot_sweep,
     )
-    from eh_gym.experiments.results.results import load_results
+    from eh_gym.experiments.results.results import Results, load_results
 
 __all__ = [
+    "Export",
+    "Results",
+    "Sizing",
+    "Standings",
     "compare",
     "export_c",
     "load_results",
@@ -36,12 +40,21 @@ __all__ = [
 ]
 
 # Every worker imports this package, and needs neither pandas nor Matplotlib.
-__getattr__ = lazy_attributes(
+__getattr__, __dir__ = lazy_attributes(
     __name__,
-    **dict.fromkeys(["compare", "report", "sweep"], "api"),
-    **{name: "reporting.plots" for name in __all__ if name.startswith("plot_")},
-    load_results="results.results",
-    size_battery="deployment.sizing.battery",
-    export_c="deployment.export.c_file",
-    run_benchmark="protocol.benchmark",
+    {
+        "api": ["compare", "report", "sweep"],
+        "reporting.plots": [
+            "plot_gaps",
+            "plot_learning_curves",
+            "plot_policy",
+            "plot_regrets",
+            "plot_sizing",
+            "plot_sweep",
+        ],
+        "results.results": ["Results", "load_results"],
+        "deployment.sizing.battery": ["Sizing", "size_battery"],
+        "deployment.export.c_file": ["Export", "export_c"],
+        "protocol.benchmark": ["Standings", "run_benchmark"],
+    },
 )

@@ -4,9 +4,11 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
 from importlib.metadata import Distribution
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from support import ROOT, python
 
@@ -106,3 +108,10 @@ def test_a_clone_without_symlinks_is_imported_from_its_root():
         Path("eh_gym", name).write_text(f"../{name}")  # What git leaves in a link's place.
     code = "import eh_gym.agents.base, eh_gym.experiments; print(eh_gym.agents.base.__file__)"
     assert Path(python(code)) == Path("agents/base.py").resolve()
+
+
+@pytest.mark.parametrize("package", ["eh_gym", "eh_gym.agents", "eh_gym.experiments"])
+def test_every_exported_name_is_listed_and_resolves(package):
+    module = import_module(package)
+    assert set(module.__all__) <= set(dir(module))
+    assert all(getattr(module, name) is not None for name in module.__all__)

@@ -54,6 +54,8 @@ class HasRadio:
 
 
 class HarvestEnv(HasRadio, gym.Env[Floats32, Floats32]):
+    """The Gymnasium shell that every single env puts around its radio."""
+
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     _slots_per_step: int
 

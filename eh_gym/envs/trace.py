@@ -17,6 +17,7 @@ class TraceEnv(BlockEnv):
     """`BlockEnv`, with arrivals that replay a trace in order.
 
     End: never terminates; truncates after one pass through the trace.
+
     Arguments:
         trace: One arrival a block: an array, `Trace.blocks(...)`, or a `Trace` as it is.
         random_start: Start each episode at a seeded random block, and wrap around at the end.

@@ -12,6 +12,8 @@ _FEWEST_BLOCKS = 4  # In a class.
 
 
 class Shape(NamedTuple):
+    """A model's size: its cycle, and so many classes of a running mean over `span` blocks."""
+
     cycle: Cycle
     classes: int = 1
     span: float = 1
@@ -22,6 +24,8 @@ class Shape(NamedTuple):
 
 
 class Counted(NamedTuple):
+    """A candidate model, and the regime that it gives each block."""
+
     rule: RegimeRule
     regimes: Indices
     """Of every block, used or not."""

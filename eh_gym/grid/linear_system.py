@@ -57,8 +57,8 @@ class LinearSystem:
         else:
             matrix = self._matrix.T if transpose else self._matrix
             cycles = 2 if self._can_factor else MOST_CYCLES
-            guess = partial(self._sweep.solve, transpose=transpose)
-            solution, failed = iterate(matrix.dot, guess, right, accuracy, cycles)
+            precondition = partial(self._sweep.solve, transpose=transpose)
+            solution, failed = iterate(matrix.dot, precondition, right, accuracy, cycles)
             if failed and self._can_factor:
                 self._factor()
                 return self.solve(right, accuracy, transpose)
@@ -66,7 +66,7 @@ class LinearSystem:
 
 
 class GaussSeidel:
-    """A rough solution: one sweep up the unknowns and one down."""
+    """A preconditioner: one sweep up the unknowns and one down."""
 
     def __init__(self, matrix: Any) -> None:
         self._diagonal = matrix.diagonal()
@@ -83,16 +83,18 @@ class GaussSeidel:
 
 def iterate(
     apply: Callable[[Floats], Floats],
-    guess: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
     right: Floats,
     accuracy: float,
     cycles: int,
 ) -> tuple[Floats, int]:
-    """Solve apply(x) = right by GMRES, helped by a rough inverse. Returns (x, failure)."""
-    helped = LinearOperator((len(right),) * 2, lambda vector: apply(guess(vector)), dtype=float)
+    """Solve apply(x) = right by GMRES, with a right preconditioner. Returns (x, failure)."""
+    system = LinearOperator(
+        (len(right),) * 2, lambda vector: apply(precondition(vector)), dtype=float
+    )
     restart = min(_RESTART, max(_MOST_STORED // len(right), 10))
-    solution, failed = gmres(helped, right, rtol=accuracy, restart=restart, maxiter=cycles)
-    return guess(solution), failed
+    solution, failed = gmres(system, right, rtol=accuracy, restart=restart, maxiter=cycles)
+    return precondition(solution), failed
 
 
 def _reach(rows: Any) -> Floats:

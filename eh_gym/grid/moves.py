@@ -48,7 +48,7 @@ class Moves:
         matrix.eliminate_zeros()
         return matrix
 
-    def smearing(self, occupancy: Floats) -> Floats:
+    def split_weight(self, occupancy: Floats) -> Floats:
         """Each move's long-run frequency times θ(1−θ), where θ is its position in its cell.
 
         Splitting a move onto the nodes errs in proportion to this.

@@ -1,8 +1,12 @@
-"""The equations of a chain with many regimes, solved without multiplying its matrix out.
+"""The equations of a chain with many regimes, solved by preconditioned GMRES.
 
-GMRES is helped by three rough solutions in turn. Sweeps along the charge cross the time spent
-within a regime, a sweep along the regimes crosses a cycle such as a day, and a coarse grid of
-charges carries what is slow in both.
+The chain's matrix is never multiplied out. GMRES alone would need about as many iterations as the
+chain takes to mix, so up to three preconditioners are applied in turn, each to the residual that
+the one before left:
+
+1. Gauss-Seidel along the charge, for regimes that last long;
+2. Gauss-Seidel along the regimes, for a cycle such as the hours of a day;
+3. a coarse-grid correction, as in multigrid, for what is slow in both directions.
 """
 
 from collections.abc import Callable
@@ -21,7 +25,8 @@ _LINGERING = 0.6  # The chance of staying in a regime from which sweeping its ch
 _COARSE_OPERATIONS = 1e8
 _MOST_COARSE_NODES = 24
 
-_Rough = Callable[[Floats, bool], Floats]
+# From (right-hand side, whether to transpose) to an approximate solution.
+_Preconditioner = Callable[[Floats, bool], Floats]
 
 
 class PreconditionedSystem:
@@ -30,13 +35,13 @@ class PreconditionedSystem:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         staying = chain.switching.diagonal()
-        self._steps: list[_Rough] = []
+        self._preconditioners: list[_Preconditioner] = []
         if staying.max() > _LINGERING:
-            self._steps.append(_within_regimes(chain))
+            self._preconditioners.append(_sweep_along_charges(chain))
         if staying.mean() <= _LINGERING:
-            self._steps.append(_along_regimes(chain))
+            self._preconditioners.append(_sweep_along_regimes(chain))
         if nodes := _affordable_nodes(chain):
-            self._steps.append(_on_a_coarse_grid(chain, nodes))
+            self._preconditioners.append(_coarse_grid_correction(chain, nodes))
 
     def _apply(self, values: Floats, transpose: bool) -> Floats:
         if not transpose:
@@ -51,25 +56,33 @@ class PreconditionedSystem:
         def apply(vector: Floats) -> Floats:
             return self._apply(vector.reshape(shape), transpose).ravel()
 
-        def guess(vector: Floats) -> Floats:
+        def precondition(vector: Floats) -> Floats:
             wanted = vector.reshape(shape)
-            found = self._steps[0](wanted, transpose)
-            for step in self._steps[1:]:
-                found += step(wanted - self._apply(found, transpose), transpose)
+            found = self._preconditioners[0](wanted, transpose)
+            for correct in self._preconditioners[1:]:
+                found += correct(wanted - self._apply(found, transpose), transpose)
             return found.ravel()
 
         by_regime = right.reshape(shape[::-1]).T.ravel()
-        return iterate(apply, guess, by_regime, accuracy, MOST_CYCLES)[0].reshape(shape).T.ravel()
+        return (
+            iterate(apply, precondition, by_regime, accuracy, MOST_CYCLES)[0]
+            .reshape(shape)
+            .T.ravel()
+        )
 
 
-def _within_regimes(chain: Chain) -> _Rough:
+def _sweep_along_charges(chain: Chain) -> _Preconditioner:
+    """Approximates the chain by one that never leaves its regime."""
     staying = sparse.diags_array(np.repeat(chain.switching.diagonal(), chain.shape[1]))
     sweep = GaussSeidel(sparse.eye_array(staying.shape[0]) - staying @ chain.all_moves)
     return lambda right, transpose: sweep.solve(right.ravel(), transpose).reshape(chain.shape)
 
 
-def _along_regimes(chain: Chain) -> _Rough:
-    """Values flow backwards through a cycle's phases, and mass flows forwards."""
+def _sweep_along_regimes(chain: Chain) -> _Preconditioner:
+    """Solves one phase after another: backwards for values, and forwards for occupancy.
+
+    A phase is the set of regimes that are equally many moves from regime 0.
+    """
     distance = shortest_path(chain.switching, unweighted=True, indices=0)
     phases = [np.flatnonzero(distance == steps) for steps in np.unique(distance)]
     moves = [side_by_side([chain.moves[regime] for regime in phase]) for phase in phases]
@@ -106,7 +119,8 @@ def _affordable_nodes(chain: Chain) -> int:
     return int(min(nodes, _MOST_COARSE_NODES, chain.shape[1]))
 
 
-def _on_a_coarse_grid(chain: Chain, nodes: int) -> _Rough:
+def _coarse_grid_correction(chain: Chain, nodes: int) -> _Preconditioner:
+    """Solves exactly for values that are linear between a few charges (Galerkin's method)."""
     regimes, fine = chain.shape
     knots = np.linspace(0, fine - 1, nodes)
     hats = np.column_stack([np.interp(np.arange(fine), knots, unit) for unit in np.eye(nodes)])

@@ -42,31 +42,42 @@ class _Curves:
 
 
 class ValueFunction:
-    """A concave, rising h near `values`, which has a row on `grid` for each joint regime."""
+    """A concave, rising h near `values`, which has a row on `grid` for each joint regime.
+
+    The best action needs no search. Each slope of h fixes the power that is worth as much as
+    saving, so walking along h lists every best (leftover, power) pair. Tabulating the leftover
+    against the energy that each pair needs then answers any state by interpolation.
+    """
 
     def __init__(self, problem: Problem, grid: Floats, values: Floats) -> None:
         self.problem, self.grid = problem, grid
-        self.dynamics = dynamics = Dynamics(problem, ARRAYS)
-        widths = np.diff(grid)
+        self.dynamics = Dynamics(problem, ARRAYS)
+        self._strongest = problem.fading.ceiling if problem.fading else 1.0
+        self.slopes = self._concave_slopes(values)
+        rises = np.column_stack([values[:, 0] - values[0, 0], self.slopes * np.diff(grid)])
+        self.values = np.cumsum(rises, axis=1)
+        self._heights = _Curves(grid, self.values)
+        leftovers, powers = self._best_pairs()
+        self._by_supply = _Curves(self.dynamics.slots * powers + leftovers, leftovers)
+        self._by_last_charge = _Curves(powers + leftovers, leftovers)
+
+    def _concave_slopes(self, values: Floats) -> Floats:
+        """The falling slopes that are nearest to those of `values`."""
+        widths = np.diff(self.grid)
         slopes = np.diff(values) / widths
         for row in np.flatnonzero((np.diff(slopes) > 0).any(axis=1)):
             slopes[row] = isotonic_regression(slopes[row], weights=widths, increasing=False).x
         # Stored energy is worth at most its rate at zero power, and at least nothing.
-        self._strongest = problem.fading.ceiling if problem.fading else 1.0
-        self.slopes = np.clip(slopes, 0, self._strongest * marginal_rate(0.0) / dynamics.slots)
-        rises = np.column_stack([values[:, 0] - values[0, 0], self.slopes * widths])
-        self.values = np.cumsum(rises, axis=1)
-        self._heights = _Curves(grid, self.values)
+        steepest = self._strongest * marginal_rate(0.0) / self.dynamics.slots
+        return np.asarray(np.clip(slopes, 0, steepest))
 
-        # At the strongest gain, the condition traces a staircase of best (x, g) pairs.
-        levels = RATE_PER_LOG / np.maximum(self.slopes * dynamics.slots, _FLATTEST)
-        powers = np.repeat(levels - 1 / self._strongest, 2, axis=1)
-        leftovers = np.repeat(grid, 2)[1:-1]
-        self._by_supply = _Curves(dynamics.slots * powers + leftovers, leftovers)
-        self._by_last_charge = _Curves(powers + leftovers, leftovers)
+    def _best_pairs(self) -> tuple[Floats, Floats]:
+        """The corners of the staircase of best (leftover, power) pairs, at the strongest gain."""
+        levels = RATE_PER_LOG / np.maximum(self.slopes * self.dynamics.slots, _FLATTEST)
+        return np.repeat(self.grid, 2)[1:-1], np.repeat(levels - 1 / self._strongest, 2, axis=1)
 
     def at(self, regime: Value, leftover: Value) -> Floats:
-        """h."""
+        """H."""
         return self._heights.at(regime, leftover)
 
     def best_action(

@@ -77,6 +77,8 @@ class _Cells:
 
 
 class BoundingDistributions:
+    """Both bounds on each regime's arrivals and gains, which `refine` brings closer together."""
+
     def __init__(self, problem: Problem, exogenous: ExogenousProcess, grid: Floats) -> None:
         self._pairs, self._capacity = exogenous.pairs, problem.battery_capacity
         count = max(_STARTING_CELLS // len(exogenous.arrivals.laws), _FEWEST_STARTING_CELLS)
@@ -88,6 +90,7 @@ class BoundingDistributions:
             else _Cells(exogenous.gains.laws[0], 1.0, 1)
             for scale in scales
         ]
+        self._sides = self._arrivals, self._gains
         self.gain_tail = RATE_PER_LOG * max(scale.excess for scale in scales)
         """The most that the gains beyond the cells can add to the optimum."""
         self._supplies = np.union1d(grid, problem.block_length * grid)
@@ -139,23 +142,37 @@ class BoundingDistributions:
     def refine(
         self, value: ValueFunction, arrival_gaps: Floats, gain_gaps: Floats, allowed: float
     ) -> bool:
-        """Bring the gaps, by regime and node, within `allowed`. Returns whether any changed."""
+        """Bring the gaps, by regime and node, within `allowed`. Returns whether any changed.
+
+        A gap is how far the two bounds' values differ. The arrivals and the gains share the
+        allowance, unless one of them is exact, and the table of supplies gets a quarter more.
+        """
         rough = [side for side in (self._arrivals, self._gains) if not all(c.exact for c in side)]
         share = allowed / max(len(rough), 1)
-        changed = False
-        for axis, (side, gaps) in enumerate(
-            [(self._arrivals, arrival_gaps), (self._gains, gain_gaps)]
-        ):
-            widest = gaps.max(axis=1)
-            for index, cells in enumerate(side):
-                own = [regime for regime, pair in enumerate(self._pairs) if pair[axis] == index]
-                worst = own[int(widest[own].argmax())]
-                if not cells.exact and widest[worst] > share:
-                    charges = _where_wide(value.grid, gaps[worst], share)
-                    factor = max(_AIM * share / widest[worst], 1 / _LARGEST_STEP)
-                    most = max(_MOST_LEVELS // len(side), _MOST_EXACT_LEVELS)
-                    changed |= cells.refine(self._probe(value, worst, charges, axis), factor, most)
-        return self._refine_table(value, share / 4) or changed
+        changed = [
+            self._refine_law(value, axis, index, gaps, share)
+            for axis, gaps in enumerate([arrival_gaps, gain_gaps])
+            for index in range(len(self._sides[axis]))
+        ]
+        return self._refine_table(value, share / 4) or any(changed)
+
+    def _refine_law(
+        self, value: ValueFunction, axis: int, index: int, gaps: Floats, allowed: float
+    ) -> bool:
+        """Cut the cells of one regime's arrivals (axis 0) or gains (axis 1), where they err most.
+
+        The cuts follow the block's value in the joint regime, and at the charges, with the widest
+        gap.
+        """
+        side = self._sides[axis]
+        own = [regime for regime, pair in enumerate(self._pairs) if pair[axis] == index]
+        worst = own[int(gaps[own].max(axis=1).argmax())]
+        widest = gaps[worst].max()
+        if side[index].exact or widest <= allowed:
+            return False
+        probe = self._probe(value, worst, _where_wide(value.grid, gaps[worst], allowed), axis)
+        factor = max(_AIM * allowed / widest, 1 / _LARGEST_STEP)
+        return side[index].refine(probe, factor, max(_MOST_LEVELS // len(side), _MOST_EXACT_LEVELS))
 
     def _probe(
         self, value: ValueFunction, regime: int, charges: Floats, axis: int

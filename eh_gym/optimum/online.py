@@ -86,8 +86,14 @@ class _Residuals(NamedTuple):
     middle: Residual
     above: Residual
 
+    def under_the_true_laws(self) -> Floats:
+        """At the nodes. On a parabola, cell means err half as much as cell ends, the other way."""
+        return (2 * self.below.at_nodes - self.middle.at_nodes + 2 * self.above.at_nodes) / 3
+
 
 class _Solver:
+    """Alternates policy iteration on one grid with refinement of the grid and the laws."""
+
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._tolerance = tolerance
         self._exogenous = ExogenousProcess(problem)
@@ -156,16 +162,21 @@ class _Solver:
         return max(float(residuals.below.at_nodes.min()) - slack, 0.0), upper + slack
 
     def _estimate(self, residuals: _Residuals, accuracy: float) -> float:
-        """The long-run mean of the residual under the policy, which is the policy's throughput."""
-        below, middle, above = residuals
-        chain = self._chain(below, accuracy)
+        """The policy's throughput, which is the mean of the residual over the states it visits.
+
+        The residual is known only at the nodes, and only under the bounding distributions. Both
+        errors are corrected to second order.
+        """
+        chain = self._chain(residuals.below, accuracy)
         occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
-        # For a parabola, cell means err half as much as cell ends, and the other way;
-        # and between two nodes it rises 2θ(1−θ) times as high as its tangents' crossing.
-        at_nodes = (2 * below.at_nodes - middle.at_nodes + 2 * above.at_nodes) / 3
-        entering = zip(below.lookaheads, self._switching.T @ occupancy, strict=True)
-        smearing = [each.smearing(self._value.grid, mass) for each, mass in entering]
-        return float((occupancy * at_nodes).sum() + 2 * (smearing * below.bulges).sum())
+        at_nodes = float((occupancy * residuals.under_the_true_laws()).sum())
+        return at_nodes + self._rise_between_nodes(residuals.below, occupancy)
+
+    def _rise_between_nodes(self, residual: Residual, occupancy: Floats) -> float:
+        """At position θ in a cell, a parabola is 2θ(1−θ) times as high as its tangents cross."""
+        entering = zip(residual.lookaheads, self._switching.T @ occupancy, strict=True)
+        weights = [each.split_weight(self._value.grid, mass) for each, mass in entering]
+        return 2 * float((weights * residual.bulges).sum())
 
     def _refine(self, residuals: _Residuals, target: float, done: int) -> bool:
         """Refine the laws and the grid. Returns whether another round can do better."""

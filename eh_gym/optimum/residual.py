@@ -44,11 +44,11 @@ class Lookahead(NamedTuple):
         matrix = Moves(grid, self.leftovers, self.chances).matrix()
         return self.entry.matrix() @ matrix if self.entry else matrix
 
-    def smearing(self, grid: Floats, entering: Floats) -> Floats:
-        """See `Moves.smearing`; by cell."""
+    def split_weight(self, grid: Floats, entering: Floats) -> Floats:
+        """See `Moves.split_weight`; by cell."""
         moves = Moves(grid, self.leftovers, self.chances)
         return moves.by_cell(
-            moves.smearing(entering @ self.entry.matrix() if self.entry else entering)
+            moves.split_weight(entering @ self.entry.matrix() if self.entry else entering)
         )
 
 

@@ -1,16 +1,23 @@
 """Names that a package exports but imports only on first use."""
 
+import sys
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 
-def lazy_attributes(package: str, **modules: str) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in the submodule given for it."""
+def lazy_attributes(
+    package: str, modules: dict[str, list[str]]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, for the names that each of its `modules` gives."""
+    homes = {name: module for module, names in modules.items() for name in names}
 
     def find(name: str) -> Any:
-        if name not in modules:
+        if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{modules[name]}"), name)
+        return getattr(import_module(f"{package}.{homes[name]}"), name)
 
-    return find
+    def listed() -> list[str]:
+        return sorted({*vars(sys.modules[package]), *homes})
+
+    return find, listed

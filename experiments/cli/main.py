@@ -40,6 +40,8 @@ _MODULES = dict.fromkeys(("compare", "benchmark", "sweep", "report"), "studies")
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises `InputError` where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}; see {self.prog} --help.")
 

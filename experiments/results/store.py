@@ -19,6 +19,8 @@ _MANIFEST, _LOCK = "study.json", ".lock"
 
 
 class Outcome(NamedTuple):
+    """A finished task: its record, and the agent that it trained, if any."""
+
     record: dict[str, Any]
     agent_file: bytes | None = None
 
@@ -46,6 +48,8 @@ def manifest_keys(manifest: dict[str, Any]) -> set[str]:
 
 
 class Store:
+    """Reads and writes the files of one results folder."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -144,6 +148,8 @@ class Store:
 
 
 class _DamagedManifest(InputError):
+    """The one fault of a folder that `overwrite` can get past."""
+
     pass
 
 

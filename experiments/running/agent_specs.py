@@ -79,6 +79,8 @@ class AgentSpec(ABC):
 
 @dataclass
 class Baseline(AgentSpec):
+    """One of `BASELINES`."""
+
     name: str
 
     def __post_init__(self) -> None:
@@ -147,6 +149,8 @@ class Learner(AgentSpec):
 
 @dataclass
 class Saved(AgentSpec):
+    """The contents of an agent file."""
+
     content: bytes = field(repr=False)
 
     def definition(self, problem: Problem) -> dict[str, Any]:
@@ -159,6 +163,8 @@ class Saved(AgentSpec):
 
 @dataclass
 class Pretrained(AgentSpec):
+    """The shipped agent for whichever scenario it is run on."""
+
     algorithm: str
 
     def _saved(self, problem: Problem) -> Saved:
@@ -178,6 +184,8 @@ class Pretrained(AgentSpec):
 
 
 class Imported(AgentSpec):
+    """A user's agent, named as `module:name`."""
+
     def __init__(self, reference: str, folder: Path) -> None:
         self._code = code = UserCode(reference, folder)
         # Code can read weights that we cannot see, so it is scored afresh each time,
@@ -195,6 +203,8 @@ class Imported(AgentSpec):
 
 
 class InMemory(AgentSpec):
+    """A user's object, passed from Python."""
+
     reusable = False
 
     def __init__(self, label: str, agent: Any) -> None:

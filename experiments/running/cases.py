@@ -34,6 +34,8 @@ _SYMBOLS = {"block_length": "T=", "battery_capacity": "B=", "arrivals": "", "fad
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """A problem of a study, under the name that its tables show."""
+
     name: str
     problem: Problem
     held_out: Blocks | None = None

@@ -62,6 +62,8 @@ def check_size(cases: int, entries: list[Entry]) -> None:
 
 @dataclass(frozen=True)
 class Study:
+    """Every agent of `entries`, with each of its seeds, on every case."""
+
     name: str
     cases: list[Case]
     entries: list[Entry]

@@ -29,6 +29,8 @@ DIED = "Its process died: it crashed, or ran out of memory."
 
 @dataclass(frozen=True)
 class Task:
+    """One run of one agent on one case."""
+
     case: Case
     spec: AgentSpec | None
     """None for the case's yardsticks."""

@@ -1,4 +1,4 @@
-"""`score` and `RecordRegret`. Each wrapped policy is Policy 1 in disguise, of known regret."""
+"""`score`. Each wrapped policy is Policy 1 in disguise, of known regret."""
 
 import copy
 import pickle
@@ -10,92 +10,28 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from disguises import (
+    DEFAULT,
+    EARNED,
+    NORMALIZED,
+    OPTIMUM,
+    POLICY1,
+    RAW,
+    UPPER,
+    WAYS,
+    Network,
+    act,
+    vec_normalized,
+)
 from gymnasium import wrappers
-from gymnasium.vector import AutoresetMode
-from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
-from support import MARKOV_REFERENCE, REFERENCE, Rule, newer_gymnasium
+from support import MARKOV_REFERENCE, Rule, newer_gymnasium
 
 import eh_gym
 from eh_gym import DataWarning, InputError, RecordRegret, score
-from eh_gym.agents import BlockVecEnv, FromNormalized, Greedy, Optimal, Policy1, ShapedVecEnv
-
-RAW, NORMALIZED, SLOT = "BlockIIDEH-v0", "BlockIIDEHNormalized-v0", "BlockIIDEHSlot-v0"
-DEFAULT = eh_gym.scenario("default")
-POLICY1 = Policy1(DEFAULT)
-UPPER, OPTIMUM, EARNED = REFERENCE["default"][2:5]
-
-
-def act(observation):
-    return POLICY1.predict(observation)[0]
-
-
-def rescaled():
-    return lambda o: act(o) / 20 - 1, wrappers.RescaleAction(
-        gym.make(RAW), np.float32(-1), np.float32(1)
-    )
-
-
-def stacked():
-    return lambda o: act(o[-1]), wrappers.FrameStackObservation(gym.make(RAW), 3)
-
-
-def short_episodes_and_a_bent_reward():
-    return POLICY1, wrappers.TransformReward(gym.make(RAW, max_episode_steps=2), np.square)
-
-
-def slot_by_slot():
-    def policy(observation, plan):
-        plan = act(observation[:2]) if observation[2] == 8 else plan
-        return plan[[int(observation[2] == 1)]], plan
-
-    return policy, gym.make(SLOT)
-
-
-def vec_normalized():
-    env = VecNormalize(make_vec_env(RAW, 4), clip_obs=99)
-    env.reset()
-    for _ in range(30):
-        env.step(np.full((4, 2), 3))
-    mean, deviation = env.obs_rms.mean.copy(), env.obs_rms.var**0.5
-    return lambda o: act(np.maximum(o * deviation + mean, 0)), env
-
-
-def batched(mode, **keywords):
-    return lambda: (POLICY1, gym.make_vec(RAW, 3, mode, max_episode_steps=20, **keywords))
-
-
-class Network(torch.nn.Module):
-    def __init__(self):
-        super().__init__()
-        self.dropout = torch.nn.Dropout()
-
-    def forward(self, observations):
-        return self.dropout(torch.as_tensor(act(observations.numpy())))
-
-
-WAYS = {
-    "rescaled": rescaled,
-    "stacked": stacked,
-    "short": short_episodes_and_a_bent_reward,
-    "slots": slot_by_slot,
-    "VecNormalize": vec_normalized,
-    "VecFrameStack": lambda: (lambda o: act(o[:, -2:]), VecFrameStack(make_vec_env(RAW, 2), 2)),
-    "module": lambda: (Network(), gym.make(RAW)),
-    "native": batched(None),
-    "groups": lambda: (POLICY1, ShapedVecEnv(64, normalized=False)),
-    "async": batched("async"),
-    "subprocess": lambda: (
-        POLICY1,
-        make_vec_env(RAW, 2, vec_env_cls=SubprocVecEnv, vec_env_kwargs={"start_method": "fork"}),
-    ),
-    **{
-        mode.value: batched("sync", vector_kwargs={"autoreset_mode": mode})
-        for mode in AutoresetMode
-    },
-}
+from eh_gym.agents import BlockVecEnv, FromNormalized, Optimal, Policy1
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -310,103 +246,3 @@ def test_a_score_that_ends_with_an_episode_leaves_no_reset_pending_in_a_worker()
 def test_blank_statistics_draw_a_warning():
     with pytest.warns(DataWarning, match="still blank"):
         score(lambda observation: [2, 2], wrappers.NormalizeObservation(gym.make(RAW)), precision=1)
-
-
-ONE = np.float32(1)
-UNSUITABLE = {
-    "VecNormalize": lambda name: VecNormalize(make_vec_env(name)),
-    "rescaled": lambda name: wrappers.RescaleAction(gym.make(name), -ONE * (name == RAW), ONE),
-    "discrete": lambda name: wrappers.DiscretizeAction(gym.make(name), 9, multidiscrete=True),
-    "stacked": lambda name: wrappers.FrameStackObservation(gym.make(name), 2),
-    "transformed": lambda name: wrappers.TransformObservation(gym.make(name), np.flip, None),
-    "slots": lambda name: gym.make(SLOT),
-}
-
-
-@pytest.mark.parametrize(
-    "way", [pytest.param(way, marks=[newer_gymnasium] * (way == "discrete")) for way in UNSUITABLE]
-)
-def test_exact_scoring_refuses_a_model_that_was_not_made_for_it(way):
-    raw, normalized = (PPO("MlpPolicy", UNSUITABLE[way](name)) for name in (RAW, NORMALIZED))
-    for use in (eh_gym.evaluate, eh_gym.simulate, lambda *both: eh_gym.replay(*both, [1])):
-        with pytest.raises(InputError, match=r"eh_gym\.score"):
-            use(DEFAULT, raw)
-    for model in (raw, normalized):
-        with pytest.raises(InputError, match=r"eh_gym\.score"):
-            FromNormalized(model, DEFAULT)
-
-
-@pytest.mark.parametrize("kind", [PPO, SAC])
-@pytest.mark.parametrize("name", [RAW, NORMALIZED])
-def test_a_loaded_model_still_shows_its_normalisation(kind, name):
-    def reloaded(env):
-        options = {"n_steps": 32, "n_epochs": 1} if kind is PPO else {"buffer_size": 99}
-        kind("MlpPolicy", env, seed=0, **options).learn(64).save("model")
-        model = kind.load("model")
-        return FromNormalized(model, DEFAULT) if name == NORMALIZED else model
-
-    for plain in (make_vec_env(name, 2), VecNormalize(make_vec_env(name, 2), norm_obs=False)):
-        assert eh_gym.replay(DEFAULT, reloaded(plain), [4]) >= 0
-    with pytest.raises(InputError, match="VecNormalize"):
-        eh_gym.replay(DEFAULT, reloaded(VecNormalize(make_vec_env(name, 2))), [4])
-
-
-def test_another_problems_box_draws_the_warning():
-    PPO("MlpPolicy", gym.make(RAW, scenario="iid")).save("model")
-    with pytest.warns(DataWarning, match="another problem"):
-        eh_gym.replay(DEFAULT, PPO.load("model"), [1])
-
-
-@pytest.mark.parametrize(
-    "rule",
-    [lambda b, e: (b.mean() / 9, 1), lambda b, e: (b / b.max(), 1), lambda b, e: (b[0] / 9, 1)],
-)
-@pytest.mark.parametrize("use", [eh_gym.evaluate, eh_gym.simulate])
-def test_an_answer_that_depends_on_the_batch_is_noticed(rule, use):
-    with pytest.raises(InputError, match="rest of the batch"):
-        use(DEFAULT, Rule(rule))
-
-
-@pytest.mark.parametrize(
-    "way", ["rescaled", "slots", "native", "NextStep", "async", "VecFrameStack", "subprocess"]
-)
-def test_recorded_losses_average_to_the_regret(way):
-    policy, env = WAYS[way]()
-    if way in ("native", "NextStep", "async"):
-        env.close()
-        env = gym.make_vec(RAW, 3, {"native": None, "NextStep": "sync"}.get(way, way))
-    env, sb3, plan, losses = RecordRegret(env), way in ("VecFrameStack", "subprocess"), None, []
-    observation = (env.seed(0) and env.reset()) if sb3 else env.reset(seed=0)[0]
-    for _ in range(8000 if way == "slots" else 1500):
-        if way == "slots":
-            action, plan = policy(observation, plan)
-        else:
-            action = act(observation) if policy is POLICY1 else policy(observation)
-        observation, *_, info = env.step(action)
-        losses += (
-            [each["regret"] for each in info]
-            if sb3
-            else [*np.extract(info.get("_regret", True), info["regret"])]
-        )
-    env.close()
-    assert min(losses) >= 0
-    assert np.mean(losses) == pytest.approx(OPTIMUM - EARNED, rel=0.2)
-
-
-def test_a_blocks_loss_is_the_mean_of_its_slots_and_the_best_action_loses_nothing():
-    block, slots, optimal = (
-        RecordRegret(gym.make(RAW)),
-        RecordRegret(gym.make(SLOT)),
-        Optimal(DEFAULT),
-    )
-    block = pickle.loads(pickle.dumps(gym.make(block.spec)))
-    observation, info = block.reset(seed=1)
-    slots.reset(seed=1)
-    for step in range(60):
-        agent = (optimal, POLICY1, Greedy(DEFAULT))[step % 3]
-        observation, *_, following = block.step(agent.predict(observation)[0])
-        assert following.keys() == info.keys()
-        powers = [following["first_power"]] * 7 + [following["last_power"]]
-        parts = [slots.step([power])[4]["regret"] for power in powers]
-        assert np.mean(parts) == pytest.approx(following["regret"], abs=1e-9)
-        assert agent is not optimal or following["regret"] < 1e-6

@@ -40,6 +40,8 @@ class GainScale:
 
 
 class _Scaled(IntegratedLaw):
+    """The law of ln(1 + γ·B̄), for a continuous law of γ."""
+
     def __init__(self, gains: Law, capacity: float) -> None:
         self._gains, self._capacity = gains, capacity
         self._low, self._high = 0.0, math.log1p(min(gains.maximum, _LARGEST_GAIN) * capacity)

@@ -124,6 +124,8 @@ class _Frozen(_Variable):
 
 
 class _ScipyLaw(Law):
+    """What SciPy's discrete and continuous laws share."""
+
     def __init__(self, variable: _Variable) -> None:
         self._variable = variable
         low, high = variable.distribution.support()

@@ -49,7 +49,7 @@ class _Rows(NamedTuple):
     """By outcome and charge."""
 
 
-class _Review(NamedTuple):
+class _CellErrors(NamedTuple):
     """For each cell that splits moves: where to cut it, and its error in each score."""
 
     cuts: Floats
@@ -101,7 +101,7 @@ class AgentChain:
     def _drop_unvisited_nodes(self, keep: Floats) -> None:
         """A large battery is soon far from full, and many nodes there only slow the solver."""
         occupancy = self.long_run.occupancy
-        if self._smearing(occupancy).any() and not self.long_run.visits.any():
+        if self._split_weight(occupancy).any() and not self.long_run.visits.any():
             kept = np.isin(self.nodes.charges, keep)
             kept[_largest(occupancy.sum(axis=0), _NEARLY_ALL)] = True
             self.nodes = _Rows(*(column[..., kept] for column in self.nodes))
@@ -121,40 +121,49 @@ class AgentChain:
         return action_value
 
     def refine(self, tolerance: float, scale: float) -> float:
-        """Add nodes until the throughput's estimated error is within `tolerance`. Returns it."""
-        importance = np.array([1, scale / _SHARE_TOLERANCE, scale / _SHARE_TOLERANCE])
-        previous, halved = np.inf, False
+        """Add nodes until the throughput's estimated error is within `tolerance`. Returns it.
+
+        Each round estimates the error that each cell causes, and cuts the worst cells. Once those
+        estimates are small, a round halves all the busy cells instead, as a check: the answer is
+        accepted only if that too leaves it in place.
+        """
+        weights = np.full(len(self.averages), scale / _SHARE_TOLERANCE)
+        weights[0] = 1
+        previous, checked = np.inf, False
         for rounds_left in reversed(range(_MOST_ROUNDS)):
-            relative = [self.long_run.values(score) for score in self.nodes.scores]
-            error = self._disagreement(averages=relative[0][0]) + _SOLVER_ERROR * scale
-            cuts, errors, correction = self._review(relative)
-            if not cuts.size:
+            solved = [self.long_run.values(score) for score in self.nodes.scores]
+            error = self._disagreement(averages=solved[0][0]) + _SOLVER_ERROR * scale
+            cells = self._cell_errors(solved)
+            if not cells.cuts.size:  # Every move lands on a node, so the chain is exact.
                 break
-            self.averages[0] += correction
+            self.averages[0] += cells.correction
             change, previous = abs(self.averages[0] - previous), self.averages[0]
-            error += max(_CELL_MARGIN * errors[0].sum(), _CHANGE_MARGIN * change)
-            priority = importance @ errors
+            error += max(_CELL_MARGIN * cells.errors[0].sum(), _CHANGE_MARGIN * change)
+            priority = weights @ cells.errors
             room = self._most_nodes - len(self.nodes.charges)
-            if (halved and max(error, priority.sum()) <= tolerance) or room <= 0 or not rounds_left:
+            converged = checked and max(error, priority.sum()) <= tolerance
+            if converged or room <= 0 or not rounds_left:
                 break
-            if halved := priority.sum() <= 2 * tolerance:
-                added = np.append(cuts[_largest(priority, _HALF)], self._busy_middles())
-            else:
-                added = cuts[_largest(priority, _MOST, _FEWEST_CUTS)]
-            self._add_nodes(added[:room])
+            checked = priority.sum() <= 2 * tolerance
+            self._add_nodes(self._new_nodes(cells.cuts, priority, as_a_check=checked)[:room])
         return float(error)
+
+    def _new_nodes(self, cuts: Floats, priority: Floats, as_a_check: bool) -> Floats:
+        if as_a_check:
+            return np.append(cuts[_largest(priority, _HALF)], self._busy_middles())
+        return cuts[_largest(priority, _MOST, _FEWEST_CUTS)]
 
     def _disagreement(self, averages: Floats) -> float:
         """The occupancy and the averages come from separate solves, and should agree."""
         return float(abs((self.long_run.occupancy * averages).sum() - self.averages[0]))
 
-    def _smearing(self, frequency: Floats) -> Floats:
-        return self._moves.smearing(self.entering(frequency)[self._regimes])
+    def _split_weight(self, frequency: Floats) -> Floats:
+        return self._moves.split_weight(self.entering(frequency)[self._regimes])
 
     def _busy_middles(self) -> Floats:
         grid = self.nodes.charges
-        smeared = self._moves.by_cell(self._smearing(self.long_run.occupancy)) * np.diff(grid)
-        return (grid[:-1] + grid[1:])[_largest(smeared, _NEARLY_ALL)] / 2
+        weighted = self._moves.by_cell(self._split_weight(self.long_run.occupancy)) * np.diff(grid)
+        return (grid[:-1] + grid[1:])[_largest(weighted, _NEARLY_ALL)] / 2
 
     def _rows(self, charges: Floats) -> _Rows:
         dynamics, silence = self._runner.dynamics, _SILENCE * self._usable_mean
@@ -205,29 +214,29 @@ class AgentChain:
     def _busiest_landings(self) -> tuple[Indices, Floats, Floats]:
         """The cells that split moves, and the charge and position of each one's heaviest."""
         moves = self._moves
-        smearing = self._smearing(self.long_run.occupancy + self.long_run.visits)
+        split_weight = self._split_weight(self.long_run.occupancy + self.long_run.visits)
         heaviest = np.zeros(len(moves.grid) - 1)
-        np.maximum.at(heaviest, moves.cell.ravel(), smearing.ravel())
-        busiest = (smearing == heaviest[moves.cell]) & (smearing > 0)
+        np.maximum.at(heaviest, moves.cell.ravel(), split_weight.ravel())
+        busiest = (split_weight == heaviest[moves.cell]) & (split_weight > 0)
         cells, index = np.unique(moves.cell[busiest], return_index=True)
         return cells, self.nodes.leftovers[busiest][index], moves.position[busiest][index]
 
     def _traffic(
         self, frequency: Floats, cells: Indices, position: Floats
     ) -> tuple[Floats, Floats]:
-        """Each cell's smearing, and the same counted as so many moves to its probe; by regime."""
+        """Each cell's split weight, and the same as a number of moves to its probe; by regime."""
         moves, entering = self._moves, self.entering(frequency)[self._regimes]
-        smeared = moves.smearing(entering)
-        inside = moves.by_cell(self._chances[:, None] * entering * (smeared > 0), self._regimes)
-        total = moves.by_cell(smeared, self._regimes)[:, cells]
+        weighted = moves.split_weight(entering)
+        inside = moves.by_cell(self._chances[:, None] * entering * (weighted > 0), self._regimes)
+        total = moves.by_cell(weighted, self._regimes)[:, cells]
         return total, np.minimum(total / (position * (1 - position)), inside[:, cells])
 
-    def _review(self, relative: list[tuple[Floats, Floats]]) -> _Review:
+    def _cell_errors(self, relative: list[tuple[Floats, Floats]]) -> _CellErrors:
         """`relative` has each score's averages and values."""
         grid = self.nodes.charges
         cells, charges, position = self._busiest_landings()
         if not cells.size:
-            return _Review(np.zeros(0), np.zeros((3, 0)), 0.0)
+            return _CellErrors(np.zeros(0), np.zeros((3, 0)), 0.0)
         probes = self._rows(charges)
         onward = Moves(grid, probes.leftovers, self._chances)
 
@@ -238,19 +247,19 @@ class AgentChain:
             """How much `known` rises in the step from each probe."""
             return self._mean(onward.read(known, self._regimes[:, None])) - at_probes(known)
 
-        smeared, recurring = self._traffic(self.long_run.occupancy, cells, position)
+        weighted, recurring = self._traffic(self.long_run.occupancy, cells, position)
         probed, bent = np.empty((2, 3, len(cells)))
         for score, (averages, values) in enumerate(relative):
             misfit = probes.scores[score] + drift(values) - at_probes(averages)
             probed[score] = (recurring * abs(misfit)).sum(axis=0)
-            bent[score] = (smeared * _bends(grid, values)[:, cells]).sum(axis=0)
+            bent[score] = (weighted * _bends(grid, values)[:, cells]).sum(axis=0)
         if self.long_run.visits.any():
             _, passing = self._traffic(self.long_run.visits, cells, position)
             probed += [(passing * abs(drift(averages))).sum(axis=0) for averages, _ in relative]
         # A probe next to a node hardly narrows a smooth cell.
         halve = (abs(bent[0]) > 2 * probed[0]) & (abs(position - 0.5) > 0.25)
         cuts = np.where(halve, (grid[cells] + grid[cells + 1]) / 2, charges)
-        return _Review(cuts, np.maximum(probed, abs(bent)), float(bent[0].sum()))
+        return _CellErrors(cuts, np.maximum(probed, abs(bent)), float(bent[0].sum()))
 
 
 def _largest(weights: Floats, share: float, least: int = 1) -> Indices:

@@ -50,6 +50,8 @@ _READABLE, _ONE_WAY = 0.9, 0.6  # The shares of cells and of steps that a clock 
 
 
 class Candidate(NamedTuple):
+    """One way to read a time from some columns."""
+
     columns: tuple[int, ...]
     read: Callable[..., Floats]
     """From the columns' cells to a row of times, or two if the dates can be read two ways."""

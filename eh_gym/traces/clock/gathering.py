@@ -15,6 +15,8 @@ from eh_gym.traces.files.layout import Layout
 
 
 class Times(NamedTuple):
+    """The time of each row, and what kind of clock gave it."""
+
     values: Floats
     """In seconds, if `in_seconds`."""
     in_seconds: bool = True

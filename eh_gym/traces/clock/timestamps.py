@@ -23,6 +23,8 @@ _CRUDE_SERIAL = 5  # Seconds by which a serial date with four decimals can be of
 
 
 class Zone(NamedTuple):
+    """What a log's stamps say about their time zone."""
+
     known: bool = False
     """Whether the stamps say how they stand to UTC, so that summer time is already undone."""
     offset: float = 0.0

@@ -83,6 +83,8 @@ def _is_comment(row: Row) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's data starts, its columns' names, and the `column` that is wanted."""
+
     body: Body
     start: int
     """The index of the first data row."""

@@ -50,6 +50,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 class Kind(Enum):
+    """What a cell holds."""
+
     NUMBER = "number"
     TIME = "time"
     MISSING = "missing"

@@ -36,6 +36,8 @@ _PLANE_PARTS = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
 class SolarFormat(NamedTuple):
+    """How to recognise and read one solar file format."""
+
     signature: str
     read: Callable[[Any, str], Any]
     """Takes `pvlib.iotools` and a path."""

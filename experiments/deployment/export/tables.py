@@ -24,6 +24,8 @@ _EVEN_SHARE = 0.35  # Of the energy knots: these cover all charges, and the rest
 
 
 class Shape(NamedTuple):
+    """How many knots a table has on each axis, and what it stores at each."""
+
     gains: int
     arrivals: int
     """With 1, the energy is the supply S. Otherwise it is the leftover's share of its range."""
