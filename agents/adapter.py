@@ -18,7 +18,7 @@ class FromNormalized(MarkovAgent):
 
     def __init__(self, model: Agent, problem: Problem) -> None:
         super().__init__(problem)
-        self._policy, self._view = model, View(problem, normalized=True)
+        self.wrapped_model, self._view = model, View(problem, normalized=True)
         check_model(problem, model, self._view)
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
@@ -42,7 +42,7 @@ class FromNormalized(MarkovAgent):
     ) -> tuple[tuple[Value, Value], Any]:
         view, arrival = self._view, conditions.harvest
         scaled = view.observe(self._dynamics, charge, arrival, conditions)
-        actions, state = self._policy.predict(scaled, **keywords)
+        actions, state = self.wrapped_model.predict(scaled, **keywords)
         if np.shape(actions) != (len(charge), 2):
             raise InputError(f"This model gives no pair of actions for each row; {USE_SCORE}.")
         first, last = np.asarray(actions, np.float64).T

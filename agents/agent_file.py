@@ -54,7 +54,7 @@ class TrainedAgent(FromNormalized):
     @property
     def can_be_saved(self) -> bool:
         """False for a policy with custom layers, which only SB3's own `save` can store."""
-        return isinstance(self._policy, Network)
+        return isinstance(self.wrapped_model, Network)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent to exactly `path`, as one file that `load` reads."""
@@ -62,7 +62,7 @@ class TrainedAgent(FromNormalized):
 
 
 def to_bytes(agent: TrainedAgent) -> bytes:
-    network = agent._policy
+    network = agent.wrapped_model
     if not isinstance(network, Network):
         raise InputError(
             "This policy has layers that an agent file cannot hold; "

@@ -4,6 +4,7 @@ Envs that get the same arrivals and gains (common random numbers) share the nois
 their returns. Subtracting the group's mean leaves the effect of each env's own actions.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import torch
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 from stable_baselines3.common.type_aliases import ReplayBufferSamples
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import DataWarning, InputError
+
+_STEPS = 4
 
 
 def _checked_group(group: int, num_envs: int) -> int:
@@ -45,17 +48,29 @@ class GroupReplayBuffer(ReplayBuffer):
     It samples whole groups, with returns over `n_steps` steps at the discount `gamma`.
     """
 
+    _leaves_discount_to_sac = False  # For a buffer that was pickled without it.
+
     def __init__(
         self,
         *arguments: Any,
         group: int = 4,
-        n_steps: int = 4,
-        gamma: float = 0.99,
+        n_steps: int | None = None,
+        gamma: float | None = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*arguments, **keywords)
         self._group = _checked_group(group, self.n_envs)
-        self._discounts = (gamma ** np.arange(n_steps + 1)).astype(np.float32)
+        # A buffer is not told SAC's discount, and only one step's return can do without it.
+        self._leaves_discount_to_sac = gamma is None
+        if gamma is None and (n_steps or 1) > 1:
+            warnings.warn(
+                "Returns over several steps need SAC's gamma in replay_buffer_kwargs too; "
+                "without it they are over one step.",
+                DataWarning,
+                stacklevel=2,
+            )
+        steps, discount = (1, 1.0) if gamma is None else (n_steps or _STEPS, gamma)
+        self._discounts = (discount ** np.arange(steps + 1)).astype(np.float32)
 
     def sample(self, batch_size: int, env: Any = None) -> ReplayBufferSamples:
         group, longest = self._group, len(self._discounts) - 1
@@ -80,4 +95,6 @@ class GroupReplayBuffer(ReplayBuffer):
             (weights * rewards).sum(axis=1, keepdims=True),
             self._discounts[lengths, None],
         )
+        if self._leaves_discount_to_sac:
+            arrays = arrays[:-1]
         return ReplayBufferSamples(*(self.to_torch(each, copy=False) for each in arrays))

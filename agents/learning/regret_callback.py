@@ -6,8 +6,10 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from eh_gym.scoring.live.score import Score, score
-from eh_gym.support.errors import AccuracyWarning, whole_number
+from eh_gym.scoring.live.inner_envs import InnerEnvs
+from eh_gym.scoring.live.normalisation import copy_statistics
+from eh_gym.scoring.live.score import Score, WideIntervalWarning, score
+from eh_gym.support.errors import DataWarning, whole_number
 
 _SCORES_IN_A_RUN = 10
 
@@ -27,7 +29,7 @@ class RegretCallback(BaseCallback):
     def __init__(self, every: int | None = None, env: Any = None, **options: Any) -> None:
         super().__init__()
         self._every = None if every is None else whole_number("every", every)
-        self._env = env
+        self._env, self._has_failed = env, False
         self._options: dict[str, Any] = {"precision": 0.1, "max_steps": 5000} | options
         self.scores: dict[int, Score] = {}
 
@@ -44,9 +46,13 @@ class RegretCallback(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._last = steps = self.model.num_timesteps
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # The error is logged beside it.
-            self.scores[steps] = found = score(self.model, self._env, **self._options)
+        try:
+            self.scores[steps] = found = self._score()
+        except Exception as error:  # Logging must never cost the training run.
+            if not self._has_failed:
+                warnings.warn(f"RegretCallback has no score: {error}", DataWarning, stacklevel=2)
+            self._has_failed = True
+            return
         logged = {name: getattr(found, name) for name in ("throughput", "error", "gap", "regret")}
         for name, value in (
             logged | {"regret_percent": 100 * found.regret / found.optimum}
@@ -54,3 +60,10 @@ class RegretCallback(BaseCallback):
             if not math.isnan(value):
                 self.logger.record(f"eh_gym/{name}", value)
         self.logger.dump(steps)
+
+    def _score(self) -> Score:
+        if self._env is not None:
+            copy_statistics(InnerEnvs(self.training_env), InnerEnvs(self._env))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", WideIntervalWarning)  # The error is logged beside it.
+            return score(self.model, self._env, **self._options)

@@ -36,7 +36,9 @@ class RadioBatch:
         if self.size % self.group:
             raise InputError(f"{size} envs do not make groups of {group}; give a multiple of it.")
         unlimited = max_episode_steps in (None, -1)
-        self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps)
+        self.time_limit = (
+            None if unlimited else whole_number("max_episode_steps", max_episode_steps)
+        )
         self._render_mode = checked_render_mode(render_mode)
         dynamics, stream = BatchDynamics(problem, self.size), Stream(problem, self.size, self.group)
         self.radio = Radio(problem, dynamics, view, stream, render_mode is not None)
@@ -44,7 +46,7 @@ class RadioBatch:
 
     @property
     def truncated(self) -> bool:
-        return self.steps == self._limit
+        return self.steps == self.time_limit
 
     def reset(self, rng: np.random.Generator, charge: Value) -> tuple[Floats32, dict[str, Any]]:
         self.steps = 0

@@ -1,4 +1,4 @@
-"""What chance deals a radio in each block: the harvest, the gain and their regimes."""
+"""The random conditions of each block: the harvest, the channel gain and their regimes."""
 
 from typing import Any, NamedTuple
 
@@ -42,6 +42,12 @@ class ExogenousProcess:
     @property
     def stationary(self) -> Floats:
         return np.outer(self.arrivals.stationary, self.gains.stationary).ravel()
+
+    @property
+    def relaxation_time(self) -> float:
+        """The blocks over which the regimes stay correlated: 1/|1 − λ| for the slowest mode λ."""
+        gaps = np.sort(abs(1 - np.outer(self.arrivals.eigenvalues, self.gains.eigenvalues)), None)
+        return float(1 / max(gaps[1], 1e-16)) if len(gaps) > 1 else 1.0
 
     def switching(self) -> Any:
         """The joint regimes' transition matrix, sparse."""

@@ -12,7 +12,7 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.dynamics import rate
 from eh_gym.model.problem import Problem
 from eh_gym.optimum.bellman import ValueFunction
-from eh_gym.optimum.online import solve
+from eh_gym.optimum.online import solve_below
 from eh_gym.support.types import Floats, Value
 
 _MOST_CACHED_TAILS = 256
@@ -22,8 +22,10 @@ class ActionLosses:
     """The losses of actions on `problem`, under the value function of its `solution`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.solution = solve(problem)
+        # Not capped at Θ̄: a mean loss is the regret only to within the range of h's own residual.
+        self.solution = solve_below(problem, None, np.inf)
         self._value, self._exogenous = self.solution._value, ExogenousProcess(problem)
+        self.dynamics = self._value.dynamics
         self._tails: dict[int, ValueFunction] = {}
 
     def best_and_stored(

@@ -67,14 +67,23 @@ def solve(problem: Problem, tolerance: float | None = None) -> Solution:
             with regimes or fading, and less in proportion where rates are under 1 bit. If it is
             out of reach, an `AccuracyWarning` says so.
     """
-    tolerance = checked_tolerance(checked_problem(problem), tolerance)
-    solution = _Solver(problem, tolerance).run()
+    ceiling = bounds(problem).upper if checked_problem(problem).is_block_iid else np.inf
+    return solve_below(problem, tolerance, ceiling)
+
+
+def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> Solution:
+    """`solve`, where Θ is known to be at most `ceiling`.
+
+    A finite ceiling can close the bracket while h is still far from the optimal one.
+    """
+    tolerance = checked_tolerance(problem, tolerance)
+    solution = _Solver(problem, tolerance, ceiling).run()
     if not solution.converged:
         warnings.warn(
             f"The bracket on the optimum is {solution.upper - solution.lower:.2g} wide, not "
             f"{tolerance:.2g}: memory or float64 allows no better. It is still a true bracket.",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return solution
 
@@ -94,11 +103,11 @@ class _Residuals(NamedTuple):
 class _Solver:
     """Alternates policy iteration on one grid with refinement of the grid and the laws."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, problem: Problem, tolerance: float, ceiling: float) -> None:
         self._tolerance = tolerance
         self._exogenous = ExogenousProcess(problem)
         self._switching = self._exogenous.switching()
-        self._upper_bound = bounds(problem).upper if problem.is_block_iid else np.inf
+        self._ceiling = ceiling
         grid = starting_grid(problem, _STARTING_NODES)
         self._laws = BoundingDistributions(problem, self._exogenous, grid)
         grid = self._laws.with_kinks(grid)
@@ -119,7 +128,7 @@ class _Solver:
             if upper - lower <= target or not self._refine(residuals, target, done):
                 break
         self._value, residuals, lower, upper = best
-        estimate = max(min(self._estimate(residuals, target), upper, self._upper_bound), lower)
+        estimate = max(min(self._estimate(residuals, target), upper, self._ceiling), lower)
         return Solution(estimate, lower, upper, width <= self._tolerance, self._value)
 
     def _residual(self, better_arrivals: bool = False, better_gains: bool = False) -> Residual:
@@ -157,7 +166,7 @@ class _Solver:
         return _Residuals(below, middle, below if self._laws.exact else self._residual(True, True))
 
     def _bracket(self, residuals: _Residuals) -> tuple[float, float]:
-        upper = min(float(residuals.above.ceilings.max()) + self._laws.gain_tail, self._upper_bound)
+        upper = min(float(residuals.above.ceilings.max()) + self._laws.gain_tail, self._ceiling)
         slack = self._value.rounding + 1e-13 * abs(upper)
         return max(float(residuals.below.at_nodes.min()) - slack, 0.0), upper + slack
 

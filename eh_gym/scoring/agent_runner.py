@@ -8,6 +8,7 @@ from eh_gym.envs.view import View
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import ARRAYS, Dynamics, Transition
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.scoring.live.exploration_noise import gsde_model
 from eh_gym.scoring.suitability import check_agent
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Agent, Floats, Floats32, Value
@@ -20,6 +21,11 @@ class AgentRunner:
         self.problem = checked_problem(problem)
         self.dynamics, self._view = Dynamics(problem, ARRAYS), View(problem)
         check_agent(problem, agent)
+        if not deterministic and gsde_model(agent):
+            raise InputError(
+                "This model explores by gSDE, whose noise only eh_gym.score(model, env, "
+                "deterministic=False) draws as in training; use that."
+            )
         self.agent, self.deterministic = agent, deterministic
         self.memory: Any = None
 

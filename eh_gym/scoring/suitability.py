@@ -1,6 +1,7 @@
 """Whether a model was made for the observations and actions that it is about to get."""
 
 import warnings
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,21 @@ from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import same_task
 from eh_gym.scoring.live.inner_envs import InnerEnvs, is_env, layers
+from eh_gym.scoring.live.normalisation import statistics_of
 from eh_gym.support.errors import DataWarning, InputError
 
 USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"
 _HARMLESS = (ClipAction, DtypeObservation, FlattenObservation)
+
+
+class Evidence(Enum):
+    """How much a stable-baselines3 model shows that its observations were normalised."""
+
+    NONE = auto()
+    POSSIBLE = auto()
+    ALTERED = auto()
+    """Some wrapper changed them."""
+    CERTAIN = auto()
 
 
 def check_agent(problem: Problem, agent: Any) -> None:
@@ -32,7 +44,7 @@ def check_agent(problem: Problem, agent: Any) -> None:
     if getattr(agent, "needs_its_regimes", False) and isinstance(own, Problem):
         _check_observation(own, problem)
     normalized = View(problem, normalized=True) if _acts_below_zero(agent) else None
-    if normalized and _fits(agent, normalized) and not was_normalized(agent, problem):
+    if normalized and _fits(agent, normalized) and not _shows_normalisation(agent, problem):
         raise InputError(
             f"This model's spaces are those of {normalized.env_id}; if it was trained there "
             f"with no wrappers, pass eh_gym.agents.FromNormalized(model, problem), "
@@ -60,8 +72,11 @@ def _acts_below_zero(model: Any) -> bool:
 
 def check_model(problem: Problem, model: Any, view: View) -> None:
     """Refuse a model that shows that it was not trained on the bare env of `view`."""
-    if was_normalized(model, problem):
-        raise InputError(f"This model was trained under VecNormalize; {USE_SCORE}.")
+    if _shows_normalisation(model, problem):
+        raise InputError(
+            f"This model saw observations that the bare env never gives, as under VecNormalize; "
+            f"{USE_SCORE}."
+        )
     if not _fits(model, view):
         if not view.scaling and _fits(model, other := View(problem, not view.markov)):
             raise InputError(
@@ -74,6 +89,8 @@ def check_model(problem: Problem, model: Any, view: View) -> None:
         )
     if wrapper := _changing_wrapper(model):
         raise InputError(f"This model's env is wrapped in {wrapper}; {USE_SCORE}.")
+    if normalisation_evidence(model, problem) is Evidence.POSSIBLE:
+        _warn_of_normalisation(USE_SCORE)
     warn_of_another_problem(problem, model, (view.observation_space(), view.action_space()))
 
 
@@ -90,14 +107,15 @@ def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
         raise InputError(
             f"This model's spaces are {listed:.160}, and the env's {given:.160}; {advice}."
         )
-    normalizes = any(
-        "obs_rms" in vars(each) and vars(each).get("norm_obs", True) for each in inner.layers
-    )
-    if not normalizes and was_normalized(model, problem):
-        raise InputError(
-            f"This model was trained under VecNormalize, and the env is not; {advice}, "
-            "with VecNormalize.load for its statistics."
-        )
+    if not inner.on_each_layer(statistics_of):
+        evidence = normalisation_evidence(model, problem)
+        advice += ", with VecNormalize.load for its statistics"
+        if evidence is Evidence.CERTAIN:
+            raise InputError(
+                f"This model was trained under VecNormalize, and the env is not; {advice}."
+            )
+        if evidence is not Evidence.NONE and not any("ret_rms" in vars(x) for x in inner.layers):
+            _warn_of_normalisation(advice)
     if hasattr(model, "powers_given") and np.min(getattr(spaces[1], "low", 0)) < 0:
         raise InputError(
             "This agent acts in the paper's units, and the env in others; "
@@ -180,23 +198,46 @@ def _changing_wrapper(model: Any) -> str | None:
     return None
 
 
-def was_normalized(model: Any, problem: Problem) -> bool:
-    """Whether a stable-baselines3 model shows that it saw observations through `VecNormalize`."""
-    if callable(getattr(model, "get_vec_normalize_env", None)) and (
-        wrapper := model.get_vec_normalize_env()
-    ):
-        return bool(wrapper.norm_obs)
+def _shows_normalisation(model: Any, problem: Problem) -> bool:
+    return normalisation_evidence(model, problem) in (Evidence.ALTERED, Evidence.CERTAIN)
+
+
+def _warn_of_normalisation(advice: str) -> None:
+    warnings.warn(
+        f"This model may have been trained on normalised observations; if so, {advice}.",
+        DataWarning,
+        stacklevel=5,
+    )
+
+
+def normalisation_evidence(model: Any, problem: Problem) -> Evidence:
+    """A model that holds its env shows it for certain. A loaded one has its last observations."""
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
-    if not isinstance(raw, np.ndarray):
-        return False
-    # A loaded model remembers its last observations. Off-policy ones keep both in any case.
-    if not isinstance(seen, np.ndarray):
-        return not hasattr(model, "replay_buffer")
-    if not all(model.observation_space.contains(row) for row in seen):
-        return True
-    if _arrivals_are_possible(raw, model, problem):
-        return not _arrivals_are_possible(seen, model, problem)
-    return not hasattr(model, "replay_buffer")
+    held = _held_layers(model)
+    if any("ret_rms" in vars(each) and statistics_of(each) is not None for each in held):
+        return Evidence.CERTAIN
+    # One that was loaded into an env has no last observation, and may have had another env.
+    if not isinstance(raw, np.ndarray) or (held and seen is not None):
+        return Evidence.NONE
+    # Off-policy models keep the raw observation in any case, and others only under VecNormalize.
+    wrapped = not hasattr(model, "replay_buffer")
+    if isinstance(seen, np.ndarray):
+        inside = [all(map(model.observation_space.contains, each)) for each in (raw, seen)]
+        if inside == [True, False]:
+            return Evidence.CERTAIN
+        seen = seen[seen.reshape(len(seen), -1).any(axis=1)]  # Wrappers pad a reset with zeros.
+        if (
+            raw.ndim == 2
+            and raw.shape[1] in _widths(problem)
+            and _arrivals_are_possible(raw, model, problem)
+        ):
+            possible = _arrivals_are_possible(seen, model, problem)
+            return Evidence.NONE if possible else Evidence.CERTAIN if wrapped else Evidence.ALTERED
+    return Evidence.POSSIBLE if wrapped else Evidence.NONE
+
+
+def _widths(problem: Problem) -> list[int]:
+    return [View(problem, normalized=each).width for each in (False, True)]
 
 
 def _arrivals_are_possible(observations: Any, model: Any, problem: Problem) -> bool:

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from disguises import DEFAULT, EARNED, OPTIMUM, POLICY1, RAW, SLOT, WAYS, act
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 from eh_gym import RecordRegret
 from eh_gym.agents import Greedy, Optimal
@@ -54,3 +55,26 @@ def test_a_blocks_loss_is_the_mean_of_its_slots_and_the_best_action_loses_nothin
         parts = [slots.step([power])[4]["regret"] for power in powers]
         assert np.mean(parts) == pytest.approx(following["regret"], abs=1e-9)
         assert agent is not optimal or following["regret"] < 1e-6
+
+
+class Twice(gym.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize("kind", ["single", "sync", "async", "sb3"])
+def test_a_step_of_several_blocks_gets_their_mean_loss(kind):
+    def make():
+        return Twice(gym.make(RAW))
+
+    plain = RecordRegret(gym.make(RAW))
+    plain.reset(seed=3)
+    expected = np.mean([plain.step([4, 4])[4]["regret"] for _ in range(2)])
+    batches = {"sync": gym.vector.SyncVectorEnv, "async": gym.vector.AsyncVectorEnv}
+    env = make() if kind == "single" else batches.get(kind, DummyVecEnv)([make])
+    env = RecordRegret(env)
+    (env.seed(3), env.reset()) if kind == "sb3" else env.reset(seed=3)
+    info = env.step(np.full(2 if kind == "single" else (1, 2), 4.0))[-1]
+    env.close()
+    assert (info[0] if kind == "sb3" else info)["regret"] == pytest.approx(expected)

@@ -12,9 +12,19 @@ from eh_gym.model.laws.base import Law, Levels
 from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.model.laws.sampling import TableSampler, filled
 from eh_gym.model.regime_rule import RegimeRule
-from eh_gym.support.types import Floats, Indices, Value
+from eh_gym.support.types import Flags, Floats, Indices, Value
 
 _MOST_REGIMES_IN_TEXT = 4
+
+
+def distances_from_first(moves: Flags) -> Indices:
+    """The fewest moves from regime 0 to each regime, or −1 if it is never reached."""
+    distance = np.full(len(moves), -1)
+    frontier = np.arange(len(moves)) == 0
+    while frontier.any():
+        distance[frontier] = distance.max() + 1
+        frontier = moves[frontier].any(axis=0) & (distance < 0)
+    return distance
 
 
 class Regimes(Law):
@@ -43,6 +53,17 @@ class Regimes(Law):
         balance[-1] = 1
         shares = np.maximum(np.linalg.solve(balance, np.eye(1, len(flows), len(flows) - 1)[0]), 0)
         return np.asarray(shares / shares.sum())
+
+    @cached_property
+    def period(self) -> int:
+        """The greatest common divisor of the numbers of steps in which a regime can recur."""
+        distance = distances_from_first(self.transitions > 0)
+        source, target = np.nonzero(self.transitions)
+        return int(np.gcd.reduce(distance[source] + 1 - distance[target]))
+
+    @cached_property
+    def eigenvalues(self) -> Value:
+        return np.linalg.eigvals(self.transitions)
 
     def draw(
         self, rng: np.random.Generator, blocks: int, radios: int, after: Value = None

@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Callable
 from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -50,6 +51,7 @@ class InnerEnvs:
 
     Attributes:
         layers: `env` and all that it wraps or batches in this process, from the outside in.
+        num_envs: None for a single env.
         in_workers: Whether our environments live in other processes.
     """
 
@@ -60,6 +62,7 @@ class InnerEnvs:
                 "gym.make('BlockIIDEH-v0') in the wrappers that the policy was trained under."
             )
         self.env, self.layers = env, layers(env)
+        self.num_envs: int | None = None if isinstance(env, gym.Env) else env.num_envs
         self._local = [layer for layer in self.layers if isinstance(layer, HasRadio)]
         core = self.layers[-1]
         # Asking a worker for what it lacks would kill it.
@@ -77,6 +80,13 @@ class InnerEnvs:
         core = self.layers[-1]
         send = core.call if isinstance(core, AsyncVectorEnv) else core.env_method
         return list(send(_HOOK, function, *arguments))
+
+    def on_each_layer(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """What `function(layer, *arguments)` gives for each layer of any process, unless None."""
+        answers = [function(layer, *arguments) for layer in self.layers]
+        if self.in_workers:
+            answers += chain(*self.call(_on_layers_of_a_worker, function, *arguments))
+        return [answer for answer in answers if answer is not None]
 
     @cached_property
     def problem(self) -> Problem:
@@ -97,6 +107,12 @@ class InnerEnvs:
         if isinstance(self.env, VectorEnv):
             return self.env.single_observation_space, self.env.single_action_space
         return self.env.observation_space, self.env.action_space
+
+
+def _on_layers_of_a_worker(
+    base: HasRadio, function: Callable[..., Any], *arguments: Any
+) -> list[Any]:
+    return [function(layer, *arguments) for layer in [*wrappers_around(base), base]]
 
 
 def _is_trace(base: HasRadio) -> bool:

@@ -4,13 +4,18 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from numbers import Real
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags
+
+_KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
 
 
 def is_policy(policy: object) -> bool:
@@ -47,38 +52,58 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
         return []
 
 
+def _refusal(flaw: str, function: str) -> InputError:
+    return InputError(
+        f"This policy {flaw}, so score cannot be sure how to call it; pass a function that gives "
+        f"the env's action instead, such as `lambda observation: {function}`."
+    )
+
+
 class PolicyCaller:
-    """Keeps a policy's memory, and hands its actions over as an env with `space` takes them.
+    """Calls a policy of a documented form, keeps its memory, and shapes its actions for the env."""
 
-    `num_envs` is None for a single env.
-    """
-
-    def __init__(self, policy: Any, space: Any, num_envs: int | None, deterministic: bool) -> None:
+    def __init__(self, policy: Any, inner: InnerEnvs, deterministic: bool) -> None:
         if not is_policy(policy):
             raise InputError(
                 f"{policy!r:.60} is no policy; pass an object with a predict method, a function of "
                 "the observation, or a torch module."
             )
-        self._policy, self._space, self._num_envs = policy, space, num_envs
-        self._deterministic, self._memory = deterministic, None
+        self._env, self._space, self._num_envs = inner.env, inner.spaces[1], inner.num_envs
+        self._policy, self._deterministic, self._memory = policy, deterministic, None
         self._predicts = hasattr(policy, "predict")
         self._wants_tensors = _is_module(policy) and not self._predicts
-        called = policy.predict if self._predicts else getattr(policy, "forward", policy)
-        parameters = _parameters(called)
-        anything = self._predicts and any(p.kind is p.VAR_KEYWORD for p in parameters)
-        names = [parameter.name for parameter in parameters]
-        self._keywords = {
-            name
-            for name in ("state", "episode_start", "deterministic")
-            if anything or name in names[1:]
-        }
-        self._recurrent = "state" in self._keywords
-        if not self._recurrent and len(parameters) > 1 and names[1] not in self._keywords:
-            second = parameters[1]
-            positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
-            self._recurrent = positional and (
-                second.default is None or second.default is second.empty
-            )
+        self._read_signature(
+            policy.predict if self._predicts else getattr(policy, "forward", policy)
+        )
+
+    def _read_signature(self, called: Callable[..., Any]) -> None:
+        """Find the `_keywords` that it takes, and whether it takes a memory."""
+        parameters = _parameters(called)[1:]
+        names = {each.name for each in parameters}
+        if self._predicts and any(each.kind is each.VAR_KEYWORD for each in _parameters(called)):
+            names |= set(_KEYWORDS) - {"action_masks"}
+        self._keywords = names & set(_KEYWORDS)
+        # A parameter with a default of its own is a setting. Any other is an input.
+        inputs = [
+            each
+            for each in parameters
+            if each.name not in _KEYWORDS
+            and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+            and (each.default is None or each.default is each.empty)
+        ]
+        self._memory_by_position = (
+            "state" not in names
+            and inputs[:1] == parameters[:1] != []
+            and inputs[0].kind is not inputs[0].KEYWORD_ONLY
+        )
+        self._recurrent = self._memory_by_position or "state" in names
+        if unknown := inputs[self._memory_by_position :]:
+            name = unknown[0].name
+            raise _refusal(f"takes {name!r}", f"{self._call}(observation, {name}=...)")
+
+    @property
+    def _call(self) -> str:
+        return "policy.predict" if self._predicts else "policy"
 
     def act(self, observation: Any, starts: Flags) -> Any:
         """`starts` says for each env whether this observation opens an episode."""
@@ -88,21 +113,48 @@ class PolicyCaller:
             "state": self._memory,
             "episode_start": starts,
             "deterministic": self._deterministic,
+            "action_masks": self._action_masks() if "action_masks" in self._keywords else None,
         }
-        shown = self._as_tensor(observation) if self._wants_tensors else observation
-        positional = [self._memory] if self._recurrent and "state" not in self._keywords else []
         answer = (self._policy.predict if self._predicts else self._policy)(
-            shown, *positional, **{name: offered[name] for name in self._keywords}
+            self._as_tensor(observation) if self._wants_tensors else observation,
+            *[self._memory] * self._memory_by_position,
+            **{name: offered[name] for name in self._keywords},
         )
+        action = self._as_action(self._without_memory(answer))
+        if not hasattr(observation, "new_tensor"):
+            return action
+        return sys.modules["torch"].as_tensor(action, device=observation.device)
+
+    def _without_memory(self, answer: Any) -> Any:
+        """The action in `answer`. The memory beside it is kept for the next call."""
+        paired = isinstance(answer, tuple) and len(answer) == 2
+        if paired and (self._recurrent or answer[1] is None):
+            action, self._memory = answer
+            return action
+        if self._memory_by_position:
+            raise _refusal(
+                "takes a second argument, but does not return (action, memory)",
+                f"{self._call}(observation, ...)",
+            )
         # A tuple of plain numbers is an action itself.
-        if isinstance(answer, tuple) and not all(
-            isinstance(x, int | float | np.number) for x in answer
-        ):
-            answer, self._memory = answer[0], answer[1] if self._recurrent else None
-        elif isinstance(answer, tuple) and self._recurrent:
-            answer, self._memory = answer
-        action = self._as_action(answer)
-        return observation.new_tensor(action) if hasattr(observation, "new_tensor") else action
+        if isinstance(answer, tuple) and not all(isinstance(x, Real) for x in answer):
+            call = f"{self._call}(observation)[0]"
+            if self._wants_tensors:
+                call = "torch.tanh(policy(torch.as_tensor(observation))[0])"
+            raise _refusal(f"returns a tuple of {len(answer)}, which may be (mean, log_std)", call)
+        return answer
+
+    def _action_masks(self) -> Any:
+        """From the env's `action_masks` method, as in sb3-contrib."""
+        env = self._env
+        if is_sb3_batch(env) and env.has_attr("action_masks"):
+            return np.stack(env.env_method("action_masks"))
+        if isinstance(env, gym.Env) and env.has_wrapper_attr("action_masks"):
+            return env.get_wrapper_attr("action_masks")()
+        raise _refusal(
+            "takes action_masks, and score finds no such method on the env",
+            f"{self._call}(observation, action_masks=..., deterministic=True)",
+        )
 
     def _forget(self, starts: Flags) -> None:
         if starts.all():

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from eh_gym.scoring.live.exploration_noise import ExplorationNoise
 from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
 from eh_gym.scoring.live.policies import PolicyCaller
 
@@ -15,11 +17,12 @@ class Rollout:
     def __init__(self, policy: Any, inner: InnerEnvs, deterministic: bool) -> None:
         self._env = env = inner.env
         self._sb3 = is_sb3_batch(env)
-        self._batched = self._sb3 or isinstance(env, VectorEnv)
-        self._count = env.num_envs if self._batched else 1
-        self._caller = PolicyCaller(
-            policy, inner.spaces[1], self._count if self._batched else None, deterministic
-        )
+        self._batched, self._count = inner.num_envs is not None, inner.num_envs or 1
+        self._caller = PolicyCaller(policy, inner, deterministic)
+        self.noise = ExplorationNoise(policy, self._count, deterministic)
+        self.time_limit: int = min(inner.on_each_layer(_time_limit), default=0)
+        """In steps: the shortest that any layer declares, or 0."""
+        self.may_end_unannounced = any(inner.on_each_layer(_is_custom_wrapper))
         self._mode = AutoresetMode.SAME_STEP if self._sb3 else AutoresetMode.DISABLED
         if isinstance(env, VectorEnv):
             modes = (each.metadata.get("autoreset_mode") for each in (env, env.unwrapped))
@@ -45,6 +48,7 @@ class Rollout:
     def run(self, steps: int) -> None:
         env = self._env
         for _ in range(steps):
+            self.noise.before_step()
             outcome = env.step(self._caller.act(self._observation, self._starts))
             self._observation = outcome[0]
             ended = np.atleast_1d(outcome[2] if self._sb3 else outcome[2] | outcome[3])
@@ -53,3 +57,13 @@ class Rollout:
             if self._mode is AutoresetMode.DISABLED and ended.any():
                 options = {"reset_mask": ended} if self._batched else None
                 self._observation, _ = env.reset(options=options)
+
+
+def _time_limit(layer: Any) -> Any:
+    if isinstance(layer, gym.wrappers.TimeLimit):
+        return layer._max_episode_steps
+    return getattr(vars(layer).get("_batch"), "time_limit", None)
+
+
+def _is_custom_wrapper(layer: Any) -> bool:
+    return not type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "eh_gym."))

@@ -11,32 +11,34 @@ import numpy as np
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
-from eh_gym.model.theory import bounds, critical_point
+from eh_gym.model.theory import bounds
 from eh_gym.optimum.losses import losses_for
 from eh_gym.optimum.offline import offline_optimum
-from eh_gym.scoring.live.estimate import estimate, stretches_each
+from eh_gym.scoring.live.estimate import Estimate, estimate
 from eh_gym.scoring.live.inner_envs import InnerEnvs
+from eh_gym.scoring.live.normalisation import freeze_statistics
 from eh_gym.scoring.live.policies import evaluating
 from eh_gym.scoring.live.rollout import Rollout
+from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
 from eh_gym.scoring.suitability import check_model_for_env
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import (
     AccuracyWarning,
-    DataWarning,
     InputError,
     positive_number,
     whole_number,
 )
 from eh_gym.support.randomness import global_generators
 
-_FEWEST_BLOCKS = 2048
-_MOST_BLOCKS = 4_000_000  # Over all the radios; this keeps memory under 1 GB.
-# In units of 1/q blocks, which a full battery lasts.
-_WARM_UP, _SHORTEST_STRETCH = 8, 12
+_LOOK_FOR_AN_END = 2048  # Steps, where a wrapper of the user's might end episodes.
 _AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
 _GROWTH = 1.5, 4  # Of a run that is not yet precise enough: at least, and at most.
+
+
+class WideIntervalWarning(AccuracyWarning):
+    """A score is sound, but its interval is wider than was asked for."""
 
 
 @dataclass(frozen=True)
@@ -93,19 +95,18 @@ def score(
         whole_number("max_steps", max_steps),
     )
     check_model_for_env(policy, inner)
-    with global_generators(seed), evaluating(policy), restored_afterwards(inner) as counts:
-        if min(counts, default=1) < 1:
-            warnings.warn(
-                "This env normalises observations by statistics that are still blank; for the "
-                "policy's true score, pass the env that it trained on, or load its statistics.",
-                DataWarning,
-                stacklevel=2,
-            )
-        rollout = Rollout(policy, inner, deterministic)
+    rollout = Rollout(policy, inner, deterministic)
+    with (
+        global_generators(seed),
+        evaluating(policy),
+        restored_afterwards(inner),
+        rollout.noise.restored_afterwards(),
+    ):
+        normalisers = freeze_statistics(inner, policy)
         if inner.replay_a_trace:
             found = _on_a_trace(rollout, inner, seed)
         else:
-            found = _in_the_long_run(rollout, inner, seed, precision, max_steps, len(counts))
+            found = _LongRun(rollout, inner, seed, normalisers).score(precision, max_steps)
         rollout.finish()
         return found
 
@@ -121,65 +122,94 @@ def policy_env(policy: Any, env: Any) -> Any:
     return env
 
 
-def _in_the_long_run(
-    rollout: Rollout,
-    inner: InnerEnvs,
-    seed: int,
-    precision: float,
-    max_steps: int,
-    normalisers: int,
-) -> Score:
-    problem = inner.problem
-    solution = losses_for(problem).solution
-    bracket = max(solution.upper - solution.throughput, solution.throughput - solution.lower)
-    bracket = max(bracket, ROUNDING * solution.throughput)  # Actions are float32.
-    rollout.reset(seed)
-    check_independent_seeds(inner)
-    trajectory = Trajectory(inner, rollout)
-    memory = 1 / critical_point(problem)[1]
-    # Envs that each keep their own statistics differ for good, and no longer run averages that out.
-    alike = trajectory.radios == 1 or normalisers < trajectory.radios
-    warm_up, pieces = math.ceil(_WARM_UP * memory), stretches_each(trajectory.radios, alike)
-    fewest = warm_up + max(pieces * _SHORTEST_STRETCH * memory, _FEWEST_BLOCKS / trajectory.radios)
-    most = max(_MOST_BLOCKS // trajectory.radios, 2 * warm_up)
-    wanted = fewest
-    trajectory.extend(2 * pieces + 2, max_steps=sys.maxsize)  # No fewer give an interval at all.
-    while True:
-        trajectory.extend(min(math.ceil(wanted), most), max_steps)
-        regret, margin, settled = estimate(
-            problem, trajectory.played, min(warm_up, trajectory.blocks // 2), alike
-        )
-        # The optimum is known no better than its bracket, so a tiny regret need not be either.
-        allowed = max(precision * regret - bracket, bracket)
-        settled = settled and trajectory.blocks >= min(fewest, most)
-        if (
-            (settled and margin <= _AIM * allowed)
-            or trajectory.blocks >= most
-            or trajectory.steps >= max_steps
-        ):
-            break
-        wanted = trajectory.blocks * np.clip((margin / (_AIM * allowed)) ** 2, *_GROWTH)
-    if not settled or margin > allowed:
-        flaw = (
-            "is wider than was asked for" if settled else "may be off: the charge had not settled"
-        )
-        warnings.warn(
-            f"After {trajectory.blocks:,} blocks an env, this score's interval {flaw}; "
-            "use a batch of some dozens of envs, or raise max_steps.",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-    regret = min(max(regret, 0.0), solution.throughput)
-    throughput = solution.throughput - regret
-    gap = bounds(problem).upper - throughput if problem.is_block_iid else math.nan
-    return Score(
-        throughput,
-        margin + bracket,
-        gap,
-        regret,
-        solution.throughput,
-        trajectory.blocks * trajectory.radios,
-    )
+class _LongRun:
+    """A run that grows until its estimate is both sound and precise."""
+
+    def __init__(self, rollout: Rollout, inner: InnerEnvs, seed: int, normalisers: int) -> None:
+        self._rollout, self._problem = rollout, inner.problem
+        solution = losses_for(self._problem).solution
+        self._optimum = optimum = solution.throughput
+        # Actions are float32, so no regret is known better than that either.
+        self._bracket = max(solution.upper - optimum, optimum - solution.lower, ROUNDING * optimum)
+        rollout.reset(seed)
+        check_independent_seeds(inner)
+        self._trajectory = Trajectory(inner, rollout)
+        radios = self._trajectory.radios
+        # Envs that each keep their own statistics differ for good, which no run averages out.
+        self._length = RunLength(self._problem, radios, radios == 1 or normalisers < radios)
+
+    def score(self, precision: float, max_steps: int) -> Score:
+        run, most = self._trajectory, self._length.most
+        run.extend(self._length.shortest, max_steps=sys.maxsize)
+        if self._rollout.may_end_unannounced and not self._rollout.time_limit:
+            run.extend(most, min(_LOOK_FOR_AN_END, max_steps))
+        wanted = 0.0
+        while True:
+            budget = min(most, self._in_blocks(max_steps))
+            # A time limit that is out of reach is not worth the whole budget.
+            wanted = max(wanted, *self._needs(budget).values())
+            run.extend(min(math.ceil(wanted), most), max_steps)
+            stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
+            found = estimate(self._problem, run.played, stretches)
+            # The optimum is known no better than its bracket, so a tiny regret need not be either.
+            scale = max(abs(found.regret), self._optimum * precision * bool(found.mismatch))
+            allowed = max(precision * scale - self._bracket, self._bracket)
+            sound = found.settled and not found.undecided
+            long_enough = run.blocks >= max(self._needs(budget).values())
+            precise = found.margin <= _AIM * allowed
+            if (sound and long_enough and precise) or run.blocks >= most or run.steps >= max_steps:
+                break
+            wanted = run.blocks * np.clip((found.margin / (_AIM * allowed)) ** 2, *_GROWTH)
+        self._warn(found, allowed)
+        return self._result(found)
+
+    def _in_blocks(self, steps: int) -> int:
+        return math.ceil(steps * self._trajectory.blocks / self._trajectory.steps)
+
+    @property
+    def _declared_episode(self) -> int:
+        return self._in_blocks(self._rollout.time_limit)
+
+    def _needs(self, budget: float = math.inf) -> dict[str, int]:
+        episode = self._trajectory.episode or self._declared_episode
+        noise = self._in_blocks(self._rollout.noise.period)
+        return self._length.needs(episode * (episode < budget), noise)
+
+    def _warn(self, found: Estimate, allowed: float) -> None:
+        blocks = self._trajectory.blocks
+        cause, needed = max(self._needs().items(), key=lambda item: item[1])
+        after = f"After {blocks:,} blocks an env, this score"
+        advice = "use a batch of some dozens of envs, or raise max_steps."
+        category = AccuracyWarning
+        if blocks < needed:
+            message = (
+                f"{after} may be off: the run had not settled, since it needs {needed:,} for "
+                f"{cause}. Raise max_steps, or change the number of envs: all together play at "
+                "most four million blocks."
+            )
+        elif found.mismatch:
+            message = (
+                "The rewards earned disagree with the actions' losses, most likely because "
+                f"{found.mismatch}. This score is the mean reward, which can exceed the optimum."
+            )
+        elif not found.settled:
+            message = f"{after} may be off: the charge had not settled; {advice}"
+        elif found.undecided:
+            message = f"{after} may be off: the rewards earned seem to disagree with it; {advice}"
+        elif found.margin > allowed:
+            message = f"{after}'s interval is wider than was asked for; {advice}"
+            category = WideIntervalWarning
+        else:
+            return
+        warnings.warn(message, category, stacklevel=4)
+
+    def _result(self, found: Estimate) -> Score:
+        problem, optimum, run = self._problem, self._optimum, self._trajectory
+        regret = min(found.regret if found.mismatch else max(found.regret, 0.0), optimum)
+        throughput = optimum - regret
+        gap = bounds(problem).upper - throughput if problem.is_block_iid else math.nan
+        error = found.margin + self._bracket
+        return Score(throughput, error, gap, regret, optimum, run.blocks * run.radios)
 
 
 def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:

@@ -1,54 +1,54 @@
 """Using a user's env, and leaving it exactly as it was.
 
-Each layer keeps its identity, since closures and models refer to it, but works on a copy of its
-attributes. The originals are put back untouched.
+The env runs on its own objects, since a policy may share one of them with a wrapper. So each
+object's state is saved beforehand, and put back in place afterwards.
 """
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
+import io
+import random
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv
 
 from eh_gym.envs.base import HasRadio
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.laws.base import Law
+from eh_gym.model.problem import Problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs, wrappers_around
 
 _SNAPSHOT = "_eh_gym_snapshot"
-_BUFFERS = ("_seeds", "_options", "reset_infos")
+_CONSTANT = (int, float, str, type, ModuleType, FunctionType, MethodType, Problem, Law, Conditions)
+# What these modules make belongs to the operating system or to other threads.
+_OUTSIDE = ("_thread", "threading", "multiprocessing", "subprocess", "socket", "queue", "logging")
 
 
 @contextmanager
-def restored_afterwards(inner: InnerEnvs) -> Iterator[list[float]]:
-    """Yields, for each layer that normalises observations, how many its statistics have seen."""
-    remote = inner.call(_snapshot_in_a_worker) if inner.in_workers else None
-    local = inner.layers.copy()
-    # The object that holds the workers' pipes cannot be copied; only its buffers change.
-    pipes = local.pop() if remote is not None else None
-    buffers = {
-        name: copy.copy(vars(pipes)[name]) for name in _BUFFERS if pipes and name in vars(pipes)
-    }
-    shared = pipes.observations if isinstance(pipes, AsyncVectorEnv) else None
-    seen = shared.copy() if isinstance(shared, np.ndarray) else None
-    snapshot = EnvSnapshot(local, also_keep=pipes)
+def restored_afterwards(inner: InnerEnvs) -> Iterator[None]:
+    """Meanwhile, monitors and video recorders write nothing."""
+    core = inner.layers[-1]
+    if inner.in_workers:
+        inner.call(_snapshot_in_a_worker)
+    snapshot = EnvSnapshot(inner.layers)
     try:
-        yield snapshot.counts + [count for counts in remote or [] for count in counts]
+        inner.on_each_layer(_silence_recording)
+        yield
     finally:
-        snapshot.restore()
-        if pipes is not None:
-            if getattr(pipes, "waiting", False):
-                pipes.step_wait()
+        if inner.in_workers:
+            if getattr(core, "waiting", False):
+                core.step_wait()
             inner.call(_restore_in_a_worker)
-            vars(pipes).update(buffers)
-            if seen is not None and shared is not None:
-                shared[...] = seen
+        snapshot.restore()
 
 
-def _snapshot_in_a_worker(base: HasRadio) -> list[float]:
-    snapshot = EnvSnapshot([*wrappers_around(base), base])
-    setattr(base, _SNAPSHOT, snapshot)
-    return snapshot.counts
+def _snapshot_in_a_worker(base: HasRadio) -> None:
+    setattr(base, _SNAPSHOT, EnvSnapshot([*wrappers_around(base), base]))
 
 
 def _restore_in_a_worker(base: HasRadio) -> None:
@@ -56,50 +56,79 @@ def _restore_in_a_worker(base: HasRadio) -> None:
 
 
 class EnvSnapshot:
-    """The state of some layers of an env, to `restore` later."""
+    """The state of `layers` and of all that they hold, to `restore` later."""
 
-    def __init__(self, layers: list[Any], also_keep: object = None) -> None:
-        self._originals = [(layer, vars(layer).copy()) for layer in layers]
-        fixed = [
-            *layers,
-            also_keep,
-            *(each.problem for each in layers if isinstance(each, HasRadio)),
-        ]
-        memo = {id(each): each for each in fixed}
-        for layer, attributes in self._originals:
-            vars(layer).update({name: _copied(value, memo) for name, value in attributes.items()})
-        self.counts: list[float] = []
-        for layer in layers:
-            self._freeze_statistics(layer)
-            _silence_recording(layer)
-
-    def _freeze_statistics(self, layer: Any) -> None:
-        """A policy is judged under the normalisation that it ended its training with."""
-        own = vars(layer)
-        statistics = own.get("obs_rms") if own.get("norm_obs", True) else None
-        if statistics is None:
-            return
-        first = next(iter(statistics.values())) if isinstance(statistics, dict) else statistics
-        self.counts.append(getattr(first, "count", 1))
-        if self.counts[-1] >= 1:
-            own.update(
-                {name: False for name in ("training", "_update_running_mean") if name in own}
-            )
+    def __init__(self, layers: list[Any]) -> None:
+        self._undo: list[Callable[[], object]] = []
+        waiting, seen = [vars(layer) for layer in layers], {id(layer): layer for layer in layers}
+        while waiting:
+            item = waiting.pop()
+            if not (item is None or isinstance(item, _CONSTANT) or id(item) in seen):
+                seen[id(item)] = item  # Held, so that no other object gets its id.
+                waiting += self._save(item)
 
     def restore(self) -> None:
-        for layer, attributes in self._originals:
-            vars(layer).clear()
-            vars(layer).update(attributes)
+        for undo in self._undo:
+            undo()
+
+    def _save(self, item: Any) -> list[Any]:
+        """Save `item`'s own state. Returns the objects that it holds."""
+        if isinstance(item, dict):
+            saved = {key: _rewindable(value) for key, value in item.items()}
+            self._undo += [item.clear, partial(item.update, saved)]
+            return list(item.values())
+        if isinstance(item, list | deque | set):
+            refill = item.update if isinstance(item, set) else item.extend
+            self._undo += [item.clear, partial(refill, list(item))]
+            return list(item)
+        if isinstance(item, tuple):
+            return list(item)
+        if undo := _saved_numbers(item):
+            self._undo.append(undo)
+            return []
+        return self._save_attributes(item)
+
+    def _save_attributes(self, item: Any) -> list[Any]:
+        own = getattr(item, "__dict__", None)
+        names = [name for kind in type(item).__mro__ for name in vars(kind).get("__slots__", ())]
+        slots = {name: getattr(item, name) for name in names if hasattr(item, name)}
+        if any(map(_is_outside, [item, *(own or {}).values()])):
+            return []  # Such as a logger, with its open file.
+        self._undo += [
+            partial(object.__setattr__, item, name, value)
+            for name, value in slots.items()
+            if not name.startswith("__")
+        ]
+        return [own, *slots.values()]
 
 
-def _copied(value: Any, memo: dict[int, Any]) -> Any:
-    known = len(memo)
-    try:
-        return copy.deepcopy(value, memo)
-    except Exception:  # Such as an open file. It stays shared, and no half-made copy is kept.
-        for key in list(memo)[known:]:
-            del memo[key]
-        return value
+def _saved_numbers(item: Any) -> Callable[[], object] | None:
+    """What restores an array, a tensor or a random generator; None for anything else."""
+    if isinstance(item, np.ndarray) and item.flags.writeable:
+        return partial(np.copyto, item, item.copy())
+    if isinstance(item, np.random.Generator):
+        return partial(setattr, item.bit_generator, "state", item.bit_generator.state)
+    if isinstance(item, np.random.RandomState):
+        return partial(item.set_state, item.get_state())
+    if type(item) is random.Random:
+        return partial(item.setstate, item.getstate())
+    if (torch := sys.modules.get("torch")) and isinstance(item, torch.Generator):
+        return partial(item.set_state, item.get_state())
+    if torch and isinstance(item, torch.Tensor) and item.is_contiguous():
+        return partial(item.data.copy_, item.data.clone())
+    return None
+
+
+def _rewindable(value: Any) -> Any:
+    """An iterator cannot be put back in place, so a copy of it will take its place."""
+    if isinstance(value, Iterator) and not _is_outside(value):
+        with suppress(TypeError):
+            return copy.copy(value)
+    return value
+
+
+def _is_outside(item: Any) -> bool:
+    return isinstance(item, io.IOBase) or type(item).__module__.partition(".")[0] in _OUTSIDE
 
 
 def _silence_recording(layer: Any) -> None:

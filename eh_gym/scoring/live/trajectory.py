@@ -53,6 +53,11 @@ class Trajectory:
             self.blocks = min(each.shape[-1] for each in self._recorded)
 
     @property
+    def episode(self) -> int:
+        """The most blocks that an episode has had, or 0 if none has ended."""
+        return int(max(self._inner.call(_longest_episode)))
+
+    @property
     def played(self) -> Played:
         return Played(*np.concatenate([each[..., : self.blocks] for each in self._recorded], 1))
 
@@ -62,8 +67,13 @@ class _Recorder(Observer):
 
     def __init__(self) -> None:
         self.rows: list[tuple[Any, ...]] = []
+        self.longest_episode = self._since_reset = 0
+
+    def on_reset(self) -> None:
+        self.longest_episode, self._since_reset = max(self.longest_episode, self._since_reset), 0
 
     def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+        self._since_reset += 1
         harvest, *others = conditions
         self.rows.append((block.supply, copy(block.reward), block.leftover, copy(harvest), *others))
 
@@ -86,6 +96,10 @@ def _take_recording(base: Any) -> Floats:
         rows = [np.broadcast_arrays(*row) for row in rows]
     shape = -1, len(Played._fields), np.size(charge)
     return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
+
+
+def _longest_episode(base: Any) -> int:
+    return int(base.radio.observers[0].longest_episode)
 
 
 def _generator_state(base: Any) -> str:
