@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from eh_gym.grid.chain import Chain
 from eh_gym.grid.linear_system import DENSE_SIZE, LinearSystem
 from eh_gym.grid.preconditioned import PreconditionedSystem, anchors
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import TooLargeError
 from eh_gym.support.types import Floats, Indices
 
 _ACCURACY = 1e-9
@@ -92,7 +92,7 @@ class LongRun:
         """Set up the closed classes apart from the transient states. Returns each one's chance."""
         chain = self._chain
         if chain.switching.nnz * chain.all_moves.nnz / chain.shape[0] > _MOST_ENTRIES:
-            raise InputError(
+            raise TooLargeError(
                 "Under this agent the charge can settle in several separate ranges, which is too "
                 "much for evaluate with so many regimes; use simulate."
             )

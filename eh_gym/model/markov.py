@@ -1,17 +1,17 @@
 """`Markov`, and the forms in which a chain of regimes is given."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
 from eh_gym.model.laws.base import Law
-from eh_gym.model.laws.chain import Regimes
+from eh_gym.model.laws.chain import Regimes, distances_from_first
 from eh_gym.model.laws.forms import as_law, number_in
 from eh_gym.model.regime_rule import RegimeRule
 from eh_gym.support.errors import InputError, reject_unknown
-from eh_gym.support.types import Flags, Floats
+from eh_gym.support.types import Floats
 
 MOST_REGIMES = 2000
 _EXAMPLE = "markov:0.9,0.1;0.2,0.8|constant:0|5:0.5,15:0.5"
@@ -30,8 +30,10 @@ class Markov(Regimes):
     def __init__(
         self, transitions: Any, laws: Sequence[Any], *, rule: RegimeRule | None = None
     ) -> None:
-        if isinstance(laws, str | Mapping) or not hasattr(laws, "__len__"):
-            raise InputError(f"The laws must be a list with one for each regime, not {laws!r:.60}.")
+        if isinstance(laws, str | Mapping | Set) or not hasattr(laws, "__len__"):
+            raise InputError(
+                f"The laws must be a list with one for each regime, in order, not {laws!r:.60}."
+            )
         check_regime_count(len(laws))
         matrix = _checked_matrix(transitions, len(laws))
         super().__init__(matrix, [_regime_law(index, law) for index, law in enumerate(laws)], rule)
@@ -91,21 +93,12 @@ def _checked_matrix(transitions: Any, count: int) -> Floats:
         (matrix, "Regime 0 never leads to regime {}"),
         (matrix.T, "Regime {} never leads to regime 0"),
     ):
-        if not (reached := _reached(moves > 0)).all():
+        if not (reached := distances_from_first(moves > 0) >= 0).all():
             raise InputError(
                 f"{path.format(reached.argmin())}, so there is no single long run; "
                 "let all regimes reach each other, or drop those that cannot."
             )
     return matrix
-
-
-def _reached(moves: Flags) -> Flags:
-    """Which regimes follow from regime 0, sooner or later."""
-    reached = frontier = np.arange(len(moves)) == 0
-    while frontier.any():
-        frontier = moves[frontier].any(axis=0) & ~reached
-        reached = reached | frontier
-    return np.asarray(reached)
 
 
 def as_process(given: Any) -> Law:
@@ -124,7 +117,15 @@ def as_process(given: Any) -> Law:
                 f"{given!r:.60} is not valid JSON; mend it, or write '{_EXAMPLE}'."
             ) from None
     if isinstance(given, Mapping) and "markov" in given:
-        return _from_definition(given)
+        try:
+            return _from_definition(given)
+        except InputError:
+            raise
+        except (IndexError, KeyError, TypeError, ValueError):
+            raise InputError(
+                "The key 'markov' is for the form that definition() writes; give a chain as "
+                "{'transitions': matrix, 'laws': [...]}."
+            ) from None
     if isinstance(given, Mapping) and {"transitions", "laws"} & set(given):
         reject_unknown("key of a chain", given, ["transitions", "laws"])
         if len(given) < 2:

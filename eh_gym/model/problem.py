@@ -1,5 +1,6 @@
 """The parameters of one energy-harvesting problem."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,6 +48,7 @@ class Problem:
         object.__setattr__(self, "arrivals", law)
         object.__setattr__(self, "fading", _checked_fading(fading))
         check_regime_count(self.regime_counts[0] * self.regime_counts[1])
+        _check_periods(law, self.fading)
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy of this problem with some fields changed.
@@ -95,6 +97,18 @@ def _checked_fading(fading: Any) -> Law | None:
     if law.maximum == 0:
         raise InputError("The gain is always zero; give some positive gain a chance.")
     return law
+
+
+def _check_periods(arrivals: Law, fading: Law | None) -> None:
+    """Two irreducible chains make an irreducible pair only if their periods are coprime."""
+    if isinstance(arrivals, Regimes) and isinstance(fading, Regimes):
+        periods = arrivals.period, fading.period
+        if math.gcd(*periods) > 1:
+            raise InputError(
+                f"The arrivals and the fading cycle in step, with periods {periods[0]} and "
+                f"{periods[1]}, so some pairs of regimes never lead to others and there is no "
+                "single long run; give a regime of either chain a chance to repeat."
+            )
 
 
 def checked_problem(problem: object) -> Problem:

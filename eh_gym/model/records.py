@@ -10,6 +10,7 @@ from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.cells import cell_ends, starting_edges
 from eh_gym.model.laws.chain import Regimes
+from eh_gym.model.markov import as_process
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats
 
@@ -66,6 +67,9 @@ def _law_record(law: Law, cap: float) -> dict[str, Any]:
 
 
 def from_record(record: Mapping[str, Any]) -> Problem:
-    return Problem(
-        record["block_length"], record["battery_capacity"], record["arrivals"], record.get("fading")
-    )
+    """The inverse of `to_record`."""
+    problem = Problem(record["block_length"], record["battery_capacity"], record["arrivals"])
+    if record.get("fading") is not None:
+        # Past the check of the chains' periods, which a stored problem need not have met.
+        object.__setattr__(problem, "fading", as_process(record["fading"]))
+    return problem

@@ -15,6 +15,10 @@ class InputError(ValueError):
     """Bad input. The message is one sentence that names the cause and the fix."""
 
 
+class TooLargeError(InputError):
+    """The problem is past the limit of `evaluate`, though not of `simulate`."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""
 

@@ -54,7 +54,7 @@ def bounds(args: Namespace) -> None:
 
 
 def _policy1(problem: Problem) -> float:
-    return eh_gym.evaluate(problem, agents.Policy1(problem)).throughput
+    return float(measure(problem, agents.Policy1(problem), 0)["throughput"])
 
 
 def _paper_rows(problem: Problem, optimum: float, proven: str, digits: int) -> dict[str, str]:

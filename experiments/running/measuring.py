@@ -1,5 +1,6 @@
 """Scoring whatever an spec made, by the best method that serves it."""
 
+from contextlib import suppress
 from typing import Any
 
 import eh_gym
@@ -9,7 +10,7 @@ from eh_gym.model.records import same_task
 from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.stationarity import is_stationary
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, TooLargeError
 
 
 def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
@@ -19,7 +20,8 @@ def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> d
         scored = eh_gym.score(agent[0], agent[1], seed % 2**31)
         return {"throughput": scored.throughput, "error": scored.error, "method": "score"}
     if not sampled and is_stationary(AgentRunner(problem, agent)):
-        return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
+        with suppress(TooLargeError):
+            return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
     simulated = eh_gym.simulate(problem, agent, seed)
     margin = simulated.interval[1] - simulated.throughput
     return {"throughput": simulated.throughput, "error": margin, "method": "simulate"}

@@ -84,7 +84,7 @@ def execute(task: Task) -> Outcome:
             outcome = _run(task.case, task.spec, task.seed) if task.spec else _yardsticks(task.case)
         except (Exception, SystemExit) as error:
             return failure(error)
-    ours = [str(w.message) for w in caught if w.category in (AccuracyWarning, DataWarning)]
+    ours = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning | DataWarning)]
     outcome.record.update(warnings=list(dict.fromkeys(ours)), versions=versions())
     return outcome
 
@@ -97,7 +97,7 @@ def _yardsticks(case: Case) -> Outcome:
         "optimum": optimal.solution.throughput,
         "optimum_lower": optimal.solution.lower,
         "optimum_upper": optimal.solution.upper,
-        "policy1": eh_gym.evaluate(problem, Policy1(problem)).throughput,
+        "policy1": measure(problem, Policy1(problem), 0)["throughput"],
         "policy": policy_curves(problem, optimal),
     }
     if problem.is_block_iid:

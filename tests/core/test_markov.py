@@ -210,3 +210,31 @@ def test_the_ten_scenarios_stay_ten():
         10,
         (*MARKOV_REFERENCE, "solar-days"),
     )
+
+
+FLIP, RING = [[0, 1], [1, 0]], np.roll(np.eye(3), 1, axis=1)
+
+
+def test_chains_that_cycle_in_step_are_refused_but_a_stored_pair_still_opens():
+    arrivals = eh_gym.Markov(FLIP, [0, 10])
+    with pytest.raises(eh_gym.InputError, match="no single long run"):
+        eh_gym.Problem(4, 10, arrivals, eh_gym.Markov(FLIP, [0.1, 5]))
+    coprime = eh_gym.Problem(4, 10, arrivals, eh_gym.Markov(RING, [0.1, 1, 5]))
+    assert eh_gym.solve(coprime).converged
+    stored = to_record(coprime) | {"fading": eh_gym.Markov(FLIP, [0.1, 5]).definition()}
+    assert from_record(stored).regime_counts == (2, 2)
+
+
+def test_a_chains_near_misses_are_named_and_a_bare_number_is_a_constant():
+    with pytest.raises(eh_gym.InputError, match="'transitions': matrix"):
+        eh_gym.Problem(1, 5, {"markov": [[0.9, 0.1], [0.2, 0.8]], "laws": [0, 5]})
+    with pytest.raises(eh_gym.InputError, match="in order"):
+        eh_gym.Markov(FLIP, {5, 0})
+    assert eh_gym.Problem(1, 5, "markov:0,1;1,0|0|5").arrivals == eh_gym.Markov(FLIP, [0, 5])
+
+
+def test_a_heavy_discrete_tail_is_refused_before_it_is_listed(monkeypatch):
+    problem = eh_gym.Problem(1, 5, 1, "scipy.zipf:a=2")
+    monkeypatch.setattr("eh_gym.model.laws.scipy_laws._Frozen.first_points", None)
+    with pytest.raises(eh_gym.InputError, match="use a continuous law"):
+        problem.fading.levels(1e250)

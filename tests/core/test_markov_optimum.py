@@ -182,3 +182,13 @@ def test_water_filling_spends_the_mean_arrival_on_average():
     assert agent.predict([[50, 2, 2, 0, 0], [50, 2, 0, 0, 0]])[0] == pytest.approx(
         np.array([[level - 0.5] * 2, [0, 0]])
     )
+
+
+def test_evaluate_refuses_too_many_outcomes_before_it_asks_for_memory():
+    def walk(count):
+        matrix = 0.9 * np.eye(count) + 0.1 * np.roll(np.eye(count), 1, axis=1)
+        return eh_gym.Markov(matrix, ["exponential:mean=2"] * count)
+
+    problem = eh_gym.Problem(4, 200, walk(40), walk(50))
+    with pytest.raises(eh_gym.InputError, match="use simulate"):
+        eh_gym.evaluate(problem, Policy1(problem))

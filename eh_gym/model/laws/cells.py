@@ -147,4 +147,5 @@ def condense(
                 errors.sum()
             )
         worst = errors >= errors.mean()
+        worst[np.argsort(-errors)[(most + 1) // 2 - len(starts) :]] = False
         starts = np.union1d(starts, starts[worst] + lengths[worst] // 2)

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -100,6 +101,8 @@ _NAMED_LAWS: dict[str, Callable[..., Law]] = {
 
 def _from_text(text: str) -> Law:
     named = re.fullmatch(r"\s*([A-Za-z][\w.]*)\s*(?::(.*)|\((.*)\))?\s*", text)
+    with suppress(ValueError):
+        text = f"{float(text)!r}:1"  # A bare number is a constant, as it is outside text.
     if not named:
         pairs = [item.split(":") for item in text.strip("{} ").split(",")]
         if any(len(pair) != 2 for pair in pairs):

@@ -180,9 +180,9 @@ class LatticeLaw(_ScipyLaw):
         top = float(np.max(cap))
         count = 1024
         while self._listed is None or self._listed_to < top:
-            if count > _MOST_SUPPORT_POINTS:
+            if count > _MOST_SUPPORT_POINTS or self._is_surely_too_long(top):
                 raise InputError(
-                    f"{self} has over {_MOST_SUPPORT_POINTS:,} values below {top:g}; "
+                    f"{self} has over {_MOST_SUPPORT_POINTS:,} values that matter; "
                     "use a continuous law or an array of samples."
                 )
             offsets = np.arange(count + 1.0)
@@ -192,6 +192,13 @@ class LatticeLaw(_ScipyLaw):
             self._listed_to = math.inf if complete else self._low + count - 1
             count *= 2
         return self._listed
+
+    def _is_surely_too_long(self, top: float) -> bool:
+        """Two far points show a heavy tail at once, where listing it would take a minute."""
+        if top < self._low + _MOST_SUPPORT_POINTS:
+            return False
+        far = self._variable.distribution.pmf(self._low + _MOST_SUPPORT_POINTS * np.arange(1, 3))
+        return bool(_MOST_SUPPORT_POINTS * far.min() > _NEGLIGIBLE_TAIL)
 
     @property
     def entropy(self) -> float:

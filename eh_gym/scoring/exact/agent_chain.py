@@ -21,11 +21,14 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.laws.base import Levels
 from eh_gym.model.laws.cells import outcomes
 from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.support.errors import TooLargeError
 from eh_gym.support.types import Floats, Indices
 
 _STARTING_NODES = 128
 _MOST_NODES = 150_000
 _MOST_PAIRS = 4_000_000  # Nodes times outcomes.
+MOST_OUTCOMES = 30_000  # Joint regimes times their arrivals times their gains.
+_FEWEST_NODES = 400  # With the most outcomes, so many keep memory under 2 GB.
 _PAIRS_AT_ONCE = 2**14
 _MOST_PAIRS_EXPLORED = 30_000
 _MOST_ROUNDS = 60
@@ -68,7 +71,12 @@ class AgentChain:
         self._runner, self._usable_mean = runner, problem.usable_mean
         self._list_outcomes(ExogenousProcess(problem), arrivals, gains)
         count = len(self._chances)
-        self._most_nodes = min(_MOST_NODES, _MOST_PAIRS // count)
+        if count > MOST_OUTCOMES:
+            raise TooLargeError(
+                f"The regimes, arrivals and gains make {count:,} outcomes of a block, over "
+                f"evaluate's limit of {MOST_OUTCOMES:,}; use simulate or score."
+            )
+        self._most_nodes = min(_MOST_NODES, max(_MOST_PAIRS // count, _FEWEST_NODES))
         reached = self._explore(min(explored, _MOST_PAIRS_EXPLORED // count))
         grid = starting_grid(problem, _STARTING_NODES)
         self.nodes = self._rows(np.union1d(grid, reached))

@@ -1,6 +1,7 @@
 """Finite laws on which an agent does as it would on the problem's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.laws.base import Law, Levels
 from eh_gym.model.laws.cells import cell_means, condense, quantiles, refine_edges, starting_edges
 from eh_gym.scoring.agent_runner import AgentRunner
-from eh_gym.scoring.exact.agent_chain import AgentChain
+from eh_gym.scoring.exact.agent_chain import MOST_OUTCOMES, AgentChain
 from eh_gym.support.types import Floats, Indices
 
 _PROBES = 64
@@ -48,13 +49,24 @@ def fitted_laws(
     if edges:
         probe = _Probe(runner, exogenous, levels[0].copy(), levels[1].copy())
         allowed = tolerance / len({axis for axis, _ in edges})
+        fit = _cut if lone else partial(_cut_and_condense, most=_affordable_levels(levels, edges))
         for (axis, index), start in edges.items():
-            fit = _cut if lone else _cut_and_condense
             levels[axis][index], missed = fit(
                 chains[axis].laws[index], start, probe.of(axis, index), allowed
             )
             error += chains[axis].stationary[index] * missed
     return levels[0], levels[1], error
+
+
+def _affordable_levels(levels: list[list[Levels]], fitted: Iterable[tuple[int, int]]) -> int:
+    """How many values each `fitted` law may have, if the outcomes are to stay within the limit."""
+    sizes = [[len(each.values) for each in side] for side in levels]
+    for most in range(_MOST_CONDENSED, 0, -1):
+        for axis, index in fitted:
+            sizes[axis][index] = most + 1
+        if sum(sizes[0]) * sum(sizes[1]) <= MOST_OUTCOMES:
+            break
+    return most
 
 
 def _cut(
@@ -65,10 +77,10 @@ def _cut(
 
 
 def _cut_and_condense(
-    law: Law, edges: Floats, action_value: Callable[[Floats], Floats], allowed: float
+    law: Law, edges: Floats, action_value: Callable[[Floats], Floats], allowed: float, most: int
 ) -> tuple[Levels, float]:
     fine, error = _cut(law, edges, action_value, allowed / 2)
-    few, added = condense(fine, action_value, allowed / 2, _MOST_CONDENSED)
+    few, added = condense(fine, action_value, allowed / 2, most)
     return few, error + added
 
 
