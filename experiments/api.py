@@ -1,7 +1,6 @@
 """`compare`, `sweep` and `report`, as called from Python."""
 
 import os
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,13 +13,13 @@ from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.running.agent_specs import DEFAULT_AGENTS, LEARNERS
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, model_case
-from eh_gym.experiments.running.runner import Folder, open_store, remaining_tasks, run_tasks
+from eh_gym.experiments.running.runner import Folder, Running, Work, open_store, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.link import Link
 from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.support.errors import DataWarning, InputError, whole_number
+from eh_gym.support.errors import DataWarning, InputError
 from eh_gym.traces.blocks import Blocks
 
 Agents = Sequence[Any] | Mapping[str, Any]
@@ -41,6 +40,7 @@ def compare(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    reuse: bool = False,
 ) -> Results:
     """Score `agents` on one problem, and write the tables and the report to the folder `out`.
 
@@ -68,7 +68,9 @@ def compare(
     elif model != "iid":
         raise InputError("A model is fitted to a trace; pass trace=... as well.")
     study = comparison([case], agents, seeds, training or {})
-    return _with_warnings(run_study(study, out, workers, scheduler, overwrite, progress))
+    return _with_warnings(
+        run_study(study, out, Running(workers, scheduler, overwrite, progress, reuse))
+    )
 
 
 def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[str, Any]) -> Study:
@@ -107,6 +109,7 @@ def sweep(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    reuse: bool = False,
 ) -> pd.DataFrame:
     """Run a study, or what is left of it. Returns a row for each scenario, agent and seed.
 
@@ -117,36 +120,26 @@ def sweep(
         scheduler: The address of a Dask scheduler, to use instead.
         overwrite: Allow a folder that holds the results of other settings.
     """
-    results = run_study(read_study(study), out, workers, scheduler, overwrite, progress)
+    results = run_study(
+        read_study(study), out, Running(workers, scheduler, overwrite, progress, reuse)
+    )
     return _with_warnings(results).frame
 
 
-def run_study(
-    study: Study,
-    out: Folder = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-    progress: bool = True,
-) -> Results:
+def run_study(study: Study, out: Folder, running: Running) -> Results:
     """Run what the folder still lacks of `study`, and write its report."""
-    if workers is not None:
-        workers = whole_number("The number of workers", workers, most=1024)
     store, keys = open_store(study, out), {key for key, _ in study.plan}
-    store.check_free_for(keys, overwrite)
+    store.check_free_for(keys, running.overwrite)
     with store.locked():
-        store.check_free_for(keys, overwrite)  # Another command may have finished meanwhile.
+        store.check_free_for(keys, running.overwrite)  # Another command may have ended meanwhile.
         store.write_manifest(study.manifest())
-        tasks = remaining_tasks(study, store)
-        if progress and len(tasks) < len(keys):
-            kept = len(keys) - len(tasks)
-            print(
-                f"Continuing {store.path}: {kept} of {len(keys)} tasks are kept.", file=sys.stderr
-            )
-        if tasks:
-            run_tasks(tasks, store, workers, scheduler, progress)
-        results = Results(store)
-        write_report(results)
+        work = Work(study, store, running)
+        work.announce()
+        with store.marked_unfinished(work.command, work.attempt):
+            if work.tasks:
+                run_tasks(work, store, running)
+            results = Results(store)
+            write_report(results)
     return results
 
 

@@ -28,7 +28,7 @@ from eh_gym.agents.settings import Settings
 from eh_gym.envs.view import View
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
-from eh_gym.support.fingerprint import describe
+from eh_gym.support.origin import describe
 from eh_gym.support.randomness import global_generators
 from eh_gym.support.versions import versions
 

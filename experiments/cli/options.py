@@ -136,7 +136,12 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", help="default: under ./results, named for the settings"
     )
     running.add_argument(
-        "--overwrite", action="store_true", help="allow a folder that holds other results"
+        "--overwrite",
+        action="store_true",
+        help="allow a folder that holds other results, and run your own code afresh",
+    )
+    running.add_argument(
+        "--reuse", action="store_true", help="keep the stored runs of your own code, too"
     )
     running.add_argument("--workers", type=number, metavar="N", help="default: one for each core")
     running.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")

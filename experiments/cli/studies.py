@@ -12,7 +12,7 @@ from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_tra
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
-from eh_gym.experiments.running.runner import open_store, remaining_tasks
+from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 
@@ -45,7 +45,7 @@ def sweep(args: Namespace) -> int:
         return _run(study, args)
     store = open_store(study, args.out)
     store.check_free_for({key for key, _ in study.plan}, args.overwrite)
-    left = remaining_tasks(study, store)
+    left = Work(study, store, _running(args)).tasks
     for key, task in study.plan:
         print(f"{'to do' if key in left else 'done '}  {task}")
     minutes = sum(task.effort for task in left.values()) / 60
@@ -59,8 +59,7 @@ def sweep(args: Namespace) -> int:
 def benchmark(args: Namespace) -> int:
     from eh_gym.experiments.protocol.benchmark import run_benchmark
 
-    running = {name: getattr(args, name) for name in ("workers", "scheduler", "overwrite")}
-    standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **running)
+    standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **vars(_running(args)))
     print(standings)
     print(f"Wrote {standings.results.folder / 'report.html'} and results.csv.")
     return int(standings.results.frame.failure.notna().any())
@@ -71,8 +70,12 @@ def report(args: Namespace) -> int:
     return 0
 
 
+def _running(args: Namespace) -> Running:
+    return Running(args.workers, args.scheduler, args.overwrite, reuse=args.reuse)
+
+
 def _run(study: Study, args: Namespace) -> int:
-    results = api.run_study(study, args.out, args.workers, args.scheduler, args.overwrite)
+    results = api.run_study(study, args.out, _running(args))
     _show(results)
     return int(results.frame.failure.notna().any())
 

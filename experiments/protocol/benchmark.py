@@ -21,17 +21,16 @@ from eh_gym.envs.view import View
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
-from eh_gym.experiments.results.store import digest
 from eh_gym.experiments.running.agent_specs import AgentSpec
 from eh_gym.experiments.running.cases import model_case
+from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study, seed_list
-from eh_gym.experiments.running.user_code import UserCode, is_pair
+from eh_gym.experiments.running.user_code import UserCode, is_pair, script_digest
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import Transition
 from eh_gym.model.problem import Problem
 from eh_gym.scenarios import ALL_SCENARIOS, MARKOV_SCENARIOS, SCENARIOS, scenario
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
-from eh_gym.support.fingerprint import Unknowable, fingerprint
 from eh_gym.support.randomness import global_generators
 
 SUITES = {"block": SCENARIOS, "markov": MARKOV_SCENARIOS}
@@ -115,6 +114,7 @@ def run_benchmark(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    reuse: bool = False,
 ) -> Standings:
     """Run `train(env_id, scenario, steps, seed)` for each scenario and seed, or what is left.
 
@@ -135,7 +135,7 @@ def run_benchmark(
     study = Study(
         f"benchmark {label}", [model_case(name) for name in names], [Entry(label, trainer, listed)]
     )
-    results = run_study(study, out, workers, scheduler, overwrite, progress)
+    results = run_study(study, out, Running(workers, scheduler, overwrite, progress, reuse))
     for notice in results.notices:
         warnings.warn(notice, DataWarning, stacklevel=2)
     ours = published()
@@ -159,7 +159,7 @@ class _BlockCounter(Observer):
 class _Trainer(AgentSpec):
     """A user's training function, run under the protocol."""
 
-    seeded = True
+    seeded = is_users = True
 
     def __init__(self, train: Callable[..., Any] | str) -> None:
         self._code = UserCode(train, Path()) if isinstance(train, str) else None
@@ -172,26 +172,14 @@ class _Trainer(AgentSpec):
                 raise InputError(
                     f"{self.name} must be a function of (env_id, scenario, steps, seed)."
                 ) from None
-        self._identity: Any = self._code and self._code.digest
-        self.reusable = not self._code or self._code.traceable
-        if not self._code:
-            try:
-                self._identity = digest(fingerprint(train))
-            except Unknowable:
-                self.reusable = False
-                warnings.warn(
-                    f"{self.name} depends on what cannot be fingerprinted, so its runs will not be "
-                    'reused; to continue a stopped benchmark, pass it as "module:name".',
-                    DataWarning,
-                    stacklevel=3,
-                )
+        self.source_digest = self._code.digest if self._code else script_digest([train])
 
     @property
     def _train(self) -> Any:
         return self._code.found if self._code else self._function
 
     def definition(self, problem: Problem) -> dict[str, Any]:
-        return {"train": self.name, "source_sha256": self._identity, "steps": BUDGET}
+        return {"train": self.name, "steps": BUDGET}
 
     def effort(self, problem: Problem) -> float:
         return BUDGET / 10_000
@@ -211,7 +199,22 @@ class _Trainer(AgentSpec):
                 DataWarning,
                 stacklevel=2,
             )
-        if not (is_pair(made) or isinstance(made, BlockAgent)):
-            held = made.get_env() if hasattr(made, "get_env") else None
-            made = made, gym.make(env_id, scenario=name) if held is None else held
-        return made, {"steps": played}
+        return _with_its_env(made, problem), {"steps": played}
+
+
+def _with_its_env(made: Any, problem: Problem) -> Any:
+    """What a training function returned, as an agent or a (policy, env) pair."""
+    if is_pair(made) or isinstance(made, BlockAgent):
+        return made
+    if hasattr(made, "get_env") and made.get_env() is not None:
+        return made, made.get_env()
+    lowest = getattr(getattr(made, "action_space", None), "low", None)
+    view = View(problem, normalized=lowest is None or np.min(lowest) < 0)
+    if lowest is None:
+        warnings.warn(
+            f"The policy does not show its units, and was run on {view.env_id}. To be sure, return "
+            f"(policy, env); one in the paper's units needs {View(problem).env_id}.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return made, gym.make(view.env_id, problem=problem)

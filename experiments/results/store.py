@@ -15,7 +15,7 @@ from eh_gym.support.files import remove_partial_files, write_atomically
 
 _FORMAT, _VERSION = "eh-gym results", 2
 _READABLE = (1, 2)  # Version 2 only adds fields, and makes some optional.
-_MANIFEST, _LOCK = "study.json", ".lock"
+_MANIFEST, _LOCK, _UNFINISHED = "study.json", ".lock", ".unfinished"
 
 
 class Outcome(NamedTuple):
@@ -70,6 +70,21 @@ class Store:
             yield
         finally:
             lock.release()
+
+    @contextmanager
+    def marked_unfinished(self, command: str, attempt: str) -> Iterator[None]:
+        """The mark stays if the command is interrupted."""
+        (self.path / _UNFINISHED).write_text(f"{command} {attempt}")
+        yield
+        (self.path / _UNFINISHED).unlink()
+
+    def interrupted_attempt(self, command: str) -> str | None:
+        """The attempt that `command` left unfinished here, if no other command has run since."""
+        mark = self.path / _UNFINISHED
+        stored, _, attempt = (mark.read_text(errors="replace") if mark.is_file() else "").partition(
+            " "
+        )
+        return attempt if stored == command else None
 
     def manifest(self) -> dict[str, Any]:
         file = self.path / _MANIFEST

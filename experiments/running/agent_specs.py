@@ -17,8 +17,10 @@ from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments.running.user_code import (
     UserCode,
     is_agent_source,
+    is_factory,
     is_pair,
     make_agent,
+    script_digest,
     takes_seed,
 )
 from eh_gym.model.problem import Problem
@@ -27,7 +29,7 @@ from eh_gym.model.theory import throughput_scale
 from eh_gym.scenarios import ALL_SCENARIOS
 from eh_gym.scoring.live.inner_envs import is_env
 from eh_gym.support.errors import InputError, unknown_name
-from eh_gym.support.fingerprint import Unknowable, describe, fingerprint
+from eh_gym.support.origin import describe
 from eh_gym.support.types import Agent
 
 BASELINES: dict[str, Any] = {
@@ -55,8 +57,10 @@ class AgentSpec(ABC):
 
     seeded = False
     """Whether it runs once for each seed, or just once."""
-    reusable = True
-    """Whether `definition` covers all that its results depend on."""
+    is_users = False
+    """Whether it involves a user's code, so that `definition` cannot cover all its results."""
+    source_digest: str | None = None
+    """Of the user's own source file, if there is one."""
     travels = True
     """Whether it can be sent to a worker. A live env cannot: pickling loses parts of some."""
 
@@ -104,16 +108,16 @@ class Learner(AgentSpec):
         self.options = {"tuned": not untuned, **options}
         for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
             raise InputError(f"{fixed!r} is no training setting here; remove it.")
-        try:
-            fingerprint(self.options)
-        except Unknowable:
-            self.reusable = False
+        objects: list[Any] = []
+        describe(self.options, objects)
+        if objects:
+            self.is_users, self.source_digest = True, script_digest(objects)
 
     def definition(self, problem: Problem) -> dict[str, Any]:
         settings: dict[str, Any] = describe(
             vars(derive_settings(self.algorithm, problem, **self.options))
         )
-        return settings if self.reusable else settings | {"object": self._label}
+        return settings | {"object": self._label} if self.is_users else settings
 
     def check(self, problem: Problem) -> None:
         """Raise now what SB3 would raise in a worker."""
@@ -188,12 +192,10 @@ class Imported(AgentSpec):
 
     def __init__(self, reference: str, folder: Path) -> None:
         self._code = code = UserCode(reference, folder)
-        # Code can read weights that we cannot see, so it is scored afresh each time,
-        # unless it takes a seed: then it is a training run, which is worth keeping.
-        self.seeded, self.reusable = code.takes_seed, code.takes_seed and code.traceable
+        self.seeded, self.is_users, self.source_digest = code.takes_seed, True, code.digest
 
     def definition(self, problem: Problem) -> dict[str, Any]:
-        return {"import": self._code.reference, "source_sha256": self._code.digest}
+        return {"import": self._code.reference}
 
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded()
@@ -205,7 +207,7 @@ class Imported(AgentSpec):
 class InMemory(AgentSpec):
     """A user's object, passed from Python."""
 
-    reusable = False
+    is_users = True
 
     def __init__(self, label: str, agent: Any) -> None:
         if not is_agent_source(agent):
@@ -215,6 +217,8 @@ class InMemory(AgentSpec):
             )
         self._label, self._agent = label, agent
         self.seeded = takes_seed(agent)
+        # A ready-made object, such as a model, may differ though its script does not.
+        self.source_digest = script_digest([agent]) if is_factory(agent) else None
         self.travels = not (is_pair(agent) or hasattr(agent, "get_env") or _holds_an_env(agent))
 
     def definition(self, problem: Problem) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The source files that a user's module depends on."""
+"""The source files that are sent with a user's module, so that a remote worker can import it."""
 
 import ast
 import importlib.util
@@ -7,32 +7,28 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from eh_gym.support.fingerprint import is_library_file
+from eh_gym.support.origin import is_library_file
 
 _MOST_SOURCES = 2000
-_DYNAMIC_IMPORTS = {"import_module", "__import__", "exec", "run_path", "spec_from_file_location"}
 
 
-def find_sources(modules: list[str], folder: Path) -> tuple[dict[Path, bytes], bool]:
+def find_sources(modules: list[str], folder: Path) -> dict[Path, bytes]:
     """The files of these modules' packages, and of the user's packages that they import."""
     roots = {name.partition(".")[0] for name in modules}
     sources: dict[Path, bytes] = {}
-    waiting, seen, traceable = list(roots), set(roots), True
+    waiting, seen = list(roots), set(roots)
     while waiting:
         name = waiting.pop()
-        for file in _files_of(name, folder, even_installed=name == modules[0].partition(".")[0]):
+        for file in _files_of(name, folder):
             if len(sources) >= _MOST_SOURCES:
-                return sources, False
+                return sources
             sources[file] = text = file.read_bytes()
             with suppress(SyntaxError, ValueError):
                 for node in ast.walk(ast.parse(text)):
                     imported = set(_imported(node)) - seen
                     waiting += imported
                     seen |= imported
-                    traceable &= (
-                        getattr(node, "id", getattr(node, "attr", "")) not in _DYNAMIC_IMPORTS
-                    )
-    return sources, traceable
+    return sources
 
 
 def _imported(node: ast.AST) -> Iterator[str]:
@@ -42,14 +38,14 @@ def _imported(node: ast.AST) -> Iterator[str]:
         yield node.module.partition(".")[0]
 
 
-def _files_of(name: str, folder: Path, even_installed: bool) -> list[Path]:
+def _files_of(name: str, folder: Path) -> list[Path]:
     spec = PathFinder.find_spec(name, [str(folder)])
     if not (spec and spec.origin):
         with suppress(ImportError, ValueError):
             spec = importlib.util.find_spec(name) or spec
-    if spec is None or name == "eh_gym":  # Our own version is part of every key.
+    if spec is None or name == "eh_gym":
         return []
     places = [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]
-    places = [p for p in places if p.is_absolute() and (even_installed or not is_library_file(p))]
+    places = [p for p in places if p.is_absolute() and not is_library_file(p)]
     files = [file for p in places for file in (sorted(p.rglob("*.py")) if p.is_dir() else [p])]
     return [file.resolve() for file in files]

@@ -16,7 +16,7 @@ from eh_gym.experiments.running.sources import find_sources
 from eh_gym.model.problem import Problem
 from eh_gym.scoring.live.inner_envs import is_env
 from eh_gym.support.errors import InputError
-from eh_gym.support.fingerprint import is_library_file, is_library_module
+from eh_gym.support.origin import is_library_file, is_library_module
 
 
 class UserCode:
@@ -24,8 +24,7 @@ class UserCode:
 
     Attributes:
         found: The named object, while it is `loaded`.
-        digest: Of all the user's source files that the code can import.
-        traceable: Whether those could all be found.
+        digest: Of the file that is named, and of the one that defines the object.
     """
 
     def __init__(self, reference: str, folder: Path) -> None:
@@ -44,16 +43,14 @@ class UserCode:
             found = self.found
             self.takes_seed = takes_seed(found)
             defining = getattr(found, "__module__", None) or self._module
-            sources, self.traceable = find_sources([self._module, defining], self._folder)
-        # By name alone, so that moving a project keeps its runs.
-        listed = sorted(
-            f"{file.name} {hashlib.sha256(text).hexdigest()}" for file, text in sources.items()
-        )
-        self.digest = hashlib.sha256(ascii(listed).encode()).hexdigest()
+            sources = find_sources([self._module, defining], self._folder)
+            # A file that is named as a library is, such as random.py, is imported under an alias.
+            named = self._module if not is_library_module(self._module) else defining
+            self.digest = _digest_of_files([named if named in sys.modules else defining, defining])
         self._sent = {
             file.relative_to(self._folder): text
             for file, text in sources.items()
-            if file.is_relative_to(self._folder) and not is_library_file(file)
+            if file.is_relative_to(self._folder)
         }
 
     @contextmanager
@@ -93,6 +90,22 @@ class UserCode:
         return found
 
 
+def _digest_of_files(modules: list[str]) -> str | None:
+    """None if one has no file, as in a notebook."""
+    files = [getattr(sys.modules.get(name), "__file__", None) or "" for name in modules]
+    if not all(Path(file).is_file() for file in files):
+        return None
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+
+
+def script_digest(objects: list[Any]) -> str | None:
+    """Of the running script with its arguments, and of the files that define `objects`."""
+    defining = (getattr(each, "__module__", None) or type(each).__module__ for each in objects)
+    files = _digest_of_files(["__main__", *(x for x in defining if not is_library_module(x))])
+    # A kernel's main file is its launcher's, and says nothing of the notebook.
+    return None if files is None or "ipykernel" in sys.modules else f"{files} {sys.argv[1:]}"
+
+
 def _holds(file: Path, text: bytes) -> bool:
     return file.is_file() and file.read_bytes() == text
 
@@ -130,7 +143,8 @@ def _own_modules(folder: Path) -> Iterator[None]:
             place = own.get("__file__") or next(
                 iter(getattr(own.get("__path__"), "_path", [])), None
             )
-            if place and Path(place).is_absolute() and not is_library_file(place):
+            users = place and Path(place).is_absolute() and not is_library_file(place)
+            if users and not is_library_module(name):
                 del sys.modules[name]
         sys.modules.update(hidden)
         sys.path[:], sys.dont_write_bytecode = path, writing

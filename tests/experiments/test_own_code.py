@@ -1,13 +1,13 @@
 """Users' own agents, settings and training functions: whose score it is, and when it is reused."""
 
-import functools
-import os
-import threading
+import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy.stats import trim_mean
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
@@ -73,69 +73,46 @@ def test_files_of_one_name_keep_their_own_scores_and_helpers(run):
     assert pd.read_csv("run/results.csv").throughput.tolist() == pytest.approx(bits([1, 2, 3, 3]))
 
 
-def plan(agent, **settings):
-    study = {
-        "agents": "mine",
-        "seeds": 1,
-        "grid": {},
-        "settings": {"mine": {"agent": agent, **settings}},
-    }
-    key, task = read_study(study).plan[-1]
-    return key, task.spec.reusable
+def power_of(agent="experiments/agent.py:A", **options):
+    results = compare(
+        eh_gym.Problem(1, 9, 9), [agent], 1, "out", workers=1, progress=False, **options
+    )
+    return round(4 ** results.frame.throughput[0] - 1)
 
 
-def test_an_edit_anywhere_in_a_seeded_agents_code_changes_its_key():
-    files = {
-        "mine/__init__.py": "from .inner import A",
-        "mine/inner.py": AGENT,
-        "helper.py": "POWER = 1\ndef later():\n    import lazy",
-        "lazy.py": "",
-    }
-    write(files | {"unrelated.py": ""})
-    keys = [plan("mine:A")]
-    for name, text in files.items():
-        write({name: text + "\n# Edited."})
-        keys.append(plan("mine:A"))
-    assert len(set(keys)) == 5
-    write({"unrelated.py": "edited = True"})
-    assert plan("mine:A") == (keys[-1][0], True)
-    write({"lazy.py": "def load(name):\n    return __import__(name)"})
-    assert not plan("mine:A")[1]
+def test_a_finished_run_of_users_code_is_kept_only_if_they_ask(capsys):
+    write({"experiments/agent.py": AGENT, "experiments/helper.py": "POWER = 1"})
+    assert power_of() == 1
+    write({"experiments/helper.py": "POWER = 2"})
+    assert power_of(reuse=True) == 1
+    assert "as you asked, are runs of your code: 1 of" in capsys.readouterr().err
+    assert power_of() == 2
+    assert "your code" not in capsys.readouterr().err
 
 
-CONFIG = {"rate": 1e-3}
+@pytest.mark.parametrize(
+    ("edit", "options", "power"), [("", {}, 1), ("# Edited.", {}, 2), ("", {"overwrite": True}, 2)]
+)
+def test_an_interrupted_command_keeps_its_runs_while_its_file_is_unchanged(
+    edit, options, power, monkeypatch, capsys
+):
+    write({"experiments/agent.py": AGENT, "experiments/helper.py": "POWER = 1"})
+    with monkeypatch.context() as patched:
+        patched.setattr("eh_gym.experiments.api.write_report", Mock(side_effect=KeyboardInterrupt))
+        with pytest.raises(KeyboardInterrupt):
+            power_of()
+    write({"experiments/agent.py": AGENT + edit, "experiments/helper.py": "POWER = 2"})
+    assert power_of(**options) == power
+    assert ("from the interrupted command" in capsys.readouterr().err) == (power == 1)
 
 
-class Schedule:
-    def __init__(self, rate):
-        self.rate = rate
+def test_a_setting_that_is_code_counts_as_the_users_unless_it_is_a_librarys_class():
+    def is_users(**settings):
+        study = {"agents": "ppo", "seeds": 1, "grid": {}, "settings": {"ppo": settings}}
+        return read_study(study).entries[0].spec.is_users
 
-    def at(self, remaining):
-        return self.rate * remaining
-
-    __call__ = at
-
-
-def test_schedules_that_differ_in_any_way_have_different_keys(monkeypatch):
-    def by_keyword(rate):
-        return lambda remaining, *, rate=rate: rate
-
-    def by_global(rate):
-        monkeypatch.setitem(CONFIG, "rate", rate)
-        return lambda remaining: max(CONFIG["rate"] for _ in [remaining])
-
-    def by_partial(rate):
-        return functools.partial(np.multiply, rate)
-
-    for make in (lambda rate: Schedule(rate).at, Schedule, by_keyword, by_global, by_partial):
-        first, again, other = (plan("ppo", learning_rate=make(rate)) for rate in (1e-3, 1e-3, 2e-3))
-        assert first == again == (first[0], True) != other
-    lock = threading.Lock()
-    for opaque in (
-        lambda _: float(os.environ.get("RATE", 1e-3)),
-        lambda _: 1e-3 * (not lock.locked()),
-    ):
-        assert not plan("ppo", learning_rate=opaque)[1]
+    assert is_users(learning_rate=lambda _: 1e-3)
+    assert not is_users(policy_kwargs={"activation_fn": torch.nn.Tanh, "net_arch": [8]})
 
 
 def test_a_policy_and_its_env_are_compared_as_a_pair(run):
@@ -158,11 +135,11 @@ def test_a_policy_and_its_env_are_compared_as_a_pair(run):
 def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch):
     monkeypatch.setitem(protocol.SUITES, "block", ("iid", "bernoulli"))
     write({"learner.py": TRAINER})
-    for _ in range(2):
-        with pytest.warns(
-            eh_gym.DataWarning, match="seeds 0 to 4|iid.*1,110,000 blocks, over the budget"
-        ):
-            standings = run_benchmark("learner:train", "block", 1, "out", workers=1, progress=False)
+    for reuse in (False, True):
+        with pytest.warns(eh_gym.DataWarning) as caught:
+            standings = run_benchmark("learner:train", "block", 1, "out", workers=1, reuse=reuse)
+    said = " ".join(str(each.message) for each in caught)
+    assert re.search("seeds 0 to 4.*iid.*1,110,000 blocks, over the budget.*its units", said)
     assert sorted(Path("started").read_text().splitlines()) == [
         f"BlockIIDEHNormalized-v0 {name} 1000000 0" for name in ("bernoulli", "iid")
     ]

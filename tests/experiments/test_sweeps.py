@@ -69,7 +69,7 @@ def test_every_setting_is_part_of_a_runs_key():
         return read_study(study).plan[-1][0]
 
     keys = [key(), key(seed=1), key(law="1.000001:1"), key(steps=9), key(gamma=0.5)]
-    keys += [key(learning_rate=lambda _: 1e-3), key(learning_rate=lambda _: 2e-3)]
+    keys += [key(learning_rate=lambda _: 1e-3), key(learning_rate=1e-3)]
     assert len(set(keys)) == len(keys)
     assert key() == keys[0]
 

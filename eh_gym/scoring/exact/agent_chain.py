@@ -27,8 +27,8 @@ from eh_gym.support.types import Floats, Indices
 _STARTING_NODES = 128
 _MOST_NODES = 150_000
 _MOST_PAIRS = 4_000_000  # Nodes times outcomes.
-MOST_OUTCOMES = 30_000  # Joint regimes times their arrivals times their gains.
-_FEWEST_NODES = 400  # With the most outcomes, so many keep memory under 2 GB.
+MOST_OUTCOMES = 45_000  # Joint regimes times their arrivals times their gains.
+_FEWEST_NODES = 320  # With the most outcomes, so many keep memory under 2 GB.
 _PAIRS_AT_ONCE = 2**14
 _MOST_PAIRS_EXPLORED = 30_000
 _MOST_ROUNDS = 60

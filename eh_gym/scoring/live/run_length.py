@@ -37,11 +37,12 @@ class RunLength:
             episode: An episode's length, or 0 if none ends.
             noise: For how long the policy keeps its random noise.
         """
-        # Each radio starts in the regimes' stationary law, so more radios do as well as more time.
+        # After the warm-up, more radios do as well as more time.
         in_all = STRETCHES * _SHORTEST_STRETCH / self._radios
+        stretches = in_all if self._kinds == 1 else self._pieces * _SHORTEST_STRETCH
         measured = {
             f"a battery that lasts about {self._battery:,.0f} blocks": max(
-                self._pieces * _SHORTEST_STRETCH * self._battery, _FEWEST_BLOCKS / self._radios
+                stretches * self._battery, _FEWEST_BLOCKS / self._radios
             ),
             f"regimes that last about {self._regimes:,.0f} blocks": in_all * self._regimes,
             f"noise that the policy keeps for {noise:,} blocks": 2 * self._pieces * noise,
