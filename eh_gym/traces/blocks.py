@@ -35,6 +35,10 @@ class Blocks:
     time_of_day: Floats | None = field(default=None, repr=False)
     """The seconds after midnight at which each block starts, if the trace has a clock."""
     block_seconds: float | None = None
+    times: Floats | None = field(default=None, repr=False)
+    """The seconds since 1970 at which each block starts, if the trace has dates."""
+    span: str = ""
+    """The whole trace's step and the time that it covers, in words."""
 
     def __getitem__(self, part: slice) -> "Blocks":
         """A stretch of the blocks, with their clock. The statistics stay those of the whole."""

@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
+from eh_gym.support.durations import seconds_in
+from eh_gym.support.errors import DataWarning, InputError, reject_unknown, whole_number
 from eh_gym.support.files import printable
+from eh_gym.traces.clock.finder import TIME_UNITS
 from eh_gym.traces.clock.spacing import GAP_CHOICES
-from eh_gym.traces.files.column import Format
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.frames import read_frame
 from eh_gym.traces.files.opening import read_file
 from eh_gym.traces.files.parsing import to_number
@@ -30,6 +32,8 @@ def read_trace(
     every: str | float | timedelta | None = None,
     where: Mapping[Any, Any] | None = None,
     time_column: str | int | Sequence[str | int] | None = None,
+    time_format: str | None = None,
+    time_unit: str | None = None,
     cumulative: bool | None = None,
     missing: Iterable[float | str] | float | str = (),
     delimiter: str | None = None,
@@ -39,19 +43,40 @@ def read_trace(
 ) -> Trace:
     """Read one column of harvest readings, in time order, from a file or from pandas.
 
-    What needs a second look raises a `DataWarning`, and all findings are in `Trace.notes`.
+    What needs a second look raises a `DataWarning`, and all findings are in `Trace.notes`. What is
+    left out is worked out from the file; `eh-gym inspect` shows how.
 
     Args:
+        path: A text table, JSON, Parquet, a workbook or a solar format, packed or not. Or a pandas
+            Series or DataFrame, whose index may be the clock.
         column: A name, or a number from 0. Not needed for a solar format, or for a table with
             one column of numbers.
         gaps: What absent rows and missing readings mean: "skip" them, they are "zero", or the
-            last reading is to "hold".
+            last reading is to "hold". By default they are skipped, if that hardly moves the mean.
         every: Resample onto an even clock with this step, such as "10min", or in seconds.
-        where: {column: value}, to keep one sensor's rows.
+        where: {column: a value or a list of values}, to keep one sensor's rows.
         time_column: The clock's column, or those of the date and the time; "none" ignores it.
+        time_format: The stamps' strftime pattern, such as "%d %m %Y %H:%M".
+        time_unit: The unit of a clock that is a number: "ns", "us", "ms", "s", "min", "h" or "d".
         cumulative: Whether the column is a meter's running total, to be differenced.
         missing: More numbers or words that mean "no reading".
-        delimiter, decimal, encoding, sheet: For a file on which these are ambiguous.
+        delimiter: One character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        encoding: Such as "cp1251".
+        sheet: The name of a workbook's sheet.
+
+    Returns:
+        The readings in the file's own units, with their times in seconds.
+
+    Raises:
+        InputError: If the file cannot be read or is ambiguous. It names the option to set.
+
+    Examples:
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"millis": [0, 60_000, 120_000], "power": [3, 5, 4]})
+        >>> trace = eh_gym.read_trace(log, "power")
+        >>> trace.interval, trace.values.tolist()
+        (60.0, [3.0, 5.0, 4.0])
     """
     if column is not None and not isinstance(column, str):
         column = whole_number("The column's number", column, least=0)
@@ -69,9 +94,19 @@ def read_trace(
     reject_unknown("meaning of gaps", [] if gaps is None else [gaps], GAP_CHOICES)
     words = frozenset(str(word).strip().lower() for word in _listed(missing))
     clock = None if time_column is None else [] if time_column == "none" else _listed(time_column)
-    form = Format(column, delimiter, decimal, words, clock, where or {}, encoding, sheet)
+    reject_unknown("time_unit", [] if time_unit is None else [time_unit], TIME_UNITS)
+    if time_format is not None and (time_unit or "%" not in str(time_format)):
+        raise InputError(
+            "time_format is a strftime pattern such as '%d %m %Y %H:%M', for a clock that needs no "
+            f"time_unit; not {time_format!r}."
+        )
+    picked = {name: _listed(values) for name, values in (where or {}).items()}
+    form = Format(
+        column, delimiter, decimal, words, clock, picked, encoding, sheet, time_format, time_unit
+    )
     codes = [code for word in words if (code := to_number(word, ".")) is not None]
-    meaning = Meaning(gaps, _seconds(every), cumulative, codes)
+    step = None if every is None else seconds_in("every", every)
+    meaning = Meaning(gaps, step, cumulative, codes, ignores_clock=clock == [])
 
     in_memory = isinstance(path, pd.DataFrame | pd.Series)
     if not (in_memory or isinstance(path, str | os.PathLike)):
@@ -87,7 +122,8 @@ def read_trace(
     except OSError as error:
         raise InputError(f"Cannot read {title}: {error.strerror}; check the path.") from None
     except InputError as error:
-        raise InputError(f"Cannot read {title}: {error}") from None
+        error.args = (f"Cannot read {title}: {error}",)
+        raise error from None
     for alert in found.alerts:
         warnings.warn(f"{name}: {alert}", DataWarning, stacklevel=2)
     return trace
@@ -95,22 +131,3 @@ def read_trace(
 
 def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _seconds(every: Any) -> float | None:
-    if every is None:
-        return None
-    try:
-        text = str(every).strip()
-        plain = is_number(every) or text.replace(".", "", 1).isdigit()
-        with warnings.catch_warnings(action="ignore"):  # pandas is phasing out "1H" and "1d".
-            seconds = (
-                float(every)
-                if plain
-                else pd.Timedelta(text if text[:1].isdigit() else f"1{text}").total_seconds()
-            )
-    except (ValueError, OverflowError):
-        seconds = 0.0
-    if not 0 < seconds < float("inf"):
-        raise InputError(f"every must be a length of time such as '10min' or '1h', not {every!r}.")
-    return seconds

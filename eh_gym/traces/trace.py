@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.regime_rule import DAY
+from eh_gym.support.durations import duration
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
 from eh_gym.support.types import Floats, Indices
+from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 from eh_gym.traces.blocks import Blocks, correlation_of
 
 
@@ -36,6 +38,26 @@ class Trace:
     """Each reading's place on an even clock, if rows are absent."""
     doubt: str | None = None
     """Why there are no blocks until `gaps` or `every` is set."""
+    has_dates: bool = False
+    columns: tuple[str, ...] = field(default=(), repr=False)
+    """The names of all the file's columns."""
+    clock: str | None = None
+    """Which columns gave the time, and how they were read."""
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The keywords of `read_trace` that would state what it worked out."""
+
+    @property
+    def span(self) -> str:
+        """The step and the time covered, in words."""
+        if self.times is None or not self.interval:
+            return f"{len(self.readings):,} rows with no clock in seconds"
+        text = (
+            f"a step of {self.interval:.6g} s, for {duration(np.ptp(self.times) + self.interval)}"
+        )
+        if not self.has_dates:
+            return text
+        first, last = self.times[[0, -1]].astype("datetime64[s]").astype(str).tolist()
+        return f"{text}, from {first.replace('T', ' ')} to {last.replace('T', ' ')}"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.blocks(), dtype, copy=copy)
@@ -82,7 +104,10 @@ class Trace:
             raise InputError(f"{self.name} does not fill one block of {size:,} samples; use fewer.")
         energies = (np.add.reduceat(self.values, starts) / sizes)[kept]
         if not energies.any():
-            raise InputError(f"{self.name} is never above zero; check the column and its sign.")
+            raise InputError(
+                f"{self.name} is never above zero; check the column and its sign. "
+                + BY_WAY_OF_PANDAS
+            )
         if mean is not None:
             scale = positive_number("The mean", mean) / energies.mean()
         scale = 1.0 if scale is None else positive_number("The scale", scale)
@@ -99,9 +124,9 @@ class Trace:
         firsts = starts[kept]
         neighbours = np.diff(owners[firsts]) == 1
         correlation = correlation_of(energies[:-1][neighbours], energies[1:][neighbours])
-        time_of_day = None
+        starts_at = None
         if self.times is not None and self.interval and self.has_time_of_day:
-            time_of_day = (self.times[rows[firsts]] - places[firsts] % size * self.interval) % DAY
+            starts_at = self.times[rows[firsts]] - places[firsts] % size * self.interval
         seconds = self.interval and size * self.interval
         result = Blocks(
             self.name,
@@ -112,8 +137,10 @@ class Trace:
             float(within),
             tuple(notes),
             owners[firsts],
-            time_of_day,
+            None if starts_at is None else starts_at % DAY,
             seconds,
+            starts_at if self.has_dates else None,
+            self.span,
         )
         for misfit in result.misfits:
             warnings.warn(misfit, DataWarning, stacklevel=2)

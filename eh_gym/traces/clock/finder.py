@@ -1,7 +1,7 @@
 """Finding the columns that tell a table's time.
 
 Names and cells suggest candidates. One counts only if it runs like a clock on the first rows, and
-the one that tells most rows apart wins.
+the one that tells most rows apart wins. What looks like a clock and cannot be read is an error.
 """
 
 import re
@@ -10,23 +10,38 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from eh_gym.model.regime_rule import DAY
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
-from eh_gym.traces.clock import timestamps as stamps
+from eh_gym.traces.clock import numeric, stamps
+from eh_gym.traces.clock.times import ClockKind
 from eh_gym.traces.files.delimiters import Row
-from eh_gym.traces.files.layout import Layout
-from eh_gym.traces.files.parsing import Kind, usual_stamp
+from eh_gym.traces.files.format import Format
+from eh_gym.traces.files.layout import TIME_NAME, Layout
+from eh_gym.traces.files.parsing import Kind, cell_text
 from eh_gym.traces.files.text import fold
 
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+_UNIT_WORDS = {
+    "ns": "ns|nanos(ec(ond)?s?)?",
+    "us": "[uμ]s(ecs?)?|micros(ec(ond)?s?)?",
+    "ms": "ms(ecs?)?|millis(ec(ond)?s?)?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes",
+    "h": "h|hours",
+}
 _NO_CLOCK = re.compile(
-    r"sun.?(rise|set)|dawn|dusk|noon|duration|length|uptime|aufgang|untergang|peak|^(max|min) |"
+    r"sun.?(rise|set)|dawn|dusk|noon|duration|length|aufgang|untergang|peak|^(max|min) |"
     r" (of|at) (max|min)"
 )
-_TIMELY = re.compile(
-    r"time|date|datum|zeit|stamp|epoch|unix|fecha|heure|\b(ts|t|dt|tm|utc|gmt|day|tag|hora|when|elapsed|"
-    r"sec|secs|seconds|ms|millis|micros|x value|measured( on)?|last (changed|updated))\b| at$"
+_PERHAPS_A_CLOCK = re.compile(
+    rf"{TIME_NAME.pattern}|unix|fecha|heure|\b(ts|t|dt|tm|utc|gmt|day|tag|hora|when|elapsed|"
+    r"secs?|seconds|ms|(milli|micro)s(econds)?|ticks?|x value|measured|"
+    r"last (changed|updated))\b| at$"
 )
+_SURELY_A_CLOCK = re.compile(r"(date ?)?time( ?stamp)?( \w{1,3})?|date|epoch|millis|micros")
 _PARTS = {
     "year": "year|yr|yyyy|jahr",
     "month": "month|mon|mo|mm|monat",
@@ -35,17 +50,11 @@ _PARTS = {
     "hour": "hour|hours|hr|hh|he|hour ending|hour beginning|stunde|heure|hora",
     "minute": "minute|minutes|min|mn|mi",
     "second": "second|seconds|sec|ss",
-    "hhmm": "hhmm(ss)?|hour ?minute|time|zeit|utc|[a-z]{1,2}st",
 }
-_UNITS = {
-    "ns": 1e-9,
-    "us|μs|micros": 1e-6,
-    "ms|millis": 1e-3,
-    "s|secs?|seconds?": 1,
-    "mins?|minutes": 60,
-    "h|hours": 3600,
-}
+_ZONE = "utc|local|(ak|[acehijlmnp])st"
 _UNIX_RANGE, _SERIAL_RANGE = (6e8, 4.2e9), (30_000, 60_000)  # About 1989 to 2100, 1982 to 2064.
+_COUNTER_BITS = (15, 16, 24, 31, 32)
+_MINUTES_AND_SECONDS = "%M:%S"
 _READABLE, _ONE_WAY = 0.9, 0.6  # The shares of cells and of steps that a clock must get right.
 
 
@@ -54,161 +63,195 @@ class Candidate(NamedTuple):
 
     columns: tuple[int, ...]
     read: Callable[..., Floats]
-    """From the columns' cells to a row of times, or two if the dates can be read two ways."""
-    kind: str = "local"
-    """Or "universal", "time of day", "elapsed", or "count" if the unit is unknown."""
+    """From the columns' cells to a row of times, or a row for each order of a date's parts."""
+    kind: ClockKind = ClockKind.LOCAL
+    unit: str | None = None
+    """Of a counter or of Unix time: a key of `TIME_UNITS`."""
+    wraps: tuple[float, ...] = ()
 
 
-def likelier(ways: Any) -> Floats:
+def likeliest(ways: Any) -> int:
+    """The way of reading the dates that reads most of them, and keeps them closest."""
     if len(ways) == 1:
-        return np.asarray(ways[0])
-    return np.asarray(
-        min(ways, key=lambda way: (np.isnan(way).sum(), np.nansum(abs(np.diff(way)))))
-    )
+        return 0
+    costs = [(np.isnan(way).sum(), np.nansum(abs(np.diff(way)))) for way in ways]
+    return costs.index(min(costs))
 
 
 class ClockFinder:
-    """The first rows of the columns that may be part of a clock."""
+    """Judges the first rows of the columns that may be part of a clock."""
 
-    def __init__(self, layout: Layout, sample: list[Row], chosen: list[int] | None) -> None:
-        self._chosen = chosen
-        names = [re.sub(r"[\W_]+", " ", fold(name)).strip() for name in layout.names]
+    def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
+        self._form, self._titles = form, layout.names
+        self._chosen = [layout.find(each, "the time") for each in form.time_columns or []]
+        names = [_words(name) for name in layout.names]
         kinds = layout.body.kinds + [Kind.MISSING] * layout.body.omitted
         usable = [
             i for i, name in enumerate(names) if i != layout.column and not _NO_CLOCK.search(name)
         ]
-        self._names = {index: names[index] for index in (usable if chosen is None else chosen)}
-        self._cells = {
-            index: np.array([row[index] for row in sample], object) for index in self._names
-        }
-        self._texts = [i for i in self._names if kinds[i] is Kind.TIME]
-        self._numeric = {
-            i: stamps.numbers(self._cells[i]) for i in self._names if kinds[i] is Kind.NUMBER
+        self._names = {i: names[i] for i in (usable if form.time_columns is None else self._chosen)}
+        self._cells = {i: np.array([row[i] for row in sample], object) for i in self._names}
+        self._stamps = [i for i in self._names if kinds[i] is Kind.TIME]
+        self._numbers = {
+            i: numeric.numbers(self._cells[i]) for i in self._names if kinds[i] is Kind.NUMBER
         }
 
-    def merit(self, candidate: Candidate) -> float:
+    def find(self) -> Candidate | None:
+        scored = [(self._merit(each), each) for each in self._candidates()]
+        merit, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
+        if merit:
+            return best
+        suspects = self._chosen or [index for index in self._names if self._looks_like_time(index)]
+        if suspects:
+            raise InputError(
+                f"the column {self._titles[suspects[0]] or suspects[0]!r}, with cells such as "
+                f"{self._cells[suspects[0]][0]!r:.50}, does not run like a clock. Say how to read "
+                "it with time_format (--time-format '%d %m %Y %H:%M') or time_unit "
+                "(--time-unit ms), or name the clock with time_column; 'none' ignores the time."
+            )
+        if self._form.time_format or self._form.time_unit:
+            raise InputError("no column fits time_format or time_unit; name it with time_column.")
+        return None
+
+    def _looks_like_time(self, index: int) -> bool:
+        cells, name = self._cells[index], self._names[index]
+        if index in self._numbers:
+            return bool(_SURELY_A_CLOCK.fullmatch(name)) and len(set(cells)) > 1
+        if index in self._stamps:  # A readable time that does not advance is data, unless so named.
+            return len(set(cells)) > 1 and bool(_PERHAPS_A_CLOCK.search(name) or not name)
+        pattern = r"\d" if TIME_NAME.search(name) else r"\d:\d\d|\d\d[/.-]\d\d?[/.-]\d"
+        matching = sum(bool(re.search(pattern, cell)) for cell in cells)
+        return len(set(cells)) > 1 and 2 * matching > len(cells)
+
+    def _times(self, candidate: Candidate) -> Floats:
+        ways = np.atleast_2d(candidate.read(*(self._cells[i] for i in candidate.columns)))
+        return np.asarray(ways[likeliest(ways)])
+
+    def _merit(self, candidate: Candidate) -> float:
         """The share of the rows that it tells apart, or 0 if it is no clock."""
-        times = likelier(
-            np.atleast_2d(candidate.read(*(self._cells[i] for i in candidate.columns)))
-        )
+        times = self._times(candidate)
         known = times[~np.isnan(times)]
         steps = np.diff(known)
-        one_way = max((steps > 0).sum(), (steps < 0).sum())
-        if len(known) < _READABLE * len(times) or one_way < _ONE_WAY * np.count_nonzero(steps):
+        moves, one_way = steps[steps != 0], max((steps > 0).sum(), (steps < 0).sum())
+        if len(known) < _READABLE * len(times) or one_way < _ONE_WAY * len(moves):
             return 0.0
-        dated = candidate.kind in ("local", "universal")
-        # A sunrise stands still for many rows too, but then it moves unevenly or backwards.
-        moves = steps[steps != 0]
-        ticks = (
-            candidate.kind == "time of day"
-            and len(moves) > 1
-            and np.mean(moves == moves.max()) >= _READABLE
-            and moves.max() > 0
-        )
-        if not (dated or ticks or self._chosen) and one_way < _ONE_WAY * len(steps):
+        # A coarse clock stands still for many rows, and then ticks. A sunrise moves unevenly.
+        ticks = len(moves) > 1 and np.isclose(moves, np.median(moves)).mean() >= _READABLE
+        ticks = ticks and moves.max() > 0 and candidate.kind is not ClockKind.COUNT
+        trusted = self._chosen or ticks
+        if not (candidate.kind.is_dated or trusted) and one_way < _ONE_WAY * len(steps):
             return 0.0
         # Any calendar beats a clock without one, unless that is far finer.
-        return len(np.unique(known)) / len(times) * (1 if dated else 0.2)
+        return len(np.unique(known)) / len(times) * (1 if candidate.kind.is_dated else 0.2)
+
+    def _candidates(self) -> Iterator[Candidate]:
+        """The likelier first, since the first of equal merit wins."""
+        if pattern := self._form.time_format:
+            groups = [tuple(self._chosen)] if self._chosen else [(i,) for i in self._names]
+            yield from (_formatted(columns, pattern) for columns in groups)
+            return
+        timely = [
+            i for i, x in self._names.items() if self._chosen or not x or _PERHAPS_A_CLOCK.search(x)
+        ]
+        if not self._form.time_unit:
+            for date in self._dates():
+                for time in self._times_of_day(date):
+                    yield Candidate((*date.columns, *time.columns), partial(_added, date, time))
+                yield date
+        yield from filter(None, (self._counter(i) for i in timely if i in self._numbers))
+        if not self._form.time_unit:
+            yield from self._undated_stamps()
 
     def _part(self, part: str, within: tuple[float, float]) -> int | None:
-        pattern = (
-            rf"((time|date|obs|utc|local|lst) )?({_PARTS[part]})( (utc|lst|local|[a-z]{{1,2}}st))?"
-        )
-        return next(
-            (
-                index
-                for index, values in self._numeric.items()
-                if re.fullmatch(pattern, self._names[index]) and _between(values, within)
-            ),
-            None,
-        )
+        pattern = rf"((time|date|obs|{_ZONE}) )?({_PARTS[part]})( ({_ZONE}))?"
+        for index, values in self._numbers.items():
+            if re.fullmatch(pattern, self._names[index]) and _between(values, within):
+                return index
+        return None
 
-    def _is_timely(self, index: int) -> bool:
-        return bool(self._chosen or not self._names[index] or _TIMELY.search(self._names[index]))
-
-    def candidates(self) -> Iterator[Candidate]:
-        """The likelier first, since the first of equal merit wins."""
-        for date, whole in self._dates():
-            if whole:
-                yield date
-            for time in self._times_of_day(date.columns):
-                yield Candidate((*date.columns, *time.columns), partial(_added, date, time))
-            yield date
-        for index in filter(self._is_timely, self._numeric):
-            yield from self._counts(index)
-        yield from (each for each in self._times_of_day(()) if each.columns[0] in self._texts)
-
-    def _dates(self) -> Iterator[tuple[Candidate, bool]]:
-        """Each with whether it has the time of day too."""
-        for index in self._texts:
-            if stamps.DATE_FIRST.match(first := usual_stamp(self._cells[index][0])):
-                yield Candidate((index,), stamps.from_text), len(first) > 11
+    def _dates(self) -> Iterator[Candidate]:
+        for index in self._stamps:
+            if stamps.has_date(self._cells[index][0]):
+                yield Candidate((index,), stamps.from_text)
         year, month = self._part("year", (0, 2200)), self._part("month", (1, 12))
         day, ordinal = self._part("day", (1, 31)), self._part("day of year", (1, 367))
         if year is not None and month is not None and day is not None:
-            yield Candidate((year, month, day), _from_calendar), False
+            yield Candidate((year, month, day), numeric.from_calendar)
         elif year is not None and ordinal is not None:
-            yield Candidate((year, ordinal), _from_day_of_year), False
-        for index, values in self._numeric.items():
+            yield Candidate((year, ordinal), numeric.from_day_of_year)
+        for index, values in self._numbers.items():
             for digits in (0, 2, 4, 6):
-                if _between(values / 10**digits, (19_000_000, 21_000_000)):
-                    yield (
-                        Candidate((index,), partial(stamps.from_digits, digits=digits)),
-                        digits > 0,
-                    )
+                compact = _between(values / 10**digits, (19_000_000, 21_000_000))
+                if compact and self._named_unit(index) is None:
+                    yield Candidate((index,), partial(numeric.from_digits, digits=digits))
 
-    def _times_of_day(self, beside: tuple[int, ...]) -> Iterator[Candidate]:
-        for index in self._texts:
-            if index not in beside and stamps.TIME_OF_DAY.fullmatch(
-                usual_stamp(self._cells[index][0])
-            ):
-                yield Candidate((index,), stamps.from_time_of_day, "time of day")
+    def _undated_stamps(self) -> Iterator[Candidate]:
+        for index in self._stamps:
+            cells = self._cells[index]
+            if re.search(r"(?<!h )\b(mm? ss?|min sec)\b", self._names[index]):
+                yield _formatted((index,), _MINUTES_AND_SECONDS)
+            elif not stamps.has_date(cells[0]):
+                within_a_day = np.nanmax(stamps.from_text(cells), initial=0) < 25 * 3600
+                if within_a_day or cells[0].count(":") > 1:  # 45:10 may be minutes, or hours.
+                    kind = ClockKind.TIME_OF_DAY if within_a_day else ClockKind.ELAPSED
+                    yield Candidate((index,), stamps.from_text, kind)
+
+    def _times_of_day(self, date: Candidate) -> Iterator[Candidate]:
+        """What may be added to `date`. Numbers are data, unless the date needs an hour."""
+        days, beside = self._times(date), date.columns
+        if np.nanmax(days % DAY, initial=0) > np.nanmin(days % DAY, initial=DAY):
+            return
+        yield from (x for x in self._undated_stamps() if x.kind is ClockKind.TIME_OF_DAY)
+        if not self._chosen and len(np.unique(days)) > _ONE_WAY * len(days):
+            return
         if (hour := self._part("hour", (0, 24))) is not None:
-            finer = [self._part(part, (0, 60)) for part in ("minute", "second")]
-            parts = [
-                hour,
-                *(
-                    index
-                    for index in finer[: 2 if finer[0] is not None else 0]
-                    if index is not None
-                ),
-            ]
-            for count in range(len(parts), 0, -1):
-                yield Candidate(tuple(parts[:count]), _from_hours)
-        for index, values in self._numeric.items():
-            named = re.fullmatch(
-                rf"(\w+ )?({_PARTS['hhmm']}|{_PARTS['hour']})( \w+)?", self._names[index]
-            )
-            padded = index - 1 in beside and all(len(str(cell)) == 4 for cell in self._cells[index])
-            if index not in beside and (
-                named or self._chosen or (padded and not self._names[index])
-            ):
+            minute, second = (self._part(part, (0, 60)) for part in ("minute", "second"))
+            for parts in ((hour, minute, second), (hour, minute), (hour,)):
+                if None not in parts:
+                    yield Candidate(tuple(i for i in parts if i is not None), numeric.from_hours)
+        for index, values in self._numbers.items():
+            name = self._names[index]
+            pattern = rf"(\w+ )?(hhmm(ss)?|hour( ?minute)?|hr|time|zeit|{_ZONE})( \w+)?"
+            padded = index - 1 in beside and all(len(str(x)) == 4 for x in self._cells[index])
+            named = re.fullmatch(pattern, name) or (padded and not name)
+            if index not in beside and (named or self._chosen):
                 if _between(values, (0, 24)) and not padded:
-                    yield Candidate((index,), _from_hours)
+                    yield Candidate((index,), numeric.from_hours)
                 else:
                     digits = 4 if _between(values, (0, 2400)) else 6
-                    yield Candidate((index,), partial(stamps.from_hhmm, digits=digits))
+                    yield Candidate((index,), partial(numeric.from_hhmm, digits=digits))
 
-    def _counts(self, index: int) -> Iterator[Candidate]:
-        values, name = self._numeric[index], self._names[index]
-        for unit in (1, 1e3, 1e6, 1e9):
-            if _between(values / unit, _UNIX_RANGE):
-                yield Candidate((index,), partial(_scaled, 1 / unit), "universal")
-                return
-        if not (name or self._chosen):
-            return
-        units = [size for words, size in _UNITS.items() if re.search(rf"\b({words})$", name)]
-        steps = abs(np.diff(values))
+    def _named_unit(self, index: int) -> str | None:
+        name = self._names[index]
+        named = (unit for unit, words in _UNIT_WORDS.items() if re.search(rf"\b({words})\b", name))
+        return self._form.time_unit or next(named, None)
+
+    def _counter(self, index: int) -> Candidate | None:
+        """A unit that is stated or named decides. Only without one does the numbers' size."""
+        values, name, unit = self._numbers[index], self._names[index], self._named_unit(index)
+        for each in [unit] if unit else ["s", "ms", "us", "ns"]:
+            if _between(values * TIME_UNITS[each], _UNIX_RANGE):
+                read = partial(_scaled, TIME_UNITS[each])
+                return Candidate((index,), read, ClockKind.UNIVERSAL, each)
+        if not (unit or name or self._chosen):
+            return None
+        fractional = len(values) > 1 and 0 < np.median(abs(np.diff(values))) < 1
         if (
-            not units
+            not unit
             and _between(values, _SERIAL_RANGE)
-            and (re.search("dat|day", name) or 0 < np.median(steps) < 1)
+            and (re.search("dat|day", name) or fractional)
         ):
-            yield Candidate((index,), stamps.from_serial)
-        elif units:
-            yield Candidate((index,), partial(_scaled, units[0]), "elapsed")
-        elif self._chosen or not re.search(r"\b(day|tag|utc|gmt)\b", name):
-            yield Candidate((index,), stamps.numbers, "count")
+            return Candidate((index,), numeric.from_serial)
+        if not (unit or self._chosen) and re.search(r"\b(day|tag|utc|gmt)\b", name):
+            return None
+        size, kind = (TIME_UNITS[unit], ClockKind.ELAPSED) if unit else (1.0, ClockKind.COUNT)
+        wraps = tuple(size * 2**bits for bits in _COUNTER_BITS)
+        return Candidate((index,), partial(_scaled, size), kind, unit, wraps)
+
+
+def _words(name: str) -> str:
+    """Such as "time ms" for timeMs, time_ms or Time (ms)."""
+    return re.sub(r"[\W_]+", " ", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))).strip()
 
 
 def _between(values: Floats, limits: tuple[float, float]) -> bool:
@@ -221,17 +264,24 @@ def _added(date: Candidate, time: Candidate, *columns: Any) -> Floats:
 
 
 def _scaled(unit: float, cells: Any) -> Floats:
-    return stamps.numbers(cells) * unit
+    return numeric.numbers(cells) * unit
 
 
-def _from_calendar(*columns: Any) -> Floats:
-    return stamps.midnights(*map(stamps.numbers, columns))
+def _formatted(columns: tuple[int, ...], pattern: str) -> Candidate:
+    """The `columns`, joined by spaces, as a strftime `pattern` has them."""
+    if pattern == _MINUTES_AND_SECONDS:  # strptime would stop at 59 minutes.
+        return Candidate(
+            columns, lambda x: stamps.from_text(x) / 60, ClockKind.ELAPSED, None, (3600,)
+        )
 
+    def read(*cells: Any) -> Floats:
+        joined = [" ".join(map(cell_text, row)) for row in zip(*cells, strict=True)]
+        try:
+            found = pd.to_datetime(joined, format=pattern, errors="coerce", utc=True)
+        except (ValueError, re.error) as error:
+            raise InputError(f"time_format is no strftime pattern ({error}); mend it.") from None
+        seconds = stamps.seconds_of(found)
+        return seconds if kind.is_dated else seconds % DAY
 
-def _from_day_of_year(years: Any, days: Any) -> Floats:
-    return stamps.midnights(stamps.numbers(years), 1, 1) + DAY * (stamps.numbers(days) - 1)
-
-
-def _from_hours(*columns: Any) -> Floats:
-    parts = zip((3600, 60, 1), map(stamps.numbers, columns), strict=False)
-    return np.asarray(sum(unit * part for unit, part in parts))
+    kind = ClockKind.LOCAL if re.search("%[djxcF]", pattern) else ClockKind.TIME_OF_DAY
+    return Candidate(columns, read, kind)

@@ -1,83 +1,79 @@
 """Gathering a table's times."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
-from eh_gym.traces.clock import timestamps as stamps
-from eh_gym.traces.clock.finder import Candidate, ClockFinder, likelier
+from eh_gym.traces.clock import stamps
+from eh_gym.traces.clock.finder import ClockFinder, likeliest
+from eh_gym.traces.clock.times import ClockKind, Times
 from eh_gym.traces.files.delimiters import Row
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.layout import Layout
 
 
-class Times(NamedTuple):
-    """The time of each row, and what kind of clock gave it."""
-
-    values: Floats
-    """In seconds, if `in_seconds`."""
-    in_seconds: bool = True
-    has_time_of_day: bool = True
-    local: bool = False
-    """Whether they are dates with no zone, which may jump with summer time."""
-
-
 class Clock:
-    """Gathers a table's times, piece by piece. `columns` are the ones that it needs."""
+    """Gathers a table's times, piece by piece.
 
-    def __init__(
-        self, layout: Layout, sample: list[Row], named: Sequence[str | int] | None
-    ) -> None:
-        chosen = None if named is None else [layout.find(each, "the time") for each in named]
-        table = ClockFinder(layout, sample, chosen)
-        scored = [(table.merit(each), each) for each in table.candidates()]
-        self._found: Candidate | None
-        merit, self._found = max(scored, key=lambda pair: pair[0], default=(0.0, None))
-        if chosen and not merit:
-            raise InputError(
-                f"{', '.join(map(repr, named or []))} does not run like a clock; "
-                "name the column of the time, or those of the date and the time of day."
-            )
-        self.columns = list(self._found.columns) if self._found and merit else []
-        zones = [stamps.zone_of(sample[0][index]) for index in self.columns]
-        self._zone = max(zones, default=stamps.Zone())
+    Attributes:
+        columns: Those that it needs.
+        options: The keywords of `read_trace` that would state what it found.
+    """
+
+    def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
+        self._found = ClockFinder(layout, sample, form).find() if sample else None
+        self.columns = list(self._found.columns) if self._found else []
+        self._names = [layout.names[index] or index for index in self.columns]
+        self._example = " ".join(sample[0][index] for index in self.columns)
+        offsets = (stamps.utc_offset(sample[0][index]) for index in self.columns)
+        self._offset = next((each for each in offsets if each is not None), None)
         self._pieces: list[Floats] = []
         self.notes: list[str] = []
+        self.options: dict[str, Any] = {"time_column": self._names or "none"}
+        if self._found and self._found.unit:
+            self.options["time_unit"] = self._found.unit
 
     def add(self, columns: Sequence[Any]) -> None:
-        if self._found and self.columns and len(columns[0]):
+        if self._found and len(columns[0]):
             self._pieces.append(np.atleast_2d(self._found.read(*columns)))
 
     def times(self) -> Times | None:
-        if not (self._pieces and self._found):
+        if not (self._pieces and (found := self._found)):
             return None
         ways = [
-            np.concatenate([piece[way] for piece in self._pieces])
-            for way in (0, -1)[: max(map(len, self._pieces))]
+            np.concatenate([piece[way % len(piece)] for piece in self._pieces])
+            for way in range(max(map(len, self._pieces)))
         ]
         self._pieces.clear()
-        times, kind = likelier(ways), self._found.kind
-        if len(ways) > 1 and not np.isnan(ways).any() and _both_plausible(np.diff(ways)):
-            self.notes.append(
-                f"The dates can be read with the day or the month first; the "
-                f"{'day' if times is ways[0] else 'month'} was taken, as that keeps them closer."
-            )
-        times += self._zone.offset
-        if kind == "time of day":
+        times, kind = ways[best := likeliest(ways)], found.kind
+        source = f"{' and '.join(map(repr, self._names))}, such as {self._example!r}"
+        if len(ways) > 1:
+            source += f", with the {stamps.ORDERS[best]} first"
+            if any(_as_plausible(way, times) for way in ways):
+                self.notes.append(
+                    f"The dates can be read in several orders; the {stamps.ORDERS[best]} was taken "
+                    "to come first, as that keeps them closest. time_format states the order."
+                )
+        if found.unit:
+            source += f", in {found.unit}{' since 1970' * kind.is_dated}"
+        if self._offset is not None:
+            times += self._offset
+            kind = ClockKind.UNIVERSAL if kind.is_dated else kind
+        if kind is ClockKind.TIME_OF_DAY:
             times = (
                 np.unwrap(times, period=DAY) if _runs_backwards(times) else _across_midnights(times)
             )
-        local = kind == "local" and not self._zone.known
-        return Times(times, kind != "count", kind not in ("count", "elapsed"), local)
+        return Times(times, kind, source, found.wraps)
 
 
-def _both_plausible(steps: Floats) -> bool:
-    """Whether two readings of the dates differ, and neither has a step far from its others."""
-    sizes = abs(steps)
-    return not np.array_equal(*steps) and bool((sizes.max(axis=1) <= 2 * sizes.min(axis=1)).all())
+def _as_plausible(other: Floats, chosen: Floats) -> bool:
+    """Whether `other` gives other dates, and has no step far from the rest of its steps."""
+    sizes = abs(np.diff(other))
+    even = len(sizes) and sizes.max() <= 2 * sizes.min()
+    return bool(even and not np.array_equal(other, chosen))
 
 
 def _runs_backwards(times: Floats) -> bool:

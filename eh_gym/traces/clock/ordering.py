@@ -8,6 +8,7 @@ import pandas as pd
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
+from eh_gym.traces.clock.times import ClockKind
 from eh_gym.traces.files.column import Column
 
 _HOUR, _YEAR = 3600, 365.25 * DAY
@@ -36,7 +37,9 @@ def put_in_order(column: Column) -> None:
     """Leaves `column` with times that rise strictly, or with none."""
     assert column.times
     times, readings, alerts = column.times.values, column.readings, column.alerts
-    _blank_stray_times(times)
+    kind = column.times.kind
+    if not kind.is_counter:
+        _blank_stray_times(times)
     if (unreadable := np.isnan(times)).any():
         alerts.append(
             f"{unreadable.sum():,} row(s) have an unreadable or stray time, and were left out."
@@ -49,9 +52,11 @@ def put_in_order(column: Column) -> None:
     if (steps < 0).sum() > (steps > 0).sum():
         alerts.append("The rows run from newest to oldest, and were put in time order.")
         times, readings, steps = times[::-1].copy(), readings[::-1].copy(), -steps[::-1]
-    if column.times.has_time_of_day:
+    if kind.is_counter:
+        _join_runs(column, times, usual)
+    else:
         _join_typical_year(times, steps, usual)
-    if column.times.local and (changes := _undo_summer_time(times, steps, usual)):
+    if kind is ClockKind.LOCAL and (changes := _undo_summer_time(times, steps, usual)):
         column.notes.append(
             f"The clock changes to or from summer time {changes} time(s), which is no gap."
         )
@@ -73,6 +78,28 @@ def _blank_stray_times(times: Floats) -> None:
         returns = abs(times[back + 1] - times[away]) < min(abs(steps[[away, back]])) / 100
         if returns and len(lost) <= max(len(times) // 50, 1):
             lost[:] = np.nan
+
+
+def _join_runs(column: Column, times: Floats, usual: float) -> None:
+    """Keep the file's order where a counter falls far: it has wrapped, or its board restarted."""
+    assert column.times
+    before, after = times[:-1], times[1:]
+    rows = np.flatnonzero((after < before) & ((after < before / 2) | (after <= times[0])))
+    shifts = before[rows] - after[rows] + 2 * usual  # One absent row stands for the gap.
+    restarted = np.ones(len(rows), bool)
+    for wrap in column.times.wraps:
+        step = after[rows] + wrap - before[rows]
+        wrapped = (before[rows] < wrap) & (abs(step - usual) <= usual / 2)
+        shifts[wrapped], restarted[wrapped] = wrap, False
+    times[1:] += np.cumsum(np.bincount(rows, shifts, len(after)))
+    if not restarted.all():
+        column.notes.append(f"The counter wraps {(~restarted).sum():,} time(s), which is no gap.")
+    if restarted.any():
+        column.alerts.append(
+            f"The counter restarts {restarted.sum():,} time(s), first at data row "
+            f"{rows[restarted][0] + 2:,}. The file's order was kept, with a gap of unknown length."
+        )
+        column.times = column.times._replace(restarts=tuple(times[rows[restarted]] + usual))
 
 
 def _shift_after(times: Floats, rows: list[int], amounts: list[float]) -> None:

@@ -10,29 +10,17 @@ import numpy as np
 
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
-from eh_gym.traces.clock.gathering import Clock, Times
-from eh_gym.traces.files.delimiters import Row
-from eh_gym.traces.files.layout import Layout, find_layout
-from eh_gym.traces.files.parsing import Kind, find_decimal, split_unit, to_number
+from eh_gym.traces.clock.gathering import Clock
+from eh_gym.traces.clock.times import Times
+from eh_gym.traces.files.delimiters import ONE_COLUMN, Row
+from eh_gym.traces.files.format import Format
+from eh_gym.traces.files.layout import Layout, find_layout, first_table, starts_a_table
+from eh_gym.traces.files.parsing import Kind, find_decimal, to_number
 from eh_gym.traces.files.sensors import Sensors
+from eh_gym.traces.files.units import Units
 
 SAMPLE_ROWS = 1500
 NumberedRows = Iterable[tuple[int, Row]]
-
-
-@dataclass(frozen=True)
-class Format:
-    """What the user said about a file. None means: work it out."""
-
-    column: str | int | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    missing_words: frozenset[str] = frozenset()
-    time_columns: list[str | int] | None = None
-    """Empty to ignore any clock."""
-    where: Mapping[Any, Any] = field(default_factory=dict)
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 @dataclass
@@ -45,6 +33,10 @@ class Column:
     notes: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     """The notes that need a second look."""
+    columns: list[str] = field(default_factory=list)
+    """The names of all the table's columns."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The keywords of `read_trace` that would state how it was read."""
 
 
 class Collector:
@@ -52,13 +44,12 @@ class Collector:
 
     def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
         self.layout, self.form, self.decimal = layout, form, form.decimal
-        self.clock = Clock(layout, sample, form.time_columns)
-        self.sensors = Sensors(layout, sample, form.where, self.clock.columns)
-        self.needed = list(
-            dict.fromkeys([layout.column, *self.clock.columns, *self.sensors.columns])
-        )
+        self.clock = Clock(layout, sample, form)
+        self.units = Units(layout, sample)
+        taken = [*self.clock.columns, *self.units.columns]
+        self.sensors = Sensors(layout, sample, form.where, taken)
+        self.needed = list(dict.fromkeys([layout.column, *taken, *self.sensors.columns]))
         self._pieces: list[Floats] = []
-        self._units: set[str] = set()
 
     def add(self, columns: Mapping[int, Any], lines: Any, others: Iterable[str] = ()) -> None:
         """The readings may be numbers or text. `others` are cells that show the decimal mark."""
@@ -73,6 +64,7 @@ class Collector:
         self._pieces.append(
             np.array(cells, np.float64) if numeric else self._parse(list(cells), lines, others)
         )
+        self.units.add([columns[index] for index in self.units.columns])
         self.clock.add([columns[index] for index in self.clock.columns])
 
     def _parse(self, cells: list[str], lines: Any, others: Iterable[str]) -> Floats:
@@ -88,7 +80,7 @@ class Collector:
                     "be; mend it, choose another column, or list it under missing."
                 )
             else:
-                self._units.add(split_unit(cell)[2])
+                self.units.see_in_a_cell(cell)
         return np.array([values[cell] for cell in cells], np.float64)
 
     def result(self) -> Column:
@@ -96,15 +88,17 @@ class Collector:
         self._pieces.clear()
         if self.form.where and not len(readings):
             raise self.sensors.nothing_kept()
-        self.sensors.check(times.values if times else None)
-        units = sorted(self._units - {""})
-        if len(units) > 1:
-            raise InputError(
-                f"its cells are in {' and '.join(units)}, which measure different things; "
-                "pick one sensor with where, or choose another column."
-            )
-        notes = [f"The cells have units, and were all brought to {unit}." for unit in units]
-        return Column(self.layout.name, readings, times, notes + self.clock.notes)
+        alerts = self.sensors.check(times.values if times else None)
+        notes = self.units.apply(readings) + self.clock.notes
+        layout, form = self.layout, self.form
+        options = {"column": layout.name, "delimiter": form.delimiter, "decimal": self.decimal}
+        options = {
+            name: value for name, value in options.items() if value not in (None, ONE_COLUMN)
+        }
+        names = [name or str(index) for index, name in enumerate(layout.names)]
+        return Column(
+            layout.name, readings, times, notes, alerts, names, options | self.clock.options
+        )
 
 
 class RowCollector(Collector):
@@ -113,7 +107,7 @@ class RowCollector(Collector):
     def __init__(
         self, sample: list[tuple[int, Row]], form: Format, spaced: list[Row] | None = None
     ) -> None:
-        rows = [row for _, row in sample]
+        rows = first_table(sample, form.column)
         layout = find_layout(rows, form.column, spaced)
         self.first_line = sample[layout.start][0]
         self.width = len(layout.body.kinds) + layout.body.omitted
@@ -129,14 +123,23 @@ class RowCollector(Collector):
             line < self.first_line and cell != layout.name and re.search(r"(^| )[-+]?\d", cell)
         )
         self.skipped = [line] if mangled and any(layout.names) else []
+        self._headers = rows[: layout.start]
+        self.next_table: int | None = None
+        """The line at which another table starts, below which nothing is read."""
 
-    def add_rows(self, numbered: NumberedRows) -> None:
-        lines, rows = [], []
+    def add_rows(self, numbered: NumberedRows, first_line: int = 0) -> None:
+        lines, rows, previous = [], [], first_line - 1
         for line, row in numbered:
             if line < self.first_line:
                 continue
+            after_a_blank, previous = line > previous + 1, line
+            if self.next_table is not None:
+                break
             if not (self.layout.body.holds(row) or row[0].lower() in self.form.missing_words):
-                self.skipped.append(line)
+                if row not in self._headers and starts_a_table(row, after_a_blank):
+                    self.next_table = line
+                else:
+                    self.skipped.append(line)
                 continue
             if any(row[self.width :]):
                 raise InputError(
@@ -154,6 +157,11 @@ class RowCollector(Collector):
             column.alerts.append(
                 "The header is one name short, so the first column was taken as an unnamed index; "
                 "if it is not, give the column's number."
+            )
+        if self.next_table is not None:
+            column.alerts.append(
+                f"Line {self.next_table + 1:,} starts another table or a footer, so it and all "
+                "below it were left out."
             )
         if self.skipped:
             lines = ", ".join(f"{line + 1:,}" for line in self.skipped[:3])

@@ -46,7 +46,9 @@ def find_delimiter(lines: list[str], column: object, decimal: str | None) -> str
         cells = [cell for row in rows if len(row) == width for cell in row]
         if not cells or (width == 1 and delimiter != ONE_COLUMN):
             return 0
-        return sum(kind(cell) is not Kind.TEXT for cell in cells) / len(cells)
+        # A whole line such as "2024-06-01 07:00:00,5" would pass for a stamp with milliseconds.
+        unread = (Kind.TEXT, Kind.TIME) if delimiter == ONE_COLUMN else (Kind.TEXT,)
+        return sum(kind(cell) not in unread for cell in cells) / len(cells)
 
     # Commas and spaces also occur inside numbers and dates, so they come last.
     unmistakable = {delimiter: readable_share(delimiter) for delimiter in ";|\t"}

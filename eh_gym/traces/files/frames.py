@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.files.column import SAMPLE_ROWS, Collector, Column, Format
+from eh_gym.traces.files.column import SAMPLE_ROWS, Collector, Column
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.layout import Body, Layout, matches, numbered_column
 from eh_gym.traces.files.parsing import cell_text
 from eh_gym.traces.files.text import check_rows

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import takewhile, zip_longest
 
 from eh_gym.support.errors import InputError
@@ -13,9 +14,20 @@ from eh_gym.traces.files.text import fold
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b", re.I
 )
-_TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured_on", re.I)
-_ONLY_A_CLOCK = re.compile(r"ts|t|(unix.?)?(time(stamp)?|epoch)|date(time)?", re.I)
+TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured.on", re.I)
+_ONLY_A_CLOCK = re.compile(
+    r"ts|t|(unix.?)?(time(stamp)?|epoch)|date(time)?|millis|micros|(up)?time.[mu]?s", re.I
+)
+_FEWEST_ROWS = 3
 _VOTES = {Kind.NUMBER: 4, Kind.TIME: 4, Kind.MISSING: 1, Kind.TEXT: 0}
+
+
+class ColumnError(InputError):
+    """The readings' column is not settled. `choices` are the numbers of those that it could be."""
+
+    def __init__(self, message: str, choices: list[int] | None = None) -> None:
+        super().__init__(message)
+        self.choices = choices or []
 
 
 @dataclass(frozen=True)
@@ -136,7 +148,7 @@ def find_layout(
     headers = [names for row in above if (names := _aligned(row, body, rows[start:]))]
     # The names are in the rows of words just above the data; of those, units have the fewest.
     nearest = takewhile(lambda row: Kind.NUMBER not in map(kind, row), reversed(headers))
-    names = max(nearest, key=_name_score, default=[""] * len(body.kinds))
+    names = max(nearest, key=partial(_name_score, body), default=[""] * len(body.kinds))
     if isinstance(column, str):
         for header in reversed(headers):
             if found := matches(header, column):
@@ -156,9 +168,31 @@ def find_layout(
     return Layout(body, start, names, numbered_column(body, names, column, rows[start]))
 
 
-def _name_score(names: Row) -> tuple[int, int]:
+def starts_a_table(row: Row, after_a_blank: bool) -> bool:
+    """Whether `row`, below some data, is the header of another table."""
+    kinds = list(map(kind, row))
+    names = kinds.count(Kind.TEXT) > 1 and set(kinds) <= {Kind.TEXT, Kind.MISSING}
+    return names and not _is_comment(row) and bool(after_a_blank or TIME_NAME.search(row[0]))
+
+
+def first_table(numbered: list[tuple[int, Row]], column: str | int | None) -> list[Row]:
+    """The rows down to the end of the table that names `column`, or else all of them."""
+    rows = [row for _, row in numbered]
+    named = (i for i, row in enumerate(rows) if isinstance(column, str) and matches(row, column))
+    header = next(named, len(rows))
+    for index in range(header + _FEWEST_ROWS + 1, len(rows)):
+        after_a_blank = numbered[index][0] > numbered[index - 1][0] + 1
+        if rows[index] not in rows[: header + 3] and starts_a_table(rows[index], after_a_blank):
+            has_data = any(Kind.NUMBER in map(kind, row) for row in rows[header + 1 : index])
+            return rows[:index] if has_data else rows
+    return rows
+
+
+def _name_score(body: Body, names: Row) -> tuple[bool, int, int]:
+    """A header calls the time by a name for it, and has more words than a row of units has."""
     words = {name for name in names if kind(name) is Kind.TEXT}
-    return len(words), -sum(bool(re.search(r"^[\[(]|/|^.$", name)) for name in words)
+    timed = any(TIME_NAME.search(names[index]) for index in body.columns(Kind.TIME))
+    return timed, len(words), -sum(bool(re.search(r"^[\[(]|/|^.$", name)) for name in words)
 
 
 def matches(names: Row, wanted: str) -> list[int]:
@@ -189,7 +223,7 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
         counts_up = all(cell.isdigit() for cell in starts) and [
             int(cell) - int(starts[0]) for cell in starts
         ] == list(range(len(starts)))
-        timed = bool(_TIME_NAME.search(header[0]))
+        timed = bool(TIME_NAME.search(header[0]))
         if kinds[1] is Kind.TIME or (not timed and (kinds[0] is not Kind.NUMBER or counts_up)):
             return ["", *header]  # As R and pandas write an unnamed index.
     return None
@@ -214,4 +248,6 @@ def numbered_column(body: Body, names: Row, column: str | int | None, example: R
     cause = (
         "it has several columns of numbers" if column is None else f"it has no column {column!r}"
     )
-    raise InputError(f"{cause}; set column to one of these, by number or name: {choices}.")
+    raise ColumnError(
+        f"{cause}; set column to one of these, by number or name: {choices}.", numeric[:60]
+    )

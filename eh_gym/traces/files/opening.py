@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.files.column import Column, Format
+from eh_gym.traces.advice import BY_WAY_OF_PANDAS
+from eh_gym.traces.files.column import Column
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.frames import read_json, read_parquet
 from eh_gym.traces.files.solar import find_solar_format, read_solar
 from eh_gym.traces.files.tables import read_text_table
@@ -32,6 +34,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_HDF5 = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _JSON = re.compile(r'\s*(\[\s*)*(\{\s*"|\[\s*("\d|-?\d[^\]\n]*,|-?[\d.]+\s*,))')
 _CHUNK = 2**22
@@ -50,6 +53,8 @@ def read_file(path: Path, form: Format, layers: int = 0) -> Column:
             raise InputError("it is packed several times over; unpack it.")
         with tempfile.TemporaryDirectory() as folder:
             return read_file(_unpack(path, opener, Path(folder, "unpacked")), form, layers + 1)
+    if start.startswith(_HDF5):
+        raise InputError(f"it is an HDF5 or netCDF file, which is not read. {BY_WAY_OF_PANDAS}")
     if start.startswith((_ZIP, _OLD_EXCEL)):
         return read_workbook(path, form)
     return read_parquet(path, form) if start.startswith(_PARQUET) else _read_text(path, form)
@@ -112,7 +117,13 @@ def _read_text(path: Path, form: Format) -> Column:
         if solar := find_solar_format(head):
             return read_solar(solar, path, encoding, form)
         if _JSON.match(head):
-            return read_json(path, encoding, form)
-        return read_text_table(text_chunks(path, encoding), form)
+            try:
+                return read_json(path, encoding, form)
+            except InputError as error:
+                error.args = (f"{error} {BY_WAY_OF_PANDAS}",)
+                raise
+        column = read_text_table(text_chunks(path, encoding), form)
+        column.options["encoding"] = encoding
+        return column
     except UnicodeError:
         raise InputError(f"it is not in the encoding {encoding}; name another, or none.") from None

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from eh_gym.support.errors import InputError
+from eh_gym.traces.clock.stamps import is_stamp
 
 MISSING_WORDS = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing", "?", "."}
@@ -19,18 +20,6 @@ MISSING_WORDS = frozenset(
     | {"unavailable", "unknown", "undefined", "nat"}
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
-)
-CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([+-])(\d\d):?(\d\d)?)?"
-_TIME = re.compile(
-    rf"(?:{DATE})(?:[t_ ]+{CLOCK}(?: [a-z]+)?)?|{CLOCK}|\d{{8}}[:t_ -]\d\d:?\d\d(?::?\d\d)?z?", re.I
-)
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.I)
-_YEAR_LAST = re.compile(r"^([a-z]{3} \d\d?) (\d\d?:[\d:.]+)(?: [a-z]+)? (\d{4})$", re.I)
-_INTERVAL_END = re.compile(r"(?<=:\d\d)( - \d[\d./-]*( \d\d?)?:[\d:]+|(\.\d+)?/\d{4}-[\d:.TZ+-]+)$")
 _PREFIXES = {
     "": 1,
     "k": 1e3,
@@ -42,9 +31,8 @@ _PREFIXES = {
     "μ": 1e-6,
     "n": 1e-9,
 }
-_WITH_UNIT = re.compile(
-    rf"(.*\d) ?([{''.join(_PREFIXES)}]?)((?:Wh?|J)(?:/c?m\^?2)?|VA|V|Ah?|lx|[lL]ux|m/s|Hz|°[CF]|%)"
-)
+UNIT = rf"([{''.join(_PREFIXES)}µ]?)((?:Wh?|J)(?:/c?m\^?2)?|VA|V|Ah?|lx|[lL]ux|m/s|Hz|°[CF]|%)"
+_WITH_UNIT = re.compile(rf"(.*\d) ?{UNIT}")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -83,12 +71,10 @@ def kind(cell: str) -> Kind:
     cell = _plain(cell)
     if cell.lower() in MISSING_WORDS:
         return Kind.MISSING
-    if _TIME.fullmatch(usual_stamp(cell) if ":" in cell or cell[:1].isalpha() else cell):
-        return Kind.TIME
-    cell = split_unit(cell)[0]
-    if _NUMBER.fullmatch(cell) and any(_number(cell, mark) is not None for mark in ".,"):
+    number = split_unit(cell)[0]
+    if _NUMBER.fullmatch(number) and any(_number(number, mark) is not None for mark in ".,"):
         return Kind.NUMBER
-    return Kind.TEXT
+    return Kind.TIME if is_stamp(cell) else Kind.TEXT
 
 
 def _number(cell: str, decimal: str) -> float | None:
@@ -132,13 +118,6 @@ def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | N
         f"in {marked[0]!r} the mark may set off decimals or thousands; "
         "set decimal to ',' or to '.'."
     )
-
-
-def usual_stamp(cell: str) -> str:
-    """Without a weekday or the end of an interval, and with the year beside the date."""
-    cell = _WEEKDAY.sub("", cell)
-    cell = _YEAR_LAST.sub(r"\1 \3 \2", " ".join(cell.split()))
-    return _INTERVAL_END.sub("", cell)
 
 
 def cell_text(cell: object) -> str:

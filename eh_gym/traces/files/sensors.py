@@ -11,7 +11,7 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags, Floats
 from eh_gym.traces.files.delimiters import Row
 from eh_gym.traces.files.layout import Layout
-from eh_gym.traces.files.parsing import Kind, to_number
+from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, to_number
 from eh_gym.traces.files.text import fold
 
 _SENSOR_NAME = re.compile(
@@ -23,18 +23,22 @@ _MOST_COLUMNS, _MOST_LABELS, _MOST_LISTED = 6, 1000, 12
 _REGULAR, _OVERLAP = 0.7, 1.3
 
 
+class SensorError(InputError):
+    """The table holds several sensors, which the message lists."""
+
+
 class Sensors:
     """Keeps the rows that `where` picks, and watches the `columns` that may name a sensor."""
 
     def __init__(
-        self, layout: Layout, sample: list[Row], where: Mapping[Any, Any], clock: list[int]
+        self, layout: Layout, sample: list[Row], where: Mapping[Any, list[Any]], taken: list[int]
     ) -> None:
         self._names = [name or str(index) for index, name in enumerate(layout.names)]
-        self._wanted = {layout.find(name, "where"): str(value) for name, value in where.items()}
+        self._wanted = {layout.find(name, "where"): values for name, values in where.items()}
         watched = [
             index
             for index, usual in enumerate(layout.body.kinds)
-            if index not in (layout.column, *clock, *self._wanted)
+            if index not in (layout.column, *taken, *self._wanted)
             and (usual is Kind.TEXT or (usual is Kind.NUMBER and self._named(index, weakly=True)))
             and len({row[index] for row in sample}) <= max(len(sample) // 2, 2)
         ]
@@ -55,7 +59,8 @@ class Sensors:
             texts, labels = [str(each).strip() for each in distinct], self._labels[index]
             if index in self._wanted:
                 labels.update(dict.fromkeys(texts[: _MOST_LABELS - len(labels)], 0))
-                kept &= np.array([_same(text, self._wanted[index]) for text in texts], bool)[codes]
+                wanted = [any(_same(x, str(value)) for value in self._wanted[index]) for x in texts]
+                kept &= np.array(wanted, bool)[codes]
             elif len(labels) + len(texts) > 2 * _MOST_LABELS:
                 self._codes.pop(index, None)
             elif index in self._codes:
@@ -70,21 +75,26 @@ class Sensors:
         )
         return InputError(f"no row is as where asks: {found}.")
 
-    def check(self, times: Floats | None) -> None:
-        """Refuse to pool several sensors."""
+    def check(self, times: Floats | None) -> list[str]:
+        """Refuse to pool several sensors. Returns alerts about labels too rare to be a sensor's."""
+        alerts = []
         for index, pieces in self._codes.items():
             codes = np.concatenate(pieces) if pieces else np.zeros(0, np.int16)
-            present = np.flatnonzero(np.bincount(codes))
-            several = len(present) > 1 and len(codes) >= 2 * len(present)
-            if several and (
-                self._named(index) or (times is not None and _side_by_side(times, codes))
-            ):
-                name, labels = self._names[index], list(self._labels[index])
-                values = [labels[code] for code in present]
-                raise InputError(
-                    f"it holds several sensors, told apart by {name!r}: {_listed(values)}; pick "
-                    f"one with where={{{name!r}: {values[0]!r}}} (--where {name}={values[0]})."
+            counts = dict(zip(self._labels[index], np.bincount(codes).tolist(), strict=False))
+            present, name = [label for label in counts if counts[label]], self._names[index]
+            if len(present) < 2 or len(codes) < 2 * len(present):
+                continue
+            odd = [x for x in present if counts[x] == 1 or x.lower() in MISSING_WORDS]
+            named = self._named(index) and len(present) - len(odd) > 1
+            if named or (times is not None and _side_by_side(times, codes)):
+                raise SensorError(
+                    f"it holds several sensors, told apart by {name!r}: {_listed(present)}; pick "
+                    f"one with where={{{name!r}: {present[0]!r}}} (--where {name}={present[0]}), "
+                    "or give a list of those that are one series."
                 )
+            if self._named(index):
+                alerts.append(f"The rows whose {name!r} is {_listed(odd)} were kept with the rest.")
+        return alerts
 
 
 def _same(cell: str, wanted: str) -> bool:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.support.types import Floats
-from eh_gym.traces.clock.gathering import Times
-from eh_gym.traces.clock.timestamps import seconds_of, zone_of
-from eh_gym.traces.files.column import Column, Format
+from eh_gym.traces.clock.stamps import seconds_of, utc_offset
+from eh_gym.traces.clock.times import ClockKind, Times
+from eh_gym.traces.files.column import Column
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.tables import read_text_table
 from eh_gym.traces.files.text import fold, text_chunks
 
@@ -119,10 +120,12 @@ def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format) -> C
         name = next((each for each in frame if _agrees(frame[each], column.readings)), None)
     else:
         column = Column(str(name), frame[name].to_numpy(np.float64, copy=True), None)
+        column.columns, column.options = list(map(str, frame)), {"column": str(name)}
     if name is not None:
         column.readings[_unusable(solar, frame, name)] = np.nan
     if form.time_columns is None:
-        column.times = Times(seconds_of(frame.index) + zone_of(frame.index[0]).offset)
+        seconds = seconds_of(frame.index) + (utc_offset(frame.index[0]) or 0)
+        column.times = Times(seconds, ClockKind.UNIVERSAL, "the solar format's own")
     return column
 
 

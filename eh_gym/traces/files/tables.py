@@ -15,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.files.column import SAMPLE_ROWS, Column, Format, NumberedRows, RowCollector
+from eh_gym.traces.files.column import SAMPLE_ROWS, Column, NumberedRows, RowCollector
 from eh_gym.traces.files.delimiters import SPACES, find_delimiter, split_rows
+from eh_gym.traces.files.format import Format
+from eh_gym.traces.files.labelled_lines import as_table, find_labels
 from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, kind
 
 _MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
@@ -29,6 +31,12 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
     head = next(chunks, "")
     if not head.strip():
         raise InputError("it is empty; check that the export worked.")
+    if not form.delimiter and (labels := find_labels(head)):
+        column = read_text_table(
+            as_table(chain([head], chunks), labels), replace(form, delimiter="\t")
+        )
+        column.options.pop("delimiter")
+        return column
     lines = head.split("\n")[:SAMPLE_ROWS]
     delimiter = form.delimiter or find_delimiter(lines, form.column, form.decimal)
     form = replace(form, delimiter=delimiter)
@@ -42,13 +50,16 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
 
     familiar, line = b"", 0
     for chunk in chain(_in_two(head), chunks):
+        if table.next_table is not None:
+            break
         encoded = chunk.encode()
         count = encoded.count(b"\n")
         novel = encoded.translate(None, familiar)
         if novel or not _add_quickly(table, encoded, count):
             skipped = len(table.skipped)
             rows = ((line + offset, row) for offset, row in split_rows(chunk, delimiter))
-            table.add_rows(_fill_gaps(table, rows, chunk, line) if delimiter == SPACES else rows)
+            whole = _fill_gaps(table, rows, chunk, line) if delimiter == SPACES else rows
+            table.add_rows(whole, line)
             if len(table.skipped) == skipped:
                 data = chunk.split("\n", max(table.first_line - line, 0))[-1]
                 familiar = bytes({*familiar, *data.encode(), *b"0123456789"})
@@ -94,7 +105,9 @@ def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
         return False
     if frame[clock.columns].isna().any(axis=None):
         return False
-    labels = {index: frame[index].fillna("") for index in table.sensors.columns}
+    labels = {
+        index: frame[index].fillna("") for index in (*table.sensors.columns, *table.units.columns)
+    }
     table.add(
         {index: labels.get(index, frame[index]).to_numpy() for index in table.needed}, frame.index
     )

@@ -10,6 +10,7 @@ from typing import Any
 from charset_normalizer import from_bytes
 
 from eh_gym.support.errors import InputError
+from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 
 MOST_BYTES = 2 * 10**9
 MOST_ROWS = 50_000_000
@@ -70,7 +71,7 @@ def find_encoding(path: Path, column: object) -> str:
         if head[start::2].count(0) > len(head) / 3:
             return encoding
     if sum(byte < 9 for byte in head) > len(head) / 100 + 4:
-        raise InputError("it is not text, nor in a format that we know; save it as CSV.")
+        raise InputError(f"it is not text, nor in a format that we know. {BY_WAY_OF_PANDAS}")
     if isinstance(column, str):
         for encoding in ("utf-8", *_CODE_PAGES):
             if fold(column) in fold(head.decode(encoding, "replace")):

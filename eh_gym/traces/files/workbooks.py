@@ -7,7 +7,8 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.files.column import SAMPLE_ROWS, Column, Format, RowCollector
+from eh_gym.traces.files.column import SAMPLE_ROWS, Column, RowCollector
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.parsing import cell_text
 
 _MOST_WORKBOOK_BYTES = 500 * 10**6

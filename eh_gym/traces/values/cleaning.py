@@ -1,4 +1,4 @@
-"""Readings that are no harvest: missing-value codes, wrapped integers, and a meter's glitches."""
+"""Readings that are no harvest: missing-value codes, wrapped integers and spikes."""
 
 import re
 
@@ -14,7 +14,6 @@ _POSITIVE_CODE = re.compile(r"9999+(\.9+)?|9\.9\d*e\+3[67]")
 _WRAPS = {2**15: 2, 2**16: 100, 2**31: 100, 2**32: 2**16}
 _FAR = 3
 _MOST_CODES = 200
-_JUMP = 10  # Times any other rise: a total that does this from zero had not been read yet.
 _FEW, _FEWEST_READINGS = 0.01, 12
 
 
@@ -55,65 +54,3 @@ def dominant_share(values: Floats) -> tuple[int, float] | None:
     shares = np.cumsum(np.sort(np.partition(values, -few)[-few:])[::-1]) / total
     count = int(shares.searchsorted(0.5, "right"))
     return (count + 1, float(shares[count])) if count < few else None
-
-
-def is_running_total(values: Floats) -> bool:
-    """Whether `values` only climb, apart from a meter's occasional reset towards zero."""
-    before, after = values[:-1], values[1:]
-    rises, falls = np.count_nonzero(after > before), np.flatnonzero(after < before)
-    resets = np.count_nonzero(after[falls] <= 0.1 * before[falls])
-    return bool(rises >= 5 and resets <= rises / 6 and len(falls) - resets <= rises / 100)
-
-
-def harvested_so_far(totals: Floats, alerts: list[str]) -> tuple[Floats, Floats]:
-    """From a meter's known readings to (a total that only rises, which steps are unknown).
-
-    The total is NaN at a glitch, and the steps are those between the other readings.
-    """
-    totals = totals.copy()
-    if glitches := _blank_glitches(totals):
-        alerts.append(
-            f"The total leaves its level and comes back in {glitches:,} reading(s); that is a "
-            "glitch and no harvest."
-        )
-    known = ~np.isnan(totals)
-    sound = totals[known]
-    rises = np.diff(sound)
-    unknown = rises < 0
-    if unknown.any():
-        alerts.append(
-            f"The total falls {unknown.sum():,} time(s), as at a reset; those steps are missing."
-        )
-    from_zero = sound[:-1] == 0
-    jumps = (
-        from_zero
-        & (rises > _JUMP * rises.max(where=~from_zero, initial=0))
-        & rises[~from_zero].any()
-    )
-    if jumps.any():
-        alerts.append(
-            f"The total stands at zero and then jumps to {rises[jumps][0]:g}, as before a meter's "
-            "first reading; that is a glitch and no harvest."
-        )
-        # The zeros before such a jump were no readings either.
-        stretch = np.cumsum(np.append(True, ~(from_zero & (rises == 0))))[:-1]
-        unknown |= from_zero & np.isin(stretch, stretch[jumps])
-    totals[known] = np.append(0, np.cumsum(np.where(unknown, 0, rises)))
-    return totals, unknown.astype(np.float64)
-
-
-def _blank_glitches(totals: Floats) -> int:
-    """After a true reset a total climbs back step by step. After a glitch it leaps back."""
-    falls = np.flatnonzero(np.diff(totals) < 0) + 1
-    glitch = np.zeros(len(totals), bool)
-    for fall, end in zip(falls.tolist(), [*falls[1:].tolist(), len(totals)], strict=False):
-        level = totals[fall - 1]
-        back = fall + int(totals[fall:end].searchsorted(level))
-        if back < end and totals[back] - totals[back - 1] >= 0.9 * (level - totals[fall]):
-            glitch[fall:back] = True
-        elif (
-            fall > 1 and 0 < totals[fall - 2] <= totals[fall]
-        ):  # It was the reading before that leapt.
-            glitch[fall - 1] = True
-    totals[glitch] = np.nan
-    return int(glitch.sum())

@@ -1,5 +1,6 @@
 """From a column as the file has it to a `Trace`: what its codes, gaps and totals mean."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
+from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 from eh_gym.traces.clock.ordering import put_in_order
 from eh_gym.traces.clock.spacing import Spacing, filled, resampled
+from eh_gym.traces.clock.times import ClockKind
 from eh_gym.traces.files.column import Column
 from eh_gym.traces.trace import Trace
-from eh_gym.traces.values import cleaning
+from eh_gym.traces.values import cleaning, totals
 from eh_gym.traces.values.ambiguity import gap_ambiguity, step_ambiguity
 
 _MOSTLY = 0.5
@@ -25,10 +28,13 @@ class Meaning(NamedTuple):
     every: float | None
     cumulative: bool | None
     codes: list[float]
+    ignores_clock: bool
 
 
 def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
     _blank_codes(column, meaning.codes)
+    if re.search(r"(?<![a-z])db[mw](?![a-z])", column.name.lower()):
+        column.alerts.append(f"Decibels are no power, and were not converted. {BY_WAY_OF_PANDAS}")
     if column.times:
         put_in_order(column)
     clock = column.times
@@ -36,12 +42,8 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
         column.notes.append(
             "No timestamps were found, so the rows were taken as evenly spaced, in order."
         )
-    timed = bool(clock and clock.in_seconds)
-    if meaning.every and not timed:
-        raise InputError(
-            "every needs a clock in known units, and none was found; name it with time_column, "
-            "or average readings with samples_per_block."
-        )
+    timed = bool(clock and clock.kind is not ClockKind.COUNT)
+    _check_clock(column, meaning)
     readings = column.readings
     spacing = Spacing(clock.values if clock else np.arange(float(max(len(readings), 2))))
     _report_gaps(column, spacing, meaning.gaps)
@@ -53,13 +55,22 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
         spacing, readings = _differenced(column, spacing, meaning.every)
     elif clock and not (meaning.every or running_total):
         about_steps = step_ambiguity(spacing, readings)
-    has_time_of_day = bool(clock and clock.has_time_of_day)
+    has_time_of_day = _has_time_of_day(column)
     about_gaps = None
     if meaning.gaps is None and not (running_total or about_steps) and len(readings) > 1:
         about_gaps = gap_ambiguity(spacing, readings, has_time_of_day)
     if doubt := about_steps or about_gaps:
         column.alerts.append(doubt[0].upper() + doubt[1:])
     spacing, readings = _on_the_chosen_clock(spacing, readings, meaning)
+    if (
+        clock
+        and clock.restarts
+        and meaning.gaps in ("zero", "hold")
+        and not (meaning.every or meaning.cumulative)
+    ):
+        # A gap of unknown length cannot be filled.
+        stand_for_gaps = spacing.times.searchsorted(np.subtract(clock.restarts, spacing.usual / 2))
+        readings[stand_for_gaps] = np.nan
     if not running_total and (few := cleaning.dominant_share(_present(readings))):
         column.alerts.append(
             f"{few[0]:,} reading(s), up to {np.nanmax(readings):g}, hold {few[1]:.0%} of the "
@@ -77,7 +88,32 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
         has_time_of_day=has_time_of_day,
         places=spacing.places if spacing.gaps.any() else None,
         doubt=doubt,
+        has_dates=bool(clock and clock.kind.is_dated),
+        columns=tuple(column.columns),
+        clock=f"{clock.kind.value}, from {clock.source}" if clock else None,
+        options=column.options,
     )
+
+
+def _has_time_of_day(column: Column) -> bool:
+    return bool(column.times and not column.times.kind.is_counter)
+
+
+def _check_clock(column: Column, meaning: Meaning) -> None:
+    """Refuse an option that needs a clock which the log lacks."""
+    if column.times and column.times.kind is ClockKind.COUNT:
+        problem = f"the clock is {column.times.source}, in an unknown unit"
+        if meaning.every:
+            raise InputError(f"every needs seconds, and {problem}; set time_unit (--time-unit s).")
+        column.notes.append(f"T{problem[1:]}; time_unit states it.")
+    elif not column.times and (meaning.every or (meaning.gaps and not meaning.ignores_clock)):
+        raise InputError(
+            f"{'every' if meaning.every else 'gaps'} needs a clock, and none was found among the "
+            f"columns {column.columns[:20]}, beside readings such as {column.readings[0]:g}; name "
+            "it with time_column, and say how to read it with time_format or time_unit. For rows "
+            "that are evenly spaced, set time_column to 'none', and use samples_per_block in place "
+            "of every."
+        )
 
 
 def _present(readings: Floats) -> Floats:
@@ -104,7 +140,7 @@ def _blank_codes(column: Column, codes: list[float]) -> None:
 
 def _report_gaps(column: Column, spacing: Spacing, chosen: str | None) -> None:
     if (gaps := np.flatnonzero(spacing.gaps)).size:
-        unit = " s" if column.times and column.times.in_seconds else ""
+        unit = " s" if column.times and column.times.kind is not ClockKind.COUNT else ""
         absent = (np.diff(spacing.times)[gaps] / spacing.step - 1).sum()
         days = (
             f" ({absent * spacing.step / DAY:,.3g} days)"
@@ -138,7 +174,7 @@ def _looks_like_a_total(column: Column) -> bool:
         column.alerts.append(
             "The last reading is the sum of the others; if it is a total, remove it."
         )
-    if found := cleaning.is_running_total(_present(readings)):
+    if found := totals.is_running_total(_present(readings)):
         column.alerts.append(
             "The column looks like a meter's running total; set cumulative to difference it."
         )
@@ -153,7 +189,7 @@ def _zero_negatives(column: Column) -> int:
         if -lowest > _NIGHT_OFFSET * highest:
             column.alerts.append(
                 f"{lowest:g} is too far below zero for a night-time offset; check the column's "
-                "sign, or list it under missing if it is a code."
+                f"sign, or list it under missing if it is a code. {BY_WAY_OF_PANDAS}"
             )
         np.maximum(readings, 0, out=readings)
     return int(negative)
@@ -161,9 +197,9 @@ def _zero_negatives(column: Column) -> int:
 
 def _differenced(column: Column, spacing: Spacing, every: float | None) -> tuple[Spacing, Floats]:
     """A total's rise in the step before each time of an even clock; the first has none."""
-    totals = column.readings
-    present = np.flatnonzero(~np.isnan(totals))
-    so_far, unknown = cleaning.harvested_so_far(totals[present], column.alerts)
+    present = np.flatnonzero(~np.isnan(column.readings))
+    when = spacing.times[present] if _has_time_of_day(column) else None
+    so_far, unknown = totals.harvested_so_far(column.readings[present], when, column.alerts)
     sound, so_far = present[~np.isnan(so_far)], so_far[~np.isnan(so_far)]
     if unknown.all():
         raise InputError("its running total has no two readings in rising order.")
@@ -171,7 +207,7 @@ def _differenced(column: Column, spacing: Spacing, every: float | None) -> tuple
         times = clock = spacing.edges(every or spacing.step, spacing.times[-1])
         moments = spacing.times[sound]
     else:
-        times = spacing.with_absent_rows(totals)[0]
+        times = spacing.with_absent_rows(column.readings)[0]
         clock, moments = np.arange(float(len(times))), spacing.places[sound].astype(np.float64)
     if bridged := int(np.diff(spacing.places[sound]).sum()) - len(sound) + 1:
         column.alerts.append(

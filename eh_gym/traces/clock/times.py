@@ -1,0 +1,38 @@
+"""A table's times, and the kind of clock that gave them."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from eh_gym.support.types import Floats
+
+
+class ClockKind(Enum):
+    """What a clock's values count from. Each value describes it to the user."""
+
+    LOCAL = "dates with no time zone"
+    UNIVERSAL = "dates in a fixed time zone"
+    TIME_OF_DAY = "times of day"
+    ELAPSED = "elapsed time"
+    COUNT = "a count in an unknown unit"
+
+    @property
+    def is_dated(self) -> bool:
+        return self in (ClockKind.LOCAL, ClockKind.UNIVERSAL)
+
+    @property
+    def is_counter(self) -> bool:
+        return self in (ClockKind.ELAPSED, ClockKind.COUNT)
+
+
+class Times(NamedTuple):
+    """The time of each row."""
+
+    values: Floats
+    """In seconds, unless it is a count."""
+    kind: ClockKind
+    source: str
+    """Where they came from, in words."""
+    wraps: tuple[float, ...] = ()
+    """The values at which a counter of this unit may start again from zero."""
+    restarts: tuple[float, ...] = ()
+    """A time inside each gap of unknown length."""
