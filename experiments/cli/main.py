@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import eh_gym
 from eh_gym.experiments.cli.options import (
     add_problem_options,
+    add_reading_options,
     add_running_options,
     add_training_options,
     number,
@@ -33,10 +34,13 @@ _COMMANDS = {
     "benchmark": "run your training function under the benchmark's protocol",
     "sweep": "run a study from a TOML file, or continue it",
     "report": "rebuild a folder's tables, figures and report",
+    "inspect": "show how a harvest log is read, and plot it",
 }
-_MODULES = dict.fromkeys(("compare", "benchmark", "sweep", "report"), "studies") | dict.fromkeys(
-    ("size", "export"), "engineering"
-)
+_MODULES = {
+    **dict.fromkeys(("compare", "benchmark", "sweep", "report"), "studies"),
+    **dict.fromkeys(("size", "export"), "engineering"),
+    "inspect": "inspection",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,7 +60,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         name: group.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in _COMMANDS.items()
     }
-    compare, bounds, train, evaluate, size, export, benchmark, sweep, report = parsers.values()
+    compare, bounds, train, evaluate, size, export, benchmark, sweep, report, inspect = (
+        parsers.values()
+    )
 
     compare.add_argument(
         "--agents",
@@ -125,6 +131,11 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     sweep.add_argument("study", metavar="STUDY.toml")
     sweep.add_argument("--dry-run", action="store_true", help="list the work, and do none")
     report.add_argument("folder", metavar="DIR")
+
+    inspect.add_argument("file", metavar="FILE")
+    add_reading_options(inspect)
+    inspect.add_argument("--out", metavar="FILE", help="for the plot; default: under ./results")
+    inspect.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
     for parser in (compare, bounds, train, evaluate, size, export):
         add_problem_options(parser, parser is not size, "markov" if parser is export else "iid")

@@ -60,22 +60,8 @@ def add_problem_options(
         metavar="FILE",
         help="a text table, JSON, Parquet, a workbook, or a solar format such as TMY3 or EPW",
     )
-    trace.add_argument("--column", type=_column, metavar="C", help="a name, or a number from 0")
+    add_reading_options(trace)
     trace.add_argument("--model", metavar="NAME", help=f"to fit: iid or markov (default: {model})")
-    trace.add_argument(
-        "--gaps", metavar="MEANING", help="of absent or missing readings: skip, zero or hold"
-    )
-    trace.add_argument("--every", metavar="STEP", help="resample to an even clock, such as 10min")
-    trace.add_argument(
-        "--where", action="append", metavar="COLUMN=VALUE", help="keep one sensor's rows"
-    )
-    trace.add_argument(
-        "--time-column",
-        action="append",
-        type=_column,
-        metavar="C",
-        help="the clock's column, or none; repeat it for a date and a time",
-    )
     trace.add_argument(
         "--samples-per-block",
         type=number,
@@ -86,18 +72,6 @@ def add_problem_options(
         "--scale", type=number, help="factor from a reading to a signal-to-noise ratio"
     )
     trace.add_argument("--mean", type=number, help="instead, the mean arrival to scale to")
-    trace.add_argument(
-        "--cumulative",
-        action=argparse.BooleanOptionalAction,
-        help="whether it is a meter's running total",
-    )
-    trace.add_argument(
-        "--missing", action="append", metavar="CODE", help="one more number or word for no reading"
-    )
-    trace.add_argument("--delimiter", metavar="CHAR", help="a character, tab or space")
-    trace.add_argument("--decimal", metavar="MARK", help=". or ,")
-    trace.add_argument("--encoding", metavar="NAME", help="such as cp1251")
-    trace.add_argument("--sheet", metavar="NAME", help="of a workbook")
 
     link = parser.add_argument_group("real units: batteries in J or Wh, and powers in mW")
     link.add_argument("--path-loss-db", type=number, metavar="DB", help="such as 100")
@@ -115,6 +89,44 @@ def add_problem_options(
         type=number,
         metavar="S",
         help="default: a block by the trace's clock, over T",
+    )
+
+
+def add_reading_options(group: Any) -> None:
+    """The keywords of `read_trace`."""
+    group.add_argument("--column", type=_column, metavar="C", help="a name, or a number from 0")
+    group.add_argument(
+        "--gaps", metavar="MEANING", help="of absent or missing readings: skip, zero or hold"
+    )
+    group.add_argument("--every", metavar="STEP", help="resample to an even clock, such as 10min")
+    group.add_argument(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep one sensor; repeat it for more labels",
+    )
+    group.add_argument(
+        "--time-column",
+        action="append",
+        type=_column,
+        metavar="C",
+        help="the clock's column, or none; repeat it for a date and a time",
+    )
+    group.add_argument(
+        "--cumulative",
+        action=argparse.BooleanOptionalAction,
+        help="whether it is a meter's running total",
+    )
+    group.add_argument(
+        "--missing", action="append", metavar="CODE", help="one more number or word for no reading"
+    )
+    group.add_argument("--delimiter", metavar="CHAR", help="a character, tab or space")
+    group.add_argument("--decimal", metavar="MARK", help=". or ,")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    group.add_argument("--time-format", metavar="PATTERN", help="as in '%%d %%m %%Y %%H:%%M'")
+    group.add_argument(
+        "--time-unit", metavar="UNIT", help="of a counter: ns, us, ms, s, min, h or d"
     )
 
 
@@ -179,6 +191,21 @@ def training_options(args: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_trace` that were given."""
+    given = {name: value for name in READING_OPTIONS if (value := getattr(args, name)) is not None}
+    if args.where:
+        given["where"] = {}
+        for condition in args.where:
+            name, equals, value = condition.partition("=")
+            if not equals:
+                raise InputError(f"Write --where as COLUMN=VALUE, not {condition!r}.")
+            given["where"].setdefault(name, []).append(value)
+    if args.time_column == ["none"]:
+        given["time_column"] = "none"
+    return given
+
+
 def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     """The trace that the options name, if any."""
     given = {name: value for name, value in vars(args).items() if value is not None}
@@ -192,12 +219,7 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
             "--trace replaces --scenario, --arrivals and --fading; give one or the other."
         )
     reject_unknown("model", [args.model or "iid"], MODELS)
-    if args.where:
-        if not all("=" in condition for condition in args.where):
-            raise InputError(f"Write --where as COLUMN=VALUE, not {args.where[-1]!r}.")
-        given["where"] = dict(condition.split("=", 1) for condition in args.where)
-    if args.time_column == ["none"]:
-        given["time_column"] = "none"
+    given |= reading_options(args)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # print_trace says it all, once.
         return read_blocks(args.trace, given)
@@ -217,8 +239,9 @@ def problem_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def print_trace(blocks: Blocks | None, model: str | None) -> None:
     if blocks is not None:
+        print(f"{blocks.name}: {blocks.span}.")
         print(
-            f"{blocks.name}: {len(blocks.energies):,} blocks of {blocks.samples_per_block} "
+            f"{len(blocks.energies):,} blocks of {blocks.samples_per_block} "
             f"reading(s), times {blocks.scale:.6g}, with mean {blocks.energies.mean():.7g}. "
             f"Correlation between blocks {blocks.correlation:.2f}; "
             f"{blocks.variation_within:.0%} of the variance inside them."

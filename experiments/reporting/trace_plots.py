@@ -3,9 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import style
+from eh_gym.model.regime_rule import DAY
+from eh_gym.traces.trace import Trace
 
 _PARTS: dict[str, dict[str, Any]] = {
     "fitted": {
@@ -78,4 +82,33 @@ def days_figure(case: dict[str, Any]) -> Figure:
     middle.set(ylabel=f"charge{units.of_energy}", ylim=(0, None))
     bottom.set(ylabel=f"power{units.of_power}", xlabel=unit, xlim=(0, edges[-1]), ylim=(0, None))
     style.legend_beside(middle)
+    return figure
+
+
+def readings_figure(trace: Trace) -> Figure:
+    """The readings against time, and their mean day if the clock has a time of day."""
+    figure = style.new_figure(10, 3.6)
+    if trace.has_time_of_day and trace.times is not None and (trace.interval or DAY) < DAY:
+        whole, day = map(style.axes_or_new, figure.subplots(1, 2, width_ratios=(2.5, 1)))
+        slot = max(trace.interval or 0, 600)
+        means = pd.Series(trace.readings).groupby(trace.times % DAY // slot).mean()
+        day.plot(means.index * slot / 3600, means, **style.series(1))
+        day.set(title="the mean day", xlabel="hour, by the log's clock", xticks=range(0, 25, 6))
+        day.set(xlim=(0, 24), ylim=(0, None))
+    else:
+        whole = style.axes_or_new(figure.subplots())
+    when: Any = np.arange(len(trace.readings)) if trace.times is None else trace.times
+    readings = trace.readings
+    if trace.places is not None:  # No line is drawn across a gap.
+        after = np.flatnonzero(np.diff(trace.places) > 1) + 1
+        when, readings = np.insert(when, after, when[after]), np.insert(readings, after, np.nan)
+    if trace.has_dates:
+        when, label = (1000 * when).astype("datetime64[ms]"), "date"
+        whole.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
+    elif trace.times is None:
+        label = "row"
+    else:
+        when, label = _time_axis({"block_seconds": 1}, when - when[0])
+    whole.plot(when, readings, color=style.COLOURS[0], linewidth=0.8)
+    whole.set(title=style.literal(trace.name), xlabel=label, ylabel="reading", ylim=(0, None))
     return figure

@@ -24,7 +24,7 @@ DEFAULT_HOLDOUT = 0.3
 MODELS = ("iid", "markov")
 READING_OPTIONS = (
     *("column", "gaps", "every", "where", "time_column", "cumulative", "missing"),
-    *("delimiter", "decimal", "encoding", "sheet"),
+    *("delimiter", "decimal", "encoding", "sheet", "time_format", "time_unit"),
 )
 BLOCK_OPTIONS = ("samples_per_block", "scale", "mean")
 LINK_OPTIONS = ("path_loss_db", "noise_dbm", "watts_per_reading", "slot_seconds")
