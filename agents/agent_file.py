@@ -21,7 +21,7 @@ from eh_gym.support.files import write_atomically
 from eh_gym.support.types import Agent
 
 ALGORITHMS = ("ppo", "sac")
-_FORMAT, _VERSION = "eh-gym agent", 2
+_FORMAT, _VERSION = "eh-gym agent", 3
 _MOST_BYTES = 256 * 10**6
 
 
@@ -102,7 +102,7 @@ def from_bytes(content: bytes, source: object) -> TrainedAgent:
             header = json.loads(archive.read("agent.json"))
             if header["format"] != _FORMAT:
                 raise ValueError("it is another kind of file")
-            # Version 1 lacks only what has a default: the fading, and the scaling's gain.
+            # Older versions lack only what has a default: the fading, the gain and the device.
             if header["version"] in range(1, _VERSION + 1):
                 return _rebuild(header, archive)
     except _Pickled:

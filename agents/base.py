@@ -39,7 +39,7 @@ class BlockAgent(ABC):
     ) -> tuple[Floats32, Any]:
         """(action, None) for one observation or a batch, as in stable-baselines3."""
         charge, conditions = self._states(observation)
-        if self.problem.is_block_iid:
+        if not self.problem.has_regimes_or_fading:
             return self._actions(observation, self.powers(charge, conditions.harvest)), None
         return self._actions(observation, self.powers_given(charge, conditions)), None
 
@@ -85,7 +85,7 @@ class MarkovAgent(BlockAgent):
 
     def _conditions(self, arrival: Floats, others: Floats) -> Conditions:
         if not len(others):
-            if self.problem.is_block_iid:
+            if not self.problem.has_regimes_or_fading:
                 return Conditions(arrival)
             raise InputError(
                 "This agent was made for the observations of MarkovEH-v0, with the gain and the "

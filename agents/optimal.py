@@ -23,4 +23,4 @@ class Optimal(MarkovAgent):
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         supply = self._dynamics.supply(charge, conditions.harvest)
         regime = self._exogenous.joint(conditions)
-        return self.solution._value.best_action(regime, supply, conditions.gain)[:2]
+        return self.solution._value.best_action(regime, supply, conditions.gain)

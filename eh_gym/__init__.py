@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eh_gym.envs.registration import register_envs
+from eh_gym.model.device import Device
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import Bounds, bounds, capacity_bounds, semi_bernoulli
 from eh_gym.optimum.offline import Schedule, offline_optimum
-from eh_gym.scenarios import MARKOV_SCENARIOS, SCENARIOS, scenario
-from eh_gym.scoring.replay import replay
+from eh_gym.scenarios import DEVICE_SCENARIOS, MARKOV_SCENARIOS, SCENARIOS, scenario
+from eh_gym.scoring.replay import Replay, replay
 from eh_gym.scoring.simulation import Simulation, simulate
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.lazy import lazy_attributes
@@ -31,20 +32,23 @@ if TYPE_CHECKING:
     from eh_gym.traces.reading import read_trace
     from eh_gym.traces.trace import Trace
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
+    "DEVICE_SCENARIOS",
     "MARKOV_SCENARIOS",
     "SCENARIOS",
     "AccuracyWarning",
     "Blocks",
     "Bounds",
     "DataWarning",
+    "Device",
     "Evaluation",
     "InputError",
     "Link",
     "Markov",
     "Problem",
     "RecordRegret",
+    "Replay",
     "Schedule",
     "Score",
     "Simulation",

@@ -1,16 +1,19 @@
 """The named problems of the benchmark."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import Floats
 
-PROBLEM_KEYWORDS = ("scenario", "problem", "block_length", "battery_capacity", "arrivals", "fading")
+PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
+PROBLEM_KEYWORDS = ("scenario", "problem", *PROBLEM_FIELDS)
 _DEFAULT_LAW = {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}
 _SPELLS = [[0.95, 0.05], [0.15, 0.85]]
 _SHADOWS = [[0.9, 0.1], [0.2, 0.8]]
@@ -70,14 +73,32 @@ _MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
     ),
     "solar-days": lambda: Problem(60, 1200, _solar_days()),
 }
+_DEVICE_SCENARIOS = {
+    "circuit": ("default", Device(circuit_power=4, peak_power=6)),
+    "leaky": ("large-battery", Device(leakage=0.01)),
+    "sleepy": ("spells", Device(sleep_power=0.4, outage_cost=5)),
+    "circuit-fading": ("block-fading", Device(circuit_power=2, peak_power=8)),
+    "shadowed-node": (
+        "shadowing",
+        Device(sleep_power=0.1, outage_cost=2, circuit_power=1, peak_power=3, leakage=0.001),
+    ),
+    "solar-node": (
+        "solar-days",
+        Device(sleep_power=0.5, outage_cost=20, peak_power=20, leakage=3.5e-5),
+    ),
+}
 SCENARIOS, MARKOV_SCENARIOS = tuple(_SCENARIOS), tuple(_MARKOV_SCENARIOS)
-ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS)
+DEVICE_SCENARIOS = tuple(_DEVICE_SCENARIOS)
+ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS, *DEVICE_SCENARIOS)
 
 
 @cache
 def scenario(name: str) -> Problem:
     """The benchmark problem called `name`, one of `SCENARIOS` or `MARKOV_SCENARIOS`."""
     reject_unknown("scenario", [name], ALL_SCENARIOS)
+    if name in _DEVICE_SCENARIOS:
+        base, device = _DEVICE_SCENARIOS[name]
+        return scenario(base).replace(device=device)
     return (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
 
 

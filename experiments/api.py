@@ -64,7 +64,9 @@ def compare(
                 "A trace holds no gains; compare on it with a problem that has no fading."
             )
         fitted = FittedTrace(trace, holdout, model, link)
-        case = fitted.case(case.problem.block_length, case.problem.battery_capacity)
+        case = fitted.case(
+            case.problem.block_length, case.problem.battery_capacity, case.problem.device
+        )
     elif model != "iid":
         raise InputError("A model is fitted to a trace; pass trace=... as well.")
     study = comparison([case], agents, seeds, training or {})

@@ -54,10 +54,10 @@ class RegretCallback(BaseCallback):
             self._has_failed = True
             return
         logged = {name: getattr(found, name) for name in ("throughput", "error", "gap", "regret")}
-        for name, value in (
-            logged | {"regret_percent": 100 * found.regret / found.optimum}
-        ).items():
-            if not math.isnan(value):
+        logged["outage_share"] = found.outage_share
+        logged["regret_percent"] = 100 * found.regret / found.optimum if found.optimum > 0 else None
+        for name, value in logged.items():
+            if value is not None and not math.isnan(value):
                 self.logger.record(f"eh_gym/{name}", value)
         self.logger.dump(steps)
 

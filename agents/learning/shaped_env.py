@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.agents.learning.vec_env import BlockVecEnv
-from eh_gym.model.dynamics import marginal_rate, rate
+from eh_gym.model.rate import marginal_rate, rate
 from eh_gym.support.errors import positive_number
 from eh_gym.support.types import Floats, Floats32, Value
 
@@ -15,7 +15,7 @@ _PRIOR_STEPS = 32  # The first step's mean power counts as so many steps' harves
 class ShapedVecEnv(BlockVecEnv):
     """`BlockVecEnv`, started at random charges, with a reward that is easier to learn from.
 
-    Energy that leaves the battery, spent or spilled, is charged for at the marginal rate of the
+    Energy that leaves the battery, in whatever way, is charged for at the marginal rate of the
     mean power seen so far. In the long run all that arrives leaves, so every policy pays the
     same, and the best one stays the best. No law is used: only what the steps have shown.
 
@@ -46,6 +46,8 @@ class ShapedVecEnv(BlockVecEnv):
         charge, gain = radio.charge, radio.conditions.gain
         observations, rewards, info = super()._play()
         spent = radio.dynamics.slot_mean(info["first_power"], info["last_power"])
+        if device := radio.dynamics.device:
+            spent += device.sleep * (1 - info["outage"]) + info["leaked"] / slots
         power, typical_gain = self._update_means(spent, (radio.charge - charge) / slots, gain)
         price = typical_gain * marginal_rate(typical_gain * power)
         extra_use = spent + info["overflow"] / slots - power

@@ -7,7 +7,7 @@ from gymnasium.error import ResetNeeded
 
 from eh_gym.envs.arguments import checked_actions
 from eh_gym.envs.radio import Radio
-from eh_gym.envs.rendering import checked_render_mode, render
+from eh_gym.envs.rendering import HISTORY_FIELDS, checked_render_mode, render
 from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
 from eh_gym.model.dynamics import BatchDynamics
@@ -68,5 +68,5 @@ class RadioBatch:
         history = np.array([np.broadcast_arrays(*entry) for entry in self.radio.history])
         return [
             render(self._render_mode, problem, problem.block_length, each)
-            for each in np.moveaxis(history.reshape(-1, 7, self.size), -1, 0)
+            for each in np.moveaxis(history.reshape(-1, HISTORY_FIELDS, self.size), -1, 0)
         ]

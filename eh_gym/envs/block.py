@@ -66,12 +66,12 @@ class NormalizedBlockEnv(BlockEnv):
 
 
 class MarkovEnv(BlockEnv):
-    """`BlockEnv` for any problem, with Markov arrivals and fading too. The default is "spells".
+    """`BlockEnv` for any problem: with regimes, fading or a device. The default is "spells".
 
     Observation: (b₁, min(E, B̄), γ, the arrival's regime, the gain's regime).
-    Reward: the block's mean of ½·log₂(1 + γ·g).
+    Reward: the block's mean of ½·log₂(1 + γ·g). With a device, the bits less any outage's cost.
     Start: as in `BlockEnv`, with the regimes drawn from their stationary law.
-    Arguments: those of `BlockEnv`, and `fading`.
+    Arguments: those of `BlockEnv`, `fading` and `device`.
     """
 
     _markov = True

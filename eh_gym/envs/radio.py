@@ -15,13 +15,14 @@ from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats32, Value
 
 _REMEMBERED_BLOCKS = 64
+_DEVICE_KEYS = ("outage", "bits", "on_air", "leaked")
 
 
 class Radio:
     """Plays a block a step. Its values are floats or arrays, to suit `dynamics` and `stream`.
 
     Attributes:
-        history: The latest (charge, harvest, g₁, g_T, gain, both regimes), for rendering.
+        history: The latest (charge, harvest, g₁, g_T, outage, gain, both regimes), for rendering.
         observers: Each is told of every block and reset.
         continuing: Makes the task a continuing one: a reset then leaves the radio as it is.
     """
@@ -51,6 +52,7 @@ class Radio:
             "harvest": copy(self.harvest),
             "clipped": zero > 0,
             "overflow": zero,
+            **{key: copy(zero) for key in _DEVICE_KEYS if self.dynamics.device},
         }
 
     def _begin_block(self, leftover: Value, rng: np.random.Generator) -> Value:
@@ -76,14 +78,15 @@ class Radio:
                 dynamics, charge, arrival, asked_first, asked_last
             )
         block = dynamics.step(charge, arrival, conditions[1], asked_first, asked_last)
-        supply, first, last, leftover, overflow, reward = block
+        supply, first, last, leftover, overflow, reward, bits, outage, on_air, leaked = block
         cut = abs(asked_last - last)
         if dynamics.early_slots:
             cut += dynamics.early_slots * abs(asked_first - first)
         if self._harvest_can_spill:
             overflow += dynamics.early_slots * (self.harvest - arrival)
         if self.history.maxlen:
-            self.history.append((charge, self.harvest, copy(first), copy(last), *conditions[1:]))
+            spent = copy(first), copy(last), copy(outage)
+            self.history.append((charge, self.harvest, *spent, *conditions[1:]))
         harvest = self._begin_block(leftover, rng)
         overflow += leftover + harvest - self.charge
         info = {
@@ -94,6 +97,9 @@ class Radio:
             "clipped": cut > ROUNDING * supply,
             "overflow": overflow,
         }
+        if dynamics.device:
+            info["outage"], info["bits"] = outage, bits
+            info["on_air"], info["leaked"] = on_air, leaked
         for observer in self.observers:
             observer.on_block(block, conditions, info)
         return reward, info
@@ -122,7 +128,7 @@ class SlotRadio(Radio):
         charge = self.charge
         slot = self._slot_dynamics.step(charge, self.arrival, 1.0, 0.0, asked)
         info = {"power": slot.last, "clipped": abs(asked - slot.last) > ROUNDING * charge}
-        self.history.append((charge, self.harvest, slot.last, slot.last, *self.conditions[1:]))
+        self.history.append((charge, self.harvest, slot.last, slot.last, 0, *self.conditions[1:]))
         for observer in self.observers:
             observer.on_slot(slot, self.arrival, self._slots_left, info)
         self._earned += slot.reward

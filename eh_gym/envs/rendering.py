@@ -11,10 +11,17 @@ from eh_gym.support.types import Floats, Value
 
 RENDER_MODES = ["rgb_array", "ansi"]
 MOST_SLOTS_SHOWN = 160
+HISTORY_FIELDS = 8
 _FEWEST_BLOCKS_SHOWN = 8
 _TEXT_WIDTH = 64
 _BARS = " ▁▂▃▄▅▆▇█"
-_COLOURS = {"arrival": "#E69F00", "charge": "#009E73", "power": "#0072B2", "gain": "#CC79A7"}
+_COLOURS = {
+    "arrival": "#E69F00",
+    "charge": "#009E73",
+    "power": "#0072B2",
+    "gain": "#CC79A7",
+    "outage": "#D55E00",
+}
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -30,18 +37,22 @@ def render(
     if mode is None:
         return None
     shown = list(blocks)[-max(MOST_SLOTS_SHOWN // slots, _FEWEST_BLOCKS_SHOWN) :]
-    series = _by_slot(problem, slots, np.reshape(shown, (-1, 7)))
+    series = _by_slot(problem, slots, np.reshape(shown, (-1, HISTORY_FIELDS)))
     return (_text if mode == "ansi" else _picture)(series, problem.battery_capacity)
 
 
 def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
-    charge, harvest, first, last, gain, *regimes = blocks.T[:, :, None]
+    charge, harvest, first, last, outage, gain, *regimes = blocks.T[:, :, None]
     slot = np.arange(slots)
+    sleep = problem.device.sleep_power if problem.device else 0
+    charges = np.maximum(charge + slot * (harvest - first - sleep), harvest)
     series = {
         "arrival": np.repeat(harvest, slots),
-        "charge": np.clip(charge + slot * (harvest - first), 0, problem.battery_capacity).ravel(),
+        "charge": np.minimum(charges, problem.battery_capacity).ravel(),
         "power": np.where(slot < slots - 1, first, last).ravel(),
     }
+    if sleep:
+        series["outage"] = np.repeat(outage, slots)
     if problem.fading:
         series["gain"] = np.repeat(gain, slots)
     for name, count, regime in zip(
@@ -52,11 +63,15 @@ def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
     return series
 
 
+def _top(name: str, values: Floats, capacity: float) -> float:
+    return {"charge": capacity, "outage": 1.0}.get(name) or values.max(initial=0) or 1.0
+
+
 def _text(series: dict[str, Floats], capacity: float) -> str:
     lines = []
     for name, values in series.items():
         values = values[-_TEXT_WIDTH:]
-        top = capacity if name == "charge" else values.max(initial=0) or 1
+        top = _top(name, values, capacity)
         bars = "".join(_BARS[round(8 * value / top)] for value in values)
         latest = f"{values[-1]:.4g}" if values.size else "-"
         lines.append(f"{name:<8}|{bars:>{_TEXT_WIDTH}}| {latest}")
@@ -77,7 +92,7 @@ def _picture(series: dict[str, Floats], capacity: float) -> Any:
             colour = _COLOURS.get(name, "#999999")
             panel.stairs(values, np.arange(-len(values), 1), fill=True, color=colour)
         panel.set_ylabel(name)
-        panel.set_ylim(0, 1.05 * (capacity if name == "charge" else values.max(initial=0) or 1))
+        panel.set_ylim(0, 1.05 * _top(name, values, capacity))
     panels[1].axhline(capacity, color="black", linestyle=":", linewidth=1)
     panels[-1].set(xlabel="slots before now", xlim=(-max(len(series["charge"]), 1), 0))
     canvas.draw()

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from eh_gym.model.device import PowerModel
 from eh_gym.model.dynamics import Dynamics
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point, typical_gain
@@ -52,6 +53,8 @@ class Scaling:
         A g₁ that would overflow the battery is raised: spending more is then free.
         """
         supply = dynamics.supply(charge, arrival)
+        if dynamics.device:
+            return self._energies(dynamics, dynamics.device, supply, arrival, first, last)
         first = dynamics.maximum(
             dynamics.first_limit(supply, arrival) * _share(dynamics, first, self.odds),
             dynamics.first_without_overflow(supply),
@@ -59,8 +62,33 @@ class Scaling:
         share = _share(dynamics, last, self.odds / dynamics.slots)
         return first, dynamics.last_charge(supply, first) * share
 
+    def _energies(
+        self,
+        dynamics: Dynamics[Amount],
+        device: PowerModel,
+        supply: Amount,
+        arrival: Amount,
+        first: Amount,
+        last: Amount,
+    ) -> tuple[Amount, Amount]:
+        """The same for a device: shares of what the sleep power leaves, up to the radio's peak."""
 
-def _share(dynamics: Dynamics[Amount], action: Amount, odds: float) -> Amount:
+        def share_of(spare: Amount, action: Amount, odds: float) -> Amount:
+            # Where the peak is the limit, higher odds keep a small action's energy as it was.
+            useful = dynamics.minimum(dynamics.maximum(spare, 0.0), device.most)
+            return useful * _share(
+                dynamics, action, odds * dynamics.maximum(spare / device.most, 1.0)
+            )
+
+        # The last slot's sleep power is not the early slots' to spend.
+        spare = dynamics.first_limit(supply, dynamics.maximum(arrival, device.sleep)) - device.sleep
+        free = dynamics.minimum(dynamics.first_without_overflow(supply) - device.sleep, device.most)
+        first = dynamics.maximum(share_of(spare, first, self.odds), free)
+        spare = dynamics.last_charge(supply, first + device.sleep) - device.sleep
+        return first, share_of(spare, last, self.odds / dynamics.slots)
+
+
+def _share(dynamics: Dynamics[Amount], action: Amount, odds: Amount | float) -> Amount:
     action = dynamics.minimum(dynamics.maximum(action, -1.0), 1.0)
     spent = odds * (1 + action)
     return spent / (spent + (1 - action))

@@ -18,7 +18,7 @@ class Stream:
 
     def __init__(self, problem: Problem, radios: int | None = None, group: int = 1) -> None:
         self._exogenous, self.radios, self._group = ExogenousProcess(problem), radios, group
-        self._in_order = not problem.is_block_iid
+        self._in_order = problem.has_regimes_or_fading
         self._rng: np.random.Generator | None = None
         self._upcoming: list[Conditions] = []
         self._latest: Conditions | None = None

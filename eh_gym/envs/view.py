@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from eh_gym.envs.scaling import Scaling
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import Dynamics
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import Problem, strongest_gain
 from eh_gym.support.types import Amount, Floats32
 
 PAPER_WIDTH, MARKOV_WIDTH = 2, 5
@@ -27,7 +27,7 @@ class View:
         self.markov = not problem.is_block_iid if markov is None else markov
         self.scaling = Scaling.of(problem) if normalized else None
         self._capacity, self._counts = problem.battery_capacity, problem.regime_counts
-        self._highest_gain = problem.fading.ceiling if problem.fading else 1.0
+        self._highest_gain = strongest_gain(problem)
         self._gain_is_cut = (
             problem.fading is not None and problem.fading.maximum > self._highest_gain
         )

@@ -31,7 +31,7 @@ class ExogenousProcess:
         self.fades = problem.fading is not None
         self.arrivals = Regimes.of(problem.arrivals)
         self.gains = Regimes.of(problem.fading or _NO_FADING)
-        self.varying = 1 if problem.is_block_iid else len(Conditions._fields)
+        self.varying = len(Conditions._fields) if problem.has_regimes_or_fading else 1
         """How many of the conditions' fields are drawn."""
         self.pairs = list(np.ndindex(problem.regime_counts))
         """The (arrival regime, gain regime) of each joint regime."""

@@ -11,13 +11,14 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from eh_gym.model.problem import Problem
+from eh_gym.model.device import TINY
+from eh_gym.model.problem import Problem, power_model
+from eh_gym.model.rate import RATE_PER_LOG, rate
 from eh_gym.support.errors import InputError, is_number
 from eh_gym.support.types import Amount, Floats, Value
 
 # Four float32 roundings: what an action computed from an observation may be off by.
 ROUNDING = 2.0**-21
-RATE_PER_LOG = 0.5 * math.log2(math.e)  # C(g) is this times ln(1 + g).
 _LOG_2 = float(np.log(2))
 
 
@@ -42,17 +43,6 @@ SCALARS: Arithmetic[float] = Arithmetic(_smaller, _larger, math.log1p)
 ARRAYS: Arithmetic[Floats] = Arithmetic(np.minimum, np.maximum, np.log1p)
 
 
-def rate(power: Amount) -> Amount:
-    """C(g) = ½·log₂(1 + g), in bits per slot."""
-    bits: Amount = RATE_PER_LOG * np.log1p(power)
-    return bits
-
-
-def marginal_rate(power: Amount) -> Amount:
-    """C′(g)."""
-    return RATE_PER_LOG / (1 + power)
-
-
 def starting_charge(charge: float | None, capacity: float) -> float:
     """The charge before the first arrival, checked. The default is full."""
     if charge is None:
@@ -69,11 +59,28 @@ class Transition(NamedTuple):
     supply: Value
     first: Value
     last: Value
-    """The powers really spent."""
+    """The energies that the radio really got, in each early slot and in the last."""
     leftover: Value
+    """After any leakage."""
     overflow: Value
     """The energy that found the battery full, in the block's slots after the first."""
     reward: Value
+    bits: Value
+    """Per slot: the reward before the cost of any outage."""
+    outage: Value
+    on_air: Value
+    """Shares of the block's time. The second is NaN without a device."""
+    leaked: Value
+
+
+class _Burst(NamedTuple):
+    """A slot that is spent wholly at the burst power."""
+
+    power: Value
+    energy: Value
+    limit: Value
+    """The energy again, in the form that `minimum` takes fastest."""
+    rate: Value
 
 
 _as_transition = partial(tuple.__new__, Transition)  # Calling the class costs 3% of an env's step.
@@ -89,11 +96,21 @@ class Dynamics(Generic[Amount]):
         self.maximum: Callable[[Amount, Amount | float], Amount] = arithmetic.maximum
         self.log1p: Callable[[Amount], Amount] = arithmetic.log1p
         self._fades = problem.fading is not None
-        self._empty: Amount | float = 0.0
-        self._full: Amount | float = self.capacity
+        self._empty: Amount | float = self._constant(0.0)
+        self._full: Amount | float = self._constant(self.capacity)
         self.early_slots = self.slots - 1.0
         # With T = 1 there are no early slots, and g₁ is held at 0.
         self._per_early_slot = 1 / self.early_slots if self.early_slots else 0.0
+        self.device = device = power_model(problem)
+        if device:
+            self._sleep = self._constant(device.sleep)
+            self._most_draw = self._constant(device.sleep + device.most)
+            burst = float(device.burst_power(1.0))
+            energy = burst + device.circuit or TINY
+            self._steady_burst = _Burst(burst, energy, self._constant(energy), float(rate(burst)))
+
+    def _constant(self, value: float) -> Value:
+        return value
 
     def recharge(self, leftover: Amount | float, harvest: Amount) -> tuple[Amount, Amount]:
         """The state after the first slot's harvest: b₁ = min(x + E, B̄), and min(E, B̄)."""
@@ -120,13 +137,17 @@ class Dynamics(Generic[Amount]):
         return self.minimum(self.unspent(supply, first), self._full)
 
     def spend(
-        self, supply: Amount, arrival: Amount, first: Amount, last: Amount
+        self, supply: Amount, arrival: Amount, first: Amount, last: Amount, least: Value = None
     ) -> tuple[Amount, Amount, Amount, Amount]:
-        """Cut an action down to its limits. Returns (g₁, g_T, leftover, overflow)."""
-        first = self.minimum(self.maximum(first, self._empty), self.first_limit(supply, arrival))
+        """Raise two draws to `least`, or 0, and cut them down to what the battery allows.
+
+        Returns (the first, the last, the leftover, the overflow).
+        """
+        least = self._empty if least is None else least
+        first = self.minimum(self.maximum(first, least), self.first_limit(supply, arrival))
         unspent = self.unspent(supply, first)
         last_charge = self.minimum(unspent, self._full)
-        last = self.minimum(self.maximum(last, self._empty), last_charge)
+        last = self.minimum(self.maximum(last, least), last_charge)
         return first, last, last_charge - last, unspent - last_charge
 
     def step(
@@ -134,15 +155,57 @@ class Dynamics(Generic[Amount]):
     ) -> Transition:
         """One block under the action (`first`, `last`). Every env and every scorer steps by it."""
         supply = self.supply(charge, arrival)
-        first, last, leftover, overflow = self.spend(supply, arrival, first, last)
-        reward = self.reward(gain * first, gain * last) if self._fades else self.reward(first, last)
-        return _as_transition((supply, first, last, leftover, overflow, reward))
+        if (device := self.device) is None:
+            first, last, leftover, overflow = self.spend(supply, arrival, first, last)
+            bits = self.bits(gain * first, gain * last) if self._fades else self.bits(first, last)
+            return _as_transition(
+                (supply, first, last, leftover, overflow, bits, bits, 0.0, math.nan, 0.0)
+            )
+        if device.sleep:
+            first, last = first + device.sleep, last + device.sleep
+        if device.peak < self.capacity:
+            first, last = self.minimum(first, self._most_draw), self.minimum(last, self._most_draw)
+        first, last, leftover, overflow = self.spend(supply, arrival, first, last, self._sleep)
+        first, last, *earned = self.earnings(gain, first, last)
+        kept = leftover * device.retained
+        return _as_transition((supply, first, last, kept, overflow, *earned, leftover - kept))
+
+    def earnings(self, gain: Value, first: Amount, last: Amount) -> tuple[Value, ...]:
+        """From a device's two draws: the radio's two energies, reward, bits, outage and airtime."""
+        device = self.device
+        assert device
+        if device.sleep:
+            spare_first, spare_last = first - device.sleep, last - device.sleep
+            first = self.maximum(spare_first, self._empty)
+            last = self.maximum(spare_last, self._empty)
+            outage = self.slot_mean(first - spare_first, last - spare_last, 1 / device.sleep)
+        else:
+            outage = 0.0 * last
+        burst, energy, limit, burst_rate = self._bursts(gain) if self._fades else self._steady_burst
+        # Energy first keeps the radio on for longer, at the burst power, and then raises the power.
+        in_first, in_last = self.minimum(first, limit), self.minimum(last, limit)
+        on_air = self.slot_mean(in_first, in_last, 1 / energy)
+        powers = first, last
+        if device.circuit:
+            powers = first - in_first + burst, last - in_last + burst
+        bits = self.bits(gain * powers[0], gain * powers[1]) if self._fades else self.bits(*powers)
+        if device.circuit:
+            bits += burst_rate * (on_air - 1)
+        return first, last, bits - device.outage_cost * outage, bits, outage, on_air
+
+    def _bursts(self, gain: Value) -> _Burst:
+        assert self.device
+        if not self.device.circuit:
+            return self._steady_burst
+        burst = self.device.burst_power(gain)
+        energy = burst + self.device.circuit
+        return _Burst(burst, energy, energy, rate(gain * burst))
 
     def slot_mean(self, early: Amount, last: Amount, unit: float = 1.0) -> Amount:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""
         return (self.early_slots * early + last) * (unit / self.slots)
 
-    def reward(self, first: Amount, last: Amount) -> Amount:
+    def bits(self, first: Amount, last: Amount) -> Amount:
         """((T−1)·C(g₁) + C(g_T))/T, in bits per slot. Under fading, pass γ·g₁ and γ·g_T."""
         return self.slot_mean(self.log1p(first), self.log1p(last), RATE_PER_LOG)
 
@@ -154,15 +217,19 @@ class BatchDynamics(Dynamics[Floats]):
     """
 
     def __init__(self, problem: Problem, size: int) -> None:
+        self._size = size
         super().__init__(problem, ARRAYS._replace(log1p=_quick_log1p))
-        # NumPy's minimum and maximum are three times faster against an array than a scalar.
-        self._empty, self._full = np.zeros(size), np.full(size, self.capacity)
-        strongest = self.capacity * (problem.fading.maximum if problem.fading else 1)
+        peak = max(self.capacity, self.device.peak if self.device else 0)
+        strongest = peak * (problem.fading.maximum if problem.fading else 1)
         self._one_log = self.slots <= 64 and self.slots * math.log2(1 + strongest) < 1000
 
-    def reward(self, first: Floats, last: Floats) -> Floats:
+    def _constant(self, value: float) -> Floats:
+        """NumPy's minimum and maximum are three times faster against an array than a scalar."""
+        return np.full(self._size, value)
+
+    def bits(self, first: Floats, last: Floats) -> Floats:
         if not self._one_log:
-            return super().reward(first, last)
+            return super().bits(first, last)
         # The sum of the slots' logarithms is that of (1 + g₁)^(T−1)·(1 + g_T), found by squaring.
         product, factor, exponent = last + 1, first + 1, self.slots - 1
         while exponent:

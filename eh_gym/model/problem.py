@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from eh_gym.model.device import Device, PowerModel, as_device
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import as_process, check_regime_count
@@ -15,23 +16,42 @@ _LONGEST_BLOCK = 10**6
 
 @dataclass(frozen=True, init=False)
 class Problem:
-    """A radio with a finite battery and random arrivals, in units of the noise power.
+    """A radio with a finite battery and random arrivals.
+
+    Time is cut into slots, and the harvest is constant for a block of slots. Power is in units of
+    the noise power at the receiver, and energy is in units of that power for one slot.
 
     Args:
-        block_length: T, the number of slots for which an arrival and a gain stay constant.
-        battery_capacity: B̄.
-        arrivals: The energy harvested in each slot: a {value: probability} table, a SciPy
-            distribution, an array of samples, text such as "exponential:mean=5", or a `Markov`.
-        fading: The channel's power gain γ, in any of those forms or "rayleigh". None is γ = 1.
+        block_length: T, the number of slots in a block: a whole number up to 10⁶.
+        battery_capacity: B̄, the most energy that the battery holds: from 10⁻¹² to 10¹².
+        arrivals: The distribution of the energy harvested in each slot: a {value: probability}
+            table, a SciPy distribution, an array of samples, text such as "exponential:mean=5",
+            or a `Markov` chain of these.
+        fading: The distribution of the channel's power gain γ, in any of those forms or
+            "rayleigh". The default is a constant gain of 1.
+        device: A `Device`, or its plain form. The default is a radio with no running costs.
+
+    Raises:
+        InputError: If a field is invalid.
+
+    Examples:
+        >>> print(eh_gym.Problem(4, 20, {0: 0.7, 10: 0.3}))
+        T=4, B=20, arrivals 0:0.7,10:0.3
     """
 
     block_length: int
     battery_capacity: float
     arrivals: Law
     fading: Law | None = None
+    device: Device | None = None
 
     def __init__(
-        self, block_length: int, battery_capacity: float, arrivals: Any, fading: Any = None
+        self,
+        block_length: int,
+        battery_capacity: float,
+        arrivals: Any,
+        fading: Any = None,
+        device: Any = None,
     ) -> None:
         slots = whole_number("The block length T", block_length, most=_LONGEST_BLOCK)
         capacity = positive_number("The battery capacity", battery_capacity)
@@ -49,6 +69,8 @@ class Problem:
         object.__setattr__(self, "fading", _checked_fading(fading))
         check_regime_count(self.regime_counts[0] * self.regime_counts[1])
         _check_periods(law, self.fading)
+        object.__setattr__(self, "device", as_device(device))
+        power_model(self)  # It checks the outage's cost.
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy of this problem with some fields changed.
@@ -66,8 +88,13 @@ class Problem:
 
     @property
     def is_block_iid(self) -> bool:
-        """Whether it is the paper's problem: no chain of regimes, and no fading."""
-        return self.fading is None and not isinstance(self.arrivals, Regimes)
+        """Whether it is the paper's problem: no chain of regimes, no fading and no device."""
+        return self.device is None and not self.has_regimes_or_fading
+
+    @property
+    def has_regimes_or_fading(self) -> bool:
+        """Whether a block has more to observe than the charge and the arrival."""
+        return self.fading is not None or isinstance(self.arrivals, Regimes)
 
     @property
     def regime_counts(self) -> tuple[int, int]:
@@ -84,7 +111,20 @@ class Problem:
 
     def __str__(self) -> str:
         text = f"T={self.block_length}, B={self.battery_capacity:.10g}, arrivals {self.arrivals}"
-        return text if self.fading is None else f"{text}, fading {self.fading}"
+        extras = {"fading": self.fading, "device": self.device}
+        return text + "".join(f", {name} {part}" for name, part in extras.items() if part)
+
+
+def strongest_gain(problem: Problem) -> float:
+    return problem.fading.ceiling if problem.fading else 1.0
+
+
+def power_model(problem: Problem) -> PowerModel | None:
+    """None for the paper's radio."""
+    if problem.device is None:
+        return None
+    sizes = problem.block_length, problem.battery_capacity
+    return PowerModel(problem.device, *sizes, strongest_gain(problem))
 
 
 def _checked_fading(fading: Any) -> Law | None:
@@ -124,9 +164,11 @@ def block_iid_only(problem: object, limit: str, advice: str) -> Problem:
     """`problem`, if it is the paper's. `limit` says what holds only there."""
     checked = checked_problem(problem)
     if not checked.is_block_iid:
-        feature = "Markov arrivals" if checked.fading is None else "fading"
+        feature = (
+            "a device" if checked.device else "fading" if checked.fading else "Markov arrivals"
+        )
         raise InputError(
-            f"{limit} only for block i.i.d. arrivals without fading, and this problem has "
-            f"{feature}; {advice}."
+            f"{limit} only for block i.i.d. arrivals without fading or a device, and this "
+            f"problem has {feature}; {advice}."
         )
     return checked

@@ -34,6 +34,7 @@ def same_task(first: Problem, second: Problem) -> bool:
     return (
         first.block_length == second.block_length
         and first.battery_capacity == second.battery_capacity
+        and first.device == second.device
         and first.regime_counts == second.regime_counts
         and _same_chain(one.arrivals, other.arrivals, first.battery_capacity)
         and _same_chain(one.gains, other.gains, max(one.gains.ceiling, other.gains.ceiling))
@@ -49,6 +50,8 @@ def to_record(problem: Problem) -> dict[str, Any]:
     }
     if problem.fading is not None:
         record["fading"] = _law_record(problem.fading, problem.fading.ceiling)
+    if problem.device is not None:
+        record["device"] = problem.device.definition()
     return record
 
 
@@ -68,8 +71,10 @@ def _law_record(law: Law, cap: float) -> dict[str, Any]:
 
 def from_record(record: Mapping[str, Any]) -> Problem:
     """The inverse of `to_record`."""
-    problem = Problem(record["block_length"], record["battery_capacity"], record["arrivals"])
-    if record.get("fading") is not None:
-        # Past the check of the chains' periods, which a stored problem need not have met.
-        object.__setattr__(problem, "fading", as_process(record["fading"]))
+    fields = dict(record)
+    if "device" in fields or fields.get("fading") is None:
+        return Problem(**fields)
+    # Two chains that cycle in step are refused, but a file that holds them must still open.
+    fading = as_process(fields.pop("fading"))
+    object.__setattr__(problem := Problem(**fields), "fading", fading)
     return problem

@@ -1,16 +1,20 @@
 """The paper's closed-form results. docs/model.md states each formula."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, rate
+from eh_gym.model.device import PowerModel
+from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.laws.cells import expectation, finite_levels
+from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
-from eh_gym.model.problem import Problem, block_iid_only
+from eh_gym.model.problem import Problem, block_iid_only, strongest_gain
+from eh_gym.model.rate import RATE_PER_LOG, rate
 from eh_gym.support.display import Tabular
-from eh_gym.support.errors import InputError, positive_number
+from eh_gym.support.errors import DataWarning, InputError, positive_number
 from eh_gym.support.types import Floats, Value
 
 POLICY1_GUARANTEE = RATE_PER_LOG
@@ -67,7 +71,7 @@ def _ideal_throughput(problem: Problem, gain: float, cells: int) -> float:
         """The power is q·E_c throughout, unless the arrival would overflow an empty battery."""
         steady = np.full_like(arrival, fraction * critical)
         forced = dynamics.first_without_overflow(dynamics.supply(arrival, arrival))
-        return dynamics.reward(gain * np.maximum(forced, steady), gain * steady)
+        return dynamics.bits(gain * np.maximum(forced, steady), gain * steady)
 
     return expectation(problem.arrivals, problem.battery_capacity, ideal_reward, cells, critical)
 
@@ -97,14 +101,47 @@ def water_level(problem: Problem, power: float) -> float:
 
 
 def large_battery_limit(problem: Problem) -> float:
-    """What the throughput tends to as B̄ grows: C(μ), or under fading its water-filling form."""
+    """The most that any battery earns: C(μ), or its form under fading and for a device.
+
+    The throughput tends to it as B̄ grows, unless the battery leaks.
+    """
     mean = problem.arrivals.mean
+    if problem.device and mean < math.inf:
+        return _device_limit(problem, mean)
     if problem.fading is None or mean == math.inf:
         return float(rate(mean))
     level, cap = water_level(problem, mean), problem.fading.ceiling
     return expectation(
         problem.fading, cap, lambda gain: rate(np.maximum(gain * level - 1, 0)), _EXACT_CELLS
     )
+
+
+def _device_limit(problem: Problem, mean: float) -> float:
+    """By duality: the least, over prices of energy, of the mean surplus plus the harvest's cost."""
+    from scipy.optimize import minimize_scalar
+
+    assert problem.device
+    device = PowerModel(problem.device, 1, problem.battery_capacity, strongest_gain(problem))
+    device.peak = problem.device.peak_power or math.inf
+    fading = problem.fading or FiniteLaw([1], [1])
+    gains, chances = finite_levels(fading, fading.ceiling, _EXACT_CELLS)
+
+    def dual(log_share: float) -> float:
+        price = device.steepest * math.exp(log_share)
+        return float(chances @ device.surplus(gains, price)) + price * mean
+
+    found = minimize_scalar(dual, bounds=(-40, 0), options={"xatol": 1e-12})
+    return min(float(found.fun), dual(0.0))
+
+
+def warn_if_unsustainable(problem: Problem) -> None:
+    if problem.device and (sleep := problem.device.sleep_power) > (mean := problem.usable_mean):
+        warnings.warn(
+            f"The harvest cannot pay the sleep power: its usable mean is {mean:.4g} against "
+            f"{sleep:.4g}, so any policy is dark for at least {1 - mean / sleep:.1%} of the time.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def throughput_scale(problem: Problem) -> float:
@@ -115,7 +152,7 @@ def throughput_scale(problem: Problem) -> float:
 
 
 def checked_tolerance(problem: Problem, tolerance: float | None) -> float:
-    """In bits per slot. Regimes and gains multiply the work, so their default is looser."""
+    """In bits per slot. The default is looser outside the paper's problem, where it costs more."""
     if tolerance is None:
         return (1e-5 if problem.is_block_iid else 1e-4) * throughput_scale(problem)
     return positive_number("The tolerance", tolerance)

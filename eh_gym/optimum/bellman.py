@@ -7,12 +7,15 @@ The first-order condition is water-filling: g = level(x) − 1/γ, where the lev
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from eh_gym.model.dynamics import ARRAYS, RATE_PER_LOG, Dynamics, marginal_rate
-from eh_gym.model.problem import Problem
+from eh_gym.model.device import PowerModel
+from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym.model.problem import Problem, strongest_gain
+from eh_gym.model.rate import RATE_PER_LOG, marginal_rate
 from eh_gym.support.types import Floats, Value
 
 # Substitutes for zero that keep a level, and the still higher floor of a dead channel, finite.
 _FLATTEST, _WEAKEST = 1e-100, 1e-150
+_BESIDE = 1e-13
 
 
 class _Curves:
@@ -52,12 +55,15 @@ class ValueFunction:
     def __init__(self, problem: Problem, grid: Floats, values: Floats) -> None:
         self.problem, self.grid = problem, grid
         self.dynamics = Dynamics(problem, ARRAYS)
-        self._strongest = problem.fading.ceiling if problem.fading else 1.0
+        self._strongest, self._device = strongest_gain(problem), self.dynamics.device
+        self._retained = self._device.retained if self._device else 1.0
         self.slopes = self._concave_slopes(values)
         rises = np.column_stack([values[:, 0] - values[0, 0], self.slopes * np.diff(grid)])
         self.values = np.cumsum(rises, axis=1)
         self._heights = _Curves(grid, self.values)
-        leftovers, powers = self._best_pairs()
+        leftovers, levels = self._best_pairs()
+        powers = levels - 1 / self._strongest
+        self._by_level = _Curves(levels, leftovers)
         self._by_supply = _Curves(self.dynamics.slots * powers + leftovers, leftovers)
         self._by_last_charge = _Curves(powers + leftovers, leftovers)
 
@@ -67,51 +73,86 @@ class ValueFunction:
         slopes = np.diff(values) / widths
         for row in np.flatnonzero((np.diff(slopes) > 0).any(axis=1)):
             slopes[row] = isotonic_regression(slopes[row], weights=widths, increasing=False).x
-        # Stored energy is worth at most its rate at zero power, and at least nothing.
-        steepest = self._strongest * marginal_rate(0.0) / self.dynamics.slots
-        return np.asarray(np.clip(slopes, 0, steepest))
+        # Stored energy is worth at most the reward's steepest slope, and at least nothing.
+        steepest = self._device.steepest if self._device else self._strongest * marginal_rate(0.0)
+        return np.asarray(np.clip(slopes, 0, steepest / self.dynamics.slots))
 
     def _best_pairs(self) -> tuple[Floats, Floats]:
-        """The corners of the staircase of best (leftover, power) pairs, at the strongest gain."""
-        levels = RATE_PER_LOG / np.maximum(self.slopes * self.dynamics.slots, _FLATTEST)
-        return np.repeat(self.grid, 2)[1:-1], np.repeat(levels - 1 / self._strongest, 2, axis=1)
+        """The corners of the staircase of best (leftover before leakage, water level) pairs."""
+        prices = self.slopes * (self.dynamics.slots * self._retained)
+        levels = RATE_PER_LOG / np.maximum(prices, _FLATTEST)
+        return np.repeat(self.grid, 2)[1:-1] / self._retained, np.repeat(levels, 2, axis=1)
 
     def at(self, regime: Value, leftover: Value) -> Floats:
         """H."""
         return self._heights.at(regime, leftover)
 
-    def best_action(
+    def best_action(self, regime: Value, supply: Floats, gain: Value) -> tuple[Floats, Floats]:
+        """(g₁, g_T) for a block with this supply S. `gain` broadcasts to its shape."""
+        first, last, _ = self._best_draws(regime, supply, gain)
+        sleep = self._device.sleep if self._device else 0.0
+        return first - sleep, last - sleep
+
+    def _best_draws(
         self, regime: Value, supply: Floats, gain: Value
     ) -> tuple[Floats, Floats, Floats]:
-        """(g₁, g_T, leftover) for a block with this supply S. `gain` broadcasts to its shape."""
-        dynamics = self.dynamics
-        # A weaker gain lowers the power by as much, in each slot.
+        """What each early slot and the last take from the battery, and what they leave."""
+        dynamics, device = self.dynamics, self._device
+        # A weaker gain lowers the power by as much, in each slot. Running costs raise the draw.
         lowered = 1 / np.maximum(gain, _WEAKEST) - 1 / self._strongest
+        if device:
+            lowered = lowered - (device.sleep + device.circuit)
         wanted = self._by_supply.at(regime, supply + dynamics.slots * lowered)
-        # The last slot's power and the leftover must both fit in the battery.
+        # The last slot's draw and the leftover must both fit in the battery.
         most = self._by_last_charge.at(regime, dynamics.capacity + lowered)
+        if device:
+            # Energy is saved, and not sent, for as long as it is worth more than a burst earns.
+            level = RATE_PER_LOG / np.maximum(device.bits_per_energy(gain), _WEAKEST)
+            saved = self._by_level.at(regime, level) if device.circuit else 0.0
+            wanted = _within_reach(device, np.maximum(wanted, saved), supply, dynamics.slots)
+            most = _within_reach(device, np.maximum(most, saved), dynamics.capacity, 1)
         leftover = np.minimum(np.minimum(wanted, most), supply)
         even = (supply - leftover) / dynamics.slots
         first = np.maximum(even, dynamics.first_without_overflow(supply))
-        return first, np.minimum(even, dynamics.capacity - leftover), leftover
+        last = np.minimum(even, dynamics.capacity - leftover)
+        return first, last, leftover
 
     def best_value(
         self, regime: Value, supply: Floats, gain: Value
     ) -> tuple[Floats, Floats, Floats]:
-        """(the best reward plus h, its slope in the supply, the leftover that attains it)."""
-        first, last, leftover = self.best_action(regime, supply, gain)
+        """(the best reward plus h, its slope in the supply, the leftover that attains it).
+
+        By the envelope theorem, one more unit of supply is worth the reward's slope in an early
+        slot. Where the reward has a corner, it is saved instead, and is worth h′.
+        """
+        dynamics = self.dynamics
+        first, last, leftover = self._best_draws(regime, supply, gain)
+        if device := self._device:
+            leftover, top = leftover * device.retained, device.sleep + device.most
+            reward = dynamics.earnings(gain, np.minimum(first, top), np.minimum(last, top))[2]
+            # Just beside the draw, so that rounding cannot hide a corner.
+            beside, price = _BESIDE * (supply + device.sleep), device.bits_per_energy(gain)
+            right, left = (
+                device.marginal_reward(gain, first + x, price) for x in (beside, -beside)
+            )
+            stored = self._slope_at(regime, leftover) * device.retained
+            slope = np.clip(stored, right / dynamics.slots, left / dynamics.slots)
+            return reward + self.at(regime, leftover), slope, leftover
         received = gain * first
-        best = self.dynamics.reward(received, gain * last) + self.at(regime, leftover)
-        # Envelope theorem: one more unit is worth its rate in an early slot, or h′ if all is saved.
-        slope = marginal_rate(received) * (gain / self.dynamics.slots)
+        best = dynamics.bits(received, gain * last) + self.at(regime, leftover)
+        slope = marginal_rate(received) * (gain / dynamics.slots)
         if (
             self.problem.fading
             and (saving := (leftover == supply) & (supply < self.grid[-1])).any()
         ):
-            cell = self.grid.searchsorted(leftover[saving], "right") - 1
-            stored = self.slopes[np.broadcast_to(regime, saving.shape)[saving], cell]
-            slope[saving] = np.maximum(slope[saving], stored)
+            regimes = np.broadcast_to(regime, saving.shape)[saving]
+            slope[saving] = np.maximum(slope[saving], self._slope_at(regimes, leftover[saving]))
         return best, slope, leftover
+
+    def _slope_at(self, regime: Value, leftover: Floats) -> Floats:
+        """h′, to the right."""
+        cell = np.minimum(self.grid.searchsorted(leftover, "right"), len(self.grid) - 1) - 1
+        return np.asarray(self.slopes[regime, cell])
 
     def on(self, grid: Floats) -> "ValueFunction":
         """The same function on another grid."""
@@ -126,3 +167,9 @@ class ValueFunction:
     def rounding(self) -> float:
         """A generous allowance for floating-point error in a residual."""
         return float(64 * np.finfo(float).eps * self.span)
+
+
+def _within_reach(device: PowerModel, leftover: Floats, energy: Value, slots: int) -> Floats:
+    """`leftover`, cut to what so many slots can leave, given the sleep power and the peak."""
+    awake = energy - slots * device.sleep
+    return np.asarray(np.maximum(np.clip(leftover, awake - slots * device.most, awake), 0))

@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 
 from eh_gym.model.conditions import ExogenousProcess
-from eh_gym.model.dynamics import RATE_PER_LOG
 from eh_gym.model.laws.base import Law, Levels
 from eh_gym.model.laws.cells import (
     cell_ends,
@@ -21,7 +20,8 @@ from eh_gym.model.laws.cells import (
     subdivide,
 )
 from eh_gym.model.laws.gains import GainScale
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import Problem, power_model
+from eh_gym.model.rate import RATE_PER_LOG
 from eh_gym.optimum.bellman import ValueFunction
 from eh_gym.optimum.residual import Laws, table_errors
 from eh_gym.support.types import Floats
@@ -83,7 +83,9 @@ class BoundingDistributions:
         self._pairs, self._capacity = exogenous.pairs, problem.battery_capacity
         count = max(_STARTING_CELLS // len(exogenous.arrivals.laws), _FEWEST_STARTING_CELLS)
         self._arrivals = [_Cells(law, self._capacity, count) for law in exogenous.arrivals.laws]
-        scales = [GainScale(law, self._capacity) for law in exogenous.gains.laws]
+        device = power_model(problem)
+        highest_power = max(self._capacity, device.peak if device else 0)
+        scales = [GainScale(law, highest_power) for law in exogenous.gains.laws]
         self._gains = [
             _Cells(scale.law, scale.cap, _STARTING_CELLS, scale.gains)
             if exogenous.fades

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from eh_gym.model.conditions import Conditions, ExogenousProcess
-from eh_gym.model.dynamics import rate
 from eh_gym.model.problem import Problem
+from eh_gym.model.rate import rate
 from eh_gym.optimum.bellman import ValueFunction
 from eh_gym.optimum.online import solve_below
 from eh_gym.support.types import Floats, Value

@@ -13,6 +13,7 @@ import numpy as np
 
 from eh_gym.model.dynamics import ARRAYS, Dynamics, starting_charge
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.optimum.offline_leakage import draws_under_leakage
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import InputError, energy_array
 from eh_gym.support.types import Floats
@@ -28,6 +29,8 @@ class Schedule(Tabular):
     """In bits per slot."""
     powers: Floats = field(repr=False, compare=False)
     """(g₁, g_T) for each block."""
+    outage_share: float = 0.0
+    """The share of the time for which the device is dark."""
 
 
 def offline_optimum(problem: Problem, energies: Any, charge: float | None = None) -> Schedule:
@@ -42,12 +45,25 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
             "solve gives its online optimum."
         )
     dynamics = Dynamics(problem, ARRAYS)
-    slots, capacity = dynamics.slots, dynamics.capacity
-    start = starting_charge(charge, capacity)
+    start = starting_charge(charge, dynamics.capacity)
     charges, arrivals = dynamics.recharge(start, energy_array("The energies", energies))
+    device = dynamics.device
+    if device and device.retained < 1:
+        draws = draws_under_leakage(dynamics, charges[0] - arrivals[0], arrivals)
+    else:
+        draws = _draws_on_the_string(dynamics, charges[0] - arrivals[0], arrivals)
+    if device is None:
+        return Schedule(float(dynamics.bits(*draws.T).mean()), draws)
+    useful = np.minimum(draws, device.sleep + device.most)
+    first, last, reward, _, outage, _ = dynamics.earnings(1.0, *useful.T)
+    return Schedule(float(reward.mean()), np.column_stack([first, last]), float(outage.mean()))
 
+
+def _draws_on_the_string(dynamics: Dynamics[Floats], start: float, arrivals: Floats) -> Floats:
+    """What each block's early slots and last slot take from the battery."""
+    slots, capacity = dynamics.slots, dynamics.capacity
     # The energy received by the end of slots T−1 and T of each block, and one slot later.
-    received = charges[0] - arrivals[0] + slots * np.cumsum(arrivals)
+    received = start + slots * np.cumsum(arrivals)
     ceiling = np.column_stack([received - arrivals, received])
     floor = np.column_stack([received, received + np.append(arrivals[1:], capacity)]) - capacity
     ends = slots * np.arange(1.0, len(arrivals) + 1)
@@ -60,7 +76,7 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
     powers = slopes[np.maximum(corner_times.searchsorted(times) - 1, 0)]
     if slots == 1:
         powers[:, 0] = 0
-    return Schedule(float(dynamics.reward(*powers.T).mean()), powers)
+    return np.asarray(powers)
 
 
 def _taut_string(times: list[float], floor: list[float], ceiling: list[float]) -> list[_Point]:

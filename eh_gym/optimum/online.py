@@ -16,10 +16,16 @@ from eh_gym.grid.chain import Chain
 from eh_gym.grid.long_run import AverageReward, by_charge, by_regime
 from eh_gym.grid.moves import starting_grid
 from eh_gym.model.conditions import ExogenousProcess
-from eh_gym.model.dynamics import rate
 from eh_gym.model.laws.cells import subdivide
-from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.model.theory import bounds, checked_tolerance, critical_point, typical_gain
+from eh_gym.model.problem import Problem, checked_problem, power_model
+from eh_gym.model.rate import rate
+from eh_gym.model.theory import (
+    bounds,
+    checked_tolerance,
+    critical_point,
+    typical_gain,
+    warn_if_unsustainable,
+)
 from eh_gym.optimum.bellman import ValueFunction
 from eh_gym.optimum.bounding_distributions import BoundingDistributions
 from eh_gym.optimum.residual import Residual
@@ -31,7 +37,7 @@ _STARTING_NODES = 96
 _MOST_NODES = 200_000
 _MOST_PAIRS = 8_000_000  # Nodes times outcomes; with the next, this keeps memory under 2 GB.
 _MOST_STATES = 1_600_000
-_MOST_ROUNDS = 16
+_MOST_ROUNDS = 24
 
 # How the tolerance is shared out. The shares add to under 1, since each is only aimed at.
 _ITERATION_SHARE = 0.05
@@ -57,6 +63,8 @@ class Solution(Tabular):
     converged: bool
     """Whether the bracket is within the tolerance."""
     _value: ValueFunction = field(repr=False, compare=False)
+    outage_share: float = 0.0
+    """An estimate of the share of the time for which the optimal policy's device is dark."""
 
 
 def solve(problem: Problem, tolerance: float | None = None) -> Solution:
@@ -68,6 +76,7 @@ def solve(problem: Problem, tolerance: float | None = None) -> Solution:
             out of reach, an `AccuracyWarning` says so.
     """
     ceiling = bounds(problem).upper if checked_problem(problem).is_block_iid else np.inf
+    warn_if_unsustainable(problem)
     return solve_below(problem, tolerance, ceiling)
 
 
@@ -108,6 +117,8 @@ class _Solver:
         self._exogenous = ExogenousProcess(problem)
         self._switching = self._exogenous.switching()
         self._ceiling = ceiling
+        device = power_model(problem)
+        self._floor = -device.outage_cost if device and device.sleep else 0.0
         grid = starting_grid(problem, _STARTING_NODES)
         self._laws = BoundingDistributions(problem, self._exogenous, grid)
         grid = self._laws.with_kinks(grid)
@@ -128,8 +139,11 @@ class _Solver:
             if upper - lower <= target or not self._refine(residuals, target, done):
                 break
         self._value, residuals, lower, upper = best
-        estimate = max(min(self._estimate(residuals, target), upper, self._ceiling), lower)
-        return Solution(estimate, lower, upper, width <= self._tolerance, self._value)
+        chain = self._chain(residuals.below, target)
+        occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
+        estimate = max(min(self._estimate(residuals, occupancy), upper, self._ceiling), lower)
+        converged = width <= self._tolerance
+        return Solution(estimate, lower, upper, converged, self._value, self._outage(occupancy))
 
     def _residual(self, better_arrivals: bool = False, better_gains: bool = False) -> Residual:
         return Residual(
@@ -168,16 +182,14 @@ class _Solver:
     def _bracket(self, residuals: _Residuals) -> tuple[float, float]:
         upper = min(float(residuals.above.ceilings.max()) + self._laws.gain_tail, self._ceiling)
         slack = self._value.rounding + 1e-13 * abs(upper)
-        return max(float(residuals.below.at_nodes.min()) - slack, 0.0), upper + slack
+        return max(float(residuals.below.at_nodes.min()) - slack, self._floor), upper + slack
 
-    def _estimate(self, residuals: _Residuals, accuracy: float) -> float:
+    def _estimate(self, residuals: _Residuals, occupancy: Floats) -> float:
         """The policy's throughput, which is the mean of the residual over the states it visits.
 
         The residual is known only at the nodes, and only under the bounding distributions. Both
         errors are corrected to second order.
         """
-        chain = self._chain(residuals.below, accuracy)
-        occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
         at_nodes = float((occupancy * residuals.under_the_true_laws()).sum())
         return at_nodes + self._rise_between_nodes(residuals.below, occupancy)
 
@@ -186,6 +198,18 @@ class _Solver:
         entering = zip(residual.lookaheads, self._switching.T @ occupancy, strict=True)
         weights = [each.split_weight(self._value.grid, mass) for each, mass in entering]
         return 2 * float((weights * residual.bulges).sum())
+
+    def _outage(self, occupancy: Floats) -> float:
+        """The optimal policy is dark only for the part of the sleep power that its supply lacks."""
+        dynamics, total = self._value.dynamics, 0.0
+        if dynamics.device and dynamics.device.sleep:
+            entering = zip(self._laws.laws(), self._switching.T @ occupancy, strict=True)
+            for laws, mass in entering:
+                arrivals, chances = laws.arrivals
+                supply = dynamics.supply(*dynamics.recharge(self._value.grid, arrivals[:, None]))
+                lacking = 1 - supply / (dynamics.slots * dynamics.device.sleep)
+                total += float(chances @ np.maximum(lacking, 0) @ mass)
+        return total
 
     def _refine(self, residuals: _Residuals, target: float, done: int) -> bool:
         """Refine the laws and the grid. Returns whether another round can do better."""
@@ -198,8 +222,14 @@ class _Solver:
         )
         allowed = target * (_GRID_SHARE_OF_EXACT_LAWS if laws.exact else _GRID_SHARE)
         bulges = np.maximum(below.bulges, above.bulges).max(axis=0)
-        reach = max(done - _LOCAL_ROUNDS, 0) * _REACH_PER_ROUND
-        self._value = value.on(_refine_grid(value.grid, bulges / allowed, most, reach))
+        if value.dynamics.device and value.dynamics.device.sleep and len(value.grid) < most:
+            grid = _with_corners(
+                _refine_grid(value.grid, bulges / allowed, most, 0), above, allowed
+            )
+        else:
+            reach = max(done - _LOCAL_ROUNDS, 0) * _REACH_PER_ROUND
+            grid = _refine_grid(value.grid, bulges / allowed, most, reach)
+        self._value = value.on(grid)
         level = np.ptp(below.at_nodes) < _ITERATION_SHARE * target
         return changed or len(self._value.grid) != len(value.grid) or not level
 
@@ -226,3 +256,13 @@ def _refine_grid(grid: Floats, excess: Floats, most_nodes: int, reach: float) ->
     if extra.sum() > room:
         extra = np.floor(extra * room / extra.sum())
     return subdivide(grid, extra + 1)
+
+
+def _with_corners(grid: Floats, residual: Residual, allowed: float) -> Floats:
+    """`grid`, with a node where the tangents cross in each cell that bulges too much.
+
+    A sleep power gives h corners, and a corner lies just where they cross.
+    """
+    worst = residual.bulges.argmax(axis=0), np.arange(residual.bulges.shape[1])
+    nodes = np.union1d(grid, residual.peaks[worst][residual.bulges[worst] > allowed])
+    return np.asarray(nodes[np.append(np.diff(nodes) > 1e-9 * nodes[1:], True)])

@@ -65,18 +65,23 @@ class Residual:
         self.at_nodes: Floats = switching @ self.means - value.values
         # In a cell Lh − h is concave, so it lies under the tangents at both ends.
         right, left = (switching @ right)[:, :-1], (switching @ left)[:, 1:]
-        self.bulges = _bulges(value.grid, self.at_nodes, right - value.slopes, left - value.slopes)
-        """How far each cell's ceiling lies above both its ends."""
+        self.bulges, self.peaks = _bulges(
+            value.grid, self.at_nodes, right - value.slopes, left - value.slopes
+        )
+        """How far each cell's ceiling lies above both its ends, and at which charge."""
         self.ceilings = np.maximum(self.at_nodes[:, :-1], self.at_nodes[:, 1:]) + self.bulges
 
 
-def _bulges(grid: Floats, heights: Floats, start_slopes: Floats, end_slopes: Floats) -> Floats:
-    """How far the tangents at a cell's two ends cross above the higher end."""
+def _bulges(
+    grid: Floats, heights: Floats, start_slopes: Floats, end_slopes: Floats
+) -> tuple[Floats, Floats]:
+    """How far the tangents at a cell's two ends cross above the higher end, and where."""
     rise, fall, widths = start_slopes, -end_slopes, np.diff(grid)
     peaked = (rise > 0) & (fall > 0)
     crossing = (np.diff(heights) + fall * widths) / np.where(peaked, rise + fall, 1)
-    above_start = peaked * rise * np.clip(crossing, 0, widths)
-    return np.asarray(np.maximum(above_start - np.maximum(np.diff(heights), 0), 0))
+    crossing = np.clip(crossing, 0, widths)
+    above_start = peaked * rise * crossing
+    return np.maximum(above_start - np.maximum(np.diff(heights), 0), 0), grid[:-1] + crossing
 
 
 def _mean_over_arrivals(
@@ -121,7 +126,7 @@ def table_errors(value: ValueFunction, regime: int, gains: Levels, supplies: Flo
     """How far the tangents rise above the chord in each cell of a table on `supplies`."""
     best, slope, _ = _table(value, regime, gains, supplies)
     chord = np.diff(best) / np.diff(supplies)
-    return _bulges(supplies, np.zeros(len(supplies)), slope[:-1] - chord, slope[1:] - chord)
+    return _bulges(supplies, np.zeros(len(supplies)), slope[:-1] - chord, slope[1:] - chord)[0]
 
 
 def _from_a_table(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:

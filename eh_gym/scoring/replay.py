@@ -1,7 +1,7 @@
 """An agent's throughput on a given sequence of arrivals."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,23 @@ _SHORTEST_STRETCH = 64
 _SEAM = 1e-6  # Of a block's mean harvest: float32 actions keep two runs from meeting exactly.
 
 
-def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None = None) -> float:
+class Replay(float):
+    """A throughput in bits per slot, which is a plain number with one attribute.
+
+    Attributes:
+        outage_share: The share of the time for which the device was dark.
+    """
+
+    outage_share: float
+
+    def __new__(cls, throughput: float, outage_share: float = 0.0) -> Self:
+        """Both arguments are as the class describes them."""
+        made = super().__new__(cls, throughput)
+        made.outage_share = float(outage_share)
+        return made
+
+
+def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None = None) -> Replay:
     """Bits per slot on `energies`, one arrival a block, with the T and B̄ of `problem`.
 
     `offline_optimum` with the same arguments bounds it; Θ̄ and Θ do not. If the problem's arrivals
@@ -24,7 +40,8 @@ def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None =
     Args:
         charge: The charge before the first arrival. The default is full, as in `reset`.
     """
-    return float(replay_blocks(problem, agent, energies, charge).reward.mean())
+    blocks = replay_blocks(problem, agent, energies, charge)
+    return Replay(blocks.reward.mean(), blocks.outage.mean())
 
 
 def replay_blocks(
@@ -55,7 +72,9 @@ def play_in_order(runner: AgentRunner, conditions: Conditions, start: float) -> 
         leftover = starts[unsettled]
         for blocks in firsts[unsettled] + np.arange(length)[:, None]:
             now = Conditions(*(x[blocks] if np.ndim(x) else x for x in padded))
-            played[:, blocks] = block = runner.play(leftover, now)
+            block = runner.play(leftover, now)
+            for row, values in zip(played, block, strict=True):
+                row[blocks] = values
             leftover = block.leftover
         ends[unsettled] = leftover
         unsettled = 1 + np.flatnonzero(abs(ends[:-1] - starts[1:]) > seam)

@@ -28,6 +28,8 @@ class Simulation(Tabular):
     """95% confidence interval."""
     warm_up: int
     """Blocks played by each radio, and discarded, before measuring."""
+    outage_share: float = 0.0
+    """The share of the time for which the device was dark."""
 
 
 def simulate(
@@ -54,14 +56,16 @@ def simulate(
     latest: Conditions | None = None
 
     def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """The last leftovers, and each radio's mean reward and outage."""
         nonlocal latest
-        total = np.zeros(radios)
+        total = np.zeros((2, radios))
         for done in range(0, count, _BLOCKS_PER_DRAW):
             drawn = exogenous.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
             for conditions in drawn:
                 block = runner.play(leftover, conditions)
                 leftover = block.leftover
-                total += block.reward
+                total[0] += block.reward
+                total[1] += block.outage
             latest = drawn[-1]
         return leftover, total / count
 
@@ -83,5 +87,6 @@ def simulate(
             AccuracyWarning,
             stacklevel=2,
         )
-    mean, margin = mean_and_margin(run(leftover, measured_rng, blocks)[1])
-    return Simulation(mean, (mean - margin, mean + margin), warm_up)
+    rewards, outages = run(leftover, measured_rng, blocks)[1]
+    mean, margin = mean_and_margin(rewards)
+    return Simulation(mean, (mean - margin, mean + margin), warm_up, float(outages.mean()))

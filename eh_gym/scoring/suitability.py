@@ -54,7 +54,7 @@ def check_agent(problem: Problem, agent: Any) -> None:
 
 
 def _check_observation(own: Problem, problem: Problem) -> None:
-    if own.is_block_iid != problem.is_block_iid:
+    if own.has_regimes_or_fading != problem.has_regimes_or_fading:
         raise InputError(
             f"This agent was made for the observations of {View(own).env_id}, and this problem "
             f"gives those of {View(problem).env_id}; make or train one for this problem."
@@ -121,7 +121,7 @@ def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
             "This agent acts in the paper's units, and the env in others; "
             f"pass a bare {View(problem).env_id}."
         )
-    if getattr(model, "needs_its_regimes", False) and not model.problem.is_block_iid:
+    if getattr(model, "needs_its_regimes", False) and model.problem.has_regimes_or_fading:
         _check_observation(model.problem, problem)
     warn_of_another_problem(problem, model, spaces)
 
@@ -137,6 +137,11 @@ def _same_kind(own: Any, given: Any) -> bool:
 
 def warn_of_another_problem(problem: Problem, model: Any, spaces: tuple[Any, Any]) -> None:
     own = getattr(model, "problem", None) or _trained_on(model)
+    if isinstance(own, Problem) and own.device and own.device != problem.device:
+        raise InputError(
+            f"This agent was made for another device ({own.device}) than the problem has "
+            f"({problem.device or 'none'}); make or train one for this problem."
+        )
     if isinstance(own, Problem) and own is not problem and not same_task(own, problem):
         evidence = str(own)
     elif _spaces(model) and not all(map(_same_space, _spaces(model), spaces)):

@@ -3,7 +3,6 @@
 import argparse
 import ast
 import warnings
-from dataclasses import fields
 from typing import Any
 
 from eh_gym.experiments.running.cases import (
@@ -17,8 +16,7 @@ from eh_gym.experiments.running.cases import (
     model_case,
     read_blocks,
 )
-from eh_gym.model.problem import Problem
-from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.scenarios import ALL_SCENARIOS, PROBLEM_FIELDS
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
@@ -52,6 +50,13 @@ def add_problem_options(
     )
     problem.add_argument(
         "--fading", metavar="LAW", help="rayleigh, none, or any law or chain of the gain"
+    )
+
+    problem.add_argument(
+        "--device",
+        metavar="FIELDS",
+        help="none, or any of "
+        "sleep_power=0.4,outage_cost=5,circuit_power=2,peak_power=8,leakage=0.001",
     )
 
     trace = parser.add_argument_group("a measured trace, in place of a scenario and a law")
@@ -229,12 +234,12 @@ def chosen_case(args: argparse.Namespace, blocks: Blocks | None, holdout: float 
     link = chosen_link(vars(args))
     if blocks is not None:
         fitted = FittedTrace(blocks, holdout, args.model or "iid", link)
-        return fitted.case(args.block_length, args.battery_capacity)
+        return fitted.case(args.block_length, args.battery_capacity, args.device)
     return model_case(args.scenario, link, **problem_options(args))
 
 
 def problem_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {field.name: getattr(args, field.name) for field in fields(Problem)}
+    return {name: getattr(args, name) for name in PROBLEM_FIELDS}
 
 
 def print_trace(blocks: Blocks | None, model: str | None) -> None:

@@ -42,15 +42,23 @@ def bounds(args: Namespace) -> None:
     rows = {"problem": str(problem)}
     if Regimes.of(problem.arrivals).rule:
         rows["fitted model"] = describe_model(problem.arrivals)
+    policy1 = measure(problem, agents.Policy1(problem), 0)
+    limit = "with a boundless battery" + " and no leakage" * bool(problem.device)
     print_rows(
         rows
         | {
-            "bounds (Theorem 2)": "do not hold: they need block i.i.d. arrivals and no fading",
-            "optimum": f"{proven} bits per slot",
-            "with a boundless battery": f"{large_battery_limit(problem):.{digits}f}",
-            "Policy 1": f"{_policy1(problem):.{digits - 1}f}, with no guarantee",
+            "bounds (Theorem 2)": "do not hold: they need block i.i.d. arrivals, no fading and no "
+            "device",
+            "optimum": f"{proven} bits per slot{_outage(problem, optimum.outage_share)}",
+            limit: f"{large_battery_limit(problem):.{digits}f}",
+            "Policy 1": f"{policy1['throughput']:.{digits - 1}f}, with no guarantee"
+            + _outage(problem, policy1.get("outage_share", 0)),
         }
     )
+
+
+def _outage(problem: Problem, share: float) -> str:
+    return f"; outage {share:.3%}" if problem.device else ""
 
 
 def _policy1(problem: Problem) -> float:
@@ -132,10 +140,13 @@ def _print_score(
         "problem": str(problem),
         "throughput": f"{throughput:.{digits}f} bits per slot ({accuracy} {scored['error']:.1e})",
     }
+    if problem.device:
+        rows["outage"] = f"{scored['outage_share']:.3%} of the time"
     for name, (label, yardstick) in yardsticks.items():
         lost = yardstick - throughput
         rows[name] = (
-            f"{lost:z.{digits}f} ({lost / yardstick:z.2%} of the {label} {yardstick:.{digits}f})"
+            f"{lost:z.{digits}f} ({tables.share_of(lost, yardstick)} of the {label} "
+            f"{yardstick:.{digits}f})"
         )
     if "idle_share" in scored:
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
@@ -145,6 +156,7 @@ def _print_score(
         offline = eh_gym.offline_optimum(problem, blocks.energies, 0).throughput
         rows["whole trace, replayed"] = (
             f"{replayed:.{digits}f} "
-            f"({replayed / offline:.2%} of its offline optimum {offline:.{digits}f})"
+            f"({tables.share_of(replayed, offline)} of its offline optimum {offline:.{digits}f})"
+            + _outage(problem, replayed.outage_share)
         )
     print_rows(rows)

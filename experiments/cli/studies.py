@@ -15,9 +15,14 @@ from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
+from eh_gym.scenarios import ALL_SCENARIOS
 
-_MOST_CASES_PRINTED = 17
-_SUITES = {"all": eh_gym.SCENARIOS, "all-markov": eh_gym.MARKOV_SCENARIOS}
+_MOST_CASES_PRINTED = len(ALL_SCENARIOS)
+_SUITES = {
+    "all": eh_gym.SCENARIOS,
+    "all-markov": eh_gym.MARKOV_SCENARIOS,
+    "all-device": eh_gym.DEVICE_SCENARIOS,
+}
 
 
 def compare(args: Namespace) -> int:
@@ -88,9 +93,11 @@ def _show(results: Results) -> None:
             digits = tables.decimals_for(np.fmax(upper, optimum))
             replayed, case = tables.replay_table(rows), results._case(str(name))
             bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
+            outage = rows.optimum_outage_share.iloc[0]
+            dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
             print(
                 f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}optimum "
-                f"{optimum:.{digits}f} bits per slot"
+                f"{optimum:.{digits}f} bits per slot{dark}"
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")
@@ -112,7 +119,7 @@ def _show(results: Results) -> None:
             + "regret = optimum - throughput; ± is 95% over seeds."
         )
         if summary.upper_bound.isna().any():
-            print("The upper bound does not hold with regimes or fading, so those have no gap.")
+            print("The upper bound does not hold with regimes, fading or a device: no gap there.")
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)
     print(f"Wrote {results.folder / 'report.html'} and results.csv ({len(results.frame)} rows).")

@@ -42,7 +42,7 @@ class Quantised(NamedTuple):
         supply, leftover = supplies[states], grid[actions]
         even = np.maximum(supply - leftover, 0) / dynamics.slots
         first = np.maximum(even, dynamics.first_without_overflow(supply))
-        rewards = dynamics.reward(first, np.minimum(even, dynamics.capacity - leftover))
+        rewards = dynamics.bits(first, np.minimum(even, dynamics.capacity - leftover))
         return cls(states, actions, rewards, chain.transitions[np.ix_(regimes, regimes)] * within)
 
     def moves(self) -> Any:

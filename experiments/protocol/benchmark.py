@@ -125,7 +125,7 @@ def run_benchmark(
         The other arguments are those of `compare`.
     """
     reject_unknown("suite", [suite], [*SUITES, "all"])
-    names, listed = SUITES.get(suite, ALL_SCENARIOS), seed_list(seeds)
+    names, listed = SUITES.get(suite, (*SCENARIOS, *MARKOV_SCENARIOS)), seed_list(seeds)
     if listed != list(range(SEEDS)):
         warnings.warn(
             f"The protocol asks for the seeds 0 to {SEEDS - 1}.", DataWarning, stacklevel=2

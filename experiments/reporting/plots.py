@@ -47,7 +47,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
         places, ends + rows.margin.fillna(0), rows.regret_percent, strict=True
     ):
         ax.annotate(
-            f"{percent:z.2f}% regret",
+            "" if np.isnan(percent) else f"{percent:z.2f}% regret",
             (end, place),
             (5, 0),
             textcoords="offset points",
@@ -94,7 +94,7 @@ def plot_learning_curves(
     ax.yaxis.set_major_formatter("{x:g}%")
     ax.yaxis.set_minor_formatter(NullFormatter())
     low, high = np.log10(ax.get_ylim())
-    ax.set_ylim(10 ** np.floor(low), min(10 ** np.ceil(high), 110))
+    ax.set_ylim(10 ** np.floor(low), max(min(10 ** np.ceil(high), 110), 10**high))
     style.legend_beside(ax)
     return ax
 
@@ -183,7 +183,11 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.set_xlabel("problem, in the table's order")
     ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
     ax.yaxis.set_major_formatter("{x:g}%")
-    ax.set(ylabel=style.REGRET, ylim=(0, 100), xlim=(-0.5, len(scenarios) - 0.5))
+    ax.set(
+        ylabel=style.REGRET,
+        ylim=(0, max(100, 1.2 * frame.regret_percent.max())),
+        xlim=(-0.5, len(scenarios) - 0.5),
+    )
     ax.grid(False, axis="x")
     style.legend_beside(ax)
     return ax

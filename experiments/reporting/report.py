@@ -90,7 +90,7 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     name, runs = case["name"], case["runs"]
     figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
     plots.plot_gaps(results, name, figures["gaps"].subplots())
-    if any("curve" in run for run in runs):
+    if any("curve" in run for run in runs) and case["yardsticks"]["optimum"] > 0:
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
     if "fit" in case["trace"]:

@@ -19,12 +19,13 @@ COLUMNS = [
     *("overflow_share", "idle_share", "steps", "seconds", "replay_throughput", "replay_optimum"),
     *("optimum_lower", "optimum_upper", "policy1", "awgn_capacity"),
     *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
-    "fading",
+    *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
 ]
 _UNFINISHED = {"failure": "Not finished; the same command continues it."}
 _AVERAGED = [
     *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
     *("versus_policy1", "overflow_share", "idle_share", "replay_optimum"),
+    *("outage_share", "optimum_outage_share", "replay_outage_share"),
 ]
 
 
@@ -54,14 +55,15 @@ class Results:
             | case["yardsticks"]
             | run
             | {"scenario": name, "arrivals": case["arrivals"], "fading": case.get("fading")}
+            | {"device": case.get("device")}
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
-        frame = pd.DataFrame(rows, columns=COLUMNS).fillna({"fading": np.nan})
+        frame = pd.DataFrame(rows, columns=COLUMNS).fillna({"fading": np.nan, "device": np.nan})
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
-        frame["regret_percent"] = 100 * frame.regret / frame.optimum
+        frame["regret_percent"] = 100 * frame.regret / frame.optimum.where(frame.optimum > 0)
         frame["versus_policy1"] = frame.throughput - frame.policy1
         return frame.astype({"steps": "Int64"})
 

@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import remove_partial_files, write_atomically
 
-_FORMAT, _VERSION = "eh-gym results", 2
-_READABLE = (1, 2)  # Version 2 only adds fields, and makes some optional.
+_FORMAT, _VERSION = "eh-gym results", 3
+_READABLE = (1, 2, 3)  # Later versions only add fields, and make some optional.
 _MANIFEST, _LOCK, _UNFINISHED = "study.json", ".lock", ".unfinished"
 
 

@@ -28,6 +28,11 @@ def decimals_for(bound: float) -> int:
     return 5 + max(0, -math.floor(math.log10(bound)) - 1) if bound > 0 else 5
 
 
+def share_of(part: float, whole: float) -> str:
+    """A share of a throughput, which outages can make zero or negative."""
+    return f"{part / whole:z.2%}" if whole > 0 else "no share"
+
+
 def rounded_up(size: float) -> str:
     """Four digits, and never less than `size`: a battery that is printed must be enough."""
     unit = 10.0 ** (math.floor(math.log10(size)) - 3)
@@ -60,12 +65,14 @@ def _decimals(row: Any) -> int:
 
 def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFrame:
     named = ["scenario"] * name_scenarios + ["agent", "seeds"]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [
             {name: str(getattr(row, name)) for name in named} | cells(row, _decimals(row))
             for row in summary.itertuples()
         ]
     )
+    # Such as the gap where Θ̄ is no bound, or the outage without a device.
+    return table.drop(columns=[name for name in table if (table[name] == "n/a").all()])
 
 
 def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:
@@ -74,30 +81,26 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
     def cells(row: Any, decimals: int) -> dict[str, str]:
         return {
             "throughput": _with_margin(row.throughput, row.margin, decimals),
+            "outage %": _with_margin(100 * row.outage_share, math.nan, 3),
             "gap": _with_margin(row.gap, row.margin, decimals),
             "gap %": _with_margin(row.gap_percent, 100 * row.margin / row.upper_bound, 2),
             "regret": _with_margin(row.regret, math.nan, decimals),
-            "regret %": _with_margin(row.regret_percent, 100 * row.margin / row.optimum, 2),
+            "regret %": _with_margin(row.regret_percent, 100 * row.margin / (row.optimum or 1), 2),
             "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),
         }
 
-    table = _table(summary, cells, name_scenarios)
-    # The upper bound holds for the paper's problem alone.
-    return (
-        table
-        if summary.upper_bound.notna().any()
-        else table.drop(columns=["gap", "gap %"], errors="ignore")
-    )
+    return _table(summary, cells, name_scenarios)
 
 
 def replay_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:
     """Held-out figures beside the model's. Their only yardstick is the offline optimum."""
 
     def cells(row: Any, decimals: int) -> dict[str, str]:
-        share = 100 / row.replay_optimum if row.replay_optimum else math.nan
+        share = 100 / row.replay_optimum if row.replay_optimum > 0 else math.nan
         return {
             "model": _with_margin(row.throughput, row.margin, decimals),
             "held out": _with_margin(row.replay_throughput, row.replay_margin, decimals),
+            "outage %": _with_margin(100 * row.replay_outage_share, math.nan, 3),
             "offline optimum": _with_margin(row.replay_optimum, math.nan, decimals),
             "% of offline": _with_margin(
                 share * row.replay_throughput, share * row.replay_margin, 2

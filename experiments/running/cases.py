@@ -29,7 +29,13 @@ READING_OPTIONS = (
 BLOCK_OPTIONS = ("samples_per_block", "scale", "mean")
 LINK_OPTIONS = ("path_loss_db", "noise_dbm", "watts_per_reading", "slot_seconds")
 _NOTABLE_SHIFT = 0.2
-_SYMBOLS = {"block_length": "T=", "battery_capacity": "B=", "arrivals": "", "fading": "fading "}
+_SYMBOLS = {
+    "block_length": "T=",
+    "battery_capacity": "B=",
+    "arrivals": "",
+    "fading": "fading ",
+    "device": "",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +70,9 @@ def model_case(scenario: str | None = None, link: Link | None = None, **override
     shown = {name: str(getattr(problem, name)) for name in _SYMBOLS}
     shown["battery_capacity"] = f"{problem.battery_capacity:.10g}"
     shown |= {name: value for name, value in given.items() if isinstance(value, str)}
-    whole = set(given) >= set(_SYMBOLS) - {"fading"} and (
-        problem.fading is None or "fading" in given
-    )
+    if problem.device is None:
+        shown["device"] = "no device"
+    whole = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
     parts = [] if whole else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
     return Case(" ".join(parts), problem, link=link)
@@ -135,7 +141,9 @@ class FittedTrace:
         if self._markov and self._held_out is not None:
             self._facts |= fit_facts(self._law, fitted, self._held_out)
 
-    def case(self, block_length: int | None, battery: float | str | None) -> Case:
+    def case(
+        self, block_length: int | None, battery: float | str | None, device: Any = None
+    ) -> Case:
         if battery is None:
             raise InputError(
                 "A trace needs a battery capacity (--battery-capacity), in the units of its scaled "
@@ -146,9 +154,10 @@ class FittedTrace:
         )
         problem = Problem(slots, 1, self._law)
         link = self._link and self._link.timed_by(self._blocks, problem.block_length)
-        problem = problem.replace(battery_capacity=battery_capacity(battery, link))
+        problem = problem.replace(battery_capacity=battery_capacity(battery, link), device=device)
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
         name = f"{self._blocks.name} T={slots} B={size}{' markov' * self._markov}"
+        name += f" {problem.device}" if device and problem.device else ""
         return Case(name, problem, self._held_out, self._facts, link)
 
 

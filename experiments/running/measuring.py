@@ -14,17 +14,27 @@ from eh_gym.support.errors import InputError, TooLargeError
 
 
 def measure(problem: Problem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
-    """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that."""
+    """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that.
+
+    With a device, the `outage_share` too.
+    """
+    found = _by_the_best_method(problem, agent, seed, sampled)
+    return {name: found[name] for name in found if problem.device or name != "outage_share"}
+
+
+def _by_the_best_method(problem: Problem, agent: Any, seed: int, sampled: bool) -> dict[str, Any]:
+    found: eh_gym.Score | eh_gym.Simulation
     if is_pair(agent):
         _check_env(problem, agent[1])
-        scored = eh_gym.score(agent[0], agent[1], seed % 2**31)
-        return {"throughput": scored.throughput, "error": scored.error, "method": "score"}
-    if not sampled and is_stationary(AgentRunner(problem, agent)):
-        with suppress(TooLargeError):
-            return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
-    simulated = eh_gym.simulate(problem, agent, seed)
-    margin = simulated.interval[1] - simulated.throughput
-    return {"throughput": simulated.throughput, "error": margin, "method": "simulate"}
+        found = eh_gym.score(agent[0], agent[1], seed % 2**31)
+        how = {"error": found.error, "method": "score"}
+    else:
+        if not sampled and is_stationary(AgentRunner(problem, agent)):
+            with suppress(TooLargeError):
+                return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
+        found = eh_gym.simulate(problem, agent, seed)
+        how = {"error": found.interval[1] - found.throughput, "method": "simulate"}
+    return {"throughput": found.throughput, "outage_share": found.outage_share, **how}
 
 
 def _check_env(problem: Problem, env: Any) -> None:

@@ -98,6 +98,7 @@ class Study:
                     "name": case.name,
                     "arrivals": str(case.problem.arrivals),
                     "fading": case.problem.fading and str(case.problem.fading),
+                    "device": case.problem.device and str(case.problem.device),
                     "link": case.link and vars(case.link),
                     "trace": case.trace,
                 }

@@ -21,11 +21,13 @@ from eh_gym.experiments.running.cases import (
     read_blocks,
 )
 from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
+from eh_gym.model.device import as_device
+from eh_gym.scenarios import PROBLEM_FIELDS
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.traces.files.text import find_encoding
 
 _KEYS = ("name", "agents", "seeds", "grid", "settings")
-_AXES = ("scenario", "block_length", "battery_capacity", "arrivals", "fading")
+_AXES = ("scenario", *PROBLEM_FIELDS)
 _MOST_BYTES = 10**7
 
 
@@ -124,8 +126,12 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
                     raise InputError(f"A scenario is a name in quotes, not {value!r}.")
                 if name in ("arrivals", "fading") and isinstance(value, int | float):
                     raise InputError(f"Write each law as text, such as 'constant:{value}'.")
-                # A battery in J or Wh is checked with its trace's link.
-                if not (name == "battery_capacity" and "trace" in grid and isinstance(value, str)):
+                # A battery in J or Wh needs its trace's link, and an outage's cost its problem.
+                if name == "device":
+                    as_device(value)
+                elif not (
+                    name == "battery_capacity" and "trace" in grid and isinstance(value, str)
+                ):
                     model_case(**{name: value})
     if "trace" not in grid:
         for point in product(*axes.values()):
@@ -144,5 +150,5 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
         blocks = read_blocks(folder / str(trace["path"]), trace)
         holdout, model = trace.get("holdout", DEFAULT_HOLDOUT), trace.get("model", "iid")
         fitted = FittedTrace(blocks, holdout, model, chosen_link(trace))
-        for slots, capacity in product(axes["block_length"], axes["battery_capacity"]):
-            yield fitted.case(slots, capacity)
+        for point in product(axes["block_length"], axes["battery_capacity"], axes["device"]):
+            yield fitted.case(*point)

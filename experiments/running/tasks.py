@@ -102,10 +102,13 @@ def _yardsticks(case: Case) -> Outcome:
     }
     if problem.is_block_iid:
         record["upper_bound"] = eh_gym.bounds(problem).upper
-    if problem.fading is None:
+    if problem.device:
+        record["optimum_outage_share"] = optimal.solution.outage_share
+    elif problem.fading is None:
         record["awgn_capacity"] = large_battery_limit(problem)
     if case.held_out is not None:
-        record["replay_optimum"] = eh_gym.offline_optimum(problem, case.held_out, 0).throughput
+        hindsight = eh_gym.offline_optimum(problem, case.held_out, 0)
+        record["replay_optimum"] = hindsight.throughput
     return Outcome(record)
 
 
@@ -134,6 +137,8 @@ def _replayed(case: Case, agent: Any) -> dict[str, Any]:
         return {}
     played = replay_blocks(case.problem, agent, case.held_out, 0)
     record: dict[str, Any] = {"replay_throughput": float(played.reward.mean())}
+    if case.problem.device:
+        record["replay_outage_share"] = float(played.outage.mean())
     if "excerpt" in case.trace:
         shown = slice(*case.trace["excerpt"]["blocks"])
         power = Dynamics(case.problem, ARRAYS).slot_mean(played.first[shown], played.last[shown])

@@ -28,9 +28,8 @@ class GainScale:
             self.cap, self.excess = self.law.maximum, 0.0
             return
         self.law = _Scaled(gains, capacity)
-        caps = np.minimum(
-            math.log1p(gains.ceiling * capacity) * np.geomspace(0.25, 64, 97), self.law.maximum
-        )
+        # No cell lies above the ceiling, which is the strongest gain that the solver plans for.
+        caps = math.log1p(gains.ceiling * capacity) * np.geomspace(0.25, 1, 25)
         excess = np.maximum(self.law.mean - self.law.limited_mean(caps), 0)
         first = min(int((excess > _NEGLIGIBLE_TAIL * self.law.mean).sum()), len(caps) - 1)
         self.cap, self.excess = float(caps[first]), float(excess[first])

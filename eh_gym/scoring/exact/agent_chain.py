@@ -32,6 +32,7 @@ _FEWEST_NODES = 320  # With the most outcomes, so many keep memory under 2 GB.
 _PAIRS_AT_ONCE = 2**14
 _MOST_PAIRS_EXPLORED = 30_000
 _MOST_ROUNDS = 60
+_OUTAGE = 3  # Its place among the scores, which have it only if the device sleeps.
 _SILENCE = 1e-6  # Of the mean arrival: float32 actions leave crumbs that are no transmission.
 _SHARE_TOLERANCE = 100  # How much looser than the throughput the two shares may be.
 _SOLVER_ERROR = 1e-8  # Of the throughput's scale: what the linear solves leave.
@@ -47,7 +48,7 @@ class _Rows(NamedTuple):
 
     charges: Floats
     scores: Floats
-    """Mean reward, mean power as a share of the usable harvest, and idle share; by state."""
+    """By state: the mean reward, and the shares of energy used, idle slots and any outage."""
     leftovers: Floats
     """By outcome and charge."""
 
@@ -136,7 +137,7 @@ class AgentChain:
         accepted only if that too leaves it in place.
         """
         weights = np.full(len(self.averages), scale / _SHARE_TOLERANCE)
-        weights[0] = 1
+        weights[0] = weights[_OUTAGE:] = 1
         previous, checked = np.inf, False
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             solved = [self.long_run.values(score) for score in self.nodes.scores]
@@ -175,17 +176,21 @@ class AgentChain:
 
     def _rows(self, charges: Floats) -> _Rows:
         dynamics, silence = self._runner.dynamics, _SILENCE * self._usable_mean
-        scores = np.empty((3, len(self._parts), len(charges)))
+        sleep = dynamics.device.sleep if dynamics.device else 0.0
+        scores = np.empty((_OUTAGE + bool(sleep), len(self._parts), len(charges)))
         leftovers = np.empty((len(self._chances), len(charges)))
         batch = max(_PAIRS_AT_ONCE // len(self._chances), 1)
         for start in range(0, len(charges), batch):
             part = slice(start, start + batch)
             block = self._runner.play(charges[part], self._conditions)
-            power = dynamics.slot_mean(block.first, block.last) / self._usable_mean
+            power = dynamics.slot_mean(block.first, block.last)
+            if dynamics.device:
+                power += sleep * (1 - block.outage) + block.leaked / dynamics.slots
             idle = dynamics.slot_mean(
                 *np.less_equal([block.first, block.last], silence).astype(float)
             )
-            scores[..., part] = [self._mean(score) for score in (block.reward, power, idle)]
+            each = block.reward, power / self._usable_mean, idle, block.outage
+            scores[..., part] = [self._mean(score) for score in each[: len(scores)]]
             leftovers[:, part] = block.leftover
         return _Rows(charges, scores, leftovers)
 
@@ -244,7 +249,7 @@ class AgentChain:
         grid = self.nodes.charges
         cells, charges, position = self._busiest_landings()
         if not cells.size:
-            return _CellErrors(np.zeros(0), np.zeros((3, 0)), 0.0)
+            return _CellErrors(np.zeros(0), np.zeros((len(relative), 0)), 0.0)
         probes = self._rows(charges)
         onward = Moves(grid, probes.leftovers, self._chances)
 
@@ -256,7 +261,7 @@ class AgentChain:
             return self._mean(onward.read(known, self._regimes[:, None])) - at_probes(known)
 
         weighted, recurring = self._traffic(self.long_run.occupancy, cells, position)
-        probed, bent = np.empty((2, 3, len(cells)))
+        probed, bent = np.empty((2, len(relative), len(cells)))
         for score, (averages, values) in enumerate(relative):
             misfit = probes.scores[score] + drift(values) - at_probes(averages)
             probed[score] = (recurring * abs(misfit)).sum(axis=0)

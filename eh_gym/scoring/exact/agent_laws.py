@@ -28,7 +28,7 @@ def fitted_laws(
     Small laws stay as they are, and so do middling ones unless a `rough` score will do.
     """
     problem = runner.problem
-    exogenous, lone = ExogenousProcess(problem), problem.is_block_iid
+    exogenous, lone = ExogenousProcess(problem), not problem.has_regimes_or_fading
     chains, caps = (
         (exogenous.arrivals, exogenous.gains),
         (problem.battery_capacity, exogenous.gains.ceiling),

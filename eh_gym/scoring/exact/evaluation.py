@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 from eh_gym.model.problem import Problem
-from eh_gym.model.theory import checked_tolerance, throughput_scale
+from eh_gym.model.theory import checked_tolerance, throughput_scale, warn_if_unsustainable
 from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.scoring.exact.agent_chain import AgentChain
 from eh_gym.scoring.exact.agent_laws import fitted_laws
@@ -29,6 +29,8 @@ class Evaluation(Tabular):
     """The share of the harvest that is lost to a full battery."""
     idle_share: float
     """The share of slots with no transmission."""
+    outage_share: float = 0.0
+    """The share of the time for which the device is dark."""
 
 
 def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> Evaluation:
@@ -44,6 +46,7 @@ def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> 
             "This agent has memory or randomness, so evaluate cannot score it; "
             "use simulate, or eh_gym.score(policy, env)."
         )
+    warn_if_unsustainable(problem)
     scale, tolerance = throughput_scale(problem), checked_tolerance(problem, tolerance)
     arrivals, gains, law_error = fitted_laws(
         runner, tolerance / 2, rough=tolerance >= _ROUGH * scale
@@ -51,7 +54,7 @@ def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> 
     # A rough score, such as a point on a learning curve, is not worth a long exploration.
     explored = int(_EXPLORED_CHARGES * min(_FULLY_EXPLORED_AT * scale / tolerance, 1))
     chain = AgentChain(runner, arrivals, gains, explored)
-    error = law_error + chain.refine(max(tolerance - law_error, tolerance / 2), scale)
+    error = float(law_error) + chain.refine(max(tolerance - law_error, tolerance / 2), scale)
     if error > tolerance:
         warnings.warn(
             f"This throughput is good to about {error:.2g}, not {tolerance:.2g}: "
@@ -59,6 +62,6 @@ def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> 
             AccuracyWarning,
             stacklevel=2,
         )
-    throughput, used, idle = chain.averages.tolist()
+    throughput, used, idle, outage = [*chain.averages.tolist(), 0.0][:4]
     overflow = 1 - used * problem.usable_mean / problem.arrivals.mean
-    return Evaluation(throughput, error, min(max(overflow, 0.0), 1.0), min(idle, 1.0))
+    return Evaluation(throughput, error, min(max(overflow, 0.0), 1.0), min(idle, 1.0), outage)

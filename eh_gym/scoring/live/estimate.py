@@ -40,6 +40,7 @@ class Estimate(NamedTuple):
     """If the rewards had to be used in place of the losses, the likely cause."""
     undecided: bool
     """Whether a longer run is needed to tell if the losses and the rewards agree."""
+    outage_share: float
 
 
 class Stretches(NamedTuple):
@@ -104,7 +105,8 @@ def estimate(problem: Problem, played: Played, stretches: Stretches) -> Estimate
     regret, margin = _regressed(stretches.means(samples), controls, stretches.kinds)
     settled = _is_settled(played.leftover / problem.battery_capacity, of_regimes, stretches)
     undecided = not mismatch and min(p_conditions, p_policy) < _SUSPICIOUS
-    return Estimate(regret, margin + unseen, settled, mismatch, undecided)
+    outage = float(stretches.means(played.outage).mean())
+    return Estimate(regret, margin + unseen, settled, mismatch, undecided, outage)
 
 
 def _regime_variates(process: ExogenousProcess, conditions: Conditions) -> list[Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
-from eh_gym.model.theory import bounds
+from eh_gym.model.theory import bounds, warn_if_unsustainable
 from eh_gym.optimum.losses import losses_for
 from eh_gym.optimum.offline import offline_optimum
 from eh_gym.scoring.live.estimate import Estimate, estimate
@@ -56,17 +56,20 @@ class Score(Tabular):
     """Θ, or a trace's offline optimum."""
     blocks: int
     """How many were played."""
+    outage_share: float | None = None
+    """The share of the run's time for which the device was dark; None without a device."""
 
     def __str__(self) -> str:
-        digits = max(4, 3 - math.floor(math.log10(self.optimum or 1)))
-        share = 1 / self.optimum if self.optimum else math.nan
-        gap = "" if math.isnan(self.gap) else f", gap {self.gap:.{digits}f}"
-        return (
-            f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} "
-            f"bits per slot{gap}, "
-            f"regret {self.regret:z.{digits}f} "
-            f"({self.regret * share:z.2%} ± {self.error * share:.2%})"
-        )
+        digits = max(4, 3 - math.floor(math.log10(abs(self.optimum) or 1)))
+        text = f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} bits per slot"
+        if self.outage_share is not None:
+            text += f", outage {self.outage_share:.3%}"
+        if not math.isnan(self.gap):
+            text += f", gap {self.gap:.{digits}f}"
+        text += f", regret {self.regret:z.{digits}f}"
+        if self.optimum > 0:
+            text += f" ({self.regret / self.optimum:z.2%} ± {self.error / self.optimum:.2%})"
+        return text
 
 
 def score(
@@ -95,6 +98,7 @@ def score(
         whole_number("max_steps", max_steps),
     )
     check_model_for_env(policy, inner)
+    warn_if_unsustainable(inner.problem)
     rollout = Rollout(policy, inner, deterministic)
     with (
         global_generators(seed),
@@ -130,7 +134,9 @@ class _LongRun:
         solution = losses_for(self._problem).solution
         self._optimum = optimum = solution.throughput
         # Actions are float32, so no regret is known better than that either.
-        self._bracket = max(solution.upper - optimum, optimum - solution.lower, ROUNDING * optimum)
+        self._bracket = max(
+            solution.upper - optimum, optimum - solution.lower, ROUNDING * abs(optimum)
+        )
         rollout.reset(seed)
         check_independent_seeds(inner)
         self._trajectory = Trajectory(inner, rollout)
@@ -152,7 +158,7 @@ class _LongRun:
             stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
             found = estimate(self._problem, run.played, stretches)
             # The optimum is known no better than its bracket, so a tiny regret need not be either.
-            scale = max(abs(found.regret), self._optimum * precision * bool(found.mismatch))
+            scale = max(abs(found.regret), abs(self._optimum) * precision * bool(found.mismatch))
             allowed = max(precision * scale - self._bracket, self._bracket)
             sound = found.settled and not found.undecided
             long_enough = run.blocks >= max(self._needs(budget).values())
@@ -205,11 +211,14 @@ class _LongRun:
 
     def _result(self, found: Estimate) -> Score:
         problem, optimum, run = self._problem, self._optimum, self._trajectory
-        regret = min(found.regret if found.mismatch else max(found.regret, 0.0), optimum)
+        regret = found.regret if found.mismatch else max(found.regret, 0.0)
+        if problem.device is None:  # Only an outage makes a reward negative.
+            regret = min(regret, optimum)
         throughput = optimum - regret
         gap = bounds(problem).upper - throughput if problem.is_block_iid else math.nan
         error = found.margin + self._bracket
-        return Score(throughput, error, gap, regret, optimum, run.blocks * run.radios)
+        outage = found.outage_share if problem.device else None
+        return Score(throughput, error, gap, regret, optimum, run.blocks * run.radios, outage)
 
 
 def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
@@ -221,9 +230,11 @@ def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
     charge = inner.call(_first_charge)[0]
     trajectory = Trajectory(inner, rollout)
     trajectory.extend(len(energies), max_steps=4 * len(energies))
-    throughput = float(trajectory.played.reward[:, : len(energies)].mean())
+    played = trajectory.played
+    throughput, dark = (float(x[:, : len(energies)].mean()) for x in (played.reward, played.outage))
+    outage = dark if inner.problem.device else None
     optimum = offline_optimum(inner.problem, energies, charge).throughput
-    return Score(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies))
+    return Score(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies), outage)
 
 
 # These run on each innermost env, perhaps in another process.

@@ -22,6 +22,7 @@ class Played(NamedTuple):
     supply: Floats
     reward: Floats
     leftover: Floats
+    outage: Floats
     harvest: Floats
     gain: Floats
     arrival_regime: Floats
@@ -75,7 +76,8 @@ class _Recorder(Observer):
     def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
         self._since_reset += 1
         harvest, *others = conditions
-        self.rows.append((block.supply, copy(block.reward), block.leftover, copy(harvest), *others))
+        earned = copy(block.reward), block.leftover, copy(block.outage), copy(harvest)
+        self.rows.append((block.supply, *earned, *others))
 
     def __deepcopy__(self, memo: object) -> Observer:
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
