@@ -13,6 +13,8 @@ import numpy as np
 from eh_gym.agents.adapter import FromNormalized
 from eh_gym.agents.network import Network
 from eh_gym.envs.scaling import Scaling
+from eh_gym.model.link import Link
+from eh_gym.model.node import Node, as_hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import from_record, to_record
 from eh_gym.scenarios import ALL_SCENARIOS
@@ -41,6 +43,7 @@ class TrainedAgent(FromNormalized):
     ) -> None:
         super().__init__(policy, problem)
         self.settings, self.model = settings, model
+        self.link: Link | Node | None = None
 
     def predict(
         self,
@@ -75,6 +78,7 @@ def to_bytes(agent: TrainedAgent) -> bytes:
         "scaling": vars(agent._view.scaling),
         "layers": network.layers,
         "settings": agent.settings,
+        "link": agent.link and vars(agent.link),
     }
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -129,6 +133,7 @@ def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
     ]
     network = Network(header["layers"], weights)
     agent = TrainedAgent(network, from_record(header["problem"]), header["settings"])
+    agent.link = as_hardware(header.get("link") or {})
     finite = all(np.isfinite(matrix).all() for matrix in weights)
     if not finite or network.predict(np.zeros((1, agent._view.width)))[0].shape != (1, 2):
         raise ValueError("its weights are no policy")

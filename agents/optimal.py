@@ -1,26 +1,37 @@
 """The policy that attains the online optimum."""
 
+from typing import TYPE_CHECKING
+
 import eh_gym
 from eh_gym.agents.base import MarkovAgent
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats, Value
 
+if TYPE_CHECKING:
+    from eh_gym.optimum.bellman import ValueFunction
 
-class Optimal(MarkovAgent):
+
+class OneStepLookahead(MarkovAgent):
+    """Takes the action with the highest reward plus `value` of its leftover."""
+
+    stationary = True
+
+    def __init__(self, value: "ValueFunction") -> None:
+        super().__init__(value.problem)
+        self._value, self._exogenous = value, ExogenousProcess(value.problem)
+
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        supply = self._dynamics.supply(charge, conditions.harvest)
+        return self._value.best_action(self._exogenous.joint(conditions), supply, conditions.gain)
+
+
+class Optimal(OneStepLookahead):
     """Plays the policy of `solve(problem, tolerance)`, whose result it keeps as `solution`.
 
     Up to the rounding of float32 observations and actions, it earns at least `solution.lower`.
     """
 
-    stationary = True
-
     def __init__(self, problem: Problem, tolerance: float | None = None) -> None:
-        super().__init__(problem)
         self.solution = eh_gym.solve(problem, tolerance)
-        self._exogenous = ExogenousProcess(problem)
-
-    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
-        supply = self._dynamics.supply(charge, conditions.harvest)
-        regime = self._exogenous.joint(conditions)
-        return self.solution._value.best_action(regime, supply, conditions.gain)
+        super().__init__(self.solution._value)

@@ -13,6 +13,7 @@ from eh_gym.envs.registration import register_envs
 from eh_gym.model.device import Device
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
+from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import Bounds, bounds, capacity_bounds, semi_bernoulli
 from eh_gym.optimum.offline import Schedule, offline_optimum
@@ -46,6 +47,7 @@ __all__ = [
     "InputError",
     "Link",
     "Markov",
+    "Node",
     "Problem",
     "RecordRegret",
     "Replay",

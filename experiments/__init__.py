@@ -7,16 +7,17 @@ from eh_gym.support.lazy import lazy_attributes
 if TYPE_CHECKING:
     from eh_gym.experiments.api import compare, report, sweep
     from eh_gym.experiments.deployment.export.c_file import Export, export_c
-    from eh_gym.experiments.deployment.sizing.battery import Sizing, size_battery
+    from eh_gym.experiments.deployment.sizing.battery import size_battery
+    from eh_gym.experiments.deployment.sizing.result import Sizing
     from eh_gym.experiments.protocol.benchmark import Standings, run_benchmark
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
         plot_policy,
         plot_regrets,
-        plot_sizing,
         plot_sweep,
     )
+    from eh_gym.experiments.reporting.sizing_plots import plot_sizing
     from eh_gym.experiments.results.results import Results, load_results
 
 __all__ = [
@@ -49,11 +50,12 @@ __getattr__, __dir__ = lazy_attributes(
             "plot_learning_curves",
             "plot_policy",
             "plot_regrets",
-            "plot_sizing",
             "plot_sweep",
         ],
+        "reporting.sizing_plots": ["plot_sizing"],
         "results.results": ["Results", "load_results"],
-        "deployment.sizing.battery": ["Sizing", "size_battery"],
+        "deployment.sizing.battery": ["size_battery"],
+        "deployment.sizing.result": ["Sizing"],
         "deployment.export.c_file": ["Export", "export_c"],
         "protocol.benchmark": ["Standings", "run_benchmark"],
     },

@@ -18,6 +18,7 @@ from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.link import Link
+from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import DataWarning, InputError
 from eh_gym.traces.blocks import Blocks
@@ -34,7 +35,7 @@ def compare(
     trace: Blocks | None = None,
     holdout: float = DEFAULT_HOLDOUT,
     model: str = "iid",
-    link: Link | None = None,
+    link: Link | Node | None = None,
     training: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -59,14 +60,9 @@ def compare(
     fields = {"scenario": problem} if isinstance(problem, str) else vars(checked_problem(problem))
     case = model_case(**fields, link=link if trace is None else None)
     if trace is not None:
-        if case.problem.fading is not None:
-            raise InputError(
-                "A trace holds no gains; compare on it with a problem that has no fading."
-            )
+        own = case.problem
         fitted = FittedTrace(trace, holdout, model, link)
-        case = fitted.case(
-            case.problem.block_length, case.problem.battery_capacity, case.problem.device
-        )
+        case = fitted.case(own.block_length, own.battery_capacity, own.fading, own.device)
     elif model != "iid":
         raise InputError("A model is fitted to a trace; pass trace=... as well.")
     study = comparison([case], agents, seeds, training or {})

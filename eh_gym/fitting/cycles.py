@@ -17,7 +17,7 @@ _DRIFT = 0.1  # Of a cycle, over the whole trace: within this, a period is taken
 
 def candidate_cycles(timeline: Timeline) -> list[Cycle]:
     """Validation decides whether either is used."""
-    found = []
+    found: list[Cycle] = []
     if timeline.time_of_day is not None and timeline.seconds:
         period = DAY / timeline.seconds
         if _SHORTEST_PERIOD <= period <= len(timeline.energies) / _FEWEST_DAYS:

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from eh_gym.fitting.counting import Shape, count
-from eh_gym.fitting.cycles import candidate_cycles
 from eh_gym.model.regime_rule import Cycle, Timeline
 from eh_gym.support.types import Floats
 
@@ -24,12 +23,11 @@ _WORTHWHILE = 0.004  # Of the error: less does not justify more regimes.
 _SURE, _LIKELY = 2.5, 1.0  # Standard errors needed to beat no model, and a smaller one.
 
 
-def choose_shape(timeline: Timeline) -> Shape:
+def choose_shape(timeline: Timeline, cycles: list[Cycle]) -> Shape:
     """Grow the model one way at a time, for as long as that surely helps."""
     best = plain = Shape(NO_CYCLE)
     if len(timeline.energies) < 2 * _STRETCHES:
         return plain
-    cycles = candidate_cycles(timeline)
     horizon = max((cycle.period for cycle in cycles), default=_HORIZON)
     errors = cache(_Validation(timeline, horizon).errors)
 

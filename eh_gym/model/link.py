@@ -1,34 +1,53 @@
-"""Between the model's units and an engineer's: watts, joules and decibels."""
+"""A radio link in real units."""
 
-import math
-import re
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-from eh_gym.support.errors import InputError, is_number, positive_number
+from eh_gym.model.device import Device
+from eh_gym.model.hardware import OUTAGE_COST, Hardware
+from eh_gym.support.errors import InputError, is_number
 
-_JOULES = {"J": 1.0, "Wh": 3600.0}
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
-_ENERGY = re.compile(rf"\s*([\d.]+(?:[eE][+-]?\d+)?)\s*([{''.join(_PREFIXES)}]?)([Jj]|[Ww]h)\s*")
 _MOST_DECIBELS = 300
-_SAME_LENGTH = 0.01
 
 
 @dataclass(frozen=True)
-class Link:
-    """A link budget. One unit of power is the transmit power that arrives as strong as the noise.
+class Link(Hardware):
+    """A link budget, and what its transmitter costs to run.
+
+    One unit of power is what the battery gives to make the signal arrive as strong as the noise.
 
     Args:
-        path_loss_db: From the transmitter to the receiver.
-        noise_dbm: The noise power at the receiver.
-        watts_per_reading: What one unit of a trace's reading harvests.
-        slot_seconds: A slot's length; `timed_by` takes it from a trace's clock.
+        path_loss_db: From the transmitter to the receiver, in dB.
+        noise_dbm: The noise power at the receiver, in dBm.
+        watts_per_reading: The watts that one unit of a trace's reading harvests.
+        slot_seconds: A slot's length. By default `timed_by` takes it from a trace's clock.
+        sleep_watts: Drawn at all times. The default is 0.
+        circuit_watts: Drawn while the radio is on. The default is 0.
+        peak_watts: The most that the antenna radiates. The default is no limit.
+        efficiency: The share of the amplifier's draw that is radiated. The default is 1.
+        leak_per_day: The share of the charge that is lost in a day. The default is 0.
+        bandwidth_hz: Of the channel, to give rates in bits a second.
+        volts: Of the battery, to give sizes in mAh.
+
+    Raises:
+        InputError: If a figure is out of its range.
+
+    Examples:
+        >>> link = eh_gym.Link(path_loss_db=100, noise_dbm=-90, slot_seconds=60)
+        >>> link.milliwatts(), link.battery("1 Wh")
+        (10.0, 6000.0)
     """
 
     path_loss_db: float
     noise_dbm: float
     watts_per_reading: float | None = None
     slot_seconds: float | None = None
+    sleep_watts: float = 0.0
+    circuit_watts: float = 0.0
+    peak_watts: float | None = None
+    efficiency: float = 1.0
+    leak_per_day: float = 0.0
+    bandwidth_hz: float | None = None
+    volts: float | None = None
 
     def __post_init__(self) -> None:
         if not (is_number(self.path_loss_db) and 0 <= self.path_loss_db <= _MOST_DECIBELS):
@@ -41,70 +60,30 @@ class Link:
             raise InputError(
                 f"The noise power is in dBm, at most 0, such as -90; not {self.noise_dbm!r}."
             )
-        for name in ("watts_per_reading", "slot_seconds"):
-            if getattr(self, name) is not None:
-                positive_number(name, getattr(self, name))
+        if not (is_number(self.efficiency) and 0 < self.efficiency <= 1):
+            raise InputError(f"The efficiency is a share, such as 0.3; not {self.efficiency!r}.")
+        self._check(("peak_watts", "bandwidth_hz"), ("circuit_watts",))
 
     def milliwatts(self, power: float = 1.0) -> float:
-        return float(power * 10 ** ((self.noise_dbm + self.path_loss_db) / 10))
+        """What a `power` in the model's units takes from the battery, in mW."""
+        return float(power * 10 ** ((self.noise_dbm + self.path_loss_db) / 10) / self.efficiency)
 
-    @property
-    def scale(self) -> float:
-        """The factor from a reading to an arrival, for `Trace.blocks`."""
-        if self.watts_per_reading is None:
-            raise InputError(
-                "To scale a trace, give the link its watts_per_reading (--watts-per-reading)."
-            )
-        return 1000 * self.watts_per_reading / self.milliwatts()
-
-    def joules(self, energy: float = 1.0) -> float:
-        if self.slot_seconds is None:
-            raise InputError(
-                "An energy needs the length of a slot, and no clock gives it; "
-                "set slot_seconds (--slot-seconds)."
-            )
-        return self.milliwatts(energy) / 1000 * self.slot_seconds
-
-    def watt_hours(self, energy: float = 1.0) -> float:
-        return self.joules(energy) / _JOULES["Wh"]
-
-    def battery(self, energy: str) -> float:
-        """B̄ for an energy such as "1 Wh", "250 mWh" or "3600 J"."""
-        found = _ENERGY.fullmatch(str(energy))
-        if not found or found[1].count(".") > 1 or found[1] == ".":
-            raise InputError(
-                f"Cannot read the energy {energy!r}; write it as in '1Wh', '250mWh' or '3600J'."
-            )
-        return (
-            float(found[1]) * _PREFIXES[found[2]] * _JOULES[found[3].capitalize()] / self.joules()
+    def device(self) -> Device | None:
+        """Its running costs in the model's units, for a `Problem`; None if it has none."""
+        if not (self.sleep_watts or self.circuit_watts or self.peak_watts or self.leak_per_day):
+            return None
+        sleep = self._in_units(self.sleep_watts)
+        return Device(
+            sleep_power=sleep,
+            # It must also exceed what the sleep power could send, at any gain of Rayleigh fading.
+            outage_cost=max(OUTAGE_COST, 32 * sleep) if sleep else None,
+            circuit_power=self._in_units(self.circuit_watts),
+            peak_power=self.peak_watts and self._in_units(self.peak_watts / self.efficiency),
+            leakage=self._leakage(),
         )
 
-    def slots_in(self, blocks: Any) -> int | None:
-        """T, if both a slot's length and that of the trace's blocks are known."""
-        seconds = getattr(blocks, "block_seconds", None)
-        return max(round(seconds / self.slot_seconds), 1) if seconds and self.slot_seconds else None
-
-    def timed_by(self, blocks: Any, block_length: int) -> "Link":
-        """This link, with the slot that cuts each of a trace's blocks into `block_length`."""
-        if not (seconds := getattr(blocks, "block_seconds", None)):
-            self.joules()  # Raises, if the slot's length is not known otherwise.
-            return self
-        slot = seconds / block_length
-        if self.slot_seconds and not math.isclose(slot, self.slot_seconds, rel_tol=_SAME_LENGTH):
-            raise InputError(
-                f"{block_length} slot(s) of {self.slot_seconds:g} s do not make the trace's "
-                f"blocks of {seconds:g} s; give T or the slot's length, so that they fit."
-            )
-        return replace(self, slot_seconds=slot)
-
-
-def battery_capacity(given: Any, link: Link | None) -> Any:
-    """B̄, from a number in the model's units or from text with a unit."""
-    if not isinstance(given, str):
-        return given
-    if link is None:
-        raise InputError(
-            f"The battery {given!r} is no number; for a size in J or Wh, also give the link's "
-            "path loss and noise power (--path-loss-db, --noise-dbm)."
-        )
-    return link.battery(given)
+    def describe_rate(self, bits: float) -> str:
+        """`bits` per slot in words. A bandwidth W carries 2W channel uses a second."""
+        if self.bandwidth_hz:
+            return f"{2 * self.bandwidth_hz * bits:,.5g} bits a second"
+        return f"{bits:.4g} bits per channel use"

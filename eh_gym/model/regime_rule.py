@@ -10,6 +10,7 @@ from eh_gym.support.errors import InputError, energy_array
 from eh_gym.support.types import Flags, Floats, Indices
 
 DAY = 86_400.0
+YEAR = 365.2425 * DAY
 _MOST_SHIFTS = 96
 _CYCLES_REMEMBERED = 20
 _HEAD_START = 0.15  # Of one cycle's variation: the evidence needed to doubt the given places.
@@ -24,6 +25,8 @@ class Timeline(NamedTuple):
     time_of_day: Floats | None
     seconds: float | None
     """The length of a block."""
+    times: Floats | None = None
+    """In seconds since 1970."""
 
     @classmethod
     def of(cls, trace: Any) -> "Timeline":
@@ -38,11 +41,11 @@ class Timeline(NamedTuple):
             np.arange(len(energies)) if places is None else places,
             getattr(blocks, "time_of_day", None),
             getattr(blocks, "block_seconds", None),
+            getattr(blocks, "times", None),
         )
 
     def only(self, chosen: Flags) -> "Timeline":
-        clock = None if self.time_of_day is None else self.time_of_day[chosen]
-        return Timeline(self.energies[chosen], self.places[chosen], clock, self.seconds)
+        return Timeline(*(x[chosen] if isinstance(x, np.ndarray) else x for x in self))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,21 @@ class Cycle:
     phases: int = 1
     clock_offset: float | None = None
     """For a day by the clock: the seconds after midnight at which its first block starts."""
+    yearly: bool = False
+    """Whether it is the calendar's year."""
+
+    def by_the_clock(self, timeline: Timeline) -> Floats | None:
+        """Each block's position in the cycle, in blocks, if the trace's clock can tell it."""
+        if self.yearly and timeline.times is not None:
+            return timeline.times % YEAR * (self.period / YEAR)
+        if self.clock_offset is not None and timeline.time_of_day is not None:
+            return (timeline.time_of_day - self.clock_offset) * (self.period / DAY)
+        return None
 
     def positions(self, timeline: Timeline) -> Floats:
         """In blocks since a cycle's start: by the clock, or else since the trace's first place."""
-        if self.clock_offset is None or timeline.time_of_day is None:
-            return timeline.places.astype(np.float64)
-        return (timeline.time_of_day - self.clock_offset) * (self.period / DAY)
+        known = self.by_the_clock(timeline)
+        return timeline.places.astype(np.float64) if known is None else known
 
     def phase(self, positions: Floats) -> Indices:
         # A block's middle decides, so that a clock's jitter does not.
@@ -95,7 +107,10 @@ class RegimeRule:
     block_seconds: float | None
 
     def to_plain(self) -> dict[str, Any]:
-        return asdict(self)
+        plain = asdict(self)
+        if not self.cycle.yearly:  # So that other models are stored as they always were.
+            del plain["cycle"]["yearly"]
+        return plain
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "RegimeRule":
@@ -110,8 +125,7 @@ class RegimeRule:
                 f"{given:g} s; resample it with every, or fit it anew."
             )
         positions = self.cycle.positions(timeline)
-        by_clock = self.cycle.clock_offset is not None and timeline.time_of_day is not None
-        if self.cycle.phases > 1 and not by_clock:
+        if self.cycle.phases > 1 and self.cycle.by_the_clock(timeline) is None:
             positions = positions + self._likeliest_shifts(timeline.energies, positions)
         signal = running_mean(timeline.energies, self.span, self.start)
         return self.classify(self.cycle.phase(positions), signal)

@@ -97,6 +97,13 @@ def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> So
     return solution
 
 
+def approximate_value(problem: Problem, accuracy: float) -> ValueFunction:
+    """An h for a policy that needs no proof: policy iteration on the first grid alone."""
+    solver = _Solver(problem, accuracy, np.inf)
+    solver.iterate_policy(accuracy, roughness=0)
+    return solver.value
+
+
 class _Residuals(NamedTuple):
     """One h's residual under the worse laws, with better gains, and with both better."""
 
@@ -125,54 +132,52 @@ class _Solver:
         # Roughly the value of spending a fixed fraction q of the charge in each block.
         share = critical_point(problem)[1]
         guess = rate(typical_gain(problem) * share * grid / problem.block_length) / share
-        self._value = ValueFunction(problem, grid, np.tile(guess, (len(self._exogenous.pairs), 1)))
+        self.value = ValueFunction(problem, grid, np.tile(guess, (len(self._exogenous.pairs), 1)))
 
     def run(self) -> Solution:
         """The tightest bracket of all the rounds."""
         width = np.inf
         for done in range(_MOST_ROUNDS):
-            target = max(self._tolerance, 8 * self._value.rounding)
-            residuals = self._enclose(self._iterate_policy(target))
+            target = max(self._tolerance, 8 * self.value.rounding)
+            residuals = self._enclose(self.iterate_policy(target))
             lower, upper = self._bracket(residuals)
             if not done or upper - lower < width:
-                best, width = (self._value, residuals, lower, upper), upper - lower
+                best, width = (self.value, residuals, lower, upper), upper - lower
             if upper - lower <= target or not self._refine(residuals, target, done):
                 break
-        self._value, residuals, lower, upper = best
+        self.value, residuals, lower, upper = best
         chain = self._chain(residuals.below, target)
         occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
         estimate = max(min(self._estimate(residuals, occupancy), upper, self._ceiling), lower)
         converged = width <= self._tolerance
-        return Solution(estimate, lower, upper, converged, self._value, self._outage(occupancy))
+        return Solution(estimate, lower, upper, converged, self.value, self._outage(occupancy))
 
     def _residual(self, better_arrivals: bool = False, better_gains: bool = False) -> Residual:
-        return Residual(
-            self._value, self._switching, self._laws.laws(better_arrivals, better_gains)
-        )
+        return Residual(self.value, self._switching, self._laws.laws(better_arrivals, better_gains))
 
     def _chain(self, residual: Residual, accuracy: float) -> Chain:
         # A slight discount keeps the equations regular when a policy has several closed classes.
-        discount = 1 - min(max(accuracy / (100 * self._value.span + 1), 1e-14), 1e-8)
-        moves = [each.matrix(self._value.grid) for each in residual.lookaheads]
+        discount = 1 - min(max(accuracy / (100 * self.value.span + 1), 1e-14), 1e-8)
+        moves = [each.matrix(self.value.grid) for each in residual.lookaheads]
         for matrix in moves:
             matrix.data *= discount
         return Chain(self._switching, moves)
 
-    def _iterate_policy(self, target: float) -> Residual:
+    def iterate_policy(self, target: float, roughness: float = _ROUGH_GRID_SHARE) -> Residual:
         """Improve h until its residual under the worse laws is level."""
         residual, accuracy = self._residual(), _ITERATION_SHARE * target
-        best, stalled = (self._value, residual), 0
-        while not _is_level(best[1], target) and stalled < _PATIENCE:
-            value, chain = self._value, self._chain(residual, accuracy)
+        best, stalled = (self.value, residual), 0
+        while not _is_level(best[1], target, roughness) and stalled < _PATIENCE:
+            value, chain = self.value, self._chain(residual, accuracy)
             centred = by_charge(residual.at_nodes - residual.at_nodes.mean())
             correction = by_regime(AverageReward(chain).values(centred, _STEP_ACCURACY)[1], chain)
-            self._value = ValueFunction(value.problem, value.grid, value.values + correction)
+            self.value = ValueFunction(value.problem, value.grid, value.values + correction)
             residual = self._residual()
             progress = np.ptp(residual.at_nodes) / np.ptp(best[1].at_nodes)
             stalled = 0 if progress < _PROGRESS else stalled + 1
             if progress < 1:
-                best = self._value, residual
-        self._value = best[0]
+                best = self.value, residual
+        self.value = best[0]
         return best[1]
 
     def _enclose(self, below: Residual) -> _Residuals:
@@ -181,7 +186,7 @@ class _Solver:
 
     def _bracket(self, residuals: _Residuals) -> tuple[float, float]:
         upper = min(float(residuals.above.ceilings.max()) + self._laws.gain_tail, self._ceiling)
-        slack = self._value.rounding + 1e-13 * abs(upper)
+        slack = self.value.rounding + 1e-13 * abs(upper)
         return max(float(residuals.below.at_nodes.min()) - slack, self._floor), upper + slack
 
     def _estimate(self, residuals: _Residuals, occupancy: Floats) -> float:
@@ -196,17 +201,17 @@ class _Solver:
     def _rise_between_nodes(self, residual: Residual, occupancy: Floats) -> float:
         """At position θ in a cell, a parabola is 2θ(1−θ) times as high as its tangents cross."""
         entering = zip(residual.lookaheads, self._switching.T @ occupancy, strict=True)
-        weights = [each.split_weight(self._value.grid, mass) for each, mass in entering]
+        weights = [each.split_weight(self.value.grid, mass) for each, mass in entering]
         return 2 * float((weights * residual.bulges).sum())
 
     def _outage(self, occupancy: Floats) -> float:
         """The optimal policy is dark only for the part of the sleep power that its supply lacks."""
-        dynamics, total = self._value.dynamics, 0.0
+        dynamics, total = self.value.dynamics, 0.0
         if dynamics.device and dynamics.device.sleep:
             entering = zip(self._laws.laws(), self._switching.T @ occupancy, strict=True)
             for laws, mass in entering:
                 arrivals, chances = laws.arrivals
-                supply = dynamics.supply(*dynamics.recharge(self._value.grid, arrivals[:, None]))
+                supply = dynamics.supply(*dynamics.recharge(self.value.grid, arrivals[:, None]))
                 lacking = 1 - supply / (dynamics.slots * dynamics.device.sleep)
                 total += float(chances @ np.maximum(lacking, 0) @ mass)
         return total
@@ -214,7 +219,7 @@ class _Solver:
     def _refine(self, residuals: _Residuals, target: float, done: int) -> bool:
         """Refine the laws and the grid. Returns whether another round can do better."""
         below, middle, above = residuals
-        value, laws = self._value, self._laws
+        value, laws = self.value, self._laws
         gaps = above.means - middle.means, middle.means - below.means
         changed = laws.refine(value, *gaps, _LAW_SHARE * target)
         most = min(
@@ -229,15 +234,15 @@ class _Solver:
         else:
             reach = max(done - _LOCAL_ROUNDS, 0) * _REACH_PER_ROUND
             grid = _refine_grid(value.grid, bulges / allowed, most, reach)
-        self._value = value.on(grid)
+        self.value = value.on(grid)
         level = np.ptp(below.at_nodes) < _ITERATION_SHARE * target
-        return changed or len(self._value.grid) != len(value.grid) or not level
+        return changed or len(self.value.grid) != len(value.grid) or not level
 
 
-def _is_level(residual: Residual, target: float) -> bool:
+def _is_level(residual: Residual, target: float, roughness: float) -> bool:
     """Whether it varies little beside the target, or beside a grid's error that is far larger."""
-    roughness = _ROUGH_GRID_SHARE * (residual.bulges.max() - target)
-    return bool(np.ptp(residual.at_nodes) <= max(_ITERATION_SHARE * target, roughness))
+    of_the_grid = roughness * (residual.bulges.max() - target)
+    return bool(np.ptp(residual.at_nodes) <= max(_ITERATION_SHARE * target, of_the_grid))
 
 
 def _refine_grid(grid: Floats, excess: Floats, most_nodes: int, reach: float) -> Floats:

@@ -39,6 +39,8 @@ class Blocks:
     """The seconds since 1970 at which each block starts, if the trace has dates."""
     span: str = ""
     """The whole trace's step and the time that it covers, in words."""
+    samples: Floats | None = field(default=None, repr=False)
+    """A row of each block's scaled readings, if it has several. Its mean fills any holes."""
 
     def __getitem__(self, part: slice) -> "Blocks":
         """A stretch of the blocks, with their clock. The statistics stay those of the whole."""

@@ -1,13 +1,13 @@
 """A measured trace, and its grouping into blocks."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from eh_gym.model.regime_rule import DAY
+from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.support.durations import duration
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
 from eh_gym.support.types import Floats, Indices
@@ -127,6 +127,12 @@ class Trace:
         starts_at = None
         if self.times is not None and self.interval and self.has_time_of_day:
             starts_at = self.times[rows[firsts]] - places[firsts] % size * self.interval
+        samples = None
+        if size > 1:
+            samples, in_kept = (energies * scale)[:, None].repeat(size, 1), kept.repeat(sizes)
+            samples[np.arange(len(energies)).repeat(sizes[kept]), places[in_kept] % size] = (
+                used * scale
+            )
         seconds = self.interval and size * self.interval
         result = Blocks(
             self.name,
@@ -141,7 +147,31 @@ class Trace:
             seconds,
             starts_at if self.has_dates else None,
             self.span,
+            samples,
         )
         for misfit in result.misfits:
             warnings.warn(misfit, DataWarning, stacklevel=2)
         return result
+
+
+def regrouped(blocks: Blocks, factor: int) -> Blocks:
+    """The same readings in blocks that are `factor` times as long. `blocks` need a clock."""
+    assert blocks.block_seconds
+    size = blocks.samples_per_block
+    step, places = blocks.block_seconds / size, Timeline.of(blocks).places
+    rows = ((places - places[0])[:, None] * size + np.arange(size)).ravel()
+    clock = blocks.time_of_day if blocks.times is None else blocks.times
+    trace = Trace(
+        blocks.name,
+        blocks.energies if blocks.samples is None else blocks.samples.ravel(),
+        negative=0,
+        interval=step,
+        running_total=False,
+        notes=blocks.notes,
+        times=None if clock is None else (clock[:, None] + step * np.arange(size)).ravel(),
+        has_time_of_day=clock is not None,
+        places=rows,
+        has_dates=blocks.times is not None,
+    )
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return replace(trace.blocks(size * factor), scale=blocks.scale, span=blocks.span)

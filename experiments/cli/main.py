@@ -29,7 +29,7 @@ _COMMANDS = {
     "bounds": "print the paper's bounds and the true optimum",
     "train": "train PPO or SAC and save the agent",
     "evaluate": "score one agent",
-    "size": "find the smallest battery that reaches a target",
+    "size": "find the battery for a sensor node, or for a throughput",
     "export": "write a policy as one C file to flash",
     "benchmark": "run your training function under the benchmark's protocol",
     "sweep": "run a study from a TOML file, or continue it",
@@ -38,7 +38,8 @@ _COMMANDS = {
 }
 _MODULES = {
     **dict.fromkeys(("compare", "benchmark", "sweep", "report"), "studies"),
-    **dict.fromkeys(("size", "export"), "engineering"),
+    "size": "sizing",
+    "export": "exporting",
     "inspect": "inspection",
 }
 
@@ -101,8 +102,14 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
 
     goal = size.add_mutually_exclusive_group()
-    goal.add_argument("--target", type=number, metavar="BITS", help="throughput in bits per slot")
-    goal.add_argument("--share", type=number, help="of the AWGN capacity (default: 0.9)")
+    goal.add_argument(
+        "--target",
+        type=number,
+        metavar="X",
+        help="bits per slot; for a node, typical reports a day",
+    )
+    goal.add_argument("--share", type=number, help="of what any battery gives (default: 0.9)")
+    size.add_argument("--uptime", metavar="PERCENT", help="the least, on a trace (default: 99.9)")
     size.add_argument(
         "--out", metavar="DIR", help="for the plot and its data; default: under ./results"
     )

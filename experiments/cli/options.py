@@ -11,14 +11,37 @@ from eh_gym.experiments.running.cases import (
     READING_OPTIONS,
     Case,
     FittedTrace,
-    chosen_link,
     misfits,
     model_case,
     read_blocks,
 )
+from eh_gym.model.node import as_hardware
 from eh_gym.scenarios import ALL_SCENARIOS, PROBLEM_FIELDS
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 from eh_gym.traces.blocks import Blocks
+
+_HARDWARE_OPTIONS = {
+    "real units, for a node or a link": {
+        "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
+        "sleep-watts": ("W", "drawn at all times"),
+        "leak-per-day": ("SHARE", "of the charge, such as 0.05"),
+        "volts": ("V", "of the battery, for sizes in mAh"),
+        "slot-seconds": ("S", "default: a block by the trace's clock, over T"),
+    },
+    "a sensor node": {
+        "joules-per-report": ("J", "to wake, measure and send once"),
+        "slowest": ("TIME", "the longest time between reports, such as 10min"),
+        "fastest": ("TIME", "the shortest that is of use, such as 5s"),
+    },
+    "a link": {
+        "path-loss-db": ("DB", "such as 100"),
+        "noise-dbm": ("DBM", "at the receiver, such as -90"),
+        "circuit-watts": ("W", "drawn while the radio is on"),
+        "peak-watts": ("W", "the most that it radiates"),
+        "efficiency": ("SHARE", "of the amplifier, such as 0.3"),
+        "bandwidth-hz": ("HZ", "for rates in bits a second"),
+    },
+}
 
 
 def add_problem_options(
@@ -38,7 +61,7 @@ def add_problem_options(
             "-B",
             type=_battery,
             metavar="B",
-            help="in units of the noise power; with real units, also as in 1Wh or 3600J",
+            help="in units of the noise power; with real units, also as in 200mWh, 3600J or 100mAh",
         )
     problem.add_argument(
         "--arrivals",
@@ -78,23 +101,11 @@ def add_problem_options(
     )
     trace.add_argument("--mean", type=number, help="instead, the mean arrival to scale to")
 
-    link = parser.add_argument_group("real units: batteries in J or Wh, and powers in mW")
-    link.add_argument("--path-loss-db", type=number, metavar="DB", help="such as 100")
-    link.add_argument(
-        "--noise-dbm", type=number, metavar="DBM", help="at the receiver, such as -90"
-    )
-    link.add_argument(
-        "--watts-per-reading",
-        type=number,
-        metavar="W",
-        help="what one unit of a trace's reading harvests",
-    )
-    link.add_argument(
-        "--slot-seconds",
-        type=number,
-        metavar="S",
-        help="default: a block by the trace's clock, over T",
-    )
+    for title, options in _HARDWARE_OPTIONS.items():
+        group = parser.add_argument_group(title)
+        for name, (unit, text) in options.items():
+            kind = str if unit == "TIME" else number
+            group.add_argument(f"--{name}", type=kind, metavar=unit, help=text)
 
 
 def add_reading_options(group: Any) -> None:
@@ -219,10 +230,8 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
             if name in given:
                 raise InputError(f"--{name.replace('_', '-')} needs a file; add --trace FILE.")
         return None
-    if args.scenario or args.arrivals or args.fading:
-        raise InputError(
-            "--trace replaces --scenario, --arrivals and --fading; give one or the other."
-        )
+    if args.scenario or args.arrivals:
+        raise InputError("--trace replaces --scenario and --arrivals; give one or the other.")
     reject_unknown("model", [args.model or "iid"], MODELS)
     given |= reading_options(args)
     with warnings.catch_warnings():
@@ -230,28 +239,39 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
         return read_blocks(args.trace, given)
 
 
-def chosen_case(args: argparse.Namespace, blocks: Blocks | None, holdout: float = 0) -> Case:
-    link = chosen_link(vars(args))
-    if blocks is not None:
-        fitted = FittedTrace(blocks, holdout, args.model or "iid", link)
-        return fitted.case(args.block_length, args.battery_capacity, args.device)
-    return model_case(args.scenario, link, **problem_options(args))
+def scenario_case(args: argparse.Namespace, scenario: str | None) -> Case:
+    return model_case(scenario, as_hardware(vars(args)), **problem_options(args))
+
+
+def trace_case(args: argparse.Namespace, blocks: Blocks, holdout: float = 0) -> tuple[Case, Blocks]:
+    """The case that is fitted to a trace, and the trace in that model's blocks. It prints them."""
+    hardware, model = as_hardware(vars(args)), args.model or "iid"
+    by_the_hour = model == "markov" and args.samples_per_block is None
+    fitted = FittedTrace(blocks, holdout, model, hardware, by_the_hour)
+    case = fitted.case(args.block_length, args.battery_capacity, args.fading, args.device)
+    print_trace(fitted.blocks, model)
+    return case, fitted.blocks
 
 
 def problem_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in PROBLEM_FIELDS}
 
 
+def print_span(blocks: Blocks) -> None:
+    """One line in which a wrong clock shows at once, and the reader's notes."""
+    print(f"{blocks.name}: {blocks.span}.")
+    for note in blocks.notes:
+        print(f"  {note}")
+
+
 def print_trace(blocks: Blocks | None, model: str | None) -> None:
     if blocks is not None:
-        print(f"{blocks.name}: {blocks.span}.")
+        print_span(blocks)
         print(
             f"{len(blocks.energies):,} blocks of {blocks.samples_per_block} "
             f"reading(s), times {blocks.scale:.6g}, with mean {blocks.energies.mean():.7g}. "
             f"Correlation between blocks {blocks.correlation:.2f}; "
             f"{blocks.variation_within:.0%} of the variance inside them."
         )
-        for note in blocks.notes:
-            print(f"  {note}")
         for misfit in misfits(blocks, model or "iid"):
             warnings.warn(misfit, DataWarning, stacklevel=2)

@@ -111,6 +111,7 @@ def train(args: Namespace) -> None:
         raise InputError(
             f"Training failed ({reason:.200}); check --set {' '.join(args.set)}."
         ) from error
+    agent.link = case.link
     agent.save(path)
     print(f"Saved {path}.")
     _print_score(case.problem, agent, blocks, args.seed, sampled=False)
@@ -151,7 +152,7 @@ def _print_score(
     if "idle_share" in scored:
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
         rows["slots with no transmission"] = f"{scored['idle_share']:.2%}"
-    if blocks is not None and not is_pair(agent):
+    if blocks is not None and not (is_pair(agent) or problem.fading):
         replayed = eh_gym.replay(problem, agent, blocks, 0)
         offline = eh_gym.offline_optimum(problem, blocks.energies, 0).throughput
         rows["whole trace, replayed"] = (

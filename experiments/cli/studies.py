@@ -8,13 +8,19 @@ import numpy as np
 import eh_gym
 from eh_gym.agents.agent_file import ALGORITHMS
 from eh_gym.experiments import api
-from eh_gym.experiments.cli.options import chosen_blocks, chosen_case, print_trace, training_options
+from eh_gym.experiments.cli.options import (
+    chosen_blocks,
+    scenario_case,
+    trace_case,
+    training_options,
+)
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
+from eh_gym.model.node import as_hardware
 from eh_gym.scenarios import ALL_SCENARIOS
 
 _MOST_CASES_PRINTED = len(ALL_SCENARIOS)
@@ -33,11 +39,10 @@ def compare(args: Namespace) -> int:
         for listed in (args.scenario or "").split(",")
         for name in _SUITES.get(listed, [listed])
     ]
-    cases = [
-        chosen_case(Namespace(**vars(args) | {"scenario": name or None}), blocks, holdout)
-        for name in scenarios
-    ]
-    print_trace(blocks, args.model)
+    if blocks is None:
+        cases = [scenario_case(args, name or None) for name in scenarios]
+    else:
+        cases = [trace_case(args, blocks, holdout)[0]]
     names = [name.strip() for name in args.agents.split(",") if name.strip()]
     if args.pretrained:
         names = [f"{name}-pretrained" if name in ALGORITHMS else name for name in names]
@@ -101,11 +106,11 @@ def _show(results: Results) -> None:
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")
-            if case.get("link"):
+            if link := as_hardware(case.get("link") or {}):
                 print(
                     tables.real_units(
                         case["problem"],
-                        eh_gym.Link(**case["link"]),
+                        link,
                         case["yardsticks"]["mean_arrival"],
                     )
                 )

@@ -7,9 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from eh_gym.experiments.deployment.sizing.battery import Sizing
 from eh_gym.experiments.reporting import style
-from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 
@@ -189,45 +187,5 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         xlim=(-0.5, len(scenarios) - 0.5),
     )
     ax.grid(False, axis="x")
-    style.legend_beside(ax)
-    return ax
-
-
-def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
-    """Throughput against battery capacity, with the sizes that `size_battery` found."""
-    ax, units = style.axes_or_new(ax), style.Units(sizing.link)
-    for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
-        line = "--" if ", " in str(policy) else "-"
-        size = units.energy(sizing.sizes.battery_capacity[str(policy)])
-        found = (
-            "not reached" if np.isnan(size) else tables.rounded_up(size) + " Wh" * bool(sizing.link)
-        )
-        look = style.series(index)
-        assumed = ", if independent" * (
-            policy in ("policy1", "optimal") and bool(sizing.recommendation)
-        )
-        ax.plot(
-            units.energy(curve.battery_capacity),
-            curve.throughput,
-            line,
-            label=f"{policy}{assumed}: {found}",
-            **look,
-        )
-    if sizing.recommended > 0:
-        star: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zorder": 3}
-        ax.plot(units.energy(sizing.recommended), sizing.target, "*", label="recommended", **star)
-    ax.axhline(sizing.target, color="black", linewidth=1, label="target")
-    ax.axhline(
-        sizing.awgn_capacity, color="black", linewidth=1, linestyle=":", label="boundless battery"
-    )
-    if np.isfinite(threshold := units.energy(sizing.large_battery_threshold)):
-        ax.axvline(
-            threshold, color="#555555", linewidth=1, linestyle="-.", label="Corollary 1's threshold"
-        )
-    ax.set(
-        xscale="log",
-        xlabel=AXIS_LABELS["battery_capacity"] + units.of_energy,
-        ylabel=style.THROUGHPUT,
-    )
     style.legend_beside(ax)
     return ax

@@ -94,7 +94,9 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
     if "fit" in case["trace"]:
-        figures |= {"fit": trace_plots.fit_figure(case), "days": trace_plots.days_figure(case)}
+        figures["fit"] = trace_plots.fit_figure(case)
+    if "excerpt" in case["trace"]:
+        figures["days"] = trace_plots.days_figure(case)
     best = case["yardsticks"]["policy"]
     agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
     # The optimal policy stands beside every other, so it has a picture of its own only if alone.

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eh_gym.model.link import Link
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.node import as_hardware
 from eh_gym.support.files import write_atomically
 
 # Okabe and Ito's palette, each colour with its own marker.
@@ -29,13 +30,13 @@ YARDSTICKS: dict[str, dict[str, Any]] = {
 class Units:
     """Wh and mW if there is a link, and otherwise the model's own."""
 
-    def __init__(self, link: Link | None) -> None:
+    def __init__(self, link: Hardware | None) -> None:
         self.link = link
         self.of_energy, self.of_power = (" (Wh)", " (mW)") if link else ("", "")
 
     @classmethod
     def of(cls, case: dict[str, Any]) -> "Units":
-        return cls(Link(**case["link"]) if case.get("link") else None)
+        return cls(as_hardware(case.get("link") or {}))
 
     def energy(self, values: Any) -> Any:
         return np.multiply(values, self.link.watt_hours() if self.link else 1)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eh_gym.model.hardware import Hardware
 from eh_gym.model.link import Link
+from eh_gym.model.node import Node
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -33,22 +35,33 @@ def share_of(part: float, whole: float) -> str:
     return f"{part / whole:z.2%}" if whole > 0 else "no share"
 
 
-def rounded_up(size: float) -> str:
-    """Four digits, and never less than `size`: a battery that is printed must be enough."""
-    unit = 10.0 ** (math.floor(math.log10(size)) - 3)
+def rounded_up(size: float, digits: int = 4) -> str:
+    """Never less than `size`: a battery that is printed must be enough."""
+    unit = 10.0 ** (math.floor(math.log10(size)) + 1 - digits)
     return f"{math.ceil(size / unit - 1e-9) * unit:.10g}"
 
 
-def real_battery(capacity: float, link: Link) -> str:
-    return f"{rounded_up(link.watt_hours(capacity))} Wh ({rounded_up(link.joules(capacity))} J)"
+def real_battery(capacity: float, link: Hardware) -> str:
+    """Such as "250 mWh (900 J; 67.57 mAh at 3.7 V)". A link's is in Wh."""
+    milli = 1000 * link.watt_hours(capacity)
+    size = (
+        f"{rounded_up(milli)} mWh" if isinstance(link, Node) else f"{rounded_up(milli / 1000)} Wh"
+    )
+    charge = f"; {rounded_up(milli / link.volts)} mAh at {link.volts:g} V" if link.volts else ""
+    return f"{size} ({rounded_up(link.joules(capacity))} J{charge})"
 
 
-def real_units(problem: Mapping[str, Any], link: Link, mean_arrival: float) -> str:
+def real_units(problem: Mapping[str, Any], link: Hardware, mean_arrival: float) -> str:
     """A sentence that ties a problem to its link."""
+    meaning = "A bit per slot is a bit per channel use."
+    if isinstance(link, Node):
+        meaning = f"A throughput x stands for {link.reports_a_day(0):g}·4^x reports a day."
+    elif isinstance(link, Link) and link.bandwidth_hz:
+        meaning = f"A bit per slot is {link.describe_rate(1)}."
     return (
         f"The battery holds {real_battery(problem['battery_capacity'], link)}, a slot lasts "
         f"{link.slot_seconds:g} s, one unit of power is {link.milliwatts():.4g} mW, and the mean "
-        f"harvest is {link.milliwatts(mean_arrival):.4g} mW."
+        f"harvest is {link.milliwatts(mean_arrival):.4g} mW. {meaning}"
     )
 
 

@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 
 import eh_gym
+from eh_gym.experiments.running.blocking import blocks_an_hour, for_a_node, short_slots
 from eh_gym.experiments.running.trace_facts import fit_facts
+from eh_gym.model.hardware import battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
-from eh_gym.model.link import Link, battery_capacity
+from eh_gym.model.link import Link
+from eh_gym.model.node import Node, as_hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import to_record
 from eh_gym.scenarios import build_problem
-from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
+from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
 from eh_gym.traces.blocks import Blocks
+from eh_gym.traces.trace import regrouped
 
 DEFAULT_HOLDOUT = 0.3
 MODELS = ("iid", "markov")
@@ -27,7 +31,6 @@ READING_OPTIONS = (
     *("delimiter", "decimal", "encoding", "sheet", "time_format", "time_unit"),
 )
 BLOCK_OPTIONS = ("samples_per_block", "scale", "mean")
-LINK_OPTIONS = ("path_loss_db", "noise_dbm", "watts_per_reading", "slot_seconds")
 _NOTABLE_SHIFT = 0.2
 _SYMBOLS = {
     "block_length": "T=",
@@ -47,7 +50,7 @@ class Case:
     held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
-    link: Link | None = None
+    link: Link | Node | None = None
     """For a report in real units."""
 
     @cached_property
@@ -61,7 +64,9 @@ class Case:
         return {"problem": to_record(self.problem), "held_out": held_out}
 
 
-def model_case(scenario: str | None = None, link: Link | None = None, **overrides: Any) -> Case:
+def model_case(
+    scenario: str | None = None, link: Link | Node | None = None, **overrides: Any
+) -> Case:
     """A scenario with overridden fields, named so that nobody takes it for the scenario."""
     given = {name: value for name, value in overrides.items() if value is not None}
     link = link and link.timed_by(None, 1)
@@ -75,22 +80,13 @@ def model_case(scenario: str | None = None, link: Link | None = None, **override
     whole = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
     parts = [] if whole else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
-    return Case(" ".join(parts), problem, link=link)
-
-
-def chosen_link(options: Mapping[str, Any]) -> Link | None:
-    given = {name: options[name] for name in LINK_OPTIONS if options.get(name) is not None}
-    if given and not {"path_loss_db", "noise_dbm"} <= set(given):
-        raise InputError(
-            "Real units need both the path loss and the noise power (--path-loss-db, --noise-dbm)."
-        )
-    return Link(**given) if given else None
+    return Case(" ".join(parts), with_hardware(problem, link), link=link)
 
 
 def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:
     """Read and group a trace, with those of `options` that belong to each step."""
     grouping = {name: options[name] for name in BLOCK_OPTIONS if name in options}
-    if link := chosen_link(options):
+    if link := as_hardware(options):
         if not {"scale", "mean"} & set(grouping):
             grouping["scale"] = link.scale
         elif link.watts_per_reading:
@@ -108,27 +104,40 @@ def misfits(blocks: Blocks, model: str) -> list[str]:
     return blocks.misfits_within if model == "markov" else blocks.misfits
 
 
-def default_block_length(blocks: Blocks, link: Link | None) -> int:
-    return (link and link.slots_in(blocks)) or blocks.samples_per_block
-
-
 class FittedTrace:
-    """A model of the first part of `blocks`, with the last `holdout` of them kept back."""
+    """A model of the first part of `blocks`, with the last `holdout` of them kept back.
+
+    With `by_the_hour`, days of finer readings are joined into blocks of an hour. For a node they
+    always are.
+
+    Attributes:
+        blocks: The whole trace, in the model's blocks.
+    """
 
     def __init__(
-        self, blocks: Blocks, holdout: float, model: str, link: Link | None = None
+        self,
+        blocks: Blocks,
+        holdout: float,
+        model: str,
+        link: Link | Node | None = None,
+        by_the_hour: bool = False,
     ) -> None:
         reject_unknown("model", [model], MODELS)
         if not (is_number(holdout) and 0 <= holdout < 1):
             raise InputError(f"The held-out share must be at least 0 and below 1, not {holdout!r}.")
+        self._joined = 1
+        if isinstance(link, Node):
+            link, blocks, _ = for_a_node(link, blocks)
+        elif by_the_hour and (joined := blocks_an_hour(blocks)) > 1:
+            blocks, self._joined = regrouped(blocks, joined), joined
         count = len(blocks.energies)
         split = count - round(holdout * count)
         if holdout and not 0 < split < count:
             raise InputError(f"{count} block(s) are too few to hold some out; use more data.")
-        self._blocks, self._link, self._markov = blocks, link, model == "markov"
+        self.blocks, self._link, self._markov = blocks, link, model == "markov"
         fitted, self._held_out = blocks[:split], blocks[split:] if holdout else None
         self._law = eh_gym.fit_markov(fitted) if self._markov else as_law(fitted.energies)
-        self._facts = {
+        self._facts: dict[str, Any] = {
             "fitted_blocks": split,
             "held_out_blocks": count - split,
             "samples_per_block": blocks.samples_per_block,
@@ -142,23 +151,34 @@ class FittedTrace:
             self._facts |= fit_facts(self._law, fitted, self._held_out)
 
     def case(
-        self, block_length: int | None, battery: float | str | None, device: Any = None
+        self, block_length: int | None, battery: float | str | None, fading: Any, device: Any
     ) -> Case:
+        """`block_length` is for a block as the user cut it, before any were joined."""
         if battery is None:
             raise InputError(
                 "A trace needs a battery capacity (--battery-capacity), in the units of its scaled "
                 "readings or, with a link, in J or Wh; eh-gym size suggests one."
             )
-        slots = (
-            default_block_length(self._blocks, self._link) if block_length is None else block_length
-        )
-        problem = Problem(slots, 1, self._law)
-        link = self._link and self._link.timed_by(self._blocks, problem.block_length)
-        problem = problem.replace(battery_capacity=battery_capacity(battery, link), device=device)
+        if block_length is not None and not isinstance(self._link, Node):
+            slots = whole_number("The block length T", block_length) * self._joined
+        else:
+            # A plain B̄ is counted in slots, so only one with a unit may have the slots shortened.
+            has_unit = isinstance(battery, str)
+            usual = short_slots(self.blocks) if has_unit else self.blocks.samples_per_block
+            slots = (self._link and self._link.slots_in(self.blocks)) or usual
+        link = self._link and self._link.timed_by(self.blocks, slots)
+        problem = Problem(slots, battery_capacity(battery, link), self._law, fading, device)
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
-        name = f"{self._blocks.name} T={slots} B={size}{' markov' * self._markov}"
-        name += f" {problem.device}" if device and problem.device else ""
-        return Case(name, problem, self._held_out, self._facts, link)
+        name = f"{self.blocks.name} T={slots} B={size}{' markov' * self._markov}"
+        name += f" fading {problem.fading}" * bool(problem.fading)
+        name += f" {problem.device}" * bool(problem.device)
+        held_out, facts = self._held_out, self._facts
+        if problem.fading and held_out is not None:
+            caution = "A trace holds no gains, so under fading its held-out part is not replayed."
+            warnings.warn(caution, DataWarning, stacklevel=3)
+            facts = {key: fact for key, fact in facts.items() if key != "excerpt"}
+            held_out, facts["cautions"] = None, [*facts["cautions"], caution]
+        return Case(name, with_hardware(problem, link), held_out, facts, link)
 
 
 def _shift(fitted: Blocks, held_out: Blocks | None) -> list[str]:

@@ -12,16 +12,15 @@ from typing import Any
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     DEFAULT_HOLDOUT,
-    LINK_OPTIONS,
     READING_OPTIONS,
     Case,
     FittedTrace,
-    chosen_link,
     model_case,
     read_blocks,
 )
 from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
 from eh_gym.model.device import as_device
+from eh_gym.model.node import HARDWARE_OPTIONS, as_hardware
 from eh_gym.scenarios import PROBLEM_FIELDS
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.traces.files.text import find_encoding
@@ -143,12 +142,15 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
         reject_unknown(
             "key",
             trace,
-            ["path", *READING_OPTIONS, *BLOCK_OPTIONS, *LINK_OPTIONS, "holdout", "model"],
+            ["path", *READING_OPTIONS, *BLOCK_OPTIONS, *HARDWARE_OPTIONS, "holdout", "model"],
         )
-        if "path" not in trace or {"scenario", "arrivals", "fading"} & set(grid):
-            raise InputError("A trace needs a path, and replaces scenario, arrivals and fading.")
+        if "path" not in trace or {"scenario", "arrivals"} & set(grid):
+            raise InputError("A trace needs a path, and replaces scenario and arrivals.")
         blocks = read_blocks(folder / str(trace["path"]), trace)
         holdout, model = trace.get("holdout", DEFAULT_HOLDOUT), trace.get("model", "iid")
-        fitted = FittedTrace(blocks, holdout, model, chosen_link(trace))
-        for point in product(axes["block_length"], axes["battery_capacity"], axes["device"]):
+        by_the_hour = model == "markov" and "samples_per_block" not in trace
+        fitted = FittedTrace(blocks, holdout, model, as_hardware(trace), by_the_hour)
+        for point in product(
+            axes["block_length"], axes["battery_capacity"], axes["fading"], axes["device"]
+        ):
             yield fitted.case(*point)

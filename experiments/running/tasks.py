@@ -122,6 +122,7 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
         if case.held_out is not None:
             record |= _replayed(case, agent)
     if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
+        agent.link = case.link
         return Outcome(record, to_bytes(agent))
     return Outcome(record)
 

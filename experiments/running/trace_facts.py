@@ -22,9 +22,8 @@ def describe_model(law: Law) -> str:
     if model.rule is None or len(model.laws) == 1:
         return "one regime, since the past did not help to forecast the harvest"
     cycle, classes = model.rule.cycle, max(map(len, model.rule.thresholds)) + 1
-    period = (
-        "the day" if cycle.clock_offset is not None else f"a cycle of {cycle.period:.5g} blocks"
-    )
+    period = "the year" if cycle.yearly else f"a cycle of {cycle.period:.5g} blocks"
+    period = "the day" if cycle.clock_offset is not None else period
     parts = [f"{cycle.phases} phases of {period}"] * (cycle.phases > 1)
     parts += [f"up to {classes} classes of the recent harvest"] * (classes > 1)
     return f"{len(model.laws)} regimes: {', each with '.join(parts)}"

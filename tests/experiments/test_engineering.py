@@ -10,7 +10,7 @@ from firmware import BUDGET, LINK, write_log
 import eh_gym
 from eh_gym import Problem
 from eh_gym.agents import Optimal
-from eh_gym.experiments import size_battery, sweep
+from eh_gym.experiments import export_c, size_battery, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
@@ -88,7 +88,8 @@ def test_the_recommended_battery_holds_on_another_years_weather():
     )
     problem = Problem(60, sizing.recommended, eh_gym.fit_markov(blocks))
     agent = Optimal(problem, 1e-3)
-    assert eh_gym.replay(problem, agent, unseen, 0) == pytest.approx(1.9, rel=0.02)
+    firmware = export_c(problem, "policy.c", agent, link=sizing.link, energies=unseen).on_the_trace
+    assert float(re.search(r"sends (\S+) bits", firmware)[1]) == pytest.approx(1.9, rel=0.02)
     weeks = [
         eh_gym.replay(problem, agent, blocks[start : start + 168], 0)
         for start in range(0, 1300, 24)

@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from eh_gym.model.regime_rule import DAY
+from eh_gym.model.regime_rule import DAY, YEAR
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.times import ClockKind
 from eh_gym.traces.files.column import Column
 
-_HOUR, _YEAR = 3600, 365.25 * DAY
+_HOUR = 3600
 # The Sundays on which clocks change in Europe, America and Australasia: (month, days).
 _FORWARD = (
     (3, range(25, 32)),
@@ -72,7 +72,7 @@ def put_in_order(column: Column) -> None:
 def _blank_stray_times(times: Floats) -> None:
     """A clock that has lost its time writes one such as 1970, between rows that belong together."""
     steps = np.diff(times)
-    leaps = np.flatnonzero((steps > _YEAR) | (steps < -_YEAR))[:_MOST_CHANGES]
+    leaps = np.flatnonzero((steps > YEAR) | (steps < -YEAR))[:_MOST_CHANGES]
     for away, back in pairwise(leaps.tolist()):
         lost = times[away + 1 : back + 1]
         returns = abs(times[back + 1] - times[away]) < min(abs(steps[[away, back]])) / 100
@@ -113,8 +113,8 @@ def _join_typical_year(times: Floats, steps: Floats, usual: float) -> None:
     if len(jumps) > 13:
         return
     excess, following = steps[jumps] - usual, pd.to_datetime(times[jumps + 1], unit="s")
-    years = np.round(excess / _YEAR)
-    seams = (excess % DAY == 0) & (abs(excess - years * _YEAR) <= 2 * DAY)
+    years = np.round(excess / YEAR)
+    seams = (excess % DAY == 0) & (abs(excess - years * YEAR) <= 2 * DAY)
     seams &= np.where(years == 0, following.month == 3, True) & (following.day <= 1)
     # A lone jump forwards of a whole year is a gap like any other.
     if (years[seams] < 0).any() or np.count_nonzero(years[seams]) > 1:

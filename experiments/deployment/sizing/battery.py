@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cache
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,21 @@ from tqdm import tqdm
 import eh_gym
 from eh_gym.agents import Optimal, Policy1
 from eh_gym.experiments.deployment.sizing.held_out import FEWEST_BLOCKS
+from eh_gym.experiments.deployment.sizing.node import NodeSizer
 from eh_gym.experiments.deployment.sizing.recommendation import OFFLINE, recommend
+from eh_gym.experiments.deployment.sizing.result import Sizing
 from eh_gym.experiments.deployment.sizing.search import Search
+from eh_gym.experiments.deployment.sizing.survival import checked_uptime
+from eh_gym.experiments.running.blocking import as_blocks
+from eh_gym.model.hardware import with_hardware
 from eh_gym.model.link import Link
+from eh_gym.model.node import Node
 from eh_gym.model.problem import LARGEST_CAPACITY, SMALLEST_CAPACITY, Problem, checked_problem
 from eh_gym.model.regime_rule import Timeline
 from eh_gym.model.theory import capacity_at_critical, large_battery_limit, throughput_scale
+from eh_gym.scoring.replay import Replay
 from eh_gym.support.errors import InputError, positive_number
+from eh_gym.traces.blocks import Blocks
 
 DEFAULT_SHARE = 0.9
 _MOST_BLOCKS_OF_HARVEST = 10_000
@@ -29,83 +35,96 @@ _MOST_JUMPS = 32
 _ROUGH, _FINE = 2e-3, 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Sizing:
-    """What `size_battery` found. In a notebook it shows as a table."""
-
-    target: float
-    """In bits per slot."""
-    awgn_capacity: float
-    """What no battery exceeds: C(μ), or under fading its water-filling form."""
-    large_battery_threshold: float
-    """Corollary 1's B̄; NaN with regimes or fading."""
-    sizes: pd.DataFrame = field(repr=False)
-    """By policy: `battery_capacity` (NaN if none was found), and the `throughput` at that size.
-    Where none was found, `throughput` is the best seen, at the capacity `best_at`. With a link,
-    also `watt_hours` and `joules`."""
-    curves: pd.DataFrame = field(repr=False)
-    """Each `policy`, `battery_capacity` and `throughput` that was computed."""
-    recommended: float = math.nan
-    """With a trace: the B̄ with which the Markov policy reached the target on held-out blocks."""
-    worst_week: float = math.nan
-    """The throughput of the worst week at that size."""
-    recommendation: str = ""
-    """The same in plain words."""
-    link: Link | None = None
-
-    def _repr_html_(self) -> str:
-        table = self.sizes.dropna(axis=1, how="all").to_html(float_format="{:.5g}".format)
-        return f"<p>{escape(self.recommendation)}</p>{table}" if self.recommendation else table
-
-
 def size_battery(
-    problem: Problem,
+    problem: Problem | None = None,
     target: float | None = None,
     *,
     share: float | None = None,
     energies: Any = None,
-    link: Link | None = None,
+    link: Link | Node | None = None,
     progress: bool = False,
+    uptime: float | None = None,
 ) -> Sizing:
-    """The smallest B̄ that reaches a throughput, under Policy 1 and under the optimum.
-
-    The B̄ of `problem` is ignored. Sizes up to 10,000 blocks' harvest are tried.
+    """Find the smallest battery that reaches a throughput, or that suits a sensor node.
 
     Args:
-        target: In bits per slot.
-        share: Instead, a share of C(μ). The default is 0.9.
-        energies: A trace, one arrival a block. Also finds the sizes with which it reaches the
-            target when replayed from an empty battery, and recommends one for a Markov policy.
-        link: Also gives the sizes in Wh and J.
-        progress: Whether to show a progress bar, if it takes over a few seconds.
+        problem: Its B̄ is ignored, and sizes up to 10,000 blocks' harvest are tried. Not needed for
+            a node.
+        target: In bits per slot; for a node, in typical reports a day.
+        share: Instead, a share of what a boundless battery earns; for a node, of the most reports
+            that any size gives. The default is 0.9.
+        energies: A trace: `Blocks`, or an array with one arrival a block; for a node, the `Trace`
+            will do. One size is then recommended, from a replay on held-out data.
+        link: A `Link` or a `Node`. Sizes are then also in Wh and J, and its running costs count.
+        progress: Whether to show a progress bar.
+        uptime: The least share of the time for which a device that sleeps must be up on the trace.
+            The default is 0.999.
+
+    Returns:
+        The sizes for several policies, and with a trace one recommendation in plain words.
+
+    Raises:
+        InputError: If an argument is invalid, or a node has no trace with a clock.
+
+    Examples:
+        >>> from eh_gym.experiments import size_battery
+        >>> sizes = size_battery(eh_gym.Problem(3, 1, arrivals=8), share=0.5).sizes
+        >>> round(float(sizes.battery_capacity["optimal"]), 2)
+        2.0
     """
-    limit = large_battery_limit(checked_problem(problem))
-    target = _target(target, share, limit)
-    timeline = None if energies is None else Timeline.of(energies)
-    link = link and link.timed_by(energies, problem.block_length)
+    if target is not None and share is not None:
+        raise InputError("Give either a target or a share of what any battery gives, not both.")
+    share = positive_number("The share", DEFAULT_SHARE if share is None else share)
+    target = None if target is None else positive_number("The target", target)
+    with tqdm(desc="sizing", delay=1, disable=not progress, leave=False) as bar:
+        if isinstance(link, Node):
+            return NodeSizer(link, energies, checked_uptime(uptime), bar).size(target, share)
+        problem = checked_problem(problem)
+        link = link and link.timed_by(energies, problem.block_length)
+        problem = with_hardware(problem, link)
+        if uptime is not None and not (energies is not None and problem.device):
+            raise InputError("An uptime needs a trace, and a device with a sleep power; drop it.")
+        blocks = None if energies is None else as_blocks(energies)
+        limit = large_battery_limit(problem)
+        goal = target or share * _usable(limit), checked_uptime(uptime)
+        return _size_for_a_throughput(problem, blocks, link, goal, limit, bar)
+
+
+def _size_for_a_throughput(
+    problem: Problem,
+    blocks: Blocks | None,
+    link: Link | None,
+    goal: tuple[float, float],
+    limit: float,
+    bar: "tqdm[Any]",
+) -> Sizing:
+    target = goal[0]
+    timeline = None if blocks is None or problem.fading else Timeline.of(blocks)
     throughputs, ladder = _throughputs(problem, timeline, target), _ladder(problem, target)
     searches: dict[str, Search] = {}
     advice: dict[str, Any] = {}
-    with tqdm(desc="sizing", total=len(throughputs) + 2, delay=3, disable=not progress) as bar:
-        for name, throughput in throughputs.items():
-            jumps = _jumps(problem, ladder[0], ladder[-1]) if "policy1" in name else []
-            searches[name] = Search(throughput, target, sorted([*ladder, *jumps]))
-            bar.update()
-        # Carry every curve a little past the largest answer, for the plot.
-        widest = max((search.size for search in searches.values() if search.size > 0), default=0)
-        for search in searches.values():
-            for capacity in ladder:
-                if capacity <= 4 * widest:
-                    search.excess(capacity)
+    bar.reset(len(throughputs) + 2)
+    for name, throughput in throughputs.items():
+        jumps = _jumps(problem, ladder[0], ladder[-1]) if "policy1" in name else []
+        searches[name] = Search(throughput, target, sorted([*ladder, *jumps]))
         bar.update()
-        if timeline is not None and len(timeline.energies) >= FEWEST_BLOCKS:
-            advice = recommend(searches, timeline, problem, target, link)
-        bar.update()
+    # Carry every curve a little past the largest answer, for the plot.
+    widest = max((search.size for search in searches.values() if search.size > 0), default=0)
+    for search in searches.values():
+        for capacity in ladder:
+            if capacity <= 2 * widest:
+                search.excess(capacity)
+    bar.update()
+    if blocks is not None and len(blocks.energies) >= FEWEST_BLOCKS:
+        advice = recommend(searches, blocks, problem, goal, link)
+    bar.update()
 
     points = [
         (name, *point) for name, search in searches.items() for point in sorted(search.seen.items())
     ]
     sizes = pd.DataFrame([search.row() for search in searches.values()], index=list(searches))
+    if problem.device is None:
+        del sizes["outage_share"]
     if link:
         sizes["watt_hours"] = sizes.battery_capacity * link.watt_hours()
         sizes["joules"] = sizes.battery_capacity * link.joules()
@@ -114,16 +133,15 @@ def size_battery(
     return Sizing(target, limit, threshold, sizes, curves, link=link, **advice)
 
 
-def _target(target: float | None, share: float | None, limit: float) -> float:
-    if target is not None and share is not None:
-        raise InputError("Give either a target throughput or a share of C(μ), not both.")
-    if target is None:
-        if not math.isfinite(limit):
-            raise InputError("This law's mean is infinite, and so is C(μ); give a target instead.")
-        target = limit * positive_number(
-            "The share of C(μ)", DEFAULT_SHARE if share is None else share
+def _usable(limit: float) -> float:
+    if limit == math.inf:
+        raise InputError("This law's mean is infinite, and so is C(μ); give a target instead.")
+    if limit <= 0:
+        raise InputError(
+            "The harvest cannot pay the sleep power, so no battery gives a throughput above zero; "
+            "use a larger panel."
         )
-    return positive_number("The target", target)
+    return limit
 
 
 def _ladder(problem: Problem, target: float) -> list[float]:
@@ -166,19 +184,32 @@ def _throughputs(
 
         return throughput
 
+    def with_outage(found: Any) -> float:
+        return Replay(found.throughput, found.outage_share)
+
     optimal = cache(Optimal)
     found = {
-        "policy1": refined(lambda p, error: eh_gym.evaluate(p, Policy1(p), error).throughput, None),
-        "optimal": refined(lambda p, error: optimal(p, error).solution.throughput, _FINE),
+        "policy1": refined(
+            lambda p, error: with_outage(eh_gym.evaluate(p, Policy1(p), error)), None
+        ),
+        "optimal": refined(lambda p, error: with_outage(optimal(p, error).solution), _FINE),
     }
     if timeline is not None:
+        # A device starts with what it needs until its first harvest, and any other radio with 0.
+        sleep = problem.device.sleep_power if problem.device else 0.0
+        start = max(float(np.cumsum(sleep - timeline.energies).max()), 0) * problem.block_length
         found |= {
             "policy1, replayed": lambda b: eh_gym.replay(sized(b), Policy1(sized(b)), timeline, 0),
             "optimal, replayed": refined(
                 lambda p, error: eh_gym.replay(p, optimal(p, error), timeline, 0), _FINE
             ),
-            OFFLINE: lambda b: eh_gym.offline_optimum(sized(b), timeline.energies, 0).throughput,
+            OFFLINE: lambda b: with_outage(
+                eh_gym.offline_optimum(sized(b), timeline.energies, min(start, b))
+            ),
         }
+    if timeline is not None and problem.device:
+        # These keep no reserve, so they are no choice for a device, and slow to size.
+        return {OFFLINE: found[OFFLINE]}
     return found
 
 

@@ -13,7 +13,7 @@ class Search:
 
     Attributes:
         size: NaN if none does. It is enough, and about `precision` of it or less is to spare.
-        seen: The throughput at each size that was tried.
+        seen: The throughput at each size that was tried. A `Replay` brings its outage along.
     """
 
     def __init__(
@@ -58,4 +58,21 @@ class Search:
             max(self.seen, key=self.seen.__getitem__, default=math.nan) if missed else math.nan
         )
         throughput = self.seen.get(best_at if missed else self.size, math.nan)
-        return {"battery_capacity": self.size, "throughput": throughput, "best_at": best_at}
+        return {
+            "battery_capacity": self.size,
+            "throughput": float(throughput),
+            "best_at": best_at,
+            "outage_share": getattr(throughput, "outage_share", math.nan),
+        }
+
+
+def least_that_suffices(suffices: Callable[[float], bool], low: float, high: float) -> float:
+    """To 1%, by bisection on a logarithmic scale. NaN if not even `high` suffices."""
+    if suffices(low):
+        return low
+    if not suffices(high):
+        return math.nan
+    while high > 1.01 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return high

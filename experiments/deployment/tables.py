@@ -19,6 +19,7 @@ TOP_CODE = 2**16 - 1
 _CODE_BYTES, _FLOAT_BYTES = 2, 4
 _RADIOS, _BLOCKS = 256, 48
 _KNOT_COUNTS = (1, 2, 3, 4, 6, 9, 14, 22, 34)
+_GAINS = 6
 _FEWEST_ENERGIES, _MOST_ENERGIES = 3, 256
 _EVEN_SHARE = 0.35  # Of the energy knots: these cover all charges, and the rest the usual ones.
 
@@ -50,7 +51,7 @@ class Visits(NamedTuple):
 
 
 class TableAgent(MarkovAgent):
-    """`codes` has a power for each regime and knot: B̄·(code/`TOP_CODE`)²."""
+    """`codes` has a power for each regime and knot: `top`·(code/`TOP_CODE`)²."""
 
     stationary = True
 
@@ -58,6 +59,9 @@ class TableAgent(MarkovAgent):
         super().__init__(runner.problem)
         self.shape, self._exogenous = shape, ExogenousProcess(self.problem)
         dynamics, seen = self._dynamics, visits.conditions
+        device = dynamics.device
+        self.sleep = device.sleep if device else 0.0
+        self.top = min(dynamics.capacity, device.most if device else np.inf)
         laws = [self._exogenous.arrivals.laws[regime] for regime, _ in self._exogenous.pairs]
         self.arrival_scales = np.array([min(law.ceiling, dynamics.capacity) or 1.0 for law in laws])
         gain, arrival, energy = self._coordinates(visits.charge, seen)
@@ -80,7 +84,11 @@ class TableAgent(MarkovAgent):
 
     def _energy_knots(self, visited: Floats) -> Floats:
         dynamics, count = self._dynamics, self.shape.energies
-        top = dynamics.slots * dynamics.capacity if self.shape.arrivals == 1 else 1.0
+        # Room for twice the model's highest arrival.
+        highest = min(2 * self.arrival_scales.max(), dynamics.capacity)
+        top = (
+            dynamics.capacity + dynamics.early_slots * highest if self.shape.arrivals == 1 else 1.0
+        )
         even = max(round(_EVEN_SHARE * count), 2)
         # Values bend most near an empty battery.
         knee = top * min(self.problem.usable_mean / dynamics.capacity, 1) / 8
@@ -111,9 +119,7 @@ class TableAgent(MarkovAgent):
             leftover = energy * (dynamics.capacity - arrival)
         block = runner.play(leftover, Conditions(arrival, gain, pairs[regime, 0], pairs[regime, 1]))
         powers = np.stack([block.first, block.last][-self.shape.powers :], axis=-1)
-        return np.round(TOP_CODE * np.sqrt(np.minimum(powers / dynamics.capacity, 1))).astype(
-            np.uint16
-        )
+        return np.round(TOP_CODE * np.sqrt(np.minimum(powers / self.top, 1))).astype(np.uint16)
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         dynamics, regime = self._dynamics, self._exogenous.joint(conditions)
@@ -129,11 +135,15 @@ class TableAgent(MarkovAgent):
         powers = np.zeros((len(charge), self.shape.powers))
         for (i, u), (j, v), (k, w) in product(*sides):
             powers += (u * v * w)[:, None] * (self.codes[regime, i, j, k] / TOP_CODE) ** 2
-        first, last = dynamics.capacity * powers.T[[0, -1]]
+        first, last = self.top * powers.T[[0, -1]]
         supply = dynamics.supply(charge, conditions.harvest)
         if self.shape.guarded:
-            first = np.maximum(first, dynamics.first_without_overflow(supply))
-        return dynamics.spend(supply, conditions.harvest, first, last)[:2]
+            first = np.maximum(first, dynamics.first_without_overflow(supply) - self.sleep)
+        # The last slot's sleep power is not the early slots' to spend.
+        kept = np.maximum(conditions.harvest, self.sleep)
+        draws = (self.sleep + np.minimum(each, self.top) for each in (first, last))
+        first, last, _, _ = dynamics.spend(supply, kept, *draws)
+        return first - self.sleep, last - self.sleep
 
     @property
     def size(self) -> int:
@@ -171,25 +181,44 @@ def _visit(runner: AgentRunner) -> Visits:
     )
 
 
+def supply_table(runner: AgentRunner, most_bytes: int) -> TableAgent:
+    """A table of one power against the supply, which is all that an optimal policy depends on."""
+    problem, rng = runner.problem, np.random.default_rng(0)
+    process = ExogenousProcess(problem)
+    [conditions] = process.draw(rng, 1, _RADIOS * _BLOCKS)
+    leftover = problem.battery_capacity * rng.random(_RADIOS * _BLOCKS) ** 2
+    charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
+    shape = _largest(Shape(_GAINS if problem.fading else 1, 1, 0, 1, True), process, most_bytes)
+    if shape is None:
+        raise _too_few_bytes(process)
+    return TableAgent(runner, shape, Visits(charge, conditions._replace(harvest=arrival), charge))
+
+
+def _largest(shape: Shape, process: ExogenousProcess, most_bytes: int) -> Shape | None:
+    """`shape` with as many energies as fit."""
+    sized = (shape._replace(energies=n) for n in range(_MOST_ENERGIES, _FEWEST_ENERGIES - 1, -1))
+    return next((each for each in sized if each.size(len(process.pairs)) <= most_bytes), None)
+
+
+def _too_few_bytes(process: ExogenousProcess) -> InputError:
+    return InputError(
+        f"No table for {len(process.pairs)} regime(s) fits in the bytes that are left; raise "
+        "max_bytes (--max-bytes)."
+    )
+
+
 def tabulate(runner: AgentRunner, most_bytes: int) -> TableAgent:
     """The table within `most_bytes` whose powers are closest to the agent's, where it goes."""
     problem, visits = runner.problem, _visit(runner)
-    regimes, floor = len(ExogenousProcess(problem).pairs), 1 / typical_gain(problem)
+    process, floor = ExogenousProcess(problem), 1 / typical_gain(problem)
     shapes = []
     for gains, arrivals, powers, guarded in product(
         _KNOT_COUNTS[1::2] if problem.fading else [1], _KNOT_COUNTS, (1, 2), (False, True)
     ):
         if problem.block_length > 1 or (powers == 1 and not guarded):
-            sized = (
-                Shape(gains, arrivals, n, powers, guarded)
-                for n in range(_MOST_ENERGIES, _FEWEST_ENERGIES - 1, -1)
-            )
-            shapes += [next(filter(lambda shape: shape.size(regimes) <= most_bytes, sized), None)]
+            shapes.append(_largest(Shape(gains, arrivals, 0, powers, guarded), process, most_bytes))
     if not any(shapes):
-        raise InputError(
-            f"No table for {regimes} regime(s) fits in the bytes that are left; raise max_bytes "
-            "(--max-bytes)."
-        )
+        raise _too_few_bytes(process)
 
     def misfit(table: TableAgent) -> float:
         """Near the best power, a slot's loss goes as the square of this difference."""

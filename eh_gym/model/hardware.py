@@ -1,0 +1,137 @@
+"""Between the model's units and an engineer's: what `Link` and `Node` share."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, Self
+
+from eh_gym.model.device import Device
+from eh_gym.model.problem import Problem
+from eh_gym.model.regime_rule import DAY
+from eh_gym.support.errors import InputError, is_number, positive_number
+
+OUTAGE_COST = 20.0  # In bits: an hour in the dark then costs as much as most of a day's reward.
+LONGEST_SLOT = 60.0  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
+_HOUR = 3600.0
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
+_ENERGY = re.compile(
+    rf"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([{''.join(_PREFIXES)}]?)([Jj]|[WwA]h)\s*"
+)
+_SAME_LENGTH = 0.01
+
+
+class Hardware(ABC):
+    """Gives the model's units of power and time a size in watts and seconds."""
+
+    watts_per_reading: float | None
+    slot_seconds: float | None
+    sleep_watts: float
+    leak_per_day: float
+    volts: float | None
+
+    @abstractmethod
+    def milliwatts(self, power: float = 1.0) -> float:
+        """What a `power` in the model's units takes from the battery, in mW."""
+
+    @abstractmethod
+    def device(self) -> Device | None:
+        """Its running costs in the model's units, for a `Problem`; None if it has none."""
+
+    def _check(self, positive: tuple[str, ...], at_least_zero: tuple[str, ...] = ()) -> None:
+        for name in ("watts_per_reading", "slot_seconds", "volts", *positive):
+            if getattr(self, name) is not None:
+                positive_number(name, getattr(self, name))
+        for name in ("sleep_watts", "leak_per_day", *at_least_zero):
+            if not (is_number(value := getattr(self, name)) and 0 <= value < math.inf):
+                raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
+        if self.leak_per_day >= 1:
+            raise InputError(
+                f"leak_per_day is a share of the charge, such as 0.05, not {self.leak_per_day!r}."
+            )
+
+    def _in_units(self, watts: float) -> float:
+        return 1000 * watts / self.milliwatts()
+
+    def _leakage(self) -> float:
+        if not self.leak_per_day:
+            return 0.0
+        return -math.expm1(math.log1p(-self.leak_per_day) * self._slot() / DAY)
+
+    def _slot(self) -> float:
+        if self.slot_seconds is None:
+            raise InputError(
+                "An energy needs the length of a slot, and no clock gives it; "
+                "set slot_seconds (--slot-seconds)."
+            )
+        return self.slot_seconds
+
+    @property
+    def scale(self) -> float:
+        """The factor from a reading to an arrival, for `Trace.blocks`."""
+        if self.watts_per_reading is None:
+            raise InputError(
+                "To scale a trace, give the link its watts_per_reading (--watts-per-reading)."
+            )
+        return self._in_units(self.watts_per_reading)
+
+    def joules(self, energy: float = 1.0) -> float:
+        """An `energy` in the model's units, in J."""
+        return self.milliwatts(energy) / 1000 * self._slot()
+
+    def watt_hours(self, energy: float = 1.0) -> float:
+        """An `energy` in the model's units, in Wh."""
+        return self.joules(energy) / _HOUR
+
+    def battery(self, energy: str) -> float:
+        """B̄ for an `energy` such as "1 Wh", "250 mWh", "3600 J" or, given `volts`, "100 mAh"."""
+        if not (found := _ENERGY.fullmatch(str(energy))):
+            raise InputError(
+                f"Cannot read the energy {energy!r}; write it as in '1Wh', '250mWh' or '3600J'."
+            )
+        joules = {"J": 1.0, "Wh": _HOUR, "Ah": _HOUR * (self.volts or 0)}[found[3].capitalize()]
+        if not joules:
+            raise InputError(f"{energy!r} is a charge; give the battery's volts (--volts) too.")
+        return float(found[1]) * _PREFIXES[found[2]] * joules / self.joules()
+
+    def slots_in(self, blocks: Any) -> int | None:
+        """T, if both a slot's length and that of the trace's `blocks` are known."""
+        seconds = getattr(blocks, "block_seconds", None)
+        return max(round(seconds / self.slot_seconds), 1) if seconds and self.slot_seconds else None
+
+    def timed_by(self, blocks: Any, block_length: int) -> Self:
+        """A copy with the slot that cuts each of a trace's `blocks` into `block_length`."""
+        if not (seconds := getattr(blocks, "block_seconds", None)):
+            self._slot()  # Raises, if the slot's length is not known otherwise.
+            return self
+        slot = seconds / block_length
+        if self.slot_seconds and not math.isclose(slot, self.slot_seconds, rel_tol=_SAME_LENGTH):
+            raise InputError(
+                f"{block_length} slot(s) of {self.slot_seconds:g} s do not make the trace's "
+                f"blocks of {seconds:g} s; give T or the slot's length, so that they fit."
+            )
+        return replace(self, slot_seconds=slot)  # type: ignore[type-var]
+
+
+def battery_capacity(given: Any, hardware: Hardware | None) -> Any:
+    """B̄, from a number in the model's units or from text with a unit."""
+    if not isinstance(given, str):
+        return given
+    if hardware is None:
+        raise InputError(
+            f"The battery {given!r} is no number; for a size in J or Wh, also give the link's "
+            "path loss and noise power (--path-loss-db, --noise-dbm), or a node's figures."
+        )
+    return hardware.battery(given)
+
+
+def with_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
+    """`problem`, with the running costs of `hardware` if that has any."""
+    if (device := hardware and hardware.device()) is None:
+        return problem
+    if problem.device not in (None, device):
+        raise InputError(
+            f"The problem has a device ({problem.device}), and the link or node has other running "
+            "costs; give them in one place."
+        )
+    return problem.replace(device=device)

@@ -1,0 +1,102 @@
+"""A sensor node in real units."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any
+
+from eh_gym.model.device import Device
+from eh_gym.model.hardware import OUTAGE_COST, Hardware
+from eh_gym.model.link import Link
+from eh_gym.model.regime_rule import DAY
+from eh_gym.support.durations import seconds_in
+from eh_gym.support.errors import InputError, positive_number
+
+
+@dataclass(frozen=True)
+class Node(Hardware):
+    """A node that pays a fixed energy for each report, and chooses how often to report.
+
+    It goes wherever a `Link` does. One unit of power keeps up the slowest rate, and the reward is
+    ½·log₂(rate / slowest rate), so the best policy has the highest geometric mean of the rate.
+
+    Args:
+        watts_per_reading: The watts that one unit of a trace's reading harvests.
+        sleep_watts: Drawn at all times.
+        joules_per_report: For waking, measuring and sending once.
+        slowest: The longest time between reports that still counts as being up: in seconds, or
+            text such as "10min".
+        fastest: The shortest time between reports that is of any use, likewise.
+        leak_per_day: The share of the charge that is lost in a day. The default is 0.
+        volts: Of the battery, to give sizes in mAh.
+        slot_seconds: The model's time step. By default it is at most a minute.
+
+    Raises:
+        InputError: If a figure is out of its range, or `fastest` is not shorter than `slowest`.
+
+    Examples:
+        >>> node = eh_gym.Node(1.5e-4, 2e-5, joules_per_report=0.15, slowest="10min", fastest="5s")
+        >>> node.milliwatts(), node.device().peak_power
+        (0.25, 119.0)
+    """
+
+    watts_per_reading: float
+    sleep_watts: float
+    joules_per_report: float
+    slowest: Any
+    fastest: Any
+    leak_per_day: float = 0.0
+    volts: float | None = None
+    slot_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check(())
+        positive_number("joules_per_report", self.joules_per_report)
+        for name in ("slowest", "fastest"):
+            object.__setattr__(self, name, seconds_in(name, getattr(self, name)))
+        if self.fastest >= self.slowest:
+            raise InputError(
+                f"fastest ({self.fastest:g} s) must be a shorter time between reports than slowest "
+                f"({self.slowest:g} s)."
+            )
+
+    def milliwatts(self, power: float = 1.0) -> float:
+        """What a `power` in the model's units takes from the battery, in mW."""
+        return float(1000 * power * self.joules_per_report / self.slowest)
+
+    def device(self) -> Device:
+        """The node as a `Device`. Its sleep power includes the slowest rate, which must be kept."""
+        sleep = 1 + self._in_units(self.sleep_watts)
+        return Device(
+            sleep_power=sleep,
+            outage_cost=OUTAGE_COST * sleep,
+            peak_power=self.slowest / self.fastest - 1,
+            leakage=self._leakage(),
+        )
+
+    def reports_a_day(self, bits: Any) -> Any:
+        """The geometric mean of the rate whose mean reward is `bits` per slot."""
+        return 4.0**bits * DAY / self.slowest
+
+
+HARDWARE_OPTIONS = tuple(dict.fromkeys(field.name for x in (Link, Node) for field in fields(x)))
+
+
+def as_hardware(options: Mapping[str, Any]) -> Link | Node | None:
+    """The link or the node that some of `options` describe, if any do."""
+    given = {name: options[name] for name in HARDWARE_OPTIONS if options.get(name) is not None}
+    if not given:
+        return None
+    kind = Node if {"joules_per_report", "slowest", "fastest"} & set(given) else Link
+    own = {field.name: field.default is MISSING for field in fields(kind)}
+
+    def flags(names: list[str]) -> str:
+        return ", ".join(f"--{name.replace('_', '-')}" for name in names)
+
+    if foreign := [name for name in given if name not in own]:
+        raise InputError(f"A node's figures do not go with a link's; drop {flags(foreign)}.")
+    if missing := [name for name, required in own.items() if required and name not in given]:
+        needs = (
+            "A node also needs" if kind is Node else "Real units need the path loss and the noise:"
+        )
+        raise InputError(f"{needs} {flags(missing)}.")
+    return kind(**given)

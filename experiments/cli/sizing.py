@@ -1,0 +1,133 @@
+"""`eh-gym size`."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from eh_gym.experiments.cli.options import chosen_blocks, print_span, print_trace, scenario_case
+from eh_gym.experiments.cli.shared import (
+    print_paragraphs,
+    print_rows,
+    refuse_for_a_node,
+)
+from eh_gym.experiments.deployment.sizing.battery import size_battery
+from eh_gym.experiments.deployment.sizing.recommendation import FORECAST, HELD_OUT, OFFLINE
+from eh_gym.experiments.deployment.sizing.result import Sizing
+from eh_gym.experiments.results import tables
+from eh_gym.experiments.results.store import digest, file_name
+from eh_gym.experiments.running.cases import FittedTrace
+from eh_gym.model.link import Link
+from eh_gym.model.node import Node, as_hardware
+from eh_gym.model.problem import Problem
+from eh_gym.support.errors import InputError
+from eh_gym.support.files import write_atomically
+from eh_gym.traces.blocks import Blocks
+
+
+def size(args: Namespace) -> None:
+    from eh_gym.experiments.reporting import sizing_plots, style
+
+    name, problem, hardware, blocks = _to_size(args)
+    settings = digest(vars(args) | {"law": str(problem or (blocks and blocks.energies.sum()))})
+    folder = Path(args.out or f"results/size-{file_name(name)}-{settings[:8]}")
+    if args.out and not args.overwrite and any(folder.glob("sizing.*")):
+        raise InputError(f"{folder} holds an earlier sizing; choose another, or pass --overwrite.")
+    goal = {"share": args.share, "uptime": args.uptime}
+    sizing = size_battery(
+        problem, args.target, energies=blocks, link=hardware, progress=True, **goal
+    )
+
+    print_paragraphs(sizing.recommendation)
+    if problem is None:
+        assert blocks
+        print_span(blocks)
+    else:
+        print_trace(blocks, "markov" if sizing.recommendation else args.model)
+        print_rows(_size_rows(problem, sizing, traced=blocks is not None))
+        if sizing.target > sizing.awgn_capacity:
+            digits = tables.decimals_for(sizing.target)
+            print(
+                f"The target is unreachable: no battery gives more than {_limit_name(problem)} = "
+                f"{sizing.awgn_capacity:.{digits}f}."
+            )
+    if len(sizing.curves):
+        style.save_figure(sizing_plots.sizing_figure(sizing), folder / "sizing")
+        write_atomically(folder / "sizing.csv", tables.to_csv(sizing.curves))
+        print(f"Wrote {folder / 'sizing.png'}, sizing.pdf and sizing.csv.")
+
+
+def _to_size(args: Namespace) -> tuple[str, Problem | None, Link | Node | None, Blocks | None]:
+    """A name, the problem unless it is a node's, the link or node, and the trace."""
+    hardware, blocks = as_hardware(vars(args)), chosen_blocks(args)
+    if isinstance(hardware, Node):
+        refuse_for_a_node(args)
+        return blocks.name if blocks else "", None, hardware, blocks
+    if blocks is None:
+        args.battery_capacity = None
+        case = scenario_case(args, args.scenario)
+        return case.name, case.problem, case.link, None
+    # A problem needs a battery, which sizing ignores. The Markov models are fitted there.
+    fitted = FittedTrace(blocks, 0, "iid", hardware, by_the_hour=args.samples_per_block is None)
+    case = fitted.case(args.block_length, "1 J" if hardware else 1, args.fading, args.device)
+    return blocks.name, case.problem, case.link, fitted.blocks
+
+
+def _limit_name(problem: Problem) -> str:
+    if problem.device:
+        return "the most that the harvest can pay for"
+    return "the water-filling capacity" if problem.fading else "C(mean)"
+
+
+def _size_rows(problem: Problem, sizing: Sizing, traced: bool) -> dict[str, str]:
+    limit, threshold, link = sizing.awgn_capacity, sizing.large_battery_threshold, sizing.link
+    digits = tables.decimals_for(sizing.target)
+    rows = {
+        "problem": f"T={problem.block_length}, arrivals {problem.arrivals}"
+        + (f", fading {problem.fading}" if problem.fading else "")
+        + (f", device {problem.device}" if problem.device else ""),
+        "target": f"{sizing.target:.{digits}f} bits per {'channel use' if link else 'slot'}, "
+        f"{sizing.target / limit:.1%} of {_limit_name(problem)} = {limit:.{digits}f}",
+    }
+    if link:
+        rows["units"] = (
+            f"a slot lasts {link.slot_seconds:g} s; B = 1 is {link.joules():.4g} J; "
+            f"the mean harvest is {link.milliwatts(problem.arrivals.mean):.4g} mW"
+        )
+
+    def add(policy: str) -> None:
+        if policy not in sizing.sizes.index:
+            return
+        capacity, throughput, best_at = sizing.sizes.loc[policy].to_numpy()[:3]
+        if math.isnan(capacity):
+            rows[policy] = f"not reached; the best is {throughput:.{digits}f}, at B = {best_at:.4g}"
+        else:
+            real = f", {tables.real_battery(capacity, link)}" if link else ""
+            rows[policy] = f"B = {tables.rounded_up(capacity)}{real}"
+        if problem.device:
+            rows[policy] += f"; outage {sizing.sizes.outage_share[policy]:.3%}"
+
+    def heading(text: str) -> None:
+        if traced:
+            rows[f"\n{text}"] = ""
+
+    if HELD_OUT in sizing.sizes.index:
+        heading("With a Markov model of the trace.")
+        add(HELD_OUT)
+        add(FORECAST)
+    if OFFLINE in sizing.sizes.index:
+        heading("On the trace itself, with hindsight or with a model of independent blocks.")
+        for policy in (OFFLINE, "optimal, replayed", "policy1, replayed"):
+            add(policy)
+    if "optimal" in sizing.sizes.index:
+        heading(
+            "For comparison only: if the blocks really were independent. Do not build on these."
+        )
+    if problem.is_block_iid:
+        rows["Corollary 1's threshold"] = (
+            f"B = {threshold:.6g}"
+            if math.isfinite(threshold)
+            else "none: the arrivals are unbounded"
+        )
+    add("policy1")
+    add("optimal")
+    return rows

@@ -1,0 +1,45 @@
+"""The result of `size_battery`."""
+
+import math
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+
+from eh_gym.model.link import Link
+from eh_gym.model.node import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """What `size_battery` found. In a notebook it shows as a table."""
+
+    target: float
+    """In bits per slot."""
+    awgn_capacity: float
+    """What no battery exceeds, in bits per slot: C(μ), or its form under fading or for a device."""
+    large_battery_threshold: float
+    """Corollary 1's B̄; NaN outside the paper's problem."""
+    sizes: pd.DataFrame = field(repr=False)
+    """By policy: `battery_capacity` (NaN if none was found), and the `throughput` at that size.
+    Where none was found, `throughput` is the best seen, at the capacity `best_at`. With a link or
+    a node, also `watt_hours` and `joules`; with a device, `outage_share`; and with a node,
+    `reports_a_day`."""
+    curves: pd.DataFrame = field(repr=False)
+    """Each `policy`, `battery_capacity` and `throughput` that was computed."""
+    recommended: float = math.nan
+    """With a trace: the B̄ with which the planned policy met the target on held-out blocks."""
+    worst_week: float = math.nan
+    """The throughput of the worst week at that size, in bits per slot."""
+    recommendation: str = ""
+    """The same in plain words, with any cautions."""
+    link: Link | Node | None = None
+    """With its slot's length."""
+    charge: "pd.Series[float] | None" = field(default=None, repr=False)
+    """For a node: the recommended battery's charge through the trace, as a share of it."""
+
+    def _repr_html_(self) -> str:
+        table = self.sizes.dropna(axis=1, how="all").to_html(float_format="{:.5g}".format)
+        return (
+            "".join(f"<p>{escape(line)}</p>" for line in self.recommendation.splitlines()) + table
+        )

@@ -1,0 +1,222 @@
+"""A sensor node: its battery, its seasons, and its C file on a real solar year."""
+
+import re
+import shutil
+import subprocess
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from firmware import BUDGET, WARNINGS, write_log
+from support import ROOT, sunny_days
+
+import eh_gym
+from eh_gym import InputError, Link, Node, Problem
+from eh_gym.agents import Optimal
+from eh_gym.experiments import export_c, size_battery
+from eh_gym.experiments.deployment.sizing.held_out import HeldOutReplay
+
+pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
+
+FIGURES = {"sleep_watts": 2e-5, "joules_per_report": 0.15, "slowest": "10min", "fastest": "30s"}
+NODE = Node(1.5e-5, **FIGURES)
+FLAGS = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in FIGURES.items())
+SITES = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}
+
+
+def solar_year(site="Greensboro"):
+    """From midnight, as the C program takes it."""
+    readings = np.roll(eh_gym.read_trace(files("pvlib") / "data" / SITES[site]).values, 1)
+    hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
+    return pd.Series(readings, hours, name="light")
+
+
+def live(milliwatts, leak=0, noise=0, reboot_hours=1e9):
+    """(uptime, typical reports a day) of policy.c."""
+    subprocess.run(
+        ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", "year"], check=True
+    )
+    command = ["./year", *map(str, (2e-5, 0.15, leak, noise, reboot_hours))]
+    text = " ".join(map(str, milliwatts))
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    return tuple(map(float, done.stdout.split()))
+
+
+def figure(pattern, text):
+    return float(re.search(pattern, " ".join(text.split()))[1].replace(",", ""))
+
+
+def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run):
+    year = solar_year()
+    year.to_csv("log.csv")
+    options = f"--trace log.csv --watts-per-reading 1.5e-5 {FLAGS} --leak-per-day 0.05"
+    printed = run(f"size {options} --volts 3.7 --out sized")
+    assert printed.startswith("Use a battery of")
+    assert "mAh at 3.7 V" in printed
+    assert "less than a year" not in printed
+    battery, rate = (
+        figure(r"battery of (\S+) mWh", printed),
+        figure(r"sends (\S+) reports", printed),
+    )
+    assert figure(r"alone.*?needs (\S+) mWh", printed) < battery
+    assert figure(r"best fixed rate is (\S+)", printed) < rate
+    assert figure(r"(\S+) in \w+, the worst month", printed) < rate
+    assert Path("sized/sizing.png").exists()
+    exported = run(f"export {options} -B {battery}mWh")
+    uptime, found = live(0.015 * year, 0.05)
+    assert 100 * uptime == pytest.approx(figure(r"is up (\S+)%", printed), abs=0.01)
+    assert found == pytest.approx(rate, rel=0.03)
+    assert found == pytest.approx(figure(r"sends (\S+) reports", exported), rel=0.02)
+    assert live(0.015 * 0.85 * year, 0.05, noise=0.03, reboot_hours=77)[0] >= 0.999
+
+
+def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gauge():
+    year = solar_year()[:1500]
+    export_c(
+        "380 mWh",
+        "policy.c",
+        link=Node(1.5e-4, **FIGURES | {"fastest": 5}),
+        energies=eh_gym.read_trace(year),
+    )
+    assert live(0.15 * year, noise=0.03)[0] == 1
+
+
+def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
+    year = solar_year("Sand Point")
+    result = export_c("1 Wh", "policy.c", link=NODE, energies=eh_gym.read_trace(year))
+    assert "eh_forecasts" in Path("policy.c").read_text()
+    uptime, rate = live(0.015 * year)
+    assert (uptime, rate) == pytest.approx((1, NODE.reports_a_day(result.exported)), rel=0.02)
+    lost = live(0.015 * np.roll(year, 24 * 180))
+    assert lost[0] > 0.9999
+    assert lost[1] < 0.97 * rate
+
+
+@pytest.mark.parametrize(("site", "shortfall"), [("Greensboro", 0.03), ("Sand Point", 0.08)])
+def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site, shortfall):
+    blocks = eh_gym.read_trace(solar_year(site)).blocks(mean=5)
+    problem = Problem(60, 7200, blocks.energies, device=eh_gym.scenario("solar-node").device)
+    played = HeldOutReplay(problem, blocks, by_the_calendar=True).run(7200)
+    assert played.uptime > 0.9999
+    assert (
+        played.reward.mean() > (1 - shortfall) * eh_gym.offline_optimum(problem, blocks).throughput
+    )
+
+
+def test_the_year_is_found_in_daily_data_with_dates_and_not_in_noise():
+    rng, days = np.random.default_rng(0), pd.date_range("2020-03-01", periods=3 * 365)
+    weather = rng.uniform(0.3, 1.7, len(days))
+    sunlight = pd.Series(weather * (1.15 - np.cos(2 * np.pi * days.dayofyear / 365)), days)
+    blocks = eh_gym.read_trace(sunlight).blocks(mean=20)
+    models = [eh_gym.fit_markov(each) for each in (blocks[:365], blocks.energies[:365])]
+    problems = [Problem(1, 2000, model) for model in models]
+    seasonal, plain = (eh_gym.replay(x, Optimal(x, 1e-2), blocks[500:], 1000) for x in problems)
+    hindsight = eh_gym.offline_optimum(problems[0], blocks[500:], 1000).throughput
+    assert hindsight - seasonal < 0.6 * (hindsight - plain)
+    assert Problem(1, 9, models[0].definition()).arrivals.rule == models[0].rule
+    assert not eh_gym.fit_markov(eh_gym.read_trace(pd.Series(weather, days))).rule.cycle.yearly
+
+
+def test_a_summers_log_and_too_small_a_panel_are_put_in_words():
+    june = eh_gym.read_trace(solar_year()["2023-06"])
+    assert "holds only for June" in size_battery(energies=june, link=NODE).recommendation
+    small = size_battery(energies=june, link=Node(5e-7, **FIGURES))
+    needed = (2e-5 + 0.15 / 600) / (5e-7 * june.values.mean())
+    assert figure(r"at least (\S+) times", small.recommendation) == pytest.approx(needed, rel=0.02)
+    assert np.isnan(small.recommended)
+
+
+@pytest.mark.parametrize(
+    ("compiler", "flags"),
+    [
+        ("avr-gcc", "-mmcu=atmega328p -std=c99 -x c"),
+        ("avr-g++", "-mmcu=atmega328p -std=c++11 -x c++"),
+        ("arm-none-eabi-gcc", "-mcpu=cortex-m0 -mthumb -std=c99 --specs=nosys.specs -x c"),
+        ("c++", "-x c++"),
+    ],
+)
+def test_the_file_links_on_small_boards_without_a_warning(compiler, flags):
+    if not shutil.which(compiler):
+        pytest.skip(f"{compiler} is not installed.")
+    export_c("20 mWh", "policy.c", link=NODE, energies=eh_gym.read_trace(solar_year()[:2000]))
+    Path("main.c").write_text(
+        '#include "policy.c"\n#include "policy.c"\nstatic eh_state state;\nvolatile float x;\n'
+        "int main(void) { eh_start(&state); x = eh_next_report(&state, x, x, x); return 0; }\n"
+    )
+    strict = WARNINGS.replace("-Wmissing-prototypes", "")
+    command = [compiler, *f"{flags} {strict} -Os -Werror main.c -o main".split()]
+    subprocess.run(command, check=True)
+    if compiler.startswith("avr"):
+        sizes = subprocess.run(["avr-size", "main"], capture_output=True, text=True, check=True)
+        flash, *ram = map(int, sizes.stdout.splitlines()[1].split()[:3])
+        assert (5000 < flash < 16_000, sum(ram) < 100) == (True, True)
+
+
+def test_the_sketch_links_against_the_file_compiled_as_c():
+    export_c("20 mWh", "policy.c", link=NODE, energies=eh_gym.read_trace(solar_year()[:200]))
+    board = (
+        "enum { A0, A1, A2 };\nint analogRead(int) { return 9; }\nvoid delay(unsigned long) {}\n"
+    )
+    board += "struct { void begin(int) {} void println(int) {} } Serial;\n"
+    sketch = (ROOT / "experiments/examples/node/node.ino").read_text()
+    Path("sketch.cpp").write_text(f"{board}{sketch}int main() {{ setup(); loop(); }}\n")
+    for command in (
+        "cc -c policy.c",
+        "c++ -Wall -Werror sketch.cpp policy.o -o sketch",
+        "./sketch",
+    ):
+        subprocess.run(command.split(), check=True)
+
+
+def test_a_link_with_running_costs_reports_in_its_own_units(run):
+    write_log(9)
+    costs = "--sleep-watts 0.02 --circuit-watts 0.05 --peak-watts 0.2 --efficiency 0.5"
+    printed = " ".join(run(f"size --trace log.csv {BUDGET} {costs} --bandwidth-hz 1e5").split())
+    assert "It is up 100%" in printed
+    assert figure(r"radiating \S+ to (\S+) mW", printed) == pytest.approx(200)
+    assert figure(r"sends (\S+) bits a second", printed) == pytest.approx(
+        2e5 * figure(r"earned (\S+) bits per channel use", printed), rel=1e-3
+    )
+    link = Link(100, -90, slot_seconds=60, circuit_watts=0.05, efficiency=0.5, leak_per_day=0.5)
+    assert (link.device().circuit_power, (1 - link.device().leakage) ** 1440) == pytest.approx(
+        (2.5, 0.5)
+    )
+
+
+def test_fine_readings_are_planned_by_the_hour_and_t_is_chosen(run):
+    times = pd.date_range("2024-03-01", periods=288 * 6, freq="5min", name="time")
+    pd.Series(sunny_days(6, 288), times, name="GHI").to_csv("log.csv")
+    link = BUDGET.removeprefix("-T 60 ")
+    assert "T=60, B=6000" in run(f"export --trace log.csv {link} -B 1Wh --fading 0.5:0.5,2:0.5")
+
+
+def test_a_saved_agent_remembers_its_link_and_export_refuses_another(run):
+    write_log(4)
+    run(f"train ppo --trace log.csv {BUDGET} -B 1Wh --steps 4096 --out a.npz")
+    assert eh_gym.agents.load("a.npz").link == Link(100, -90, 0.0015, 60)
+    assert "The battery holds 1 Wh" in run("export a.npz")
+    refusal = run("export a.npz --overwrite --path-loss-db 90 --noise-dbm -90", status=2)
+    assert "another link or node, with path_loss_db = 100" in refusal
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Node(1, 0, 1, "5s", "10min"), "must be a shorter time"),
+        (lambda: Node(1, 0, 1, "often", 1), "slowest must be a length of time"),
+        (lambda: Node(1, -1, 1, 9, 1), "sleep_watts"),
+        (lambda: Link(100, -90, efficiency=30), "a share"),
+        (lambda: Link(100, -90, slot_seconds=1).battery("9 mAh"), "volts"),
+        (lambda: size_battery(link=NODE), "needs its harvest"),
+        (
+            lambda: size_battery(link=NODE, energies=eh_gym.read_trace(pd.Series([1, 0, 2]))),
+            "no clock",
+        ),
+        (lambda: size_battery(link=NODE, uptime=101), "uptime is a share"),
+    ],
+)
+def test_bad_input_is_named(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()
