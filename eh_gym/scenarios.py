@@ -94,7 +94,21 @@ ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS, *DEVICE_SCENARIOS)
 
 @cache
 def scenario(name: str) -> Problem:
-    """The benchmark problem called `name`, one of `SCENARIOS` or `MARKOV_SCENARIOS`."""
+    """A problem of the benchmark.
+
+    Args:
+        name: One of `SCENARIOS`, `MARKOV_SCENARIOS` or `DEVICE_SCENARIOS`.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: If the name is unknown.
+
+    Examples:
+        >>> print(eh_gym.scenario("iid"))
+        T=1, B=10, arrivals 0:0.9,10:0.1
+    """
     reject_unknown("scenario", [name], ALL_SCENARIOS)
     if name in _DEVICE_SCENARIOS:
         base, device = _DEVICE_SCENARIOS[name]

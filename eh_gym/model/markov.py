@@ -18,13 +18,20 @@ _EXAMPLE = "markov:0.9,0.1;0.2,0.8|constant:0|5:0.5,15:0.5"
 
 
 class Markov(Regimes):
-    """Arrivals or gains whose law switches between regimes, one step a block.
+    """Arrivals or gains whose distribution switches between regimes, one step a block.
 
     Args:
         transitions: `transitions[i][j]` is the chance that regime i is followed by regime j.
             It may be a SciPy sparse matrix.
-        laws: One for each regime, in any form that `Problem` takes.
-        rule: How to tell a trace's regimes, which `fit_markov` supplies.
+        laws: A distribution for each regime, in any form that `Problem` takes.
+        rule: How to tell a trace's regimes, which `fit_markov` supplies. The default is none.
+
+    Raises:
+        InputError: If a row does not sum to 1, or some regime never leads to another.
+
+    Examples:
+        >>> round(eh_gym.Markov([[0.9, 0.1], [0.3, 0.7]], laws=[0, 8]).mean, 6)
+        2.0
     """
 
     def __init__(

@@ -44,7 +44,21 @@ class Bounds(Tabular):
 
 
 def bounds(problem: Problem) -> Bounds:
-    """The paper's bounds on the best long-run throughput, and the parameters of Policy 1."""
+    """The paper's bounds on the best throughput, and the parameters of Policy 1.
+
+    Args:
+        problem: The paper's problem: independent blocks, with no fading and no device.
+
+    Returns:
+        The upper bound Θ̄ and its kin, in bits per slot, with E_c and q.
+
+    Raises:
+        InputError: If the problem has regimes, fading or a device.
+
+    Examples:
+        >>> round(eh_gym.bounds(eh_gym.scenario("default")).upper, 5)
+        0.80537
+    """
     law = block_iid_only(problem, "The paper's bounds and guarantees hold", _USE_SOLVE).arrivals
     critical, fraction = critical_point(problem)
     upper = _ideal_throughput(problem, 1.0, _EXACT_CELLS)
@@ -185,10 +199,18 @@ def critical_point(problem: Problem) -> tuple[float, float]:
 
 
 def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[float, float]:
-    """(lower, upper) bounds on the channel's information-theoretic capacity, in bits per slot.
+    """Bounds on the channel's information-theoretic capacity.
 
-    These are Theorem 3's, or Proposition 1's tighter ones if `optimum` gives Θ.
-    The lower bound can be negative.
+    Args:
+        problem: The paper's problem: independent blocks, with no fading and no device.
+        optimum: Θ in bits per slot, for the tighter bounds of the paper's Proposition 1. The
+            default gives those of its Theorem 3.
+
+    Returns:
+        (lower, upper) in bits per slot. The lower one can be negative.
+
+    Raises:
+        InputError: If it is not the paper's problem, or its arrivals are continuous.
     """
     entropy = block_iid_only(problem, "The capacity bounds hold", _USE_SOLVE).arrivals.entropy
     if not math.isfinite(entropy):
@@ -204,7 +226,17 @@ def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[flo
 
 
 def semi_bernoulli(problem: Problem) -> Problem:
-    """`problem` under section V-C's law: the same mean, E_c, q and Θ̄, and worse for Policy 1."""
+    """The paper's worst case for Policy 1, among laws with the same mean, E_c, q and Θ̄.
+
+    Args:
+        problem: The paper's problem: independent blocks, with no fading and no device.
+
+    Returns:
+        The problem with each arrival up to E_c moved to 0 or to E_c.
+
+    Raises:
+        InputError: If the problem has regimes, fading or a device.
+    """
     block_iid_only(problem, "The semi-Bernoulli law is the worst case", _USE_SOLVE)
     critical, _ = critical_point(problem)
     law = SemiBernoulliLaw(problem.arrivals, critical)

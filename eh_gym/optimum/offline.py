@@ -34,10 +34,23 @@ class Schedule(Tabular):
 
 
 def offline_optimum(problem: Problem, energies: Any, charge: float | None = None) -> Schedule:
-    """The best schedule for `energies`, one arrival a block, with the T and B̄ of `problem`.
+    """The best schedule for a sequence of arrivals that is known in advance.
 
     Args:
-        charge: The charge before the first arrival. The default is full, as in `reset`.
+        problem: Gives T, B̄ and any device. Its arrivals are ignored.
+        energies: One arrival a block, in units of the noise power: an array, or a trace's `Blocks`.
+        charge: The energy in the battery before the first arrival. The default is full.
+
+    Returns:
+        The throughput that no policy exceeds on this sequence, and the powers that attain it.
+
+    Raises:
+        InputError: If the problem has fading, or an energy is negative or not finite.
+
+    Examples:
+        >>> problem = eh_gym.Problem(1, 9, 1)
+        >>> eh_gym.offline_optimum(problem, [9, 0, 0], charge=0).powers[:, 1].tolist()
+        [3.0, 3.0, 3.0]
     """
     if checked_problem(problem).fading is not None:
         raise InputError(

@@ -68,12 +68,23 @@ class Solution(Tabular):
 
 
 def solve(problem: Problem, tolerance: float | None = None) -> Solution:
-    """The best long-run throughput of any online policy.
+    """The optimum Θ: the best long-run throughput of any policy that cannot see the future.
 
     Args:
+        problem: Any problem.
         tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
-            with regimes or fading, and less in proportion where rates are under 1 bit. If it is
-            out of reach, an `AccuracyWarning` says so.
+            with regimes, fading or a device, and less in proportion where rates are under 1 bit. If
+            it is out of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        An estimate of Θ, and a bracket around it that is proven.
+
+    Raises:
+        InputError: If an argument is invalid.
+
+    Examples:
+        >>> round(eh_gym.solve(eh_gym.scenario("default")).throughput, 4)
+        0.7225
     """
     ceiling = bounds(problem).upper if checked_problem(problem).is_block_iid else np.inf
     warn_if_unsustainable(problem)

@@ -16,10 +16,11 @@ _SEAM = 1e-6  # Of a block's mean harvest: float32 actions keep two runs from me
 
 
 class Replay(float):
-    """A throughput in bits per slot, which is a plain number with one attribute.
+    """A throughput that is a plain number, with an outage beside it.
 
-    Attributes:
-        outage_share: The share of the time for which the device was dark.
+    Args:
+        throughput: In bits per slot.
+        outage_share: The share of the time for which the device was dark. The default is 0.
     """
 
     outage_share: float
@@ -32,13 +33,28 @@ class Replay(float):
 
 
 def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None = None) -> Replay:
-    """Bits per slot on `energies`, one arrival a block, with the T and B̄ of `problem`.
+    """An agent's throughput on a given sequence of arrivals.
 
-    `offline_optimum` with the same arguments bounds it; Θ̄ and Θ do not. If the problem's arrivals
-    came from `fit_markov`, the agent is shown each block's regime.
+    `offline_optimum` with the same arguments bounds it; Θ̄ and Θ do not.
 
     Args:
-        charge: The charge before the first arrival. The default is full, as in `reset`.
+        problem: Gives T, B̄ and any device. If its arrivals came from `fit_markov`, the agent is
+            shown each block's regime.
+        agent: Anything with stable-baselines3's `predict`, in the paper's units.
+        energies: One arrival a block, in units of the noise power: an array, or a trace's `Blocks`.
+        charge: The energy in the battery before the first arrival. The default is full.
+
+    Returns:
+        Bits per slot, as a number that also has an `outage_share`.
+
+    Raises:
+        InputError: If the problem has fading, or regimes that a trace cannot tell, or if the agent
+            was made for other observations.
+
+    Examples:
+        >>> problem = eh_gym.Problem(1, 9, 3)
+        >>> round(eh_gym.replay(problem, eh_gym.agents.Greedy(problem), [3, 0], charge=0), 6)
+        0.5
     """
     blocks = replay_blocks(problem, agent, energies, charge)
     return Replay(blocks.reward.mean(), blocks.outage.mean())

@@ -41,10 +41,30 @@ def simulate(
     blocks: int = 2000,
     deterministic: bool = True,
 ) -> Simulation:
-    """Run `radios` independent radios for `blocks` blocks each, after a warm-up.
+    """Estimate any agent's long-run throughput by Monte Carlo.
 
-    The warm-up lasts until the mean charge stops drifting, so the full battery at reset does
-    not count. Without regimes, the measured arrivals depend on the seed and not on the agent.
+    A warm-up lasts until the mean charge stops falling, so the full battery at the start does not
+    count. Without regimes, the measured arrivals depend on the seed and not on the agent.
+
+    Args:
+        problem: Any problem.
+        agent: Anything with stable-baselines3's `predict`, in the paper's units.
+        seed: Of the arrivals and gains. The default is 0.
+        radios: How many run side by side. The default is 256.
+        blocks: How many each plays after the warm-up. The default is 2,000.
+        deterministic: Passed to the agent's `predict`. The default is True.
+
+    Returns:
+        The throughput in bits per slot, with its 95% interval and the outage.
+
+    Raises:
+        InputError: If the agent was made for other observations, or its answer depends on the rest
+            of its batch.
+
+    Examples:
+        >>> problem = eh_gym.scenario("default")
+        >>> round(eh_gym.simulate(problem, eh_gym.agents.Policy1(problem)).throughput, 1)
+        0.7
     """
     runner = AgentRunner(problem, agent, deterministic)
     radios = whole_number("The number of radios", radios, least=2, most=10**6)

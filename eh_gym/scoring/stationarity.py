@@ -19,6 +19,8 @@ def is_stationary(runner: AgentRunner) -> bool:
 
     One whose answer depends on the other rows of the batch is refused, since no env shows it those.
     """
+    if getattr(runner.agent, "learns", False):  # It would learn from the probes.
+        return False
     problem, rng = runner.problem, np.random.default_rng(0)
     leftover = problem.battery_capacity * np.sort(rng.random(_STATES))
     states = runner.observe(leftover, ExogenousProcess(problem).draw(rng, 1, _STATES)[0])

@@ -74,14 +74,21 @@ class Trace:
     def blocks(
         self, samples_per_block: int = 1, *, scale: float | None = None, mean: float | None = None
     ) -> Blocks:
-        """Average each run of `samples_per_block` readings into one arrival.
+        """Average each run of readings into one arrival.
 
         A block with over half its readings missing or absent is left out, as is an incomplete
         last one.
 
         Args:
-            scale: The factor from a reading to a signal-to-noise ratio. The default is 1.
+            samples_per_block: How many readings make a block. The default is 1.
+            scale: The factor from a reading to units of the noise power. The default is 1.
             mean: Instead, the mean arrival to scale to.
+
+        Returns:
+            The blocks, with their clock.
+
+        Raises:
+            InputError: If `gaps`, `every` or `cumulative` must be set first, or nothing is above 0.
         """
         size = whole_number("The number of samples in a block", samples_per_block)
         if self.running_total:

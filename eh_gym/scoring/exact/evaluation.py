@@ -34,11 +34,26 @@ class Evaluation(Tabular):
 
 
 def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> Evaluation:
-    """Score a deterministic stationary agent. For any other kind, use `simulate`.
+    """The long-run throughput of a deterministic agent without memory, with no sampling noise.
 
     Args:
+        problem: Any problem.
+        agent: Anything with stable-baselines3's `predict`, in the paper's units.
         tolerance: The error to aim for, in bits per slot. The default is that of `solve`. If it is
             out of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        The throughput in bits per slot and its estimated error, with the shares of overflow, idle
+        slots and outage.
+
+    Raises:
+        InputError: If the agent has memory or randomness, or was made for other observations, or if
+            a block has over 45,000 outcomes. `simulate` or `score` serves those.
+
+    Examples:
+        >>> problem = eh_gym.scenario("default")
+        >>> round(eh_gym.evaluate(problem, eh_gym.agents.Policy1(problem)).throughput, 5)
+        0.66495
     """
     runner = AgentRunner(problem, agent)
     if not is_stationary(runner):

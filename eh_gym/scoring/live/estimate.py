@@ -73,9 +73,7 @@ def stretches_each(radios: int, alike: bool) -> int:
 def estimate(problem: Problem, played: Played, stretches: Stretches) -> Estimate:
     """The regret of the run that was `played`."""
     losses, process = losses_for(problem), ExogenousProcess(problem)
-    solution = losses.solution
-    regimes = (each.astype(np.intp) for each in (played.arrival_regime, played.gain_regime))
-    conditions = Conditions(played.harvest, played.gain, *regimes)
+    solution, conditions = losses.solution, played.conditions
 
     def surprise(best: Floats, stored: Floats) -> Floats:
         """By Bellman's equation, a block's best value averages Θ more than the last one stored."""

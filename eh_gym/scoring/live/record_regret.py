@@ -22,8 +22,14 @@ from eh_gym.support.types import Value
 class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Puts in `info["regret"]` what each action lost against the optimum, in bits per slot.
 
-    It takes a single or batched env, Gymnasium's or stable-baselines3's, in any wrappers. The
-    innermost env does the measuring, so a stable-baselines3 batch is returned as it is.
+    If one step plays several blocks, as under `RepeatAction`, it is their mean.
+
+    Args:
+        env: Single or batched, Gymnasium's or stable-baselines3's, in any wrappers. A
+            stable-baselines3 batch is changed in place, and returned.
+
+    Raises:
+        InputError: If it holds no eh-gym env, or one that replays a trace.
     """
 
     def __new__(cls, env: Any = None) -> Any:

@@ -81,15 +81,31 @@ def score(
     precision: float = 0.05,
     max_steps: int = 400_000,
 ) -> Score:
-    """Run `policy` through `env`, wrappers and all, and leave `env` as it was.
+    """Measure any policy's long-run regret through its own env, wrappers and all.
+
+    The env is left as it was. Where the figure may be off, an `AccuracyWarning` says why.
 
     Args:
         policy: Anything with `predict`, a function of the observation, or a torch module. One with
             memory takes a second argument, None at first, and returns (action, memory).
         env: Single or batched, Gymnasium's or stable-baselines3's. The default is the model's own.
-        deterministic: Passed to a policy that has such a parameter.
-        precision: It runs until the error is within this share of the regret.
-        max_steps: Calls of the policy after which it stops anyway, with an `AccuracyWarning`.
+        seed: Of the env and of the global random generators. The default is 0.
+        deterministic: Passed to a policy that has such a parameter. The default is True.
+        precision: It runs until the error is within this share of the regret. The default is 0.05.
+        max_steps: Calls of the policy after which it stops anyway. The default is 400,000.
+
+    Returns:
+        The throughput, the gap and the regret in bits per slot, with a 95% interval.
+
+    Raises:
+        InputError: If the policy is of no documented form, or was trained under other wrappers.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("BlockIIDEH-v0")
+        >>> result = eh_gym.score(eh_gym.agents.Policy1(env.unwrapped.problem), env)
+        >>> round(result.regret / result.optimum, 2)
+        0.08
     """
     inner = InnerEnvs(policy_env(policy, env))
     seed = whole_number("The seed", seed, least=0, most=2**31)

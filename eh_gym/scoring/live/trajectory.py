@@ -28,6 +28,11 @@ class Played(NamedTuple):
     arrival_regime: Floats
     gain_regime: Floats
 
+    @property
+    def conditions(self) -> Conditions:
+        regimes = (each.astype(np.intp) for each in (self.arrival_regime, self.gain_regime))
+        return Conditions(self.harvest, self.gain, *regimes)
+
 
 class Trajectory:
     """One unbroken run of the inner envs, which `extend` makes longer.
@@ -63,7 +68,7 @@ class Trajectory:
         return Played(*np.concatenate([each[..., : self.blocks] for each in self._recorded], 1))
 
 
-class _Recorder(Observer):
+class Recorder(Observer):
     """Keeps a row of `Played` for each block."""
 
     def __init__(self) -> None:
@@ -86,7 +91,7 @@ class _Recorder(Observer):
 def _start_recording(base: HasRadio) -> int:
     radio = base.radio
     radio.stream.ungroup()  # Envs that share their arrivals are no separate samples.
-    radio.observers, radio.continuing = [_Recorder()], True
+    radio.observers, radio.continuing = [Recorder()], True
     return int(np.size(radio.charge))
 
 
