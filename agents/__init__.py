@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from eh_gym.agents.adapter import FromNormalized
+from eh_gym.agents.adaptive import Adaptive
 from eh_gym.agents.agent_file import TrainedAgent, load, pretrained
 from eh_gym.agents.baselines import (
     ConstantPower,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from eh_gym.agents.learning.vec_env import BlockVecEnv
 
 __all__ = [
+    "Adaptive",
     "BestLinear",
     "BlockVecEnv",
     "ConstantPower",

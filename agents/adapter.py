@@ -14,7 +14,15 @@ from eh_gym.support.types import Agent, Floats, Floats32, Value
 
 
 class FromNormalized(MarkovAgent):
-    """`model`, which was trained on the bare normalised environment of `problem`, as an agent."""
+    """A model that was trained on a normalised env, as an agent in the paper's units.
+
+    Args:
+        model: Anything with stable-baselines3's `predict`, trained with no wrappers.
+        problem: The problem of the env that it was trained on.
+
+    Raises:
+        InputError: If the model shows that it was trained on other observations or actions.
+    """
 
     def __init__(self, model: Agent, problem: Problem) -> None:
         super().__init__(problem)

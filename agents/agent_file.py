@@ -30,10 +30,14 @@ _MOST_BYTES = 256 * 10**6
 class TrainedAgent(FromNormalized):
     """What `train`, `load` and `pretrained` return. It always takes its policy's mean action.
 
-    Attributes:
-        model: The stable-baselines3 model, which acts on the normalised environment. A file keeps
-            only the policy, so this is None after `load`.
+    Args:
+        policy: The network, which acts on the normalised env.
+        problem: The problem that it was trained on.
         settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
+        model: The stable-baselines3 model. After `load` it is None: a file keeps the policy alone.
+
+    Attributes:
+        link: The `Link` or `Node` that it was trained for, or None. It is saved with the agent.
     """
 
     stationary = True
@@ -156,7 +160,17 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def load(path: str | os.PathLike[str]) -> TrainedAgent:
-    """The agent saved at `path`. Nothing is unpickled, and torch is not imported."""
+    """Open an agent file. Nothing is unpickled, and torch is not imported.
+
+    Args:
+        path: A file that `agent.save` or `eh-gym train` wrote, with this or any earlier release.
+
+    Returns:
+        The agent, with its problem.
+
+    Raises:
+        InputError: If the file is missing, damaged, of another kind or from a later release.
+    """
     return from_bytes(read_bytes(path), path)
 
 
@@ -167,5 +181,21 @@ def pretrained_path(algorithm: str, scenario: str) -> Path:
 
 
 def pretrained(algorithm: str, scenario: str = "default") -> TrainedAgent:
-    """The agent that `train(algorithm, eh_gym.scenario(scenario), seed=0)` gave, ready made."""
+    """The shipped agent: seed 0 of the published benchmark.
+
+    Args:
+        algorithm: "ppo" or "sac".
+        scenario: Any scenario's name. The default is "default".
+
+    Returns:
+        The agent, which needs no torch.
+
+    Raises:
+        InputError: If either name is unknown.
+
+    Examples:
+        >>> agent = eh_gym.agents.pretrained("ppo")
+        >>> round(eh_gym.evaluate(agent.problem, agent).throughput, 3)
+        0.722
+    """
     return load(pretrained_path(algorithm, scenario))

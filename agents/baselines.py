@@ -38,7 +38,14 @@ class _FractionPolicy(BlockAgent):
 
 
 class Policy1(_FractionPolicy):
-    """The paper's Policy 1, which switches mode when the arrival is above E_c."""
+    """The paper's Policy 1.
+
+    It spends the fraction q of a block's supply. If the arrival is above E_c, it spends instead
+    just what keeps the battery from overflowing.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
         # An arrival of exactly E_c may be observed one float32 rounding above it.
@@ -46,14 +53,22 @@ class Policy1(_FractionPolicy):
 
 
 class OverflowAware(_FractionPolicy):
-    """Policy 1, but switching mode exactly when the battery would otherwise overflow."""
+    """Policy 1, but switching mode exactly when the battery would otherwise overflow.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
         return np.maximum(fractional, filling)
 
 
 class FixedFraction(_FractionPolicy):
-    """The plain block extension of the Fixed Fraction Policy: q·S/T in every slot."""
+    """Spends the fraction q of a block's supply, evenly over its slots.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
         return fractional
@@ -63,7 +78,11 @@ class FixedFraction(_FractionPolicy):
 
 
 class Greedy(BlockAgent):
-    """Spends all that it can, and so keeps nothing for the next block."""
+    """Spends all that it can, and so keeps nothing for the next block.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     stationary = True
 
@@ -77,7 +96,11 @@ class Greedy(BlockAgent):
 
 
 class ConstantPower(BlockAgent):
-    """Asks for the mean arrival μ in every slot, and takes what the battery allows."""
+    """Asks for the mean arrival μ in every slot, and takes what the battery allows.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     stationary = True
 
@@ -87,7 +110,12 @@ class ConstantPower(BlockAgent):
 
 
 class UniformRandom(BlockAgent):
-    """Draws g₁, then g_T, uniformly from what is feasible, whatever `deterministic` says."""
+    """Draws g₁, then g_T, uniformly from what is feasible, whatever `deterministic` says.
+
+    Args:
+        problem: The problem that it acts on.
+        seed: Of its random generator. The default is 0.
+    """
 
     def __init__(self, problem: Problem, seed: int = 0) -> None:
         super().__init__(problem)

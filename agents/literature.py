@@ -18,7 +18,11 @@ _FLATTEST = 1 / 16  # Of q.
 
 
 class BestLinear(FixedFraction):
-    """Spends `slope`·S/T in every slot, with the slope that earns most: g = slope·b if T = 1."""
+    """Spends the share `slope` of a block's supply, with the slope that earns most.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     def __init__(self, problem: Problem) -> None:
         from scipy.optimize import minimize_scalar
@@ -40,6 +44,12 @@ class Maximin(BlockAgent):
 
     With p = E[min(E, B̄)]/B̄ it plans to empty the battery in M slots, as is optimal for arrivals
     that are 0 or B̄.
+
+    Args:
+        problem: The problem that it acts on.
+
+    Raises:
+        InputError: If T is not 1.
     """
 
     stationary = True
@@ -75,7 +85,11 @@ class Maximin(BlockAgent):
 
 
 class WaterFilling(MarkovAgent):
-    """Asks for `level` − 1/γ, at the constant level that would spend the mean usable arrival."""
+    """Asks for `level` − 1/γ, at the constant level that would spend the mean usable arrival.
+
+    Args:
+        problem: The problem that it acts on.
+    """
 
     stationary = True
     needs_its_regimes = False

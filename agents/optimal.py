@@ -27,9 +27,13 @@ class OneStepLookahead(MarkovAgent):
 
 
 class Optimal(OneStepLookahead):
-    """Plays the policy of `solve(problem, tolerance)`, whose result it keeps as `solution`.
+    """The policy that attains the optimum Θ. It keeps the result of `solve` as `solution`.
 
     Up to the rounding of float32 observations and actions, it earns at least `solution.lower`.
+
+    Args:
+        problem: The problem that it acts on.
+        tolerance: In bits per slot, as for `solve`, and with the same default.
     """
 
     def __init__(self, problem: Problem, tolerance: float | None = None) -> None:

@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import Any
 
 from eh_gym.agents.agent_file import ALGORITHMS
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import Problem, power_model, strongest_gain
 from eh_gym.model.theory import critical_point
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 
@@ -20,12 +20,14 @@ class Settings:
 
     algorithm: str
     shaping: dict[str, Any] | None
-    """Arguments of `ShapedVecEnv`. None when untuned: the bare normalised env is used."""
+    """Arguments of `ShapedVecEnv`. With None, the bare normalised env is used."""
     steps: int
     """Blocks played, over all the envs."""
     num_envs: int
     sb3: dict[str, Any]
-    """Arguments of the SB3 algorithm. When tuned, a numeric step size decays linearly to zero."""
+    """Arguments of the SB3 algorithm."""
+    decays: bool = False
+    """Whether a numeric step size falls linearly to zero."""
 
 
 def derive_settings(
@@ -34,6 +36,7 @@ def derive_settings(
     steps: int | None = None,
     num_envs: int | None = None,
     tuned: bool = True,
+    shaped: bool = True,
     **overrides: Any,
 ) -> Settings:
     reject_unknown("algorithm", [algorithm], ALGORITHMS)
@@ -48,8 +51,25 @@ def derive_settings(
         sb3["policy_kwargs"] = rule.sb3["policy_kwargs"] | (overrides.get("policy_kwargs") or {})
     steps = rule.steps if steps is None else whole_number("The number of steps", steps)
     num_envs = rule.num_envs if num_envs is None else whole_number("The number of envs", num_envs)
-    shaping = rule.shaping and rule.shaping | {"group": math.gcd(num_envs, _GROUP)}
-    return Settings(algorithm, shaping, steps, num_envs, sb3)
+    shaping = None
+    if rule.shaping and shaped:
+        shaping = rule.shaping | {"group": math.gcd(num_envs, _GROUP)}
+        if ramp := _outage_ramp(problem):
+            shaping["outage_ramp"] = round(ramp * steps / num_envs)
+    return Settings(algorithm, shaping, steps, num_envs, sb3, decays=tuned)
+
+
+def _outage_ramp(problem: Problem) -> float:
+    """The share of the run over which an outage's cost is phased in; 0 if there are no outages.
+
+    At its full cost, a learner's first outages teach it to send almost nothing. The dearer
+    they are beside the least cost, the longer it takes.
+    """
+    device = power_model(problem)
+    if not (device and device.sleep):
+        return 0.0
+    least = float(device.bits_per_energy(strongest_gain(problem)))
+    return min(device.steepest / least / 45, 1.15)
 
 
 def _untuned(algorithm: str) -> Settings:
@@ -67,18 +87,24 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
     effort = min(max(round(depth / 100), 1), 4)
     network = {"net_arch": [64, 64], "activation_fn": "ReLU"}
     shared = {"gamma": 1 - q / 60, "learning_rate": 3e-3}
+    sleeps = _outage_ramp(problem) > 0
     if algorithm == "ppo":
+        if sleeps:  # A start at a random charge brings outages that no action can avoid.
+            shaping["max_episode_steps"] = 1000
         # The action 1 empties the battery. If noise often reaches it, saving never pays.
         log_spread = min(-math.log(NormalDist().inv_cdf(1 - q / 5)), -0.5)
         own = {
             "n_steps": 16,
             "batch_size": 1024,
             "n_epochs": 4,
-            "gae_lambda": 0.85,
+            "gae_lambda": 0.92 if sleeps else 0.85,
             "policy_kwargs": network | {"log_std_init": log_spread},
         }
         return Settings(algorithm, shaping, effort * 192 * 16 * 256, 256, shared | own)
     steps = 3000 * 256
+    # Outages make values larger. The reward and the entropy's weight shrink alike.
+    shrink = 10 if sleeps else 1
+    shaping["depth"] *= shrink
     own = {
         "n_steps": 6 * effort,
         "batch_size": 512,
@@ -86,7 +112,7 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
         "buffer_size": 200_000 if effort == 1 else steps,
         "learning_starts": 0,
         "tau": 0.3,
-        "ent_coef": effort * 0.001 / depth ** (1 / 3),
+        "ent_coef": effort * 0.001 / depth ** (1 / 3) / shrink,
         "policy_kwargs": network,
     }
     return Settings(algorithm, shaping, steps, 256, shared | own)

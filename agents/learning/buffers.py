@@ -26,7 +26,16 @@ def _checked_group(group: int, num_envs: int) -> int:
 
 
 class GroupRolloutBuffer(RolloutBuffer):
-    """PPO's `rollout_buffer_class` for an env with this `group`. It centres their advantages."""
+    """PPO's `rollout_buffer_class` for envs in groups. It centres each group's advantages.
+
+    Args:
+        *arguments: Those of stable-baselines3's own class.
+        group: How many envs in a row share their arrivals and gains. The default is 4.
+        **keywords: Those of stable-baselines3's own class.
+
+    Raises:
+        InputError: If the envs do not make whole groups.
+    """
 
     def __init__(self, *arguments: Any, group: int = 4, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -43,9 +52,17 @@ class GroupRolloutBuffer(RolloutBuffer):
 
 
 class GroupReplayBuffer(ReplayBuffer):
-    """SAC's `replay_buffer_class` for an env with this `group`, to go with `GroupSACPolicy`.
+    """SAC's `replay_buffer_class` for envs in groups, to go with `GroupSACPolicy`.
 
-    It samples whole groups, with returns over `n_steps` steps at the discount `gamma`.
+    Args:
+        *arguments: Those of stable-baselines3's own class.
+        group: How many envs in a row share their arrivals and gains. The default is 4.
+        n_steps: The length of a return. The default is 4 if `gamma` is given, and otherwise 1.
+        gamma: The discount, which must be SAC's own. Without it, SAC discounts one-step returns.
+        **keywords: Those of stable-baselines3's own class.
+
+    Raises:
+        InputError: If the envs do not make whole groups.
     """
 
     _leaves_discount_to_sac = False  # For a buffer that was pickled without it.

@@ -15,12 +15,13 @@ _SCORES_IN_A_RUN = 10
 
 
 class RegretCallback(BaseCallback):
-    """Logs the policy's `score` under "eh_gym/" as it trains, and does not change the training.
+    """Logs the policy's `score` under "eh_gym/" as it trains. It never changes or ends the run.
 
     Args:
         every: Steps between scores. The default is a tenth of the run. The end is always scored.
-        env: Where to score. The default is the training env.
-        options: Keywords of `score`.
+        env: Where to score, which first gets the training env's normalisation statistics. The
+            default is the training env.
+        **options: Keywords of `score`. Here `precision` is 0.1 and `max_steps` 5,000 by default.
 
     Attributes:
         scores: Each `Score`, by the number of steps.

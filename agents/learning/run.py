@@ -75,6 +75,13 @@ def learn(
         return snapshot()
 
 
+def default_model(algorithm: str, env: Any, seed: int) -> Any:
+    """stable-baselines3's model at its defaults, but with PPO's two layers of 64 for SAC too."""
+    torch.set_num_threads(1)
+    network = {"net_arch": [64, 64]}
+    return _CLASSES[algorithm]("MlpPolicy", env, seed=seed, device="cpu", policy_kwargs=network)
+
+
 def check_settings(problem: Problem, settings: Settings) -> None:
     with _isolated():
         _build_model(problem, settings, seed=0)
@@ -99,13 +106,14 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
         network["activation_fn"] = getattr(torch.nn, name)
     try:
         env: Any
-        if settings.shaping:
-            env = ShapedVecEnv(settings.num_envs, problem=problem, **settings.shaping)
+        if settings.decays:
             if is_number(step_size := settings.sb3["learning_rate"]):
                 rollout = settings.num_envs * (arguments["n_steps"] if algorithm is PPO else 1)
                 arguments["learning_rate"] = _FallingStepSize(step_size, rollout / settings.steps)
             if "optimizer_class" not in network:
                 network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
+        if settings.shaping:
+            env = ShapedVecEnv(settings.num_envs, problem=problem, **settings.shaping)
             arguments |= _group_parts(settings, env.group, network)
         elif settings.num_envs > 1:
             env = BlockVecEnv(settings.num_envs, problem=problem)

@@ -45,7 +45,14 @@ class _SplitQ(torch.nn.Module):
 
 
 class GroupSACPolicy(SACPolicy):
-    """SAC's policy for an env with this `group`, to go with `GroupReplayBuffer`."""
+    """SAC's policy for envs in groups, to go with `GroupReplayBuffer`.
+
+    Args:
+        *arguments: Those of stable-baselines3's own class.
+        group: How many envs in a row share their arrivals and gains. The default is 4.
+        n_critics: The default is 1.
+        **keywords: Those of stable-baselines3's own class.
+    """
 
     def __init__(
         self, *arguments: Any, group: int = 4, n_critics: int = 1, **keywords: Any

@@ -6,22 +6,30 @@ import numpy as np
 
 from eh_gym.agents.learning.vec_env import BlockVecEnv
 from eh_gym.model.rate import marginal_rate, rate
-from eh_gym.support.errors import positive_number
+from eh_gym.support.errors import positive_number, whole_number
 from eh_gym.support.types import Floats, Floats32, Value
 
 _PRIOR_STEPS = 32  # The first step's mean power counts as so many steps' harvest.
+_FIRST_OUTAGE_SHARE = 0.03
 
 
 class ShapedVecEnv(BlockVecEnv):
     """`BlockVecEnv`, started at random charges, with a reward that is easier to learn from.
 
-    Energy that leaves the battery, in whatever way, is charged for at the marginal rate of the
-    mean power seen so far. In the long run all that arrives leaves, so every policy pays the
-    same, and the best one stays the best. No law is used: only what the steps have shown.
+    Energy that leaves the battery, in whatever way, is charged for at the marginal rate of the mean
+    power seen so far. In the long run all that arrives leaves, so every policy pays the same, and
+    the best one stays the best. No law is used: only what the steps have shown.
 
     Args:
-        group: So many envs in a row share their starting charge, arrivals and gains.
-        depth: The reward is divided by this, and by the price of the mean power.
+        num_envs: How many.
+        group: How many envs in a row share their starting charge, arrivals and gains. Default 4.
+        depth: The reward is divided by this, and by the price of the mean power. The default is 1.
+        max_episode_steps: In blocks; None for no limit. The default is 96.
+        outage_ramp: Over so many steps, an outage's cost rises from 3% to all of it. Default 0.
+        **keywords: Those of `gym.make` that choose the problem, such as `scenario`.
+
+    Raises:
+        InputError: If an argument is invalid.
     """
 
     def __init__(
@@ -31,10 +39,12 @@ class ShapedVecEnv(BlockVecEnv):
         group: int = 4,
         depth: float = 1.0,
         max_episode_steps: int | None = 96,
+        outage_ramp: int = 0,
         **keywords: Any,
     ) -> None:
         super().__init__(num_envs, group=group, max_episode_steps=max_episode_steps, **keywords)
         self._depth = positive_number("The depth", depth)
+        self._outage_ramp = whole_number("outage_ramp", outage_ramp, least=0)
         self._steps, self._intake, self._strength = 0, 0.0, 0.0
 
     def _starting_charges(self) -> Value:
@@ -48,6 +58,9 @@ class ShapedVecEnv(BlockVecEnv):
         spent = radio.dynamics.slot_mean(info["first_power"], info["last_power"])
         if device := radio.dynamics.device:
             spent += device.sleep * (1 - info["outage"]) + info["leaked"] / slots
+            if self._steps < self._outage_ramp:
+                waived = (1 - _FIRST_OUTAGE_SHARE) * (1 - self._steps / self._outage_ramp)
+                rewards = rewards + waived * device.outage_cost * info["outage"]
         power, typical_gain = self._update_means(spent, (radio.charge - charge) / slots, gain)
         price = typical_gain * marginal_rate(typical_gain * power)
         extra_use = spent + info["overflow"] / slots - power

@@ -18,14 +18,18 @@ from eh_gym.support.types import Floats, Floats32, Value
 
 
 class BlockVecEnv(HasRadio, VecEnv):
-    """`num_envs` copies of the block-level environment that fits the problem, stepped as arrays.
-
-    That is `BlockIIDEHNormalized-v0`, or with regimes or fading `MarkovEHNormalized-v0`.
+    """Many copies of the block-level env that fits the problem, as one stable-baselines3 VecEnv.
 
     Args:
+        num_envs: How many.
         normalized: False for the paper's units, as in `BlockIIDEH-v0` and `MarkovEH-v0`.
-        group: So many envs in a row get the same arrivals and gains.
-        keywords: Those of `gym.make` that choose the problem.
+        group: How many envs in a row share their arrivals and gains. The default is 1.
+        max_episode_steps: In blocks; None for no limit. The default is 256.
+        render_mode: "rgb_array", "ansi" or None.
+        **keywords: Those of `gym.make` that choose the problem, such as `scenario`.
+
+    Raises:
+        InputError: If an argument is invalid.
     """
 
     def __init__(

@@ -62,3 +62,16 @@ def test_the_native_vec_env_matches_sb3s_own(normalized):
                 assert mine[key] == pytest.approx(other[key], abs=1e-6)
             if "episode" in other:
                 assert mine["episode"]["r"] == pytest.approx(other["episode"]["r"], abs=1e-5)
+
+
+def test_an_outages_cost_is_phased_in_and_then_charged_in_full():
+    def rewards(ramp):
+        envs = ShapedVecEnv(4, scenario="sleepy", battery_capacity=1, outage_ramp=ramp)
+        envs.seed(0)
+        envs.reset()
+        return np.array([envs.step(np.ones((4, 2)))[1] for _ in range(40)])
+
+    full, phased = rewards(0), rewards(20)
+    assert (phased[:20] >= full[:20]).all()
+    assert phased[:20].sum() > full[:20].sum() + 1
+    assert (phased[20:] == full[20:]).all()

@@ -246,3 +246,16 @@ def test_the_adapter_plays_as_the_model_does_in_its_own_env():
 def test_a_plain_sb3_model_in_the_papers_units_goes_straight_into_evaluate():
     model = PPO("MlpPolicy", "BlockIIDEH-v0", seed=0)
     assert 0 <= eh_gym.evaluate(DEFAULT, model).throughput < REFERENCE["default"][3]
+
+
+def test_plain_ppo_has_our_hyperparameters_on_the_bare_env():
+    plain, tuned = quick("ppo", shaped=False).model, quick("ppo").model
+    assert (plain.gamma, plain.n_envs, plain.lr_schedule(0.5)) == (
+        tuned.gamma,
+        256,
+        tuned.lr_schedule(0.5),
+    )
+    assert (type(plain.env).__name__, type(plain.rollout_buffer).__name__) == (
+        "BlockVecEnv",
+        "RolloutBuffer",
+    )
