@@ -20,7 +20,7 @@ def describe_model(law: Law) -> str:
     """Such as "96 regimes: 24 phases of a day, by up to 4 classes of the recent harvest"."""
     model = Regimes.of(law)
     if model.rule is None or len(model.laws) == 1:
-        return "one regime, since the past did not help to forecast the harvest"
+        return "one regime, since the trace is too short, or the past did not help to forecast it"
     cycle, classes = model.rule.cycle, max(map(len, model.rule.thresholds)) + 1
     period = "the year" if cycle.yearly else f"a cycle of {cycle.period:.5g} blocks"
     period = "the day" if cycle.clock_offset is not None else period

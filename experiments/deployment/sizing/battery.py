@@ -1,6 +1,7 @@
 """`size_battery`."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -87,7 +88,10 @@ def size_battery(
         blocks = None if energies is None else as_blocks(energies)
         limit = large_battery_limit(problem)
         goal = target or share * _usable(limit), checked_uptime(uptime)
-        return _size_for_a_throughput(problem, blocks, link, goal, limit, bar)
+        with warnings.catch_warnings():
+            # True of the tiny batteries that the search passes through, but not of the answer.
+            warnings.filterwarnings("ignore", "The harvest cannot pay")
+            return _size_for_a_throughput(problem, blocks, link, goal, limit, bar)
 
 
 def _size_for_a_throughput(

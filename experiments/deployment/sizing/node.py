@@ -149,11 +149,11 @@ class NodeSizer:
         )
         if math.isnan(least):
             return f"{text}no panel is large enough: the battery leaks away in the dark spells."
-        text += f"the panel must be at least {rounded_up(least, 3)} times as large, with a very "
-        text += "large battery"
-        if not math.isnan(usual):
-            text += f", or {rounded_up(usual, 3)} times with one of {real_battery(week, node)}"
-        return f"{text}."
+        text += f"the panel must be at least {rounded_up(least, 3)} times as large."
+        if math.isnan(usual):
+            return f"{text} It then needs a very large battery."
+        battery = real_battery(week, node)
+        return f"{text} With a battery of {battery}, that is {rounded_up(usual, 3)} times."
 
     def _row(self, capacity: float, run: Run) -> dict[str, float]:
         return {
