@@ -1,5 +1,6 @@
 """The single environments that play a block a step."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,14 @@ class BlockEnv(HarvestEnv):
         try:
             first, last = np.asarray(action).tolist()
             # Only numbers other than NaN pass; a nested list raises.
-            valid = first <= np.inf and last <= np.inf
+            valid = first <= inf and last <= inf
         except (TypeError, ValueError):
             valid = False
         if not valid:
             raise action_error(action, (2,))
-        reward, info = self.radio.step(float(first), float(last), self.np_random)
-        return self.radio.observe(), reward, False, False, info
+        radio = self.radio
+        reward, info = radio.step(float(first), float(last), self._np_random or self.np_random)
+        return radio.observe(), reward, False, False, info
 
 
 class NormalizedBlockEnv(BlockEnv):

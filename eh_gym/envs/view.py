@@ -12,6 +12,7 @@ from eh_gym.model.problem import Problem, strongest_gain
 from eh_gym.support.types import Amount, Floats32
 
 PAPER_WIDTH, MARKOV_WIDTH = 2, 5
+_FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type.
 
 
 def env_id(markov: bool, normalized: bool) -> str:
@@ -61,13 +62,15 @@ class View:
             scaling.observe(dynamics, charge, arrival) if scaling else (charge, arrival)
         )
         if self.markov:
-            _, gain, *regimes = conditions
+            gain = conditions[1]
             if self._gain_is_cut:
                 gain = dynamics.minimum(gain, self._highest_gain)
-            columns += (scaling.observe_gain(gain),) if scaling else (gain, *regimes)
+            columns += (
+                (scaling.observe_gain(gain),) if scaling else (gain, conditions[2], conditions[3])
+            )
         whole = len(columns) == self.width
         if whole and type(charge) is float:
-            return np.array(columns, np.float32)
+            return np.array(columns, _FLOAT32)
         observations = (np.empty if whole else np.zeros)(
             (*np.shape(charge), self.width), np.float32
         )

@@ -73,16 +73,6 @@ class Transition(NamedTuple):
     leaked: Value
 
 
-class _Burst(NamedTuple):
-    """A slot that is spent wholly at the burst power."""
-
-    power: Value
-    energy: Value
-    limit: Value
-    """The energy again, in the form that `minimum` takes fastest."""
-    rate: Value
-
-
 _as_transition = partial(tuple.__new__, Transition)  # Calling the class costs 3% of an env's step.
 
 
@@ -107,7 +97,7 @@ class Dynamics(Generic[Amount]):
             self._most_draw = self._constant(device.sleep + device.most)
             burst = float(device.burst_power(1.0))
             energy = burst + device.circuit or TINY
-            self._steady_burst = _Burst(burst, energy, self._constant(energy), float(rate(burst)))
+            self._steady_burst = burst, energy, self._constant(energy), float(rate(burst))
 
     def _constant(self, value: float) -> Value:
         return value
@@ -166,9 +156,11 @@ class Dynamics(Generic[Amount]):
         if device.peak < self.capacity:
             first, last = self.minimum(first, self._most_draw), self.minimum(last, self._most_draw)
         first, last, leftover, overflow = self.spend(supply, arrival, first, last, self._sleep)
-        first, last, *earned = self.earnings(gain, first, last)
-        kept = leftover * device.retained
-        return _as_transition((supply, first, last, kept, overflow, *earned, leftover - kept))
+        first, last, reward, bits, outage, on_air = self.earnings(gain, first, last)
+        kept = leftover * device.retained if device.retained < 1 else leftover
+        return _as_transition(
+            (supply, first, last, kept, overflow, reward, bits, outage, on_air, leftover - kept)
+        )
 
     def earnings(self, gain: Value, first: Amount, last: Amount) -> tuple[Value, ...]:
         """From a device's two draws: the radio's two energies, reward, bits, outage and airtime."""
@@ -185,21 +177,22 @@ class Dynamics(Generic[Amount]):
         # Energy first keeps the radio on for longer, at the burst power, and then raises the power.
         in_first, in_last = self.minimum(first, limit), self.minimum(last, limit)
         on_air = self.slot_mean(in_first, in_last, 1 / energy)
-        powers = first, last
+        early, late = first, last
         if device.circuit:
-            powers = first - in_first + burst, last - in_last + burst
-        bits = self.bits(gain * powers[0], gain * powers[1]) if self._fades else self.bits(*powers)
+            early, late = first - in_first + burst, last - in_last + burst
+        bits = self.bits(gain * early, gain * late) if self._fades else self.bits(early, late)
         if device.circuit:
             bits += burst_rate * (on_air - 1)
         return first, last, bits - device.outage_cost * outage, bits, outage, on_air
 
-    def _bursts(self, gain: Value) -> _Burst:
+    def _bursts(self, gain: Value) -> tuple[Value, Value, Value, Value]:
+        """A slot at the burst power: that power, its energy, the same for `minimum`, its rate."""
         assert self.device
         if not self.device.circuit:
             return self._steady_burst
         burst = self.device.burst_power(gain)
         energy = burst + self.device.circuit
-        return _Burst(burst, energy, energy, rate(gain * burst))
+        return burst, energy, energy, rate(gain * burst)
 
     def slot_mean(self, early: Amount, last: Amount, unit: float = 1.0) -> Amount:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""
