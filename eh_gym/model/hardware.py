@@ -91,7 +91,9 @@ class Hardware(ABC):
             )
         joules = {"J": 1.0, "Wh": _HOUR, "Ah": _HOUR * (self.volts or 0)}[found[3].capitalize()]
         if not joules:
-            raise InputError(f"{energy!r} is a charge; give the battery's volts (--volts) too.")
+            raise InputError(
+                f"{energy!r} is a charge; give --volts too, or an energy such as '1Wh'."
+            )
         return float(found[1]) * _PREFIXES[found[2]] * joules / self.joules()
 
     def slots_in(self, blocks: Any) -> int | None:

@@ -95,8 +95,6 @@ def as_hardware(options: Mapping[str, Any]) -> Link | Node | None:
     if foreign := [name for name in given if name not in own]:
         raise InputError(f"A node's figures do not go with a link's; drop {flags(foreign)}.")
     if missing := [name for name, required in own.items() if required and name not in given]:
-        needs = (
-            "A node also needs" if kind is Node else "Real units need the path loss and the noise:"
-        )
-        raise InputError(f"{needs} {flags(missing)}.")
+        link = "A link needs both the path loss and the noise; give"
+        raise InputError(f"{'A node also needs' if kind is Node else link} {flags(missing)}.")
     return kind(**given)

@@ -28,15 +28,15 @@ class Bounds(Tabular):
     """Theorem 2 and Corollary 1 for one problem. Rates are in bits per slot."""
 
     upper: float
-    """Θ̄."""
+    """The upper bound Θ̄, which no policy exceeds."""
     lower: float
     """Θ̄ − ½·log₂e, which Policy 1 is guaranteed. It can be negative."""
     critical_energy: float
-    """E_c."""
+    """E_c, in units of the noise power: an arrival above it fills the battery in its block."""
     fraction: float
-    """q."""
+    """q: the share of a block's supply that Policy 1 spends."""
     large_arrival_probability: float
-    """p = Pr(E > E_c)."""
+    """p: the chance that an arrival is above the critical energy."""
     awgn_capacity: float
     """C(μ), the limit of the throughput as the battery grows."""
     large_battery_threshold: float

@@ -126,7 +126,12 @@ def test_a_users_own_model_takes_the_group_parts_and_is_saved_and_loaded():
 
     env = ShapedVecEnv(16, max_episode_steps=6)
     model = SAC(
-        GroupSACPolicy, env, buffer_size=400, replay_buffer_class=GroupReplayBuffer, seed=0
+        GroupSACPolicy,
+        env,
+        buffer_size=400,
+        replay_buffer_class=GroupReplayBuffer,
+        replay_buffer_kwargs={"gamma": 0.99},
+        seed=0,
     ).learn(16 * 31)
     buffer, batch = model.replay_buffer, model.replay_buffer.sample(200)
     assert (batch.observations[:, 1].view(-1, 4).std(dim=1) == 0).all()

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -91,7 +92,11 @@ def launch():
     with ExitStack() as stack:
 
         def start(*command, **options):
-            process = subprocess.Popen(command, start_new_session=True, text=True, **options)
+            # A shell's background job ignores Ctrl-C, and its children would inherit that.
+            hears_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+            process = subprocess.Popen(
+                command, start_new_session=True, text=True, preexec_fn=hears_ctrl_c, **options
+            )
             stack.callback(end, process)
             return process
 
