@@ -18,11 +18,12 @@ def is_running_total(values: Floats) -> bool:
     large = _large_rise(steps)
     rising, falling = steps > _NOISE * large, np.pad(steps < -_NOISE * large, 1)
     alone = falling[1:-1] & ~falling[:-2] & ~falling[2:]
-    resets = alone & ((values[1:] <= _RESET * values[:-1]) | (-steps > _FEWEST_RISES * large))
-    climbs = len(np.unique(np.cumsum(rising)[resets]))
+    resets = alone & ((values[1:] <= _RESET * values[:-1]) | (steps < -_FEWEST_RISES * large))
     dips = -steps[falling[1:-1] & ~resets].sum()
-    gradual = dips > _DIPS * np.minimum(steps[rising], large).sum()
-    return bool(not gradual and rising.sum() >= _FEWEST_RISES * max(climbs, 1))
+    if dips > _DIPS * np.minimum(steps[rising], large).sum():
+        return False
+    climbs = len(np.unique(np.cumsum(rising)[resets]))
+    return bool(rising.sum() >= _FEWEST_RISES * max(climbs, 1))
 
 
 def _large_rise(steps: Floats) -> float:
