@@ -3,9 +3,9 @@ BIN := .venv/bin
 # The development pin; pyproject.toml gives the range that users may install.
 TORCH := torch==2.13.0
 MEASURE := $(BIN)/python -m eh_gym.experiments.measurements
-PUBLISH := $(BIN)/python -m eh_gym.experiments.protocol.publish
+PROTOCOL := $(BIN)/python -m eh_gym.experiments.protocol
 
-.PHONY: compare test benchmark benchmark-table speed claims notebooks
+.PHONY: compare test docs benchmark benchmark-table speed claims notebooks
 
 compare: .venv/.installed
 	$(BIN)/eh-gym compare $(ARGS)
@@ -16,17 +16,23 @@ test: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
+docs: .venv/.installed-dev
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . build/docs
+	cp build/docs/README.html build/docs/index.html
+
 benchmark: .venv/.installed
-	$(PUBLISH) run
+	$(PROTOCOL).rerun
+	$(PROTOCOL).publish
 
 benchmark-table: .venv/.installed
-	$(PUBLISH) publish
+	$(PROTOCOL).publish
+	$(MEASURE).episode
 
 claims: .venv/.installed
 	$(MEASURE).claims
 
 speed: .venv/.installed-dev
-	for name in envs solver peers traces runner; do $(MEASURE).$$name || exit; done
+	for name in envs solver peers traces deployment runner; do $(MEASURE).$$name || exit; done
 
 notebooks: .venv/.installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace experiments/notebooks/*.ipynb

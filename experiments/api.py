@@ -43,19 +43,30 @@ def compare(
     progress: bool = True,
     reuse: bool = False,
 ) -> Results:
-    """Score `agents` on one problem, and write the tables and the report to the folder `out`.
+    """Score agents on one problem, and write the tables and a report to a folder.
 
     Args:
-        problem: A problem, or a scenario's name.
+        problem: A problem, or a scenario's name. The default is "default".
         agents: Built-in names, saved files, "module:name", agents or (policy, env) pairs; or
-            {label: any of these}.
-        seeds: How many, or which, for each agent that takes a seed.
-        trace: Fit the law to this instead, keeping the problem's T and B̄, and also replay the
-            last `holdout` of it.
-        model: "iid", or "markov" to fit the trace with `fit_markov`.
-        link: Shows batteries in Wh and powers in mW in the report.
+            {label: any of these}. The default is Policy 1, greedy, PPO and SAC.
+        seeds: How many, or which, for each agent that takes a seed. The default is 3.
+        out: The results folder. The default is under ./results, named for the settings.
+        trace: `Blocks` to fit the arrivals to. The problem gives the other fields.
+        holdout: The share of the trace, at its end, that is replayed and not fitted. Default 0.3.
+        model: For the trace: "iid", the default, or "markov" for `fit_markov`.
+        link: A `Link` or a `Node`, whose running costs then count. The report is in Wh and mW.
         training: Keywords of `train` for the learners, such as {"steps": 100_000}.
-        The other arguments are those of `sweep`.
+        workers: How many local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to use instead.
+        overwrite: Allow a folder that holds other results, and keep no earlier run of your code.
+        progress: Whether to show a progress bar.
+        reuse: Keep the stored runs of your code. By default only an interrupted command's are kept.
+
+    Returns:
+        The stored results, with a row for each agent and seed.
+
+    Raises:
+        InputError: If an argument is invalid, or the folder holds other results.
     """
     fields = {"scenario": problem} if isinstance(problem, str) else vars(checked_problem(problem))
     case = model_case(**fields, link=link if trace is None else None)
@@ -109,14 +120,22 @@ def sweep(
     progress: bool = True,
     reuse: bool = False,
 ) -> pd.DataFrame:
-    """Run a study, or what is left of it. Returns a row for each scenario, agent and seed.
+    """Run a study, or what is left of it.
 
     Args:
         study: A TOML file, or a mapping with the same keys.
         out: The results folder. The default is under ./results, named for the settings.
         workers: How many local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
-        overwrite: Allow a folder that holds the results of other settings.
+        overwrite: Allow a folder that holds other results, and keep no earlier run of your code.
+        progress: Whether to show a progress bar.
+        reuse: Keep the stored runs of your code. By default only an interrupted command's are kept.
+
+    Returns:
+        A row for each scenario, agent and seed, as in results.csv.
+
+    Raises:
+        InputError: If the study has a mistake, or the folder holds other results.
     """
     results = run_study(
         read_study(study), out, Running(workers, scheduler, overwrite, progress, reuse)
@@ -148,7 +167,17 @@ def _with_warnings(results: Results) -> Results:
 
 
 def report(folder: str | os.PathLike[str]) -> Results:
-    """Rebuild the tables, figures and report in `folder` from its stored runs."""
+    """Rebuild a folder's tables, figures and report from its stored runs.
+
+    Args:
+        folder: One that `compare`, `sweep` or the benchmark wrote, with this or an earlier release.
+
+    Returns:
+        The stored results, finished or not.
+
+    Raises:
+        InputError: If it is no results folder, is damaged, or is from a later release.
+    """
     store = Store(Path(folder))
     store.manifest()  # Refuse a stranger's folder before leaving a lock file in it.
     with store.locked():

@@ -54,7 +54,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
         Path(own, "__init__.py").write_text("raise ImportError('this belongs to the user')")
     code = """
 from eh_gym.experiments.cli import main
-from eh_gym.experiments.protocol.benchmark import published
+from eh_gym.experiments.protocol.summary import published
 assert len(published()) and main.main(["export"]) == 0
 print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 """

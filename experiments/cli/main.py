@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -31,7 +32,7 @@ _COMMANDS = {
     "evaluate": "score one agent",
     "size": "find the battery for a sensor node, or for a throughput",
     "export": "write a policy as one C file to flash",
-    "benchmark": "run your training function under the benchmark's protocol",
+    "benchmark": "run your learner under the benchmark's protocol",
     "sweep": "run a study from a TOML file, or continue it",
     "report": "rebuild a folder's tables, figures and report",
     "inspect": "show how a harvest log is read, and plot it",
@@ -128,9 +129,15 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
 
     benchmark.add_argument(
-        "train", metavar="MODULE:NAME", help="a function of (env_id, scenario, steps, seed)"
+        "train",
+        metavar="MODULE:NAME",
+        help="train(env_id, scenario, steps, seed), or live(env, steps, seed)",
     )
-    benchmark.add_argument("--suite", default="all", help="block, markov or all (default: all)")
+    benchmark.add_argument("--suite", default="all", help="block, markov, device or all (default)")
+    benchmark.add_argument("--track", default="training", help="training (default) or life")
+    benchmark.add_argument(
+        "--paper-units", action="store_true", help="give the learner the env that is not normalised"
+    )
     benchmark.add_argument(
         "--seeds", type=number, default=5, metavar="N", help="default: 5, as the protocol asks"
     )
@@ -177,8 +184,10 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     return args
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -196,7 +205,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         commands = import_module(f"{__package__}.{module}")
         finish_starting()
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_once, set())
             return int(getattr(commands, args.command)(args) or 0)
     except InputError as error:
         print(f"eh-gym: {error}", file=sys.stderr)

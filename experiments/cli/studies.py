@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,11 @@ def sweep(args: Namespace) -> int:
 def benchmark(args: Namespace) -> int:
     from eh_gym.experiments.protocol.benchmark import run_benchmark
 
-    standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **vars(_running(args)))
+    options: dict[str, Any] = vars(_running(args)) | {
+        "track": args.track,
+        "normalized": not args.paper_units,
+    }
+    standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **options)
     print(standings)
     print(f"Wrote {standings.results.folder / 'report.html'} and results.csv.")
     return int(standings.results.frame.failure.notna().any())

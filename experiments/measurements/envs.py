@@ -24,7 +24,7 @@ _IDS = (
 )
 
 
-def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
+def stepper(name: str, num_envs: int | None, **overrides: Any) -> Callable[[int], None]:
     """A function that takes so many steps with random actions, drawn beforehand.
 
     `name` is an id, or a scenario of `MarkovEH-v0`.
@@ -32,7 +32,7 @@ def stepper(name: str, num_envs: int | None) -> Callable[[int], None]:
     options: dict[str, Any]
     env_id, options = (name, {}) if name in _IDS else ("MarkovEH-v0", {"scenario": name})
     env: Any = (gym.make if num_envs is None else partial(gym.make_vec, num_envs=num_envs))(
-        env_id, **options
+        env_id, **options, **overrides
     )
     env.reset(seed=0)
     env.action_space.seed(0)
@@ -53,6 +53,16 @@ def against_cartpole(num_envs: int | None, steps: int) -> None:
     for name, taken in times.items():
         speed, ratio = steps * (num_envs or 1) / taken, times[_IDS[0]] / taken
         print(f"{num_envs or 1} x {name}: {speed:,.0f} steps/s, {ratio:.2f} times CartPole")
+
+
+def cost_of_a_device(num_envs: int | None, steps: int) -> None:
+    for name in eh_gym.DEVICE_SCENARIOS:
+        steppers = {
+            "with": stepper(name, num_envs),
+            "without": stepper(name, num_envs, device="none"),
+        }
+        times = take_turns({kind: partial(run, steps) for kind, run in steppers.items()}, 11)
+        print(f"{num_envs or 1} x {name}: {times['without'] / times['with']:.2f} times without it")
 
 
 def scaling() -> None:
@@ -94,5 +104,7 @@ if __name__ == "__main__":
     print_machine()
     against_cartpole(None, 5000)
     against_cartpole(4096, 257)
+    cost_of_a_device(None, 5000)
+    cost_of_a_device(4096, 257)
     scaling()
     share_of_training()

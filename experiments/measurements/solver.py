@@ -1,4 +1,4 @@
-"""`solve` on the Markov scenarios, on many regimes, and at extremes."""
+"""`solve` on the Markov and device scenarios, on many regimes, and at extremes."""
 
 import resource
 from functools import partial
@@ -35,7 +35,9 @@ def chain(kind: str, count: int) -> Problem:
 
 
 def markov() -> None:
-    problems = {name: eh_gym.scenario(name) for name in eh_gym.MARKOV_SCENARIOS}
+    problems = {
+        name: eh_gym.scenario(name) for name in (*eh_gym.MARKOV_SCENARIOS, *eh_gym.DEVICE_SCENARIOS)
+    }
     problems |= {
         f"{kind}, {count} regimes": chain(kind, count)
         for kind in ("cycle", "walk", "sparse")

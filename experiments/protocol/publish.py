@@ -1,76 +1,40 @@
-"""The published benchmark: `run` it, or `publish` its stored results."""
+"""Rebuilds the manual's tables and figures from the published results."""
 
-import argparse
-import json
 import re
-import shutil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
-from eh_gym.experiments.api import sweep
-from eh_gym.experiments.protocol.benchmark import SHOWN, SUITES, published, summarise, with_interval
+from eh_gym.experiments.protocol.suites import SHOWN, SUITES
+from eh_gym.experiments.protocol.summary import PUBLISHED, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
 from eh_gym.experiments.results import tables
-from eh_gym.experiments.results.results import load_results
 from eh_gym.support.files import write_atomically
-from eh_gym.support.versions import versions
 
-STUDIES = Path(__file__).parent.parent / "studies"
 FIGURES = Path("docs/figures")
-STORED = STUDIES.with_name("published")
 PAGES = (Path("README.md"), Path("docs/benchmarks.md"))
-_STUDIES = ("benchmark", "one-slot", "other-problems")
-_TIMED = "default"
 _NAMES = {
-    "ppo": "PPO, tuned",
-    "sac": "SAC, tuned",
-    "untrained": "untrained network",
-    "ppo-untuned": "PPO, SB3's defaults",
-    "sac-untuned": "SAC, SB3's defaults",
-    "policy1": "Policy 1",
+    "training": {
+        "ppo": "PPO, tuned",
+        "sac": "SAC, tuned",
+        "ppo-plain": "PPO, plain",
+        "untrained": "untrained network",
+        "ppo-untuned": "PPO, SB3's defaults",
+        "sac-untuned": "SAC, SB3's defaults",
+        "best-linear": "best linear policy",
+        "policy1": "Policy 1",
+    },
+    "life": {
+        "adaptive": "`Adaptive`",
+        "ppo": "PPO, SB3's defaults",
+        "sac": "SAC, SB3's defaults",
+        "untrained": "untrained network",
+        "policy1": "Policy 1",
+    },
 }
-
-
-def run() -> None:
-    for name in _STUDIES:
-        folder = Path("results", name)
-        frame = sweep(STUDIES / f"{name}.toml", folder, overwrite=True)
-        if frame.failure.notna().any():
-            raise SystemExit(f"Some runs failed; see {folder}/report.html.")
-        cases = load_results(folder)._cases.values()
-        frame[["untrained", "seconds_to_1_percent"]] = [
-            _from_curve(each.get("curve"), case["yardsticks"]["optimum"])
-            for case in cases
-            for each in case["runs"]
-        ]
-        kept = frame.drop(columns="agent_file").dropna(axis=1, how="all")
-        write_atomically(STORED / f"{name}.csv", tables.to_csv(kept))
-    write_atomically(STORED / "versions.json", json.dumps(versions(), indent=1) + "\n")
-    pretrained()
-    publish()
-
-
-def _from_curve(curve: list[list[float]] | None, optimum: float) -> tuple[float, float]:
-    """The throughput before training, and the time from which regret stays within 1%."""
-    if curve is None:
-        return np.nan, np.nan
-    _, seconds, throughput = np.transpose(curve)
-    stays = np.minimum.accumulate(throughput[::-1])[::-1] >= 0.99 * optimum
-    return throughput[0], seconds[stays.argmax()] if stays.any() else np.nan
-
-
-def pretrained() -> None:
-    """Ship seed 0 of the benchmark that `run` stored."""
-    folder = Path("results/benchmark")
-    frame = load_results(folder).frame
-    rows = frame[frame.agent.isin(ALGORITHMS) & (frame.seed == 0)]
-    for algorithm, scenario, file in rows[["agent", "scenario", "agent_file"]].to_numpy():
-        shutil.copyfile(folder / file, pretrained_path(algorithm, scenario))
+_LEARNERS = [name for name in SHOWN["training"] if name not in ("best-linear", "policy1")]
 
 
 def _spread(runs: Any, digits: int = 2) -> str:
@@ -78,87 +42,97 @@ def _spread(runs: Any, digits: int = 2) -> str:
     return f"{middle} ({low}–{high})" if len(runs) > 1 else middle
 
 
-def _pivot(frame: pd.DataFrame, column: str, agents: list[str], cell: Any) -> pd.DataFrame:
+def _median(digits: int) -> Any:
+    return lambda runs: f"{runs.median():z.{digits}f}"
+
+
+def _pivot(frame: pd.DataFrame, column: str, agents: Any, cell: Any) -> pd.DataFrame:
     table = frame.groupby(["scenario", "agent"])[column].agg(cell).unstack()
-    return pd.DataFrame(table.loc[frame.scenario.unique(), agents].reset_index())
+    return pd.DataFrame(table.loc[frame.scenario.unique(), list(agents)].reset_index())
 
 
-def _headline(frame: pd.DataFrame) -> pd.DataFrame:
-    summary: Any = summarise(frame).set_index(["agent", "suite"])[["iqm", "low", "high"]]
-    titles = {
-        "block": "regret, ten block i.i.d. scenarios",
-        "markov": "regret, seven Markov scenarios",
-    }
+def _compare(frame: pd.DataFrame) -> pd.DataFrame:
+    """What `eh-gym compare` prints by default, which is the mean over the first three seeds."""
+    runs = frame[(frame.scenario == "default") & (frame.seed < 3)]
+    names = {"policy1": "Policy 1", "greedy": "spend everything", "ppo": "PPO", "sac": "SAC"}
+    means: Any = runs.groupby("agent")[["throughput", "gap_percent", "regret_percent"]].mean()
+    rows = [
+        (name, *map(format, means.loc[agent], (".4f", ".2f", ".2f")))
+        for agent, name in names.items()
+    ]
+    return pd.DataFrame(rows, columns=["agent", "bits per slot", "below Θ̄ (%)", "below Θ (%)"])
+
+
+def _standings(track: str) -> pd.DataFrame:
+    summary: Any = summarise(published(track)).set_index(["agent", "suite"])
     rows = []
-    for agent, name in ({"optimal": "the optimum Θ"} | _NAMES).items():
-        gaps = frame[frame.agent == agent].groupby("scenario").gap_percent.median()
-        regrets = {
-            title: with_interval(*summary.loc[(agent, suite)].to_numpy())
-            for suite, title in titles.items()
-        }
-        rows.append(
-            {
-                "agent": name,
-                **regrets,
-                "gap to Θ̄, over the ten": f"{gaps.min():.1f}–{gaps.max():.1f}",
-            }
-        )
+    for agent, name in _NAMES[track].items():
+        own = summary.loc[agent]
+        row = {"agent": name, "steps": f"{own.steps.max():,.0f}"}
+        row["seeds"] = str(own.runs["block"] // len(SUITES["block"]))
+        for suite, each in own.iterrows():
+            row[suite] = with_interval(each.iqm, each.low, each.high)
+            row[f"{suite}: worst"] = f"{each.worst:.2f}"
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _time_to_1_percent(runs: pd.DataFrame) -> str:
-    timed = runs[runs.scenario == _TIMED]
-    if timed.empty:
-        return ""
-    median = timed.seconds_to_1_percent.fillna(np.inf).median()
-    return f"{median:.1f}" if median < np.inf else "not reached"
+def _in_brief(standings: pd.DataFrame) -> pd.DataFrame:
+    cells = {
+        suite: standings[suite].str.split().str[0] + "; worst " + standings[f"{suite}: worst"]
+        for suite in SUITES
+    }
+    return standings[["agent"]].assign(**cells)
 
 
 def _cost(frame: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for suite, names in SUITES.items():
-        trained = frame[frame.scenario.isin(names) & frame.steps.notna()]
-        for agent, runs in trained.groupby("agent", sort=False):
-            rows.append(
-                {
-                    "suite": suite,
-                    "agent": agent,
-                    "steps": f"{runs.steps.median():,.0f}",
-                    "seconds": _spread(runs.seconds, 0),
-                    f"`{_TIMED}`: seconds to 1% regret": _time_to_1_percent(runs),
-                    "runs": len(runs),
-                    "beat Policy 1": (runs.versus_policy1 > 0).sum(),
-                    "beat their untrained network": (runs.throughput > runs.untrained).sum(),
-                }
-            )
+    rows = [
+        {
+            "agent": agent,
+            "seconds": _spread(runs.seconds, 0),
+            "runs": len(runs),
+            "beat Policy 1": (runs.versus_policy1 > 0).sum(),
+            "beat their untrained network": (runs.throughput > runs.untrained).sum(),
+        }
+        for agent, runs in frame[frame.steps.notna()].groupby("agent", sort=False)
+    ]
     return pd.DataFrame(rows)
 
 
 def _gaps(frame: pd.DataFrame) -> pd.DataFrame:
-    agents = ["optimal", "ppo", "sac", "policy1", "overflow-aware", "greedy"]
-    table = _pivot(frame, "gap", agents, lambda runs: f"{runs.median():.4f}")
-    yardsticks = frame.groupby("scenario", sort=False)[["upper_bound", "optimum"]].first()
+    bounded = frame[frame.upper_bound.notna()]
+    table = _pivot(bounded, "gap", ["optimal", "ppo", "sac", "policy1", "greedy"], _median(4))
+    yardsticks = bounded.groupby("scenario", sort=False)[["upper_bound", "optimum"]].first()
     for place, (name, symbol) in enumerate({"upper_bound": "Θ̄", "optimum": "Θ"}.items(), 1):
         table.insert(place, symbol, [f"{value:.5f}" for value in yardsticks[name]])
-    return table.replace("nan", "n/a")
+    return table
+
+
+def _outages(frame: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
+    runs = pd.concat([frame, lives[lives.agent == "adaptive"]])
+    runs = runs[runs.groupby("scenario").outage_share.transform("max") > 0]
+    agents = ["optimal", "ppo", "sac", "adaptive", "best-linear", "policy1"]
+    return _pivot(runs.assign(percent=100 * runs.outage_share), "percent", agents, _median(3))
 
 
 def published_tables() -> dict[str, str]:
     """Each table of the docs, by the name of its marker there."""
-    one_slot, others = (pd.read_csv(STORED / f"{name}.csv") for name in _STUDIES[1:])
-    frame = pd.concat([published(), one_slot])
-    learners = [agent for agent in SHOWN if agent != "policy1"]
-    baselines = [agent for agent in frame.agent.unique() if agent not in [*learners, "optimal"]]
+    one_slot, others = (pd.read_csv(PUBLISHED / f"{x}.csv") for x in ("one-slot", "other-problems"))
+    frame, lives = pd.concat([published(), one_slot], ignore_index=True), published("life")
+    baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
     named = {
-        "headline": _headline(frame),
-        "learners": _pivot(frame, "regret_percent", learners, _spread),
-        "baselines": _pivot(
-            frame, "regret_percent", baselines, lambda runs: f"{runs.median():z.2f}"
-        ).fillna(""),
+        "compare": _compare(frame),
+        "training": _standings("training"),
+        "life": _standings("life"),
+        "life-in-brief": _in_brief(_standings("life")),
+        "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
+        "lives": _pivot(lives, "regret_percent", SHOWN["life"], _spread),
+        "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
         "gaps": _gaps(frame),
+        "outages": _outages(frame, lives),
         "cost": _cost(frame),
-        "other-problems": _pivot(others, "regret_percent", list(others.agent.unique()), _spread),
+        "other-problems": _pivot(others, "regret_percent", others.agent.unique(), _spread),
     }
     return {name: tables.to_markdown(table) for name, table in named.items()}
 
@@ -168,26 +142,26 @@ def with_tables(page: str) -> str:
     built = published_tables()
     return re.sub(
         r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
-        lambda found: f"{found[1]}{built[found[2]]}\n{found[3]}",
+        lambda found: f"{found[1]}\n{built[found[2]]}\n\n{found[3]}",
         page,
         flags=re.S,
     )
 
 
-def publish() -> None:
-    for page in PAGES:
-        write_atomically(page, with_tables(page.read_text(encoding="utf-8")))
-    frame, figure = published(), style.new_figure(11, 4.6)
-    shown = (frame[frame.agent == agent].assign(agent=name) for agent, name in _NAMES.items())
-    ax = plot_regrets(pd.concat(shown), figure.subplots())
-    ax.axvline(len(SUITES["block"]) - 0.5, color="black", linewidth=0.8)
-    ax.set_title("block i.i.d. arrivals", loc="left", fontsize=10)
-    ax.set_title("Markov arrivals and fading", loc="right", fontsize=10)
-    write_atomically(FIGURES / "benchmark.png", style.figure_bytes(figure, "png"))
+def draw(track: str) -> None:
+    frame, figure = published(track), style.new_figure(12, 4.6)
+    names = {agent: name.strip("`") for agent, name in _NAMES[track].items()}
+    shown = (frame[frame.agent == agent].assign(agent=name) for agent, name in names.items())
+    ax, start = plot_regrets(pd.concat(shown), figure.subplots()), -0.5
+    for suite, scenarios in SUITES.items():
+        ax.axvline(start, color="black", linewidth=0.8)
+        ax.text(start + 0.2, 1.01, f"{suite} suite", transform=ax.get_xaxis_transform())
+        start += len(scenarios)
+    write_atomically(FIGURES / f"{track}.png", style.figure_bytes(figure, "png"))
 
 
 if __name__ == "__main__":
-    actions = {action.__name__: action for action in (run, publish)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", choices=actions)
-    actions[parser.parse_args().action]()
+    for page in PAGES:
+        write_atomically(page, with_tables(page.read_text(encoding="utf-8")))
+    for each in _NAMES:
+        draw(each)

@@ -21,9 +21,20 @@ _POWERS = {"first": "$g_1$", "last": "$g_T$"}
 
 
 def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each agent's gap to Θ̄, split into what the bound overstates and what the agent loses.
+    """Plot each agent's gap to Θ̄, split into what the bound overstates and what the agent loses.
 
     Where Θ̄ is no bound, it shows the regret alone.
+
+    Args:
+        results: From `compare` or `load_results`.
+        scenario: Its name in the results. Needed only if they have several.
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the scenario is unknown, or is needed and not given.
     """
     rows = results.summary[results.summary.scenario == results._case(scenario)["name"]]
     ax, places = style.axes_or_new(ax), np.arange(len(rows))
@@ -64,7 +75,19 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
 def plot_learning_curves(
     results: Results, scenario: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The regret during training, on a log scale: a line for each seed, against Policy 1's."""
+    """Plot the regret during training: a line for each seed, against Policy 1's.
+
+    Args:
+        results: From `compare` or `load_results`.
+        scenario: Its name in the results. Needed only if they have several.
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the scenario is unknown, or is needed and not given.
+    """
     case, ax = results._case(scenario), style.axes_or_new(ax)
     optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
 
@@ -104,7 +127,21 @@ def plot_policy(
     scenario: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The "first" (g₁) or "last" (g_T) power of `agent`'s first seed, beside the optimal one."""
+    """Plot an agent's power against the charge, beside the optimal one.
+
+    Args:
+        results: From `compare` or `load_results`.
+        agent: Its label in the results. Its first seed is shown.
+        power: "first" for g₁, the default, or "last" for g_T.
+        scenario: Its name in the results. Needed only if they have several.
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a name is unknown, or the agent is not deterministic.
+    """
     reject_unknown("power", [power], _POWERS)
     case = results._case(scenario)
     pictured = {run["agent"]: run["policy"] for run in reversed(case["runs"]) if "policy" in run}
@@ -141,7 +178,19 @@ def _conditions(curve: dict[str, Any], units: style.Units) -> str:
 
 
 def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
-    """Θ̄, Θ and each agent's mean throughput against the column `x` of a sweep's frame."""
+    """Plot Θ̄, Θ and each agent's mean throughput along one axis of a sweep.
+
+    Args:
+        frame: From `sweep`.
+        x: "block_length", "battery_capacity" or "mean_arrival".
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If more than `x` varies in the frame.
+    """
     reject_unknown("axis", [x], AXIS_LABELS)
     if frame.groupby(x).scenario.nunique().max() > 1:
         raise InputError(f"More than {x} varies in this frame; select the rows to plot first.")
@@ -163,7 +212,15 @@ def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
 
 
 def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each agent's regret on each scenario: the median over seeds, and their range."""
+    """Plot each agent's regret on each scenario: the median over seeds, and their range.
+
+    Args:
+        frame: From `sweep`, or the `frame` of any results.
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = style.axes_or_new(ax)
     scenarios, agents = list(frame.scenario.unique()), list(frame.agent.unique())
     for index, agent in enumerate(agents):
@@ -188,4 +245,25 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     ax.grid(False, axis="x")
     style.legend_beside(ax)
+    return ax
+
+
+def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
+    """For each scenario, the regret of a life so far, as the mean over agents and seeds."""
+    style.axes_or_new(ax)
+    for index, (name, case) in enumerate(results._cases.items()):
+        if lives := [
+            run["cumulative_regret"] for run in case["runs"] if "cumulative_regret" in run
+        ]:
+            steps, regret = np.mean(lives, axis=0).T
+            look: Any = style.series(index) | {"markevery": 4, "linewidth": 1}
+            ax.plot(
+                steps, regret / case["yardsticks"]["optimum"], label=style.literal(name), **look
+            )
+    ax.set(xscale="log", xlabel="step", ylabel=r"cumulative regret, in steps' worth of $\Theta$")
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set_ylim(bottom=0)
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=1 + len(results._cases) // 13
+    )
     return ax

@@ -16,7 +16,9 @@ from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
 _MOST_POLICIES_PICTURED = 12
-_OUR_FIGURES = re.compile(r"(regrets|sweep|\d+-.*-(gaps|learning|policies|fit|days))\.(png|pdf)")
+_OUR_FIGURES = re.compile(
+    r"(regrets|sweep|lives|\d+-.*-(gaps|learning|policies|fit|days))\.(png|pdf)"
+)
 
 
 def write_report(results: Results) -> None:
@@ -79,6 +81,9 @@ def _overview_figures(results: Results) -> dict[str, Figure]:
     frame = results.frame[results.frame.failure.isna()]
     figures = {"regrets": style.new_figure(9, 4.8)}
     plots.plot_regrets(frame, figures["regrets"].subplots())
+    if (frame.method == "life").any():
+        figures["lives"] = style.new_figure(9, 4.8)
+        plots.plot_cumulative_regret(results, figures["lives"].subplots())
     varying = [axis for axis in plots.AXIS_LABELS if frame[axis].nunique() > 1]
     if len(varying) == 1 and frame[varying[0]].nunique() == frame.scenario.nunique():
         figures["sweep"] = style.new_figure()

@@ -19,7 +19,15 @@ _STAR: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zo
 
 
 def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
-    """Throughput against battery capacity, with the sizes that `size_battery` found."""
+    """Plot the throughput, or a node's reports a day, against the battery's size.
+
+    Args:
+        sizing: From `size_battery`.
+        ax: The Matplotlib axes to draw on. The default is those of a new figure.
+
+    Returns:
+        The axes.
+    """
     if isinstance(sizing.link, Node):
         return _plot_against_size(sizing, "reports_a_day", style.axes_or_new(ax))
     ax, units = style.axes_or_new(ax), style.Units(sizing.link)

@@ -22,6 +22,7 @@ COLUMNS = [
     *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
 ]
 _UNFINISHED = {"failure": "Not finished; the same command continues it."}
+_SAMPLED = ("simulate", "score")
 _AVERAGED = [
     *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
     *("versus_policy1", "overflow_share", "idle_share", "replay_optimum"),
@@ -78,7 +79,7 @@ class Results:
             replayed = mean_and_margin(runs.replay_throughput.to_numpy())
             row["replay_throughput"], row["replay_margin"] = replayed
             if len(runs) == 1:
-                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] != "evaluate" else np.nan
+                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] in _SAMPLED else np.nan
             rows.append(row)
         names = [
             "scenario",
@@ -120,5 +121,15 @@ class Results:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """The results stored in `folder`, finished or not."""
+    """Open a results folder.
+
+    Args:
+        folder: One that `compare`, `sweep` or the benchmark wrote, with this or an earlier release.
+
+    Returns:
+        The stored results, finished or not.
+
+    Raises:
+        InputError: If it is no results folder, is damaged, or is from a later release.
+    """
     return Results(Store(Path(folder)))

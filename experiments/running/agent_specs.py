@@ -43,8 +43,10 @@ BASELINES: dict[str, Any] = {
     "maximin": agents.Maximin,
     "water-filling": agents.WaterFilling,
     "optimal": agents.Optimal,
+    "adaptive": lambda p: agents.Adaptive(p.block_length, p.battery_capacity, p.device),
 }
 LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in agent_file.ALGORITHMS]
+LEARNERS.append("ppo-plain")
 PRETRAINED = [f"{name}-pretrained" for name in agent_file.ALGORITHMS]
 AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
 DEFAULT_AGENTS = ("policy1", "greedy", "ppo", "sac")
@@ -70,7 +72,10 @@ class AgentSpec(ABC):
 
     @abstractmethod
     def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
-        """The agent or the (policy, env) pair, and what to record about its training."""
+        """The agent or the (policy, env) pair, and what to record about its training.
+
+        There is no agent if the record already has the score, as after one life.
+        """
 
     def ready(self) -> AbstractContextManager[object]:
         """In force while the agent is made and used."""
@@ -104,8 +109,8 @@ class Learner(AgentSpec):
 
     def __init__(self, name: str, options: Mapping[str, Any], label: str = "") -> None:
         self._label = label
-        self.algorithm, _, untuned = name.partition("-")
-        self.options = {"tuned": not untuned, **options}
+        self.algorithm, _, kind = name.partition("-")
+        self.options = {"tuned": kind != "untuned", "shaped": kind != "plain", **options}
         for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
             raise InputError(f"{fixed!r} is no training setting here; remove it.")
         objects: list[Any] = []
@@ -122,7 +127,7 @@ class Learner(AgentSpec):
     def check(self, problem: Problem) -> None:
         """Raise now what SB3 would raise in a worker."""
         settings = derive_settings(self.algorithm, problem, **self.options)
-        if set(self.options) - {"steps", "tuned"}:
+        if set(self.options) - {"steps", "tuned", "shaped"}:
             from eh_gym.agents.learning.run import check_settings
 
             check_settings(problem, settings)

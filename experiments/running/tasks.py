@@ -116,11 +116,15 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
     problem = case.problem
     with spec.ready():
         agent, record = spec.make(problem, seed)
+        if agent is None:
+            return Outcome(record)
         record |= measure(problem, agent, seed)
         if record["method"] == "evaluate":
             record["policy"] = policy_curves(problem, agent)
         if case.held_out is not None:
-            record |= _replayed(case, agent)
+            # What it learnt from the fitted model while it was measured must not help it.
+            fresh = spec.make(problem, seed)[0] if getattr(agent, "learns", False) else agent
+            record |= _replayed(case, fresh)
     if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         agent.link = case.link
         return Outcome(record, to_bytes(agent))

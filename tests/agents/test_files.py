@@ -14,6 +14,7 @@ from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments import load_results
 from eh_gym.experiments.protocol.benchmark import published
+from eh_gym.scenarios import ALL_SCENARIOS
 
 ORIGINAL = pretrained_path("ppo", "default")
 
@@ -25,15 +26,19 @@ def rewritten(name, change):
     return "agent"
 
 
-@pytest.mark.parametrize("name", [*eh_gym.SCENARIOS, *eh_gym.MARKOV_SCENARIOS])
+@pytest.mark.parametrize("name", ALL_SCENARIOS)
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 @pytest.mark.filterwarnings("error::eh_gym.DataWarning")
 def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm, name):
     problem, agent = eh_gym.scenario(name), pretrained(algorithm, name)
-    row = published().set_index(["scenario", "agent", "seed"]).loc[(name, algorithm, 0)]
+    rows = published().set_index(["scenario", "agent", "seed"])
+    row = rows.loc[(name, algorithm, 0)]
     throughput = eh_gym.evaluate(problem, agent, 5e-4 * row.optimum).throughput
     assert throughput == pytest.approx(row.throughput, rel=5e-4)
-    assert max(row.policy1, (0.99 if problem.is_block_iid else 0.98) * row.optimum) < throughput
+    floor = (0.99 if problem.is_block_iid else 0.98) * row.optimum
+    if problem.device:  # Its targets are for the median over the seeds, and not for this one.
+        floor = rows.throughput[name, "best-linear", 0]
+    assert max(row.policy1, floor) < throughput
     rule = derive_settings(algorithm, problem)
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
     assert agent.settings["shaping"] == pytest.approx(rule.shaping)
@@ -48,7 +53,7 @@ def test_pretrained_agents_are_small_and_need_no_torch():
     assert python(f"{code}; print('torch' in sys.modules)") == "False"
 
 
-@pytest.mark.parametrize(("version", "name"), [(1, "default"), (2, "storm")])
+@pytest.mark.parametrize(("version", "name"), [(1, "default"), (2, "storm"), (3, "sleepy")])
 def test_a_file_of_each_version_opens_whole(version, name):
     [path] = (ROOT / f"tests/stored/results-v{version}/agents").glob(f"{name}-*")
     agent = load(path)
@@ -94,7 +99,7 @@ def test_load_never_unpickles():
 
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(eh_gym.InputError, match="upgrade eh-gym"):
-        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 3})))
+        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 4})))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from eh_gym.experiments.running.study_file import read_study
 
 PAGES = [
     pytest.param(page, marks=[newer_gymnasium] if page.stem == "libraries" else [])
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 ]
 
 

@@ -1,22 +1,18 @@
 """Users' own agents, settings and training functions: whose score it is, and when it is reused."""
 
-import re
 from pathlib import Path
 from unittest.mock import Mock
 
-import numpy as np
 import pandas as pd
 import pytest
 import torch
-from scipy.stats import trim_mean
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 from support import REFERENCE, bits
 
 import eh_gym
-from eh_gym.experiments import compare, run_benchmark
-from eh_gym.experiments.protocol import benchmark as protocol
+from eh_gym.experiments import compare
 from eh_gym.experiments.running.study_file import read_study
 
 AGENT = """
@@ -40,19 +36,6 @@ def make():
     return lambda o: agent.predict(o[-1])[0], gym.wrappers.FrameStackObservation(env, 2)
 
 pair = make()
-"""
-TRAINER = """
-import gymnasium as gym, numpy as np
-from eh_gym.agents import Greedy
-
-def train(env_id, scenario, steps, seed):
-    with open("started", "a") as log:
-        print(env_id, scenario, steps, seed, file=log)
-    envs = gym.make_vec(env_id, 10_000, scenario=scenario)
-    envs.reset(seed=seed)
-    for _ in range(1 + 110 * (scenario == "iid")):
-        envs.step(envs.action_space.sample())
-    return Greedy(envs.problem) if scenario == "iid" else lambda observation: np.ones(2)
 """
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
@@ -130,38 +113,3 @@ def test_a_policy_and_its_env_are_compared_as_a_pair(run):
     assert frame.throughput[1] == eh_gym.score(model).throughput
     model.save("model.zip")
     assert "PPO.load('model.zip'), env" in run("evaluate model.zip", status=2)
-
-
-def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch):
-    monkeypatch.setitem(protocol.SUITES, "block", ("iid", "bernoulli"))
-    write({"learner.py": TRAINER})
-    for reuse in (False, True):
-        with pytest.warns(eh_gym.DataWarning) as caught:
-            standings = run_benchmark("learner:train", "block", 1, "out", workers=1, reuse=reuse)
-    said = " ".join(str(each.message) for each in caught)
-    assert re.search("seeds 0 to 4.*iid.*1,110,000 blocks, over the budget.*its units", said)
-    assert sorted(Path("started").read_text().splitlines()) == [
-        f"BlockIIDEHNormalized-v0 {name} 1000000 0" for name in ("bernoulli", "iid")
-    ]
-    greedy = [100 * (1 - REFERENCE[name][6] / REFERENCE[name][3]) for name in ("iid", "bernoulli")]
-    summary = standings.summary.set_index("agent")
-    assert summary.iqm["learner:train"] == pytest.approx(np.mean(greedy), rel=0.03)
-    assert list(summary.index[1:]) == list(protocol.SHOWN)
-    assert "50.10" in str(standings)
-
-
-def test_the_summarys_interval_covers_the_mean_of_many_seeds():
-    rng, centres = np.random.default_rng(0), np.arange(1.0, 11)
-
-    def runs(seeds):
-        return pd.DataFrame(
-            {"scenario": centres.repeat(seeds), "regret_percent": rng.normal(centres.repeat(seeds))}
-        )
-
-    truth = trim_mean(runs(5000).regret_percent, 0.25)
-    intervals = [protocol.interquartile_mean(runs(5))[1:] for _ in range(60)]
-    assert 0.8 <= np.mean([low <= truth <= high for low, high in intervals]) < 1
-
-
-def test_our_own_learners_keep_to_the_protocol():
-    assert 0 < protocol.published().steps.max() <= protocol.BUDGET

@@ -1,0 +1,16 @@
+"""The benchmark's suites, tracks and budgets."""
+
+from eh_gym.scenarios import DEVICE_SCENARIOS, MARKOV_SCENARIOS, SCENARIOS
+
+SUITES = {"block": SCENARIOS, "markov": MARKOV_SCENARIOS, "device": DEVICE_SCENARIOS}
+BUDGETS = {"training": 1_000_000, "life": 10_000}
+"""By track: the steps of one run."""
+SEEDS = 5
+SHOWN = {
+    "training": (
+        *("ppo", "sac", "ppo-plain", "untrained", "ppo-untuned", "sac-untuned"),
+        *("best-linear", "policy1"),
+    ),
+    "life": ("adaptive", "ppo", "sac", "untrained", "policy1"),
+}
+"""By track: our rows that stand beside a user's."""

@@ -1,0 +1,146 @@
+"""The benchmark's two tracks, and its summary."""
+
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import trim_mean
+from support import REFERENCE
+
+import eh_gym
+from eh_gym.agents import Adaptive, Optimal
+from eh_gym.experiments import run_benchmark
+from eh_gym.experiments.protocol import lives, suites, summary
+from eh_gym.experiments.protocol.life import live_once
+
+TRAINER = """
+import gymnasium as gym, numpy as np
+from eh_gym.agents import Greedy
+
+def train(env_id, scenario, steps, seed):
+    with open("started", "a") as log:
+        print(env_id, scenario, steps, seed, file=log)
+    envs = gym.make_vec(env_id, 10_000, scenario=scenario)
+    envs.reset(seed=seed)
+    for _ in range(1 + 110 * (scenario == "iid")):
+        envs.step(envs.action_space.sample())
+    return Greedy(envs.problem) if scenario == "iid" else lambda observation: np.ones(2)
+"""
+
+
+@pytest.mark.usefixtures("_no_figures")
+def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch):
+    monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
+    Path("learner.py").write_text(TRAINER)
+    for reuse in (False, True):
+        with pytest.warns(eh_gym.DataWarning) as caught:
+            standings = run_benchmark("learner:train", "block", 1, "out", workers=1, reuse=reuse)
+    said = " ".join(str(each.message) for each in caught)
+    assert re.search("seeds 0 to 4.*iid.*1,110,000 blocks, over the budget.*its units", said)
+    assert sorted(Path("started").read_text().splitlines()) == [
+        f"BlockIIDEHNormalized-v0 {name} 1000000 0" for name in ("bernoulli", "iid")
+    ]
+    greedy = [100 * (1 - REFERENCE[name][6] / REFERENCE[name][3]) for name in ("iid", "bernoulli")]
+    figures = standings.summary.set_index("agent")
+    assert figures.iqm["learner:train"] == pytest.approx(np.mean(greedy), rel=0.03)
+    assert list(figures.index[1:]) == list(suites.SHOWN["training"])
+    assert "50.10" in str(standings)
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal", "exponential"])
+def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise):
+    rng, centres = np.random.default_rng(0), np.arange(1.0, 8)
+
+    def runs(seeds):
+        regrets = centres.repeat(seeds) * (1 + 0.3 * getattr(rng, noise)(size=7 * seeds))
+        return pd.DataFrame({"scenario": centres.repeat(seeds), "regret_percent": regrets})
+
+    truth = trim_mean(runs(20_000).regret_percent, 0.25)
+    intervals = [summary.interquartile_mean(runs(5))[1:] for _ in range(300)]
+    assert 0.94 <= np.mean([low <= truth <= high for low, high in intervals]) < 1
+
+
+def test_the_worst_scenario_shows_what_the_interquartile_mean_hides():
+    regrets = [0.03] * 8 + [100, 90]
+    runs = pd.DataFrame({"scenario": eh_gym.SCENARIOS, "agent": "a", "regret_percent": regrets})
+    [row] = summary.summarise(runs).itertuples()
+    assert (row.iqm, row.worst, row.worst_scenario) == (pytest.approx(0.03), 100, "exponential")
+
+
+def test_our_own_learners_keep_to_the_protocol_on_every_scenario():
+    for track, budget in suites.BUDGETS.items():
+        assert 0 < summary.published(track).steps.max() <= budget
+        shown = summary.summarise(summary.published(track)).query("agent in @suites.SHOWN[@track]")
+        assert shown.iqm.notna().sum() == len(suites.SUITES) * len(suites.SHOWN[track])
+
+
+def greedy_life(env, steps, seed):
+    for _ in range(steps):
+        env.step([1e9, 1e9])
+
+
+def test_a_life_starts_empty_once_and_pays_for_just_its_own_steps():
+    problem = eh_gym.scenario("default")
+
+    def restless(env, steps, seed):
+        charge, arrival = env.reset(seed=5)[0]
+        assert charge == arrival
+        for _ in range(steps):
+            observation, *_, info = env.step([1e9, 1e9])
+            assert "regret" not in info
+            assert (env.reset(seed=1, options={"charge": 40})[0] == observation).all()
+        env.step([0, 0])
+
+    plain, other = (live_once(live, problem, 3000, 0, False) for live in (greedy_life, restless))
+    assert plain["cumulative_regret"] == other["cumulative_regret"]
+    assert plain["throughput"] == pytest.approx(REFERENCE["default"][6], abs=0.015)
+    assert plain["cumulative_regret"][-1] == pytest.approx(
+        (3000, 3000 * (REFERENCE["default"][3] - plain["throughput"])), rel=1e-3
+    )
+    with pytest.raises(eh_gym.InputError, match="ended after 9 of 10 steps"):
+        live_once(lambda env, steps, seed: greedy_life(env, 9, seed), problem, 10, 0, True)
+
+
+def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypatch):
+    monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
+    monkeypatch.setattr("eh_gym.experiments.reporting.report._case_figures", lambda *_: {})
+    Path("mine.py").write_text(inspect.getsource(greedy_life))
+    printed = run("benchmark mine:greedy_life --track life --suite block --seeds 1 --out out")
+    assert re.search(r"mine:greedy_life +adaptive.*steps +10,000", printed, re.S)
+    greedy = 100 * (1 - REFERENCE["iid"][6] / REFERENCE["iid"][3])
+    assert float(re.search(r"iid +(\S+)", printed)[1]) == pytest.approx(greedy, rel=0.1)
+    assert Path("out/figures/lives.png").exists()
+    assert "(env_id, scenario, steps, seed)" in run("benchmark mine:greedy_life", status=2)
+
+
+@pytest.mark.parametrize("name", ["default", "storm"])
+def test_adaptive_loses_under_one_percent_of_a_life(name):
+    problem = eh_gym.scenario(name)
+    record = live_once(lives.adaptive, problem, 10_000, 0, False)
+    assert 0 < 1 - record["throughput"] / eh_gym.solve(problem).throughput < 0.01
+
+
+def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
+    problem = eh_gym.scenario("sleepy")
+
+    def optimal(env, steps, seed):
+        lives.play(Optimal(problem), env, steps)
+
+    own, best, careless = (
+        live_once(live, problem, 2000, 0, False)["outage_share"]
+        for live in (lives.adaptive, optimal, lives.policy1)
+    )
+    assert own == pytest.approx(best, abs=0.01)
+    assert careless > best + 0.05
+
+
+@pytest.mark.usefixtures("_no_figures")
+def test_adaptive_is_replayed_on_a_trace_as_a_newborn(run):
+    energies = np.random.default_rng(0).choice([0, 0, 9], 200)
+    pd.DataFrame({"power": energies}).to_csv("log.csv", index=False)
+    run("compare --trace log.csv -T 2 -B 20 --agents adaptive --out out")
+    expected = eh_gym.replay(eh_gym.Problem(2, 20, 1), Adaptive(2, 20), energies[140:], 0)
+    assert pd.read_csv("out/results.csv").replay_throughput[0] == pytest.approx(expected)
