@@ -5,7 +5,7 @@ TORCH := torch==2.13.0
 MEASURE := $(BIN)/python -m eh_gym.experiments.measurements
 PROTOCOL := $(BIN)/python -m eh_gym.experiments.protocol
 
-.PHONY: compare test docs benchmark benchmark-table speed claims notebooks
+.PHONY: compare test types pytest docs benchmark benchmark-table speed claims notebooks
 
 compare: .venv/.installed
 	$(BIN)/eh-gym compare $(ARGS)
@@ -13,7 +13,13 @@ compare: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --no-print-directory -j 2 types pytest
+
+# These two run side by side, since mypy uses only one core.
+types: .venv/.installed-dev
 	$(BIN)/mypy
+
+pytest: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 docs: .venv/.installed-dev

@@ -60,7 +60,8 @@ def _compare(frame: pd.DataFrame) -> pd.DataFrame:
         (name, *map(format, means.loc[agent], (".4f", ".2f", ".2f")))
         for agent, name in names.items()
     ]
-    return pd.DataFrame(rows, columns=["agent", "bits per slot", "below Θ̄ (%)", "below Θ (%)"])
+    columns = ["agent", "bits per slot", "gap: below Θ̄ (%)", "regret: below Θ (%)"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _standings(track: str) -> pd.DataFrame:
