@@ -10,28 +10,32 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.adapter import FromNormalized
 from eh_gym.agents.network import Network
 from eh_gym.envs.scaling import Scaling
+from eh_gym.finite import storage
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import AnyProblem
 from eh_gym.model.records import from_record, to_record
-from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.scenarios import FINITE_SCENARIOS, SCENARIO_NAMES
 from eh_gym.support.errors import InputError, positive_number, reject_unknown
 from eh_gym.support.files import write_atomically
-from eh_gym.support.types import Agent
+from eh_gym.support.types import Agent, Indices
 
-ALGORITHMS = ("ppo", "sac")
-_FORMAT, _VERSION = "eh-gym agent", 3
-_MOST_BYTES = 256 * 10**6
+_RADIO_ALGORITHMS, _FINITE_ALGORITHMS = ("ppo", "sac"), ("ppo", "dqn", "q-learning")
+ALGORITHMS = tuple(dict.fromkeys(_RADIO_ALGORITHMS + _FINITE_ALGORITHMS))
+_FORMAT, _VERSION = "eh-gym agent", 4
+_MOST_BYTES = 10**9  # Enough for the table of the largest finite model.
 
 
 class TrainedAgent(FromNormalized):
     """What `train`, `load` and `pretrained` return. It always takes its policy's mean action.
 
     Args:
-        policy: The network, which acts on the normalised env.
+        policy: The network, which acts on the normalised env. For a finite model, its table.
         problem: The problem that it was trained on.
         settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
         model: The stable-baselines3 model. After `load` it is None: a file keeps the policy alone.
@@ -43,11 +47,17 @@ class TrainedAgent(FromNormalized):
     stationary = True
 
     def __init__(
-        self, policy: Agent, problem: Problem, settings: dict[str, Any], model: Any = None
+        self, policy: Agent, problem: AnyProblem, settings: dict[str, Any], model: Any = None
     ) -> None:
         super().__init__(policy, problem)
         self.settings, self.model = settings, model
         self.link: Link | Node | None = None
+
+    def _finite_actions(self, problem: FiniteProblem) -> Indices:
+        policy = self.wrapped_model
+        return (
+            policy.actions if isinstance(policy, ActionTable) else super()._finite_actions(problem)
+        )
 
     def predict(
         self,
@@ -61,7 +71,7 @@ class TrainedAgent(FromNormalized):
     @property
     def can_be_saved(self) -> bool:
         """False for a policy with custom layers, which only SB3's own `save` can store."""
-        return isinstance(self.wrapped_model, Network)
+        return bool(self._finite_policy) or isinstance(self.wrapped_model, Network)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent to exactly `path`, as one file that `load` reads."""
@@ -69,28 +79,37 @@ class TrainedAgent(FromNormalized):
 
 
 def to_bytes(agent: TrainedAgent) -> bytes:
-    network = agent.wrapped_model
-    if not isinstance(network, Network):
+    network, compression = agent.wrapped_model, zipfile.ZIP_STORED
+    if agent._finite_policy:
+        model, arrays = storage.to_stored(agent.problem)
+        own: dict[str, Any] = {"finite": model}
+        arrays, compression = (
+            arrays | {"actions": agent._finite_policy.actions},
+            zipfile.ZIP_DEFLATED,
+        )
+    elif isinstance(network, Network):
+        own = {
+            "problem": to_record(agent.problem),
+            "scaling": vars(agent._view.scaling),
+            "layers": network.layers,
+        }
+        arrays = {f"linear{index}": matrix for index, matrix in enumerate(network.weights)}
+    else:
         raise InputError(
             "This policy has layers that an agent file cannot hold; "
             "save it with agent.model.save(path) instead."
         )
-    header = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "problem": to_record(agent.problem),
-        "scaling": vars(agent._view.scaling),
-        "layers": network.layers,
-        "settings": agent.settings,
-        "link": agent.link and vars(agent.link),
-    }
+    header = {"format": _FORMAT, "version": _VERSION, **own}
+    header |= {"settings": agent.settings, "link": agent.link and vars(agent.link)}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same agent gives the same bytes.
         archive.writestr(zipfile.ZipInfo("agent.json"), json.dumps(header), zipfile.ZIP_DEFLATED)
-        for index, matrix in enumerate(network.weights):
-            with archive.open(zipfile.ZipInfo(f"linear{index}.npy"), "w") as entry:
-                np.save(entry, matrix, allow_pickle=False)
+        for name, array in arrays.items():
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.compress_type = compression
+            with archive.open(member, "w") as entry:
+                np.save(entry, array, allow_pickle=False)
     return content.getvalue()
 
 
@@ -131,10 +150,15 @@ def from_bytes(content: bytes, source: object) -> TrainedAgent:
 
 
 def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
-    weights = [
-        np.load(io.BytesIO(archive.read(f"linear{index}.npy")), allow_pickle=False)
-        for index in range(header["layers"].count("Linear"))
-    ]
+    def read(name: str) -> Any:
+        return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+    if "finite" in header:
+        problem, actions = storage.from_stored(header["finite"], read), read("actions")
+        if actions.min() < 0 or not problem.allowed[range(len(problem.states)), actions].all():
+            raise ValueError("its actions are no policy")
+        return TrainedAgent(ActionTable(problem, actions), problem, header["settings"])
+    weights = [read(f"linear{index}") for index in range(header["layers"].count("Linear"))]
     network = Network(header["layers"], weights)
     agent = TrainedAgent(network, from_record(header["problem"]), header["settings"])
     agent.link = as_hardware(header.get("link") or {})
@@ -174,9 +198,20 @@ def load(path: str | os.PathLike[str]) -> TrainedAgent:
     return from_bytes(read_bytes(path), path)
 
 
-def pretrained_path(algorithm: str, scenario: str) -> Path:
+def check_algorithm(algorithm: str, finite: bool) -> None:
     reject_unknown("algorithm", [algorithm], ALGORITHMS)
-    reject_unknown("scenario", [scenario], ALL_SCENARIOS)
+    usable = _FINITE_ALGORITHMS if finite else _RADIO_ALGORITHMS
+    if algorithm not in usable:
+        own = "a finite model's are discrete" if finite else "this problem's are continuous"
+        raise InputError(
+            f"{algorithm} is for {'continuous' if finite else 'discrete'} actions, and {own}; "
+            f"use {' or '.join(usable)}."
+        )
+
+
+def pretrained_path(algorithm: str, scenario: str) -> Path:
+    reject_unknown("scenario", [scenario], SCENARIO_NAMES)
+    check_algorithm(algorithm, scenario in FINITE_SCENARIOS)
     return Path(str(files("eh_gym.agents")), "weights", f"{algorithm}-{scenario}.npz")
 
 
@@ -184,7 +219,7 @@ def pretrained(algorithm: str, scenario: str = "default") -> TrainedAgent:
     """The shipped agent: seed 0 of the published benchmark.
 
     Args:
-        algorithm: "ppo" or "sac".
+        algorithm: "ppo" or "sac"; for a finite scenario, "ppo", "dqn" or "q-learning".
         scenario: Any scenario's name. The default is "default".
 
     Returns:

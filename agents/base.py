@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.agents.action_table import ActionTable
 from eh_gym.envs.view import MARKOV_WIDTH, PAPER_WIDTH
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.problem import AnyProblem, checked_problem
 from eh_gym.support.errors import InputError
-from eh_gym.support.types import Floats, Floats32, Value
+from eh_gym.support.types import Floats, Floats32, Indices, Value
 
 
 class BlockAgent(ABC):
@@ -18,10 +20,23 @@ class BlockAgent(ABC):
 
     stationary = False
     """True promises no memory and no randomness, which lets `replay` play blocks in batches."""
+    _finite_policy: ActionTable | None = None
+    """On a finite model, this is the whole policy."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = checked_problem(problem)
-        self._dynamics = Dynamics(problem, ARRAYS)
+    def __init__(self, problem: AnyProblem) -> None:
+        self.problem: Any = problem
+        if (
+            isinstance(problem, FiniteProblem)
+            and (actions := self._finite_actions(problem)) is not None
+        ):
+            self._finite_policy = ActionTable(problem, actions)
+        else:
+            advice = "use Greedy, Optimal or a trained agent"
+            self._dynamics = Dynamics(checked_problem(problem, type(self).__name__, advice), ARRAYS)
+
+    def _finite_actions(self, problem: FiniteProblem) -> Indices | None:
+        """Its action in each state of a finite model, or None if it has no meaning there."""
+        return None
 
     @abstractmethod
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
@@ -38,6 +53,8 @@ class BlockAgent(ABC):
         deterministic: bool = False,
     ) -> tuple[Floats32, Any]:
         """(action, None) for one observation or a batch, as in stable-baselines3."""
+        if self._finite_policy:
+            return self._finite_policy.predict(observation)
         charge, conditions = self._states(observation)
         if not self.problem.has_regimes_or_fading:
             return self._actions(observation, self.powers(charge, conditions.harvest)), None

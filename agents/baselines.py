@@ -5,11 +5,12 @@ from abc import abstractmethod
 import numpy as np
 
 from eh_gym.agents.base import BlockAgent
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.dynamics import ROUNDING
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
 from eh_gym.support.errors import whole_number
-from eh_gym.support.types import Floats, Value
+from eh_gym.support.types import Floats, Indices, Value
 
 
 class _FractionPolicy(BlockAgent):
@@ -80,11 +81,16 @@ class FixedFraction(_FractionPolicy):
 class Greedy(BlockAgent):
     """Spends all that it can, and so keeps nothing for the next block.
 
+    On a finite model, it plays the highest action that is allowed.
+
     Args:
         problem: The problem that it acts on.
     """
 
     stationary = True
+
+    def _finite_actions(self, problem: FiniteProblem) -> Indices:
+        return np.asarray((problem.allowed * np.arange(problem.actions)).max(axis=1))
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         dynamics = self._dynamics

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
-from eh_gym.agents.agent_file import ALGORITHMS
-from eh_gym.model.problem import Problem, power_model, strongest_gain
+from eh_gym.agents.agent_file import check_algorithm
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.model.problem import AnyProblem, Problem, checked_problem, power_model, strongest_gain
 from eh_gym.model.theory import critical_point
-from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.support.errors import InputError, is_number, reject_unknown, whole_number
 
 _GROUP = 4
+_CHECKPOINTS = 20
 
 
 @dataclass(frozen=True)
@@ -20,27 +22,34 @@ class Settings:
 
     algorithm: str
     shaping: dict[str, Any] | None
-    """Arguments of `ShapedVecEnv`. With None, the bare normalised env is used."""
+    """Arguments of `ShapedVecEnv`, or a finite model's `group` and `spread`. None: the bare env."""
     steps: int
     """Blocks played, over all the envs."""
     num_envs: int
     sb3: dict[str, Any]
-    """Arguments of the SB3 algorithm."""
+    """Arguments of the SB3 algorithm, or of `QLearner`."""
     decays: bool = False
     """Whether a numeric step size falls linearly to zero."""
 
 
 def derive_settings(
     algorithm: str,
-    problem: Problem,
+    problem: AnyProblem,
     steps: int | None = None,
     num_envs: int | None = None,
     tuned: bool = True,
     shaped: bool = True,
     **overrides: Any,
 ) -> Settings:
-    reject_unknown("algorithm", [algorithm], ALGORITHMS)
-    rule = _tuned(algorithm, problem) if tuned else _untuned(algorithm)
+    finite = isinstance(problem, FiniteProblem)
+    check_algorithm(algorithm, finite)
+    radio = None if finite else checked_problem(problem)
+    if algorithm == "q-learning":
+        return _q_learning(steps, num_envs, overrides)
+    if not tuned:
+        rule = _untuned(algorithm)
+    else:
+        rule = _tuned(algorithm, radio) if radio else _finite(algorithm)
     for name, value in overrides.items():
         if name.endswith("_kwargs") and not isinstance(value, Mapping | None):
             raise InputError(
@@ -53,10 +62,16 @@ def derive_settings(
     num_envs = rule.num_envs if num_envs is None else whole_number("The number of envs", num_envs)
     shaping = None
     if rule.shaping and shaped:
-        shaping = rule.shaping | {"group": math.gcd(num_envs, _GROUP)}
-        if ramp := _outage_ramp(problem):
+        group = 1 if algorithm == "dqn" else math.gcd(num_envs, _GROUP)  # It has no use for one.
+        shaping = rule.shaping | {"group": group}
+        if radio and (ramp := _outage_ramp(radio)):
             shaping["outage_ramp"] = round(ramp * steps / num_envs)
     return Settings(algorithm, shaping, steps, num_envs, sb3, decays=tuned)
+
+
+def checkpoints(steps: int) -> list[float]:
+    """When a run is scored: closer together early on, when the policy changes fastest."""
+    return [steps * (index / _CHECKPOINTS) ** 2 for index in range(_CHECKPOINTS)]
 
 
 def _outage_ramp(problem: Problem) -> float:
@@ -74,7 +89,9 @@ def _outage_ramp(problem: Problem) -> float:
 
 def _untuned(algorithm: str) -> Settings:
     """Budgets that take about as long as the tuned ones, or longer."""
-    return Settings(algorithm, None, {"ppo": 51_200, "sac": 2_500}[algorithm], 1, {})
+    return Settings(
+        algorithm, None, {"ppo": 51_200, "sac": 2_500, "dqn": 100_000}[algorithm], 1, {}
+    )
 
 
 def _tuned(algorithm: str, problem: Problem) -> Settings:
@@ -116,3 +133,45 @@ def _tuned(algorithm: str, problem: Problem) -> Settings:
         "policy_kwargs": network,
     }
     return Settings(algorithm, shaping, steps, 256, shared | own)
+
+
+def _finite(algorithm: str) -> Settings:
+    """The same for every finite model."""
+    steps, envs = 120 * 32 * 256, 256
+    network = {"net_arch": [64, 64], "activation_fn": "ReLU"}
+    if algorithm == "ppo":
+        own = {
+            "gamma": 0.999,
+            "learning_rate": 3e-3,
+            "n_steps": 32,
+            "batch_size": 1024,
+            "n_epochs": 4,
+            "gae_lambda": 0.92,
+            "ent_coef": 0.03,
+        }
+        return Settings(algorithm, {"spread": 0.1}, steps, envs, own | {"policy_kwargs": network})
+    own = {
+        "gamma": 0.997,
+        "learning_rate": 3e-3,
+        "batch_size": 512,
+        "train_freq": 1,
+        "target_update_interval": 8 * envs,
+        "buffer_size": steps,
+        "learning_starts": 0,
+        "exploration_fraction": 0.3,
+        "exploration_final_eps": 0.2,
+    }
+    # DQN's Huber loss would all but ignore a rare change of regime, unless its errors are under 1.
+    return Settings(algorithm, {"spread": 0.002}, steps, envs, own | {"policy_kwargs": network})
+
+
+def _q_learning(steps: int | None, num_envs: int | None, overrides: dict[str, Any]) -> Settings:
+    rule = {"gamma": 0.99, "exploration": 0.2, "step_decay": 0.55}
+    reject_unknown("q-learning setting", overrides, rule)
+    for name, value in overrides.items():
+        if not (is_number(value) and 0 <= value <= 1):
+            raise InputError(f"The setting {name} must be a number from 0 to 1, not {value!r}.")
+    if num_envs not in (None, 1):
+        raise InputError("q-learning plays one env; drop num_envs.")
+    steps = whole_number("The number of steps", 1_000_000 if steps is None else steps)
+    return Settings("q-learning", None, steps, 1, rule | overrides)

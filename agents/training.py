@@ -1,17 +1,17 @@
-"""`train`: PPO or SAC on a problem."""
+"""`train`: a learner on a problem."""
 
 from collections.abc import Callable
 from typing import Any
 
 from eh_gym.agents.agent_file import TrainedAgent
+from eh_gym.agents.q_learning import learn_a_table
 from eh_gym.agents.settings import derive_settings
-from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.support.errors import whole_number
+from eh_gym.support.errors import InputError, whole_number
 
 
 def train(
     algorithm: str,
-    problem: Problem,
+    problem: Any,
     seed: int = 0,
     *,
     steps: int | None = None,
@@ -23,16 +23,17 @@ def train(
     on_checkpoint: Callable[[int, TrainedAgent], object] | None = None,
     **sb3_settings: Any,
 ) -> TrainedAgent:
-    """Train PPO or SAC with stable-baselines3.
+    """Train PPO, SAC or DQN with stable-baselines3, or a table by Q-learning.
 
     The same seed gives the same agent on the same kind of processor and the same library versions.
 
     Args:
-        algorithm: "ppo" or "sac".
+        algorithm: "ppo" or "sac"; for a finite model, "ppo", "dqn" or "q-learning".
         problem: The problem to learn.
         seed: Of the network, the actions and the arrivals. The default is 0.
         steps: Blocks to play over all the envs, rounded up to whole rollouts. The default is about
-            780,000; untuned, it is 51,200 for PPO and 2,500 for SAC.
+            780,000, or a million steps of a finite model. Untuned, it is 51,200 for PPO, 2,500
+            for SAC and 100,000 for DQN.
         num_envs: How many envs run side by side. The default is 256; untuned, it is 1.
         tuned: False uses SB3's default hyperparameters on the bare normalised env.
         shaped: False keeps our hyperparameters, but drops the shared arrivals, the shaped reward
@@ -40,10 +41,11 @@ def train(
         progress: Whether to show a progress bar.
         callback: An SB3 callback, or a list of them.
         on_checkpoint: Called with (the steps so far, the agent then) about twenty times.
-        **sb3_settings: Any arguments of SB3's PPO or SAC, such as `learning_rate`.
+        **sb3_settings: Any arguments of SB3's algorithm, such as `learning_rate`. Q-learning takes
+            `gamma`, `exploration` and `step_decay`.
 
     Returns:
-        The final policy, as an agent in the paper's units.
+        The final policy, as an agent in the paper's units, or for a finite model's states.
 
     Raises:
         InputError: If a setting is unknown, or stable-baselines3 refuses it.
@@ -54,10 +56,12 @@ def train(
         >>> agent.problem == problem
         True
     """
-    settings = derive_settings(
-        algorithm, checked_problem(problem), steps, num_envs, tuned, shaped, **sb3_settings
-    )
+    settings = derive_settings(algorithm, problem, steps, num_envs, tuned, shaped, **sb3_settings)
     seed = whole_number("The seed", seed, least=0, most=2**32 - 1)
+    if algorithm == "q-learning":
+        if callback:
+            raise InputError("q-learning takes no SB3 callback; use on_checkpoint.")
+        return learn_a_table(problem, settings, seed, on_checkpoint, progress)
     # Imported late: torch takes seconds, and using an agent does not need it.
     from eh_gym.agents.learning.run import learn
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eh_gym.envs.registration import register_envs
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.device import Device
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
@@ -17,7 +18,13 @@ from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import Bounds, bounds, capacity_bounds, semi_bernoulli
 from eh_gym.optimum.offline import Schedule, offline_optimum
-from eh_gym.scenarios import DEVICE_SCENARIOS, MARKOV_SCENARIOS, SCENARIOS, scenario
+from eh_gym.scenarios import (
+    DEVICE_SCENARIOS,
+    FINITE_SCENARIOS,
+    MARKOV_SCENARIOS,
+    SCENARIOS,
+    scenario,
+)
 from eh_gym.scoring.replay import Replay, replay
 from eh_gym.scoring.simulation import Simulation, simulate
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
@@ -25,8 +32,8 @@ from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from eh_gym.fitting.fit import fit_markov
-    from eh_gym.optimum.online import Solution, solve
-    from eh_gym.scoring.exact.evaluation import Evaluation, evaluate
+    from eh_gym.optimum.online import Solution
+    from eh_gym.scoring.exact.results import Evaluation, evaluate, solve
     from eh_gym.scoring.live.record_regret import RecordRegret
     from eh_gym.scoring.live.score import Score, score
     from eh_gym.traces.blocks import Blocks
@@ -36,6 +43,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = [
     "DEVICE_SCENARIOS",
+    "FINITE_SCENARIOS",
     "MARKOV_SCENARIOS",
     "SCENARIOS",
     "AccuracyWarning",
@@ -44,6 +52,7 @@ __all__ = [
     "DataWarning",
     "Device",
     "Evaluation",
+    "FiniteProblem",
     "InputError",
     "Link",
     "Markov",
@@ -79,8 +88,8 @@ __getattr__, __dir__ = lazy_attributes(
         "scoring.live.record_regret": ["RecordRegret"],
         "scoring.live.score": ["Score", "score"],
         "fitting.fit": ["fit_markov"],
-        "optimum.online": ["Solution", "solve"],
-        "scoring.exact.evaluation": ["Evaluation", "evaluate"],
+        "optimum.online": ["Solution"],
+        "scoring.exact.results": ["Evaluation", "evaluate", "solve"],
         "traces.reading": ["read_trace"],
     },
 )

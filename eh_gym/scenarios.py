@@ -6,9 +6,11 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.scenarios import BUILDERS
 from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.problem import AnyProblem, Problem, checked_problem
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import Floats
 
@@ -90,17 +92,20 @@ _DEVICE_SCENARIOS = {
 SCENARIOS, MARKOV_SCENARIOS = tuple(_SCENARIOS), tuple(_MARKOV_SCENARIOS)
 DEVICE_SCENARIOS = tuple(_DEVICE_SCENARIOS)
 ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS, *DEVICE_SCENARIOS)
+"""The suite "all". It leaves out the finite models, since a learner may not take their actions."""
+FINITE_SCENARIOS = tuple(BUILDERS)
+SCENARIO_NAMES = (*ALL_SCENARIOS, *FINITE_SCENARIOS)
 
 
 @cache
-def scenario(name: str) -> Problem:
+def scenario(name: str) -> Any:
     """A problem of the benchmark.
 
     Args:
-        name: One of `SCENARIOS`, `MARKOV_SCENARIOS` or `DEVICE_SCENARIOS`.
+        name: One of `SCENARIOS`, `MARKOV_SCENARIOS`, `DEVICE_SCENARIOS` or `FINITE_SCENARIOS`.
 
     Returns:
-        The problem.
+        A `Problem`, or for the last of those a `FiniteProblem`.
 
     Raises:
         InputError: If the name is unknown.
@@ -109,18 +114,21 @@ def scenario(name: str) -> Problem:
         >>> print(eh_gym.scenario("iid"))
         T=1, B=10, arrivals 0:0.9,10:0.1
     """
-    reject_unknown("scenario", [name], ALL_SCENARIOS)
+    reject_unknown("scenario", [name], SCENARIO_NAMES)
     if name in _DEVICE_SCENARIOS:
         base, device = _DEVICE_SCENARIOS[name]
         return scenario(base).replace(device=device)
-    return (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
+    return (_SCENARIOS | _MARKOV_SCENARIOS | BUILDERS)[name]()
 
 
-def build_problem(default: str = "default", /, **keywords: Any) -> Problem:
+def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:
     """A `problem` or `scenario` (`default` if neither), with its fields overridden by keyword."""
     reject_unknown("keyword", keywords, PROBLEM_KEYWORDS)
     given = {name: value for name, value in keywords.items() if value is not None}
     if "problem" in given and "scenario" in given:
         raise InputError("Give either a scenario or a problem, not both.")
     base = given.pop("problem") if "problem" in given else scenario(given.pop("scenario", default))
-    return checked_problem(base).replace(**given) if given else checked_problem(base)
+    if not given:
+        return base if isinstance(base, FiniteProblem) else checked_problem(base)
+    field = f"The setting {next(iter(given))}"
+    return checked_problem(base, field, "copy its function, and change that").replace(**given)

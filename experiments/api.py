@@ -11,15 +11,16 @@ import pandas as pd
 from eh_gym.experiments.reporting.report import write_report
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
-from eh_gym.experiments.running.agent_specs import DEFAULT_AGENTS, LEARNERS
-from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, model_case
+from eh_gym.experiments.running.agent_specs import LEARNERS
+from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, problem_case
 from eh_gym.experiments.running.runner import Folder, Running, Work, open_store, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.problem import AnyProblem, checked_problem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError
 from eh_gym.traces.blocks import Blocks
 
@@ -27,8 +28,8 @@ Agents = Sequence[Any] | Mapping[str, Any]
 
 
 def compare(
-    problem: Problem | str = "default",
-    agents: Agents = DEFAULT_AGENTS,
+    problem: AnyProblem | str = "default",
+    agents: Agents | None = None,
     seeds: int | Sequence[int] = 3,
     out: Folder = None,
     *,
@@ -46,9 +47,11 @@ def compare(
     """Score agents on one problem, and write the tables and a report to a folder.
 
     Args:
-        problem: A problem, or a scenario's name. The default is "default".
+        problem: A `Problem`, a `FiniteProblem`, a scenario's name, or the "module:name" of a
+            problem. The default is "default".
         agents: Built-in names, saved files, "module:name", agents or (policy, env) pairs; or
-            {label: any of these}. The default is Policy 1, greedy, PPO and SAC.
+            {label: any of these}. The default is Policy 1, greedy, PPO and SAC; for a finite
+            model, greedy, PPO and DQN.
         seeds: How many, or which, for each agent that takes a seed. The default is 3.
         out: The results folder. The default is under ./results, named for the settings.
         trace: `Blocks` to fit the arrivals to. The problem gives the other fields.
@@ -68,18 +71,25 @@ def compare(
     Raises:
         InputError: If an argument is invalid, or the folder holds other results.
     """
-    fields = {"scenario": problem} if isinstance(problem, str) else vars(checked_problem(problem))
-    case = model_case(**fields, link=link if trace is None else None)
+    case = problem_case(problem, link if trace is None else None)
     if trace is not None:
-        own = case.problem
+        own = checked_problem(case.problem, "A trace")
         fitted = FittedTrace(trace, holdout, model, link)
         case = fitted.case(own.block_length, own.battery_capacity, own.fading, own.device)
     elif model != "iid":
         raise InputError("A model is fitted to a trace; pass trace=... as well.")
-    study = comparison([case], agents, seeds, training or {})
+    study = comparison(
+        [case], usual_agents([case]) if agents is None else agents, seeds, training or {}
+    )
     return _with_warnings(
         run_study(study, out, Running(workers, scheduler, overwrite, progress, reuse))
     )
+
+
+def usual_agents(cases: list[Case]) -> list[str]:
+    """Those that suit every case."""
+    usual = [process_of(case.problem).usual_agents for case in cases]
+    return [name for name in usual[0] if all(name in each for each in usual)]
 
 
 def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[str, Any]) -> Study:

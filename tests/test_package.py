@@ -67,11 +67,14 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 
 
 LAYERS = [
-    *("support", "model", "grid", "optimum", "traces", "fitting", "scenarios", "envs", "scoring"),
+    *("support", "finite.table", "finite.problem", "finite.scenarios", "model", "grid", "optimum"),
+    *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
     *("agents", "experiments.results", "experiments.running", "experiments.deployment"),
     *("experiments.reporting", "experiments.api", "experiments.protocol"),
     *("experiments.cli", "experiments.measurements"),
 ]
+# The one place that picks a kind of problem's implementation.
+UPWARD = [("eh_gym.scoring.process", "eh_gym.finite.process.FiniteProcess")]
 
 
 def imports(file):
@@ -94,7 +97,7 @@ def test_imports_run_one_way_and_only_the_learners_load_torch():
             for name in imports(file):
                 if name.startswith("eh_gym."):
                     seen += 1
-                    assert (layer(name) or 0) <= own, (module, name)
+                    assert (layer(name) or 0) <= own or (module, name) in UPWARD, (module, name)
                 elif name.startswith(("torch", "stable_baselines3")):
                     assert module.startswith("agents.learning."), (module, name)
     assert seen > 300

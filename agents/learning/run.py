@@ -12,33 +12,38 @@ from typing import Any
 
 import gymnasium as gym
 import torch
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
+from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
 from eh_gym.agents.learning.extraction import extract_network
+from eh_gym.agents.learning.finite import with_tuned_parts
 from eh_gym.agents.learning.sac_policy import GroupSACPolicy
 from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.agents.learning.vec_env import BlockVecEnv
 from eh_gym.agents.network import ACTIVATIONS
-from eh_gym.agents.settings import Settings
-from eh_gym.envs.view import View
-from eh_gym.model.problem import Problem
+from eh_gym.agents.settings import Settings, checkpoints
+from eh_gym.finite.policies import actions_by_state
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.radio import spaces
+from eh_gym.model.problem import AnyProblem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
 from eh_gym.support.origin import describe
 from eh_gym.support.randomness import global_generators
 from eh_gym.support.versions import versions
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC}
-_CHECKPOINTS = 20
+_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _ONE_RUN_AT_A_TIME = threading.RLock()
 
 
 def learn(
-    problem: Problem,
+    problem: AnyProblem,
     settings: Settings,
     seed: int,
     callback: Any,
@@ -51,7 +56,7 @@ def learn(
 
         def snapshot() -> TrainedAgent:
             done = record | {"steps": model.num_timesteps}
-            return TrainedAgent(extract_network(model) or model, problem, done, model)
+            return TrainedAgent(_policy_of(model, problem), problem, done, model)
 
         listed = callback if isinstance(callback, list) else [callback] if callback else []
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
@@ -75,6 +80,19 @@ def learn(
         return snapshot()
 
 
+def _policy_of(model: Any, problem: AnyProblem) -> Any:
+    """In a form that needs no torch, if it has one."""
+    if isinstance(problem, FiniteProblem):
+        return ActionTable(problem, actions_by_state(problem, model, normalized=True))
+    return extract_network(model) or model
+
+
+def learn_on(env: Any, settings: Settings, seed: int) -> None:
+    """Train on one given normalised env, as in a life."""
+    with _isolated():
+        _build_model(env.unwrapped.problem, settings, seed, env).learn(settings.steps)
+
+
 def default_model(algorithm: str, env: Any, seed: int) -> Any:
     """stable-baselines3's model at its defaults, but with PPO's two layers of 64 for SAC too."""
     torch.set_num_threads(1)
@@ -82,12 +100,12 @@ def default_model(algorithm: str, env: Any, seed: int) -> Any:
     return _CLASSES[algorithm]("MlpPolicy", env, seed=seed, device="cpu", policy_kwargs=network)
 
 
-def check_settings(problem: Problem, settings: Settings) -> None:
+def check_settings(problem: AnyProblem, settings: Settings) -> None:
     with _isolated():
         _build_model(problem, settings, seed=0)
 
 
-def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
+def _build_model(problem: AnyProblem, settings: Settings, seed: int, env: Any = None) -> Any:
     """The untrained SB3 model. Settings that SB3 refuses raise an `InputError`."""
     algorithm = _CLASSES[settings.algorithm]
     accepted = set(inspect.signature(algorithm).parameters) - {"env", "seed", "_init_setup_model"}
@@ -105,20 +123,13 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
         reject_unknown("activation", [name], ACTIVATIONS)
         network["activation_fn"] = getattr(torch.nn, name)
     try:
-        env: Any
         if settings.decays:
             if is_number(step_size := settings.sb3["learning_rate"]):
                 rollout = settings.num_envs * (arguments["n_steps"] if algorithm is PPO else 1)
                 arguments["learning_rate"] = _FallingStepSize(step_size, rollout / settings.steps)
             if "optimizer_class" not in network:
                 network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
-        if settings.shaping:
-            env = ShapedVecEnv(settings.num_envs, problem=problem, **settings.shaping)
-            arguments |= _group_parts(settings, env.group, network)
-        elif settings.num_envs > 1:
-            env = BlockVecEnv(settings.num_envs, problem=problem)
-        else:
-            env = gym.make(View(problem, normalized=True).env_id, problem=problem)
+        env, arguments = _env_and_arguments(problem, settings, arguments, env)
         # A warning ahead of a refusal would only bury it.
         with warnings.catch_warnings(record=True) as advice:
             model = algorithm(env=env, seed=seed, **arguments)
@@ -130,6 +141,29 @@ def _build_model(problem: Problem, settings: Settings, seed: int) -> Any:
     for each in advice:
         warnings.warn(each.message, stacklevel=4)
     return model
+
+
+def _env_and_arguments(
+    problem: AnyProblem, settings: Settings, arguments: dict[str, Any], given: Any
+) -> tuple[Any, dict[str, Any]]:
+    """The env to train on, which is the `given` one if there is one, and all of SB3's arguments."""
+    shaping, count = settings.shaping, settings.num_envs
+    if not shaping and count > 1:
+        return BlockVecEnv(count, problem=problem), arguments
+    if not shaping:
+        return given or gym.make(process_of(problem).env_id(True), problem=problem), arguments
+    if settings.algorithm != "dqn":
+        arguments = arguments | _group_parts(settings, shaping["group"], arguments["policy_kwargs"])
+    if not isinstance(problem, FiniteProblem):
+        return ShapedVecEnv(count, problem=problem, **shaping), arguments
+    envs: Any
+    if given:
+        envs = DummyVecEnv([lambda: given])
+    else:
+        envs = BlockVecEnv(count, problem=problem, group=shaping["group"], max_episode_steps=None)
+    return with_tuned_parts(
+        envs, spaces(problem, False)[0], settings.algorithm, shaping["spread"], arguments
+    )
 
 
 def _group_parts(settings: Settings, group: int, network: dict[str, Any]) -> dict[str, Any]:
@@ -191,8 +225,7 @@ class _CheckpointCallback(BaseCallback):
         on_progress: Callable[[int], object],
     ) -> None:
         super().__init__()
-        # Closer together early on, when the policy changes fastest.
-        self._due = [steps * (index / _CHECKPOINTS) ** 2 for index in range(_CHECKPOINTS)]
+        self._due = checkpoints(steps)
         self._snapshot, self._on_checkpoint, self._on_progress = (
             snapshot,
             on_checkpoint,

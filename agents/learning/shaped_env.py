@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym.agents.learning.vec_env import BlockVecEnv
+from eh_gym.envs.radio import Radio
+from eh_gym.model.problem import checked_problem
 from eh_gym.model.rate import marginal_rate, rate
 from eh_gym.support.errors import positive_number, whole_number
 from eh_gym.support.types import Floats, Floats32, Value
@@ -32,6 +34,8 @@ class ShapedVecEnv(BlockVecEnv):
         InputError: If an argument is invalid.
     """
 
+    radio: Radio
+
     def __init__(
         self,
         num_envs: int,
@@ -43,11 +47,12 @@ class ShapedVecEnv(BlockVecEnv):
         **keywords: Any,
     ) -> None:
         super().__init__(num_envs, group=group, max_episode_steps=max_episode_steps, **keywords)
+        checked_problem(self.problem, "A price on energy", "use BlockVecEnv")
         self._depth = positive_number("The depth", depth)
         self._outage_ramp = whole_number("outage_ramp", outage_ramp, least=0)
         self._steps, self._intake, self._strength = 0, 0.0, 0.0
 
-    def _starting_charges(self) -> Value:
+    def _starts(self) -> Value:
         shares = self._rng.random(self.num_envs // self.group)
         return self.problem.battery_capacity * shares.repeat(self.group)
 

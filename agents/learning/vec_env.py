@@ -1,30 +1,31 @@
 """The native batched environment for stable-baselines3."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eh_gym.envs.arguments import reset_charge
 from eh_gym.envs.base import HarvestEnv, HasRadio
-from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.view import View
 from eh_gym.scenarios import build_problem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32, Value
 
 
 class BlockVecEnv(HasRadio, VecEnv):
-    """Many copies of the block-level env that fits the problem, as one stable-baselines3 VecEnv.
+    """Many copies of the env that fits the problem, as one stable-baselines3 VecEnv.
+
+    It takes a finite model too, and then gives its action masks to sb3-contrib.
 
     Args:
         num_envs: How many.
-        normalized: False for the paper's units, as in `BlockIIDEH-v0` and `MarkovEH-v0`.
+        normalized: False for the problem's own units, as in `BlockIIDEH-v0` or `FiniteEH-v0`.
         group: How many envs in a row share their arrivals and gains. The default is 1.
-        max_episode_steps: In blocks; None for no limit. The default is 256.
+        max_episode_steps: None for no limit. The default is that of the single env: 256 blocks,
+            or 1,000 steps of a finite model.
         render_mode: "rgb_array", "ansi" or None.
         **keywords: Those of `gym.make` that choose the problem, such as `scenario`.
 
@@ -38,32 +39,34 @@ class BlockVecEnv(HasRadio, VecEnv):
         *,
         normalized: bool = True,
         group: int = 1,
-        max_episode_steps: int | None = EPISODE_BLOCKS,
+        max_episode_steps: int | Literal["default"] | None = "default",
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        problem = build_problem(**keywords)
-        view = View(problem, normalized=normalized)
-        self._batch = RadioBatch(problem, view, num_envs, group, max_episode_steps, render_mode)
+        process = process_of(build_problem(**keywords))
+        if max_episode_steps == "default":
+            max_episode_steps = gym.spec(process.env_id(normalized)).max_episode_steps
+        self._batch = process.batch_class(
+            process.problem, normalized, num_envs, group, max_episode_steps, render_mode
+        )
         self.radio, self.group, self.render_mode = self._batch.radio, self._batch.group, render_mode
         self._rng = np.random.default_rng()
-        super().__init__(self._batch.size, view.observation_space(), view.action_space())
+        super().__init__(self._batch.size, self._batch.observation_space, self._batch.action_space)
         self.metadata = dict(HarvestEnv.metadata)
 
-    def reset(self) -> Floats32:
+    def reset(self) -> Any:
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng(self._seeds[0])
-        charges = self._starting_charges()
+        starts = self._starts()
         self._reset_seeds()
         self._reset_options()
         self._returns = np.zeros(self.num_envs)
-        observations, info = self._batch.reset(self._rng, charges)
+        observations, info = self._batch.reset(self._rng, starts)
         self.reset_infos = self._split(info)
         return observations
 
-    def _starting_charges(self) -> Value:
-        capacity = self.problem.battery_capacity
-        return np.array([reset_charge(options, capacity) for options in self._options])
+    def _starts(self) -> Value:
+        return np.array([self._batch.start_for(options) for options in self._options])
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
@@ -87,7 +90,8 @@ class BlockVecEnv(HasRadio, VecEnv):
     def _split(self, info: dict[str, Floats]) -> list[dict[str, Any]]:
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for name, column in info.items():
-            for each, value in zip(infos, column.tolist(), strict=True):
+            values = column.tolist() if column.ndim == 1 else column
+            for each, value in zip(infos, values, strict=True):
                 each[name] = value
         return infos
 
@@ -96,6 +100,11 @@ class BlockVecEnv(HasRadio, VecEnv):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    @property
+    def action_masks(self) -> Any:
+        """A finite model's method that gives them. With other problems there is no such name."""
+        return self._batch.radio.action_masks
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
@@ -106,6 +115,8 @@ class BlockVecEnv(HasRadio, VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks" and self.has_attr(method_name):
+            return list(self.action_masks()[list(self._get_indices(indices))])
         raise InputError("A BlockVecEnv has no separate envs to call; use SB3's make_vec_env.")
 
     def env_is_wrapped(

@@ -1,14 +1,15 @@
 """What the environments share: a fixed problem, a radio, and rendering."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 
 from eh_gym.envs.arguments import reset_charge
+from eh_gym.envs.observers import Observed
 from eh_gym.envs.radio import Radio
 from eh_gym.envs.rendering import RENDER_MODES, checked_render_mode, render
-from eh_gym.model.problem import Problem, block_iid_only
+from eh_gym.model.problem import Problem, block_iid_only, checked_problem
 from eh_gym.scenarios import PROBLEM_KEYWORDS, build_problem
 from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.types import Floats32
@@ -18,31 +19,37 @@ class _UnexpectedKeyword(InputError, TypeError):
     """Python's own type and words for it, which libraries look for when they try a keyword."""
 
 
+def check_keywords(env_id: str, keywords: dict[str, Any], known: Sequence[str]) -> None:
+    for name in keywords:
+        if name not in known:
+            raise _UnexpectedKeyword(
+                f"{env_id} got an unexpected keyword argument {name!r}. "
+                f"{unknown_name('keyword', name, known)}"
+            )
+
+
 def env_problem(env_id: str, keywords: dict[str, Any]) -> Problem:
     """The problem that `keywords` choose for the env `env_id`."""
-    for name in keywords:
-        if name not in PROBLEM_KEYWORDS:
-            known = unknown_name("keyword", name, PROBLEM_KEYWORDS)
-            raise _UnexpectedKeyword(
-                f"{env_id} got an unexpected keyword argument {name!r}. {known}"
-            )
+    check_keywords(env_id, keywords, PROBLEM_KEYWORDS)
+    chosen = build_problem("spells" if env_id.startswith("Markov") else "default", **keywords)
+    problem = checked_problem(chosen, env_id, "use FiniteEH-v0")
     if not env_id.startswith("BlockIIDEH"):
-        return build_problem("spells" if env_id.startswith("Markov") else "default", **keywords)
+        return problem
     other = env_id.replace("BlockIIDEH", "MarkovEH").replace("Slot", "")
-    return block_iid_only(build_problem(**keywords), f"{env_id} is", f"use {other}")
+    return block_iid_only(problem, f"{env_id} is", f"use {other}")
 
 
 class HasRadio:
     """An env, single or batched, that steps a `radio`."""
 
-    radio: Radio
+    radio: Observed
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Any:
         return self.radio.problem
 
     @problem.setter
-    def problem(self, problem: Problem) -> None:
+    def problem(self, problem: Any) -> None:
         raise InputError(
             "An env's problem is fixed, since its spaces and scaling depend on it; "
             "make a new env for each problem."
@@ -57,6 +64,7 @@ class HarvestEnv(HasRadio, gym.Env[Floats32, Floats32]):
     """The Gymnasium shell that every single env puts around its radio."""
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    radio: Radio
     _slots_per_step: int
 
     def __init__(self, radio: Radio, render_mode: str | None) -> None:

@@ -1,31 +1,38 @@
 """Many radios in step: the core of the Gymnasium and stable-baselines3 vector environments."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Space
 
-from eh_gym.envs.arguments import checked_actions
+from eh_gym.envs.arguments import checked_actions, reset_charge
 from eh_gym.envs.radio import Radio
 from eh_gym.envs.rendering import HISTORY_FIELDS, checked_render_mode, render
 from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
 from eh_gym.model.dynamics import BatchDynamics
-from eh_gym.model.problem import Problem
 from eh_gym.support.errors import InputError, whole_number
-from eh_gym.support.types import Floats, Floats32, Value
+from eh_gym.support.types import Floats, Value
 
 EPISODE_BLOCKS = 256
 _MOST_ENVS = 10**7
 
 
-class RadioBatch:
-    """`size` radios whose episodes start and end together. Each `group` shares its conditions."""
+class Batch(ABC):
+    """`size` radios whose episodes start and end together. Each `group` shares its luck."""
+
+    radio: Any
+    observation_space: Space[Any]
+    action_space: Space[Any]
+    """These two are a single env's."""
 
     def __init__(
         self,
-        problem: Problem,
-        view: View,
+        problem: Any,
+        normalized: bool,
         size: int,
         group: int,
         max_episode_steps: int | None,
@@ -39,34 +46,71 @@ class RadioBatch:
         self.time_limit = (
             None if unlimited else whole_number("max_episode_steps", max_episode_steps)
         )
-        self._render_mode = checked_render_mode(render_mode)
-        dynamics, stream = BatchDynamics(problem, self.size), Stream(problem, self.size, self.group)
-        self.radio = Radio(problem, dynamics, view, stream, render_mode is not None)
+        self.render_mode = checked_render_mode(render_mode)
         self.steps = -1  # Until the first reset.
+        self._set_up(problem, normalized)
+
+    @abstractmethod
+    def _set_up(self, problem: Any, normalized: bool) -> None:
+        """Make the radio and the spaces."""
+
+    @abstractmethod
+    def start_for(self, options: Mapping[str, Any] | None) -> Value:
+        """Where an env starts, given the options of its `reset`."""
+
+    @abstractmethod
+    def checked(self, actions: Any) -> tuple[Any, ...]:
+        """`actions` as the radio's `step` takes them."""
+
+    @abstractmethod
+    def frames(self) -> list[Any]:
+        """Each env, rendered."""
 
     @property
     def truncated(self) -> bool:
         return self.steps == self.time_limit
 
-    def reset(self, rng: np.random.Generator, charge: Value) -> tuple[Floats32, dict[str, Any]]:
+    def reset(self, rng: np.random.Generator, start: Value) -> tuple[Any, dict[str, Any]]:
         self.steps = 0
-        info = self.radio.start(charge, rng)
+        info = self.radio.start(start, rng)
         return self.radio.observe(), info
 
-    def step(
-        self, actions: Any, rng: np.random.Generator
-    ) -> tuple[Floats32, Floats, dict[str, Any]]:
+    def step(self, actions: Any, rng: np.random.Generator) -> tuple[Any, Floats, dict[str, Any]]:
         if self.steps < 0:
             raise ResetNeeded("Call reset before the first step.")
-        first, last = checked_actions(actions, (self.size, 2)).T
-        reward, info = self.radio.step(first, last, rng)
+        reward, info = self.radio.step(*self.checked(actions), rng)
         self.steps += 1
         return self.radio.observe(), reward, info
+
+
+class RadioBatch(Batch):
+    """A batch of the block-level env that fits the problem."""
+
+    radio: Radio
+    _markov: bool | None = None
+
+    def _set_up(self, problem: Any, normalized: bool) -> None:
+        view = View(problem, self._markov, normalized)
+        dynamics, stream = BatchDynamics(problem, self.size), Stream(problem, self.size, self.group)
+        self.radio = Radio(problem, dynamics, view, stream, self.render_mode is not None)
+        self.observation_space, self.action_space = view.observation_space(), view.action_space()
+
+    def start_for(self, options: Mapping[str, Any] | None) -> Value:
+        return reset_charge(options, self.radio.problem.battery_capacity)
+
+    def checked(self, actions: Any) -> tuple[Any, ...]:
+        return tuple(checked_actions(actions, (self.size, 2)).T)
 
     def frames(self) -> list[Any]:
         problem = self.radio.problem
         history = np.array([np.broadcast_arrays(*entry) for entry in self.radio.history])
         return [
-            render(self._render_mode, problem, problem.block_length, each)
+            render(self.render_mode, problem, problem.block_length, each)
             for each in np.moveaxis(history.reshape(-1, HISTORY_FIELDS, self.size), -1, 0)
         ]
+
+
+class MarkovBatch(RadioBatch):
+    """With the observations of `MarkovEH-v0`, even for the paper's problem."""
+
+    _markov = True

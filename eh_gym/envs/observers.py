@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import Transition
 
 
@@ -15,8 +14,8 @@ class Observer:
     The arrays that it is shown also go to the env's caller, so it must copy what it keeps.
     """
 
-    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
-        """A block has ended."""
+    def on_step(self, played: Any, info: dict[str, Any]) -> None:
+        """A block, or a finite model's step, has ended. `played` is of the radio's `row_type`."""
 
     def on_slot(
         self, slot: Transition, arrival: float, slots_left: int, info: dict[str, Any]
@@ -28,6 +27,28 @@ class Observer:
 
 
 OBSERVERS_OF_NEW_ENVS: ContextVar[tuple[Observer, ...]] = ContextVar("observers", default=())
+
+
+class Observed:
+    """What scoring needs of a radio, whatever its kind of problem.
+
+    Attributes:
+        size: How many radios it steps at once, or None for a single one.
+        observers: Each is told of every step and reset.
+        continuing: Makes the task a continuing one: a reset then leaves the radio as it is.
+        row_type: The named tuple in which observers are told of a step. It has a `reward`.
+    """
+
+    row_type: Any
+
+    def __init__(self, problem: Any, size: int | None) -> None:
+        self.problem, self.size = problem, size
+        self.observers = list(OBSERVERS_OF_NEW_ENVS.get())
+        self.continuing = False
+
+    def ungroup(self) -> None:
+        """From the next step on, each radio of a batch has its own luck."""
+        raise NotImplementedError
 
 
 @contextmanager

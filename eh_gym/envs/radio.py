@@ -2,15 +2,16 @@
 
 from collections import deque
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.envs.observers import OBSERVERS_OF_NEW_ENVS
+from eh_gym.envs.observers import Observed
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN
 from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
-from eh_gym.model.dynamics import ROUNDING, SCALARS, Dynamics
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import ROUNDING, SCALARS, Dynamics, Transition
 from eh_gym.model.problem import Problem
 from eh_gym.support.types import Floats32, Value
 
@@ -18,25 +19,49 @@ _REMEMBERED_BLOCKS = 64
 _DEVICE_KEYS = ("outage", "bits", "on_air", "leaked")
 
 
-class Radio:
+class Played(NamedTuple):
+    """What observers are told of a block. Each field is a number, or an array for many."""
+
+    supply: Value
+    reward: Value
+    leftover: Value
+    outage: Value
+    harvest: Value
+    gain: Value
+    arrival_regime: Value
+    gain_regime: Value
+
+    @classmethod
+    def of(cls, block: Transition, conditions: Conditions) -> "Played":
+        return cls(block.supply, block.reward, block.leftover, block.outage, *conditions)
+
+    @property
+    def conditions(self) -> Conditions:
+        regimes = (np.asarray(each, np.intp) for each in (self.arrival_regime, self.gain_regime))
+        return Conditions(self.harvest, self.gain, *regimes)
+
+
+class Radio(Observed):
     """Plays a block a step. Its values are floats or arrays, to suit `dynamics` and `stream`.
 
     Attributes:
         history: The latest (charge, harvest, g₁, g_T, outage, gain, both regimes), for rendering.
-        observers: Each is told of every block and reset.
-        continuing: Makes the task a continuing one: a reset then leaves the radio as it is.
     """
 
+    problem: Problem
+    row_type = Played
     _action_keys: tuple[str, ...] = ("first_power", "last_power")
 
     def __init__(
         self, problem: Problem, dynamics: Dynamics[Any], view: View, stream: Stream, remember: bool
     ) -> None:
-        self.problem, self.dynamics, self.view, self.stream = problem, dynamics, view, stream
+        super().__init__(problem, stream.radios)
+        self.dynamics, self.view, self.stream = dynamics, view, stream
         self.history: deque[tuple[Value, ...]] = deque(maxlen=_REMEMBERED_BLOCKS * remember)
-        self.observers = list(OBSERVERS_OF_NEW_ENVS.get())
-        self.continuing = False
         self._harvest_can_spill = problem.arrivals.maximum > problem.battery_capacity
+
+    def ungroup(self) -> None:
+        self.stream.ungroup()
 
     def start(self, leftover: Value, rng: np.random.Generator) -> dict[str, Value]:
         """Begin an episode. Returns an `info` with the keys of a step's, as recorders require."""
@@ -101,7 +126,7 @@ class Radio:
             info["outage"], info["bits"] = outage, bits
             info["on_air"], info["leaked"] = on_air, leaked
         for observer in self.observers:
-            observer.on_block(block, conditions, info)
+            observer.on_step(Played.of(block, conditions), info)
         return reward, info
 
 
@@ -138,7 +163,7 @@ class SlotRadio(Radio):
         else:
             block = slot._replace(supply=self._supply, reward=self._earned / self.dynamics.slots)
             for observer in self.observers:
-                observer.on_block(block, self.conditions, info)
+                observer.on_step(Played.of(block, self.conditions), info)
             self._begin_block(slot.leftover, rng)
         overflow = slot.leftover + self.harvest - self.charge
         return slot.reward, info | {"overflow": overflow, "harvest": self.harvest}

@@ -6,6 +6,7 @@ import gymnasium as gym
 
 from eh_gym.envs.batch import EPISODE_BLOCKS
 from eh_gym.envs.view import env_id
+from eh_gym.finite.problem import EPISODE_STEPS
 
 
 def register_envs() -> None:
@@ -16,6 +17,13 @@ def register_envs() -> None:
             entry_point=f"eh_gym.envs.block:{name}Env",
             vector_entry_point=f"eh_gym.envs.vector:{name}VectorEnv",
             max_episode_steps=EPISODE_BLOCKS,
+        )
+    for kind in ("", "Normalized"):
+        gym.register(
+            f"FiniteEH{kind}-v0",
+            entry_point=f"eh_gym.finite.envs:{kind}FiniteEnv",
+            vector_entry_point=f"eh_gym.finite.envs:{kind}FiniteVectorEnv",
+            max_episode_steps=EPISODE_STEPS,
         )
     gym.register("BlockIIDEHSlot-v0", "eh_gym.envs.slot:SlotEnv", max_episode_steps=2048)
     gym.register("TraceEH-v0", "eh_gym.envs.trace:TraceEnv")

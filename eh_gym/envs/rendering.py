@@ -38,7 +38,15 @@ def render(
         return None
     shown = list(blocks)[-max(MOST_SLOTS_SHOWN // slots, _FEWEST_BLOCKS_SHOWN) :]
     series = _by_slot(problem, slots, np.reshape(shown, (-1, HISTORY_FIELDS)))
-    return (_text if mode == "ansi" else _picture)(series, problem.battery_capacity)
+    return draw(mode, series, {"charge": problem.battery_capacity, "outage": 1.0})
+
+
+def draw(mode: str, series: dict[str, Floats], limits: dict[str, float]) -> Any:
+    """A row of bars for each of `series`, up to its limit if it has one, and else its largest."""
+    if mode == "ansi":
+        series = {name: values[-_TEXT_WIDTH:] for name, values in series.items()}
+    tops = {name: limits.get(name) or each.max(initial=0) or 1.0 for name, each in series.items()}
+    return (_text if mode == "ansi" else _picture)(series, tops)
 
 
 def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
@@ -63,22 +71,16 @@ def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
     return series
 
 
-def _top(name: str, values: Floats, capacity: float) -> float:
-    return {"charge": capacity, "outage": 1.0}.get(name) or values.max(initial=0) or 1.0
-
-
-def _text(series: dict[str, Floats], capacity: float) -> str:
-    lines = []
+def _text(series: dict[str, Floats], tops: dict[str, float]) -> str:
+    lines, width = [], max(8, *map(len, series))
     for name, values in series.items():
-        values = values[-_TEXT_WIDTH:]
-        top = _top(name, values, capacity)
-        bars = "".join(_BARS[round(8 * value / top)] for value in values)
+        bars = "".join(_BARS[round(8 * value / tops[name])] for value in values)
         latest = f"{values[-1]:.4g}" if values.size else "-"
-        lines.append(f"{name:<8}|{bars:>{_TEXT_WIDTH}}| {latest}")
+        lines.append(f"{name:<{width}}|{bars:>{_TEXT_WIDTH}}| {latest}")
     return "\n".join(lines)
 
 
-def _picture(series: dict[str, Floats], capacity: float) -> Any:
+def _picture(series: dict[str, Floats], tops: dict[str, float]) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -92,8 +94,9 @@ def _picture(series: dict[str, Floats], capacity: float) -> Any:
             colour = _COLOURS.get(name, "#999999")
             panel.stairs(values, np.arange(-len(values), 1), fill=True, color=colour)
         panel.set_ylabel(name)
-        panel.set_ylim(0, 1.05 * _top(name, values, capacity))
-    panels[1].axhline(capacity, color="black", linestyle=":", linewidth=1)
-    panels[-1].set(xlabel="slots before now", xlim=(-max(len(series["charge"]), 1), 0))
+        panel.set_ylim(0, 1.05 * tops[name])
+        if name == "charge":
+            panel.axhline(tops[name], color="black", linestyle=":", linewidth=1)
+    panels[-1].set(xlabel="slots before now", xlim=(-max(1, *map(len, series.values())), 0))
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -6,10 +6,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from eh_gym.envs.arguments import checked_actions, reset_charge
 from eh_gym.envs.base import HarvestEnv, HasRadio, env_problem
-from eh_gym.envs.batch import EPISODE_BLOCKS, RadioBatch
-from eh_gym.envs.view import View, env_id
+from eh_gym.envs.batch import EPISODE_BLOCKS, Batch, MarkovBatch, RadioBatch
+from eh_gym.envs.view import env_id
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32
 
@@ -29,6 +28,7 @@ class BlockVectorEnv(HasRadio, VectorEnv):
     """
 
     metadata: dict[str, Any] = HarvestEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _batch_class: type[Batch] = RadioBatch
     _markov = _normalized = False
 
     def __init__(
@@ -42,17 +42,21 @@ class BlockVectorEnv(HasRadio, VectorEnv):
     ) -> None:
         if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value):
             raise _needs_separate_envs("other autoreset mode (which then goes in vector_kwargs)")
-        problem = env_problem(env_id(self._markov, self._normalized), keywords)
-        view = View(problem, self._markov, self._normalized)
-        self._batch = RadioBatch(problem, view, num_envs, group, max_episode_steps, render_mode)
+        problem = self._chosen_problem(keywords)
+        self._batch = self._batch_class(
+            problem, self._normalized, num_envs, group, max_episode_steps, render_mode
+        )
         self.radio, self.num_envs = self._batch.radio, self._batch.size
         self.render_mode = render_mode
-        self.single_observation_space = view.observation_space()
-        self.single_action_space = view.action_space()
+        self.single_observation_space = self._batch.observation_space
+        self.single_action_space = self._batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
         self._nobody = ~self._everyone
+
+    def _chosen_problem(self, keywords: dict[str, Any]) -> Any:
+        return env_problem(env_id(self._markov, self._normalized), keywords)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -62,14 +66,14 @@ class BlockVectorEnv(HasRadio, VectorEnv):
             raise _needs_separate_envs("list of seeds")
         if not np.all(options.pop("reset_mask", True)):
             raise _needs_separate_envs("reset_mask that leaves some envs out")
-        charge = reset_charge(options, self.problem.battery_capacity)
+        start = self._batch.start_for(options)
         super().reset(seed=None if self.radio.continuing else seed)
-        observations, info = self._batch.reset(self.np_random, charge)
+        observations, info = self._batch.reset(self.np_random, start)
         return observations, self._with_masks(info)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Any, Any, dict[str, Any]]:
         if self._batch.truncated:
-            checked_actions(actions, (self.num_envs, 2))
+            self._batch.checked(actions)
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
@@ -96,7 +100,7 @@ class NormalizedBlockVectorEnv(BlockVectorEnv):
 class MarkovVectorEnv(BlockVectorEnv):
     """`num_envs` copies of `MarkovEH-v0`, stepped as arrays."""
 
-    _markov = True
+    _batch_class, _markov = MarkovBatch, True
 
 
 class NormalizedMarkovVectorEnv(MarkovVectorEnv):

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from eh_gym.grid.chain import Chain
 from eh_gym.grid.linear_system import DENSE_SIZE, LinearSystem
 from eh_gym.grid.preconditioned import PreconditionedSystem, anchors
-from eh_gym.support.errors import TooLargeError
+from eh_gym.support.errors import NoExactScoreError
 from eh_gym.support.types import Floats, Indices
 
 _ACCURACY = 1e-9
@@ -92,7 +92,7 @@ class LongRun:
         """Set up the closed classes apart from the transient states. Returns each one's chance."""
         chain = self._chain
         if chain.switching.nnz * chain.all_moves.nnz / chain.shape[0] > _MOST_ENTRIES:
-            raise TooLargeError(
+            raise NoExactScoreError(
                 "Under this agent the charge can settle in several separate ranges, which is too "
                 "much for evaluate with so many regimes; use simulate."
             )
@@ -135,13 +135,18 @@ class LongRun:
 
 
 def _closed_classes(chain: Chain) -> Indices:
-    """Each state's closed class from 0, or −1 if it is transient, in order of charge."""
+    """`closed_classes`, in order of charge."""
     graph = chain.all_moves
     if chain.shape[0] > 1:  # A step is two edges: the switch, and then the move.
         graph = sparse.block_array([[None, chain.switches()], [graph, None]], format="csr")
+    return closed_classes(graph, np.arange(np.prod(chain.shape)).reshape(chain.shape).T.ravel())
+
+
+def closed_classes(graph: Any, nodes: Indices | slice = slice(None)) -> Indices:
+    """For each of `nodes` of a sparse graph, its closed class from 0, or −1 if it is transient."""
     _, component = connected_components(graph, connection="strong")
     source, target = (component[ends] for ends in graph.nonzero())
-    states = component[: np.prod(chain.shape)].reshape(chain.shape).T.ravel()
+    states = component[nodes]
     closed = ~np.isin(states, source[source != target])
     classes = np.full(len(states), -1)
     classes[closed] = np.unique(states[closed], return_inverse=True)[1]

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.device import Device, PowerModel, as_device
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.chain import Regimes
@@ -115,6 +116,9 @@ class Problem:
         return text + "".join(f", {name} {part}" for name, part in extras.items() if part)
 
 
+AnyProblem: TypeAlias = Problem | FiniteProblem
+
+
 def strongest_gain(problem: Problem) -> float:
     return problem.fading.ceiling if problem.fading else 1.0
 
@@ -151,7 +155,15 @@ def _check_periods(arrivals: Law, fading: Law | None) -> None:
             )
 
 
-def checked_problem(problem: object) -> Problem:
+def checked_problem(
+    problem: object, subject: str = "This", advice: str = "use solve, evaluate, score or compare"
+) -> Problem:
+    """`problem`, if it is a `Problem`. `subject` names what needs one, for the refusal."""
+    if isinstance(problem, FiniteProblem):
+        raise InputError(
+            f"{subject} has no meaning for a finite model, which has no blocks, arrivals or "
+            f"powers of its own; {advice}."
+        )
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not {problem!r:.60}; make one with eh_gym.Problem(...) "
@@ -162,7 +174,7 @@ def checked_problem(problem: object) -> Problem:
 
 def block_iid_only(problem: object, limit: str, advice: str) -> Problem:
     """`problem`, if it is the paper's. `limit` says what holds only there."""
-    checked = checked_problem(problem)
+    checked = checked_problem(problem, "The paper's theory")
     if not checked.is_block_iid:
         feature = (
             "a device" if checked.device else "fading" if checked.fading else "Markov arrivals"

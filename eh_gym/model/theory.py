@@ -154,7 +154,7 @@ def warn_if_unsustainable(problem: Problem) -> None:
             f"The harvest cannot pay the sleep power: its usable mean is {mean:.4g} against "
             f"{sleep:.4g}, so any policy is dark for at least {1 - mean / sleep:.1%} of the time.",
             DataWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

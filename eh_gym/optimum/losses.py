@@ -24,7 +24,8 @@ class ActionLosses:
     def __init__(self, problem: Problem) -> None:
         # Not capped at Θ̄: a mean loss is the regret only to within the range of h's own residual.
         self.solution = solve_below(problem, None, np.inf)
-        self._value, self._exogenous = self.solution._value, ExogenousProcess(problem)
+        self._value: ValueFunction = self.solution._value
+        self._exogenous = ExogenousProcess(problem)
         self.dynamics = self._value.dynamics
         self._tails: dict[int, ValueFunction] = {}
 

@@ -52,7 +52,7 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
         >>> eh_gym.offline_optimum(problem, [9, 0, 0], charge=0).powers[:, 1].tolist()
         [3.0, 3.0, 3.0]
     """
-    if checked_problem(problem).fading is not None:
+    if checked_problem(problem, "A trace").fading is not None:
         raise InputError(
             "The offline optimum takes no gains, and this problem has fading; "
             "solve gives its online optimum."

@@ -7,7 +7,7 @@ the tolerance, or until nothing more can be refined.
 
 import warnings
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -17,14 +17,12 @@ from eh_gym.grid.long_run import AverageReward, by_charge, by_regime
 from eh_gym.grid.moves import starting_grid
 from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.laws.cells import subdivide
-from eh_gym.model.problem import Problem, checked_problem, power_model
+from eh_gym.model.problem import Problem, power_model
 from eh_gym.model.rate import rate
 from eh_gym.model.theory import (
-    bounds,
     checked_tolerance,
     critical_point,
     typical_gain,
-    warn_if_unsustainable,
 )
 from eh_gym.optimum.bellman import ValueFunction
 from eh_gym.optimum.bounding_distributions import BoundingDistributions
@@ -54,7 +52,10 @@ _LOCAL_ROUNDS, _REACH_PER_ROUND = 4, 1 / 40  # After these rounds, refinement sp
 
 @dataclass(frozen=True)
 class Solution(Tabular):
-    """The optimal long-run throughput Θ, in bits per slot: `lower` ≤ Θ ≤ `upper` is proven."""
+    """The optimal long-run throughput Θ, in bits per slot: `lower` ≤ Θ ≤ `upper` is proven.
+
+    For a finite model it is the mean reward per step.
+    """
 
     throughput: float
     """The best estimate of Θ inside the bracket."""
@@ -62,33 +63,9 @@ class Solution(Tabular):
     upper: float
     converged: bool
     """Whether the bracket is within the tolerance."""
-    _value: ValueFunction = field(repr=False, compare=False)
+    _value: Any = field(repr=False, compare=False)
     outage_share: float = 0.0
     """An estimate of the share of the time for which the optimal policy's device is dark."""
-
-
-def solve(problem: Problem, tolerance: float | None = None) -> Solution:
-    """The optimum Θ: the best long-run throughput of any policy that cannot see the future.
-
-    Args:
-        problem: Any problem.
-        tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
-            with regimes, fading or a device, and less in proportion where rates are under 1 bit. If
-            it is out of reach, an `AccuracyWarning` says so.
-
-    Returns:
-        An estimate of Θ, and a bracket around it that is proven.
-
-    Raises:
-        InputError: If an argument is invalid.
-
-    Examples:
-        >>> round(eh_gym.solve(eh_gym.scenario("default")).throughput, 4)
-        0.7225
-    """
-    ceiling = bounds(problem).upper if checked_problem(problem).is_block_iid else np.inf
-    warn_if_unsustainable(problem)
-    return solve_below(problem, tolerance, ceiling)
 
 
 def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> Solution:
@@ -103,7 +80,7 @@ def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> So
             f"The bracket on the optimum is {solution.upper - solution.lower:.2g} wide, not "
             f"{tolerance:.2g}: memory or float64 allows no better. It is still a true bracket.",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return solution
 

@@ -18,7 +18,7 @@ class AgentRunner:
     """Plays blocks with `agent`, passing its recurrent state back to it if it has one."""
 
     def __init__(self, problem: Problem, agent: Agent, deterministic: bool = True) -> None:
-        self.problem = checked_problem(problem)
+        self.problem = checked_problem(problem, "A simulation or replay of blocks")
         self.dynamics, self._view = Dynamics(problem, ARRAYS), View(problem)
         check_agent(problem, agent)
         if not deterministic and gsde_model(agent):

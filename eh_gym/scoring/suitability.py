@@ -13,10 +13,10 @@ from eh_gym.envs.base import HasRadio
 from eh_gym.envs.scaling import Scaling
 from eh_gym.envs.view import View
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.model.problem import Problem
-from eh_gym.model.records import same_task
+from eh_gym.model.problem import AnyProblem, Problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs, is_env, layers
 from eh_gym.scoring.live.normalisation import statistics_of
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError
 
 USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"
@@ -33,23 +33,37 @@ class Evidence(Enum):
     CERTAIN = auto()
 
 
-def check_agent(problem: Problem, agent: Any) -> None:
-    """Refuse what cannot act in the paper's units on `problem`."""
+def check_predicts(agent: Any) -> None:
     if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
         raise InputError(
             f"{agent!r:.60} is not an agent; pass an object with stable-baselines3's predict "
-            "method, such as Policy1(problem), or use eh_gym.score(policy, env)."
+            "method, such as Greedy(problem), or use eh_gym.score(policy, env)."
         )
+
+
+def needs_from_normalized(env_id: str) -> InputError:
+    return InputError(
+        f"This model's spaces are those of {env_id}; if it was trained there with no wrappers, "
+        f"pass eh_gym.agents.FromNormalized(model, problem), or else {USE_SCORE}."
+    )
+
+
+def other_spaces(model: Any, env_id: str) -> InputError:
+    listed = " and ".join(" ".join(str(space).split()) for space in spaces_of(model))
+    return InputError(
+        f"This model's spaces, {listed:.160}, are not those of {env_id}; {USE_SCORE}."
+    )
+
+
+def check_agent(problem: Problem, agent: Any) -> None:
+    """Refuse what cannot act in the paper's units on `problem`."""
+    check_predicts(agent)
     own = getattr(agent, "problem", None)
     if getattr(agent, "needs_its_regimes", False) and isinstance(own, Problem):
         _check_observation(own, problem)
-    normalized = View(problem, normalized=True) if _acts_below_zero(agent) else None
+    normalized = View(problem, normalized=True) if acts_below_zero(agent) else None
     if normalized and _fits(agent, normalized) and not _shows_normalisation(agent, problem):
-        raise InputError(
-            f"This model's spaces are those of {normalized.env_id}; if it was trained there "
-            f"with no wrappers, pass eh_gym.agents.FromNormalized(model, problem), "
-            f"or else {USE_SCORE}."
-        )
+        raise needs_from_normalized(normalized.env_id)
     check_model(problem, agent, View(problem))
 
 
@@ -66,39 +80,41 @@ def _check_observation(own: Problem, problem: Problem) -> None:
         )
 
 
-def _acts_below_zero(model: Any) -> bool:
+def acts_below_zero(model: Any) -> bool:
     return bool(np.min(getattr(getattr(model, "action_space", None), "low", 0)) < 0)
 
 
 def check_model(problem: Problem, model: Any, view: View) -> None:
     """Refuse a model that shows that it was not trained on the bare env of `view`."""
-    if _shows_normalisation(model, problem):
-        raise InputError(
-            f"This model saw observations that the bare env never gives, as under VecNormalize; "
-            f"{USE_SCORE}."
-        )
-    if not _fits(model, view):
+    if not (_fits(model, view) or _shows_normalisation(model, problem)):
         if not view.scaling and _fits(model, other := View(problem, not view.markov)):
             raise InputError(
                 f"This model was made for the observations of {other.env_id}, and this problem "
                 f"gives those of {view.env_id}; train it there, or {USE_SCORE}."
             )
-        listed = " and ".join(" ".join(str(space).split()) for space in _spaces(model))
+        raise other_spaces(model, view.env_id)
+    check_unwrapped(model, problem)
+    warn_of_another_problem(problem, model, (view.observation_space(), view.action_space()))
+
+
+def check_unwrapped(model: Any, problem: Problem | None) -> None:
+    """Refuse a model that shows wrappers within the same spaces. A `problem` can show more."""
+    if _shows_normalisation(model, problem):
         raise InputError(
-            f"This model's spaces, {listed:.160}, are not those of {view.env_id}; {USE_SCORE}."
+            f"This model saw observations that the bare env never gives, as under VecNormalize; "
+            f"{USE_SCORE}."
         )
     if wrapper := _changing_wrapper(model):
         raise InputError(f"This model's env is wrapped in {wrapper}; {USE_SCORE}.")
     if normalisation_evidence(model, problem) is Evidence.POSSIBLE:
         _warn_of_normalisation(USE_SCORE)
-    warn_of_another_problem(problem, model, (view.observation_space(), view.action_space()))
 
 
-def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
-    """Refuse a model that shows that it was trained under other wrappers than `env` has."""
-    problem, spaces = inner.problem, inner.spaces
+def check_wrappers(model: Any, inner: InnerEnvs, problem: Problem | None) -> None:
+    """Refuse a model that shows that it was trained under other wrappers than `inner` has."""
+    spaces = inner.spaces
     advice = "pass the env with the wrappers that the model was trained under"
-    own = _spaces(model)
+    own = spaces_of(model)
     rescaled = own and _same_space(own[0], spaces[0]) and not _same_space(own[1], spaces[1])
     if rescaled or not all(map(_same_kind, own, spaces)):
         listed, given = (
@@ -116,13 +132,20 @@ def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
             )
         if evidence is not Evidence.NONE and not any("ret_rms" in vars(x) for x in inner.layers):
             _warn_of_normalisation(advice)
+
+
+def check_model_for_env(model: Any, inner: InnerEnvs) -> None:
+    """`check_wrappers`, and what else a `Problem` asks of our own agents."""
+    problem, spaces = inner.problem, inner.spaces
+    check_wrappers(model, inner, problem)
     if hasattr(model, "powers_given") and np.min(getattr(spaces[1], "low", 0)) < 0:
         raise InputError(
             "This agent acts in the paper's units, and the env in others; "
             f"pass a bare {View(problem).env_id}."
         )
-    if getattr(model, "needs_its_regimes", False) and model.problem.has_regimes_or_fading:
-        _check_observation(model.problem, problem)
+    own = model.problem if getattr(model, "needs_its_regimes", False) else None
+    if isinstance(own, Problem) and own.has_regimes_or_fading:
+        _check_observation(own, problem)
     warn_of_another_problem(problem, model, spaces)
 
 
@@ -135,16 +158,21 @@ def _same_kind(own: Any, given: Any) -> bool:
     )
 
 
-def warn_of_another_problem(problem: Problem, model: Any, spaces: tuple[Any, Any]) -> None:
+def warn_of_another_problem(problem: Any, model: Any, spaces: tuple[Any, Any]) -> None:
     own = getattr(model, "problem", None) or _trained_on(model)
+    if isinstance(own, AnyProblem) and isinstance(own, Problem) != isinstance(problem, Problem):
+        raise InputError(
+            f"This agent was made for another kind of problem ({own}) than it is scored on "
+            f"({problem}); make or train one for this problem."
+        )
     if isinstance(own, Problem) and own.device and own.device != problem.device:
         raise InputError(
             f"This agent was made for another device ({own.device}) than the problem has "
             f"({problem.device or 'none'}); make or train one for this problem."
         )
-    if isinstance(own, Problem) and own is not problem and not same_task(own, problem):
+    if isinstance(own, AnyProblem) and not process_of(problem).same_as(own):
         evidence = str(own)
-    elif _spaces(model) and not all(map(_same_space, _spaces(model), spaces)):
+    elif spaces_of(model) and not all(map(_same_space, spaces_of(model), spaces)):
         evidence = "its spaces have other bounds"
     else:
         return
@@ -155,7 +183,7 @@ def warn_of_another_problem(problem: Problem, model: Any, spaces: tuple[Any, Any
     )
 
 
-def _spaces(model: Any) -> list[Any]:
+def spaces_of(model: Any) -> list[Any]:
     """The model's (observation space, action space), or nothing if it does not have both."""
     spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
     return spaces if all(isinstance(space, Space) for space in spaces) else []
@@ -169,9 +197,9 @@ def _same_space(first: Any, second: Any) -> bool:
 
 def _fits(model: Any, view: View) -> bool:
     """Whether the model's spaces, if it has any, are those of `view` for some problem."""
-    if not (spaces := _spaces(model)):
+    if not (spaces := spaces_of(model)):
         # One that shows only its actions still shows their sign.
-        return bool(view.scaling) or not _acts_below_zero(model)
+        return bool(view.scaling) or not acts_below_zero(model)
     if view.scaling:
         return all(map(_same_space, spaces, (view.observation_space(), view.action_space())))
     seen, done = spaces
@@ -191,7 +219,7 @@ def _held_layers(model: Any) -> list[Any]:
     return layers(env) if is_env(env) else []
 
 
-def _trained_on(model: Any) -> Problem | None:
+def _trained_on(model: Any) -> Any:
     return next((each.problem for each in _held_layers(model) if isinstance(each, HasRadio)), None)
 
 
@@ -203,7 +231,7 @@ def _changing_wrapper(model: Any) -> str | None:
     return None
 
 
-def _shows_normalisation(model: Any, problem: Problem) -> bool:
+def _shows_normalisation(model: Any, problem: Problem | None) -> bool:
     return normalisation_evidence(model, problem) in (Evidence.ALTERED, Evidence.CERTAIN)
 
 
@@ -215,7 +243,7 @@ def _warn_of_normalisation(advice: str) -> None:
     )
 
 
-def normalisation_evidence(model: Any, problem: Problem) -> Evidence:
+def normalisation_evidence(model: Any, problem: Problem | None) -> Evidence:
     """A model that holds its env shows it for certain. A loaded one has its last observations."""
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
     held = _held_layers(model)
@@ -232,7 +260,8 @@ def normalisation_evidence(model: Any, problem: Problem) -> Evidence:
             return Evidence.CERTAIN
         seen = seen[seen.reshape(len(seen), -1).any(axis=1)]  # Wrappers pad a reset with zeros.
         if (
-            raw.ndim == 2
+            problem is not None
+            and raw.ndim == 2
             and raw.shape[1] in _widths(problem)
             and _arrivals_are_possible(raw, model, problem)
         ):

@@ -1,5 +1,6 @@
-"""How results show in a notebook."""
+"""How results show, in a notebook or a plot."""
 
+from collections.abc import Iterable
 from html import escape
 
 
@@ -13,6 +14,11 @@ class Tabular:
             if isinstance(value, int | float | tuple)
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+
+
+def rounded(values: Iterable[float]) -> list[float]:
+    """As many digits as a plot needs."""
+    return [float(f"{value:.5g}") for value in values]
 
 
 def _text(value: object) -> str:

@@ -15,8 +15,8 @@ class InputError(ValueError):
     """Bad input. The message is one sentence that names the cause and the fix."""
 
 
-class TooLargeError(InputError):
-    """The problem is past the limit of `evaluate`, though not of `simulate`."""
+class NoExactScoreError(InputError):
+    """The agent has memory or randomness, or the problem is too large: only sampling will do."""
 
 
 class AccuracyWarning(UserWarning):

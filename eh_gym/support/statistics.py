@@ -1,4 +1,6 @@
-"""Confidence intervals."""
+"""Confidence intervals, and shares."""
+
+from typing import Any
 
 import numpy as np
 
@@ -12,3 +14,8 @@ def mean_and_margin(samples: Floats) -> tuple[float, float]:
     count = len(samples)
     spread = samples.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
     return float(samples.mean()), float(stdtrit(count - 1, 0.975) * spread)
+
+
+def percent_of(amount: Any, optimum: Any) -> Any:
+    """Of |Θ|, since rewards may be costs; NaN where Θ is 0. For numbers or arrays."""
+    return 100 * amount / np.where(optimum == 0, np.nan, np.abs(optimum))[()]

@@ -21,7 +21,7 @@ from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
 
@@ -53,7 +53,7 @@ def _export_a_node(args: Namespace, node: Node, path: Path, budget: int) -> None
 
 def _is_planned_by_export(name: str, problem: Problem, blocks: Blocks | None) -> bool:
     """The optimal policy is planned around the reserve, if there is one to keep."""
-    return name == "optimal" and keeps_a_reserve(problem, blocks)
+    return keeps_a_reserve(checked_problem(problem, "An export to C"), blocks) and name == "optimal"
 
 
 def _export_an_agent(args: Namespace, path: Path, budget: int) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -17,8 +18,9 @@ from eh_gym.experiments.cli.options import (
     add_training_options,
     number,
 )
-from eh_gym.experiments.running.agent_specs import AGENT_NAMES, DEFAULT_AGENTS
+from eh_gym.experiments.running.agent_specs import AGENT_NAMES
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
+from eh_gym.experiments.running.user_code import UserCodeError
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.startup import finish_starting
 
@@ -28,7 +30,7 @@ _AGENT_HELP = (
 _COMMANDS = {
     "compare": "train and score agents against the bound and the optimum, and write a report",
     "bounds": "print the paper's bounds and the true optimum",
-    "train": "train PPO or SAC and save the agent",
+    "train": "train a learner and save the agent",
     "evaluate": "score one agent",
     "size": "find the battery for a sensor node, or for a throughput",
     "export": "write a policy as one C file to flash",
@@ -68,15 +70,14 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
     compare.add_argument(
         "--agents",
-        default=",".join(DEFAULT_AGENTS),
         metavar="A,B",
-        help=f"{_AGENT_HELP} (default: %(default)s)",
+        help=f"{_AGENT_HELP} (default: policy1,greedy,ppo,sac; for a finite model, greedy,ppo,dqn)",
     )
     compare.add_argument(
         "--seeds", type=number, default=3, metavar="N", help="runs of each learner (default: 3)"
     )
     compare.add_argument(
-        "--pretrained", action="store_true", help="use the shipped PPO and SAC, and train nothing"
+        "--pretrained", action="store_true", help="use the shipped learners, and train nothing"
     )
     compare.add_argument(
         "--holdout",
@@ -89,7 +90,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         "--tolerance", type=number, metavar="BITS", help="widest bracket on the optimum"
     )
 
-    train.add_argument("algorithm", help="ppo or sac")
+    train.add_argument("algorithm", help="ppo or sac; for a finite model, ppo, dqn or q-learning")
     train.add_argument("--seed", type=number, default=0, help="default: 0")
     train.add_argument("--out", metavar="FILE", help="default: ALGORITHM-PROBLEM-seedN.npz")
     train.add_argument("--overwrite", action="store_true", help="replace an existing file")
@@ -133,7 +134,11 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         metavar="MODULE:NAME",
         help="train(env_id, scenario, steps, seed), or live(env, steps, seed)",
     )
-    benchmark.add_argument("--suite", default="all", help="block, markov, device or all (default)")
+    benchmark.add_argument(
+        "--suite",
+        default="all",
+        help="block, markov, device, all three (all, the default), or finite",
+    )
     benchmark.add_argument("--track", default="training", help="training (default) or life")
     benchmark.add_argument(
         "--paper-units", action="store_true", help="give the learner the env that is not normalised"
@@ -208,6 +213,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = partial(_show_once, set())
             return int(getattr(commands, args.command)(args) or 0)
     except InputError as error:
+        if isinstance(error, UserCodeError):
+            traceback.print_exception(error.__cause__)
         print(f"eh-gym: {error}", file=sys.stderr)
         return 2
     except BrokenPipeError:

@@ -16,7 +16,7 @@ from eh_gym.experiments.running.cases import (
     read_blocks,
 )
 from eh_gym.model.node import as_hardware
-from eh_gym.scenarios import ALL_SCENARIOS, PROBLEM_FIELDS
+from eh_gym.scenarios import PROBLEM_FIELDS, SCENARIO_NAMES
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
@@ -51,7 +51,8 @@ def add_problem_options(
     problem.add_argument(
         "--scenario",
         metavar="NAME",
-        help=f"{', '.join(ALL_SCENARIOS)}; the options below override it",
+        help=f"{', '.join(SCENARIO_NAMES)}, or module:name of your own problem; "
+        "the options below override it",
     )
     problem.add_argument("--block-length", "-T", type=number, metavar="T", help="slots in a block")
     if battery:

@@ -23,6 +23,7 @@ from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.hardware import battery_capacity
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
+from eh_gym.model.problem import checked_problem
 from eh_gym.scenarios import build_problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError
@@ -96,7 +97,12 @@ def named_agent(
 def _saved_case(args: Namespace) -> tuple[Case, Blocks | None]:
     """A saved agent brings its problem. One made for a fitted model keeps that on any trace."""
     saved = agents.load(args.agent)
-    own, rule = saved.problem, Regimes.of(saved.problem.arrivals).rule
+    if not (saved.link or args.trace or as_hardware(vars(args))) and all(
+        value is None for value in problem_options(args).values()
+    ):
+        return Case(args.agent, saved.problem), chosen_blocks(args)
+    own = checked_problem(saved.problem, "A trace, or an option that changes the problem,")
+    rule = Regimes.of(own.arrivals).rule
     link = remembered_hardware(saved, as_hardware(vars(args)))
     if saved.link and args.trace:
         vars(args).update(vars(saved.link))

@@ -16,10 +16,13 @@ from eh_gym.experiments.running.agent_specs import LEARNERS, Learner
 from eh_gym.experiments.running.measuring import measure
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
 
 
@@ -36,6 +39,10 @@ def bounds(args: Namespace) -> None:
         f"{optimum.throughput:.{digits}f}, proven within [{bracket[0]:.{digits}f}, "
         f"{bracket[1]:.{digits}f}]"
     )
+    if isinstance(problem, FiniteProblem):
+        unbounded = {"bounds (Theorem 2)": "have no meaning for a finite model"}
+        print_rows({"problem": str(problem), **unbounded, "optimum": f"{proven} reward per step"})
+        return
     if problem.is_block_iid:
         print_rows(_paper_rows(problem, optimum.throughput, proven, digits))
         return
@@ -123,14 +130,12 @@ def evaluate(args: Namespace) -> None:
         _print_score(case.problem, agent, blocks, seed, args.simulate)
 
 
-def _print_score(
-    problem: Problem, agent: Any, blocks: Blocks | None, seed: int, sampled: bool
-) -> None:
-    scored = measure(problem, agent, seed, sampled)
+def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sampled: bool) -> None:
+    scored, process = measure(problem, agent, seed, sampled), process_of(problem)
     throughput = scored["throughput"]
     yardsticks = {"regret": ("optimum", eh_gym.solve(problem).throughput)}
-    if problem.is_block_iid:
-        yardsticks = {"gap": ("upper bound", eh_gym.bounds(problem).upper)} | yardsticks
+    if not math.isnan(process.upper_bound):
+        yardsticks = {"gap": ("upper bound", process.upper_bound)} | yardsticks
     digits = tables.decimals_for(max(value for _, value in yardsticks.values()))
     accuracy = (
         "no sampling noise; estimated error"
@@ -139,17 +144,15 @@ def _print_score(
     )
     rows = {
         "problem": str(problem),
-        "throughput": f"{throughput:.{digits}f} bits per slot ({accuracy} {scored['error']:.1e})",
+        "throughput": f"{throughput:.{digits}f} {process.unit} ({accuracy} {scored['error']:.1e})",
     }
-    if problem.device:
+    if "outage_share" in scored:
         rows["outage"] = f"{scored['outage_share']:.3%} of the time"
     for name, (label, yardstick) in yardsticks.items():
         lost = yardstick - throughput
-        rows[name] = (
-            f"{lost:z.{digits}f} ({tables.share_of(lost, yardstick)} of the {label} "
-            f"{yardstick:.{digits}f})"
-        )
-    if "idle_share" in scored:
+        share = f"{percent_of(lost, yardstick):z.2f}%" if yardstick else "no share"
+        rows[name] = f"{lost:z.{digits}f} ({share} of the {label} {yardstick:.{digits}f})"
+    if not math.isnan(scored.get("overflow_share", math.nan)):
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
         rows["slots with no transmission"] = f"{scored['idle_share']:.2%}"
     if blocks is not None and not (is_pair(agent) or problem.fading):

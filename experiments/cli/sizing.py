@@ -18,7 +18,7 @@ from eh_gym.experiments.results.store import digest, file_name
 from eh_gym.experiments.running.cases import FittedTrace
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import write_atomically
 from eh_gym.traces.blocks import Blocks
@@ -65,7 +65,7 @@ def _to_size(args: Namespace) -> tuple[str, Problem | None, Link | Node | None, 
     if blocks is None:
         args.battery_capacity = None
         case = scenario_case(args, args.scenario)
-        return case.name, case.problem, case.link, None
+        return case.name, checked_problem(case.problem, "Sizing a battery"), case.link, None
     # A problem needs a battery, which sizing ignores. The Markov models are fitted there.
     fitted = FittedTrace(blocks, 0, "iid", hardware, by_the_hour=args.samples_per_block is None)
     case = fitted.case(args.block_length, "1 J" if hardware else 1, args.fading, args.device)

@@ -16,19 +16,20 @@ from eh_gym.experiments.cli.options import (
     training_options,
 )
 from eh_gym.experiments.results import tables
-from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.results.results import Results, unit_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.model.node import as_hardware
-from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.scenarios import SCENARIO_NAMES
 
-_MOST_CASES_PRINTED = len(ALL_SCENARIOS)
+_MOST_CASES_PRINTED = len(SCENARIO_NAMES)
 _SUITES = {
     "all": eh_gym.SCENARIOS,
     "all-markov": eh_gym.MARKOV_SCENARIOS,
     "all-device": eh_gym.DEVICE_SCENARIOS,
+    "all-finite": eh_gym.FINITE_SCENARIOS,
 }
 
 
@@ -44,7 +45,8 @@ def compare(args: Namespace) -> int:
         cases = [scenario_case(args, name or None) for name in scenarios]
     else:
         cases = [trace_case(args, blocks, holdout)[0]]
-    names = [name.strip() for name in args.agents.split(",") if name.strip()]
+    listed = api.usual_agents(cases) if args.agents is None else args.agents.split(",")
+    names = [name.strip() for name in listed if name.strip()]
     if args.pretrained:
         names = [f"{name}-pretrained" if name in ALGORITHMS else name for name in names]
     return _run(api.comparison(cases, names, args.seeds, training_options(args)), args)
@@ -107,7 +109,7 @@ def _show(results: Results) -> None:
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
             print(
                 f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}optimum "
-                f"{optimum:.{digits}f} bits per slot{dark}"
+                f"{optimum:.{digits}f} {unit_of(case)}{dark}"
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")
@@ -128,7 +130,10 @@ def _show(results: Results) -> None:
             + "gap = upper bound - throughput; " * bool(summary.upper_bound.notna().any())
             + "regret = optimum - throughput; ± is 95% over seeds."
         )
-        if summary.upper_bound.isna().any():
+        finite = [name for name, case in results._cases.items() if "finite" in case]
+        if finite:
+            print("A finite model's throughput is its mean reward; regret % is of |optimum|.")
+        if summary.upper_bound[~summary.scenario.isin(finite)].isna().any():
             print("The upper bound does not hold with regimes, fading or a device: no gap there.")
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)

@@ -15,10 +15,16 @@ import pandas as pd
 
 from eh_gym.agents.base import BlockAgent
 from eh_gym.envs.observers import Observer, observing_new_envs
-from eh_gym.envs.view import View
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.protocol.life import live_once
-from eh_gym.experiments.protocol.suites import BUDGETS, SEEDS, SHOWN, SUITES
+from eh_gym.experiments.protocol.suites import (
+    BUDGETS,
+    FINITE_SHOWN,
+    FINITE_SUITES,
+    SEEDS,
+    SHOWN,
+    SUITES,
+)
 from eh_gym.experiments.protocol.summary import published, summarise, with_interval
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
@@ -27,10 +33,9 @@ from eh_gym.experiments.running.cases import model_case
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study, seed_list
 from eh_gym.experiments.running.user_code import UserCode, is_pair, script_digest
-from eh_gym.model.conditions import Conditions
-from eh_gym.model.dynamics import Transition
-from eh_gym.model.problem import Problem
-from eh_gym.scenarios import ALL_SCENARIOS, scenario
+from eh_gym.model.problem import AnyProblem
+from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS, scenario
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 from eh_gym.support.randomness import global_generators
 
@@ -52,7 +57,7 @@ class Standings:
         parts = []
         for suite, rows in self.summary.groupby("suite", sort=False):
             medians = self.frame.groupby(["scenario", "agent"]).regret_percent.median().unstack()
-            medians = medians.loc[list(SUITES[str(suite)]), list(rows.agent)]
+            medians = medians.loc[list((SUITES | FINITE_SUITES)[str(suite)]), list(rows.agent)]
             table = medians.map(lambda value: with_interval(value, 0, 0))
             table.loc["IQM (95%)"] = [
                 with_interval(*row) for row in rows[["iqm", "low", "high"]].to_numpy()
@@ -88,7 +93,7 @@ def run_benchmark(
             `train(env_id, scenario, steps, seed)`, and returns a (policy, env) pair, a
             stable-baselines3 model, or a policy for the env `env_id`. In the life track it is
             `live(env, steps, seed)`, and steps `env` so often.
-        suite: "block", "markov", "device" or, by default, "all".
+        suite: "block", "markov", "device", "finite", or by default "all": the first three.
         seeds: How many, or which. The protocol asks for the default, 0 to 4.
         out: The results folder. The default is under ./results, named for the settings.
         workers: How many local processes. The default is one for each core.
@@ -97,7 +102,7 @@ def run_benchmark(
         progress: Whether to show a progress bar.
         reuse: Keep the stored runs of `train`. By default only an interrupted command's are kept.
         track: "training", the default, or "life".
-        normalized: False gives the learner the env in the paper's units.
+        normalized: False gives the learner the env in the paper's units, or a finite model's state.
 
     Returns:
         The learner's runs beside the published ones. It prints as a table for each suite.
@@ -105,15 +110,16 @@ def run_benchmark(
     Raises:
         InputError: If an argument is invalid, or `train` does not have the track's form.
     """
-    reject_unknown("suite", [suite], [*SUITES, "all"])
+    reject_unknown("suite", [suite], [*SUITES, *FINITE_SUITES, "all"])
     reject_unknown("track", [track], BUDGETS)
-    names, listed = SUITES.get(suite, ALL_SCENARIOS), seed_list(seeds)
+    names, listed = (SUITES | FINITE_SUITES).get(suite, ALL_SCENARIOS), seed_list(seeds)
+    beside = (FINITE_SHOWN if suite in FINITE_SUITES else SHOWN)[track]
     if listed != list(range(SEEDS)):
         warnings.warn(
             f"The protocol asks for the seeds 0 to {SEEDS - 1}.", DataWarning, stacklevel=2
         )
     trainer = (Life if track == "life" else _Trainer)(train, normalized)
-    label = f"{trainer.name} (yours)" if trainer.name in SHOWN[track] else trainer.name
+    label = f"{trainer.name} (yours)" if trainer.name in beside else trainer.name
     study = Study(
         f"{'life' if track == 'life' else 'benchmark'} {label}",
         [model_case(name) for name in names],
@@ -123,7 +129,7 @@ def run_benchmark(
     for notice in results.notices:
         warnings.warn(notice, DataWarning, stacklevel=2)
     ours = published(track)
-    shown = [ours[(ours.agent == agent) & ours.scenario.isin(names)] for agent in SHOWN[track]]
+    shown = [ours[(ours.agent == agent) & ours.scenario.isin(names)] for agent in beside]
     frame = pd.concat([results.frame.dropna(axis=1, how="all"), *shown], ignore_index=True)
     return Standings(results, frame, summarise(frame))
 
@@ -133,8 +139,8 @@ class _BlockCounter(Observer):
 
     blocks = 0
 
-    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
-        self.blocks += np.size(block.reward)
+    def on_step(self, played: Any, info: dict[str, Any]) -> None:
+        self.blocks += np.size(played.reward)
 
     def __deepcopy__(self, memo: object) -> "_BlockCounter":
         return self
@@ -165,24 +171,25 @@ class _Trainer(AgentSpec):
     def _train(self) -> Any:
         return self._code.found if self._code else self._function
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"train": self.name, "steps": self._steps, "normalized": self._normalized}
 
-    def effort(self, problem: Problem) -> float:
+    def effort(self, problem: AnyProblem) -> float:
         return 100
 
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded() if self._code else nullcontext()
 
-    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
-        name = next(name for name in ALL_SCENARIOS if scenario(name) == problem)
-        env_id, counter = View(problem, normalized=self._normalized).env_id, _BlockCounter()
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
+        names, process = (*FINITE_SCENARIOS, *ALL_SCENARIOS), process_of(problem)
+        name = next(name for name in names if scenario(name) == problem)
+        env_id, counter = process.env_id(self._normalized), _BlockCounter()
         with global_generators(seed), observing_new_envs(counter):
             made = self._train(env_id, name, self._steps, seed)
         if (played := counter.blocks) > _OVERRUN * self._steps:
             warnings.warn(
-                f"It played {played:,} blocks, over the budget of {self._steps:,}, so it does "
-                "not compare.",
+                f"It played {played:,} {process.step_name}s, over the budget of {self._steps:,}, "
+                "so it does not compare.",
                 DataWarning,
                 stacklevel=2,
             )
@@ -195,25 +202,26 @@ class Life(_Trainer):
     _parameters = ("env", "steps", "seed")
     _steps = BUDGETS["life"]
 
-    def make(self, problem: Problem, seed: int) -> tuple[None, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[None, dict[str, Any]]:
         with global_generators(seed):
             record = live_once(self._train, problem, self._steps, seed, self._normalized)
         return None, record
 
 
-def _with_its_env(made: Any, problem: Problem, normalized: bool) -> Any:
+def _with_its_env(made: Any, problem: AnyProblem, normalized: bool) -> Any:
     """What a training function returned, as an agent or a (policy, env) pair."""
     if is_pair(made) or isinstance(made, BlockAgent):
         return made
     if hasattr(made, "get_env") and made.get_env() is not None:
         return made, made.get_env()
-    lowest = getattr(getattr(made, "action_space", None), "low", None)
-    view = View(problem, normalized=normalized if lowest is None else np.min(lowest) < 0)
-    if lowest is None and normalized:
+    process = process_of(problem)
+    shown = process.is_normalized(made)
+    env_id = process.env_id(normalized if shown is None else shown)
+    if shown is None and normalized:
         warnings.warn(
-            f"The policy does not show its units, and was run on {view.env_id}. To be sure, return "
-            f"(policy, env); one in the paper's units needs {View(problem).env_id}.",
+            f"The policy does not show its units, and was run on {env_id}. To be sure, return "
+            f"(policy, env); one in the problem's own units needs {process.env_id(False)}.",
             DataWarning,
             stacklevel=2,
         )
-    return made, gym.make(view.env_id, problem=problem)
+    return made, gym.make(env_id, problem=problem)

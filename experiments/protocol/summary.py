@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm, t, trim_mean
 
-from eh_gym.experiments.protocol.suites import SUITES
+from eh_gym.experiments.protocol.suites import FINITE_SUITES, SUITES
+from eh_gym.support.statistics import percent_of
 
 PUBLISHED = Path(str(files("eh_gym.experiments")), "published")
 _RESAMPLES = 2000
@@ -24,7 +25,7 @@ def published(track: str = "training") -> pd.DataFrame:
     before = frame[frame.agent == "ppo"]
     kept = before[["scenario", "seed", "optimum", "upper_bound"]]
     lost = {"regret_percent": before.optimum, "gap_percent": before.upper_bound}
-    shares = {name: 100 * (1 - before.untrained / yardstick) for name, yardstick in lost.items()}
+    shares = {name: percent_of(best - before.untrained, best) for name, best in lost.items()}
     return pd.concat([frame, kept.assign(agent="untrained", **shares)], ignore_index=True)
 
 
@@ -48,7 +49,7 @@ def interquartile_mean(runs: pd.DataFrame) -> tuple[float, float, float]:
 def summarise(frame: pd.DataFrame) -> pd.DataFrame:
     """A row for each suite and agent. An agent that lacks a run of the suite has no figure."""
     rows = []
-    for suite, names in SUITES.items():
+    for suite, names in (SUITES | FINITE_SUITES).items():
         for agent, runs in frame[frame.scenario.isin(names)].groupby("agent", sort=False):
             row: dict[str, Any] = {"suite": suite, "agent": agent, "runs": len(runs)}
             if runs.regret_percent.notna().all() and runs.scenario.nunique() == len(names):

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from eh_gym.experiments.reporting import style
-from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.reporting import action_maps, style
+from eh_gym.experiments.results.results import Results, unit_of
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
+from eh_gym.support.statistics import percent_of
 
 AXIS_LABELS = {
     "block_length": "block length $T$ (slots)",
@@ -36,7 +37,8 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     Raises:
         InputError: If the scenario is unknown, or is needed and not given.
     """
-    rows = results.summary[results.summary.scenario == results._case(scenario)["name"]]
+    case = results._case(scenario)
+    rows = results.summary[results.summary.scenario == case["name"]]
     ax, places = style.axes_or_new(ax), np.arange(len(rows))
     bounded = rows.upper_bound.notna().all()
     overstated = (rows.upper_bound - rows.optimum).fillna(0)
@@ -65,7 +67,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
         )
     ax.set_yticks(places, [style.literal(agent) for agent in rows.agent])
     quantity = r"gap to $\bar{\Theta}$" if bounded else "regret"
-    ax.set(xlabel=f"{quantity} (bits per slot)", ylim=(len(rows) - 0.5, -0.5))
+    ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlim(0, 1.25 * max((ends + rows.margin.fillna(0)).max(), 1e-9))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -75,7 +77,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
 def plot_learning_curves(
     results: Results, scenario: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Plot the regret during training: a line for each seed, against Policy 1's.
+    """Plot the regret during training: a line for each seed, against Policy 1's if there is one.
 
     Args:
         results: From `compare` or `load_results`.
@@ -92,9 +94,10 @@ def plot_learning_curves(
     optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
 
     def regret(throughput: Any) -> Any:
-        return np.maximum(100 * (1 - throughput / optimum), _SMALLEST_REGRET)
+        return np.maximum(percent_of(optimum - throughput, optimum), _SMALLEST_REGRET)
 
-    ax.axhline(regret(policy1), linewidth=1.2, **style.YARDSTICKS["policy1"])
+    if not np.isnan(policy1):
+        ax.axhline(regret(policy1), linewidth=1.2, **style.YARDSTICKS["policy1"])
     learners: list[str] = []
     for run in case["runs"]:
         if "curve" in run:
@@ -111,7 +114,7 @@ def plot_learning_curves(
             )
     ax.set_xscale("symlog", linthresh=1000, linscale=0.4)
     ax.set_xticks([0, *10 ** np.arange(3, np.log10(max(ax.get_xlim()[1], 1001)))])
-    ax.set(xlabel="training steps (blocks)", ylabel=style.REGRET, xlim=(0, None), yscale="log")
+    ax.set(xlabel="training steps", ylabel=style.REGRET, xlim=(0, None), yscale="log")
     ax.yaxis.set_major_formatter("{x:g}%")
     ax.yaxis.set_minor_formatter(NullFormatter())
     low, high = np.log10(ax.get_ylim())
@@ -129,6 +132,8 @@ def plot_policy(
 ) -> Axes:
     """Plot an agent's power against the charge, beside the optimal one.
 
+    For a finite model, it maps the action against the state instead.
+
     Args:
         results: From `compare` or `load_results`.
         agent: Its label in the results. Its first seed is shown.
@@ -144,10 +149,12 @@ def plot_policy(
     """
     reject_unknown("power", [power], _POWERS)
     case = results._case(scenario)
-    pictured = {run["agent"]: run["policy"] for run in reversed(case["runs"]) if "policy" in run}
+    pictured = first_pictures(case)
     if agent not in pictured:
         raise unknown_name("deterministic agent", agent, pictured)
     ax, units = style.axes_or_new(ax), style.Units.of(case)
+    if "finite" in case:
+        return action_maps.draw(ax, case["yardsticks"]["policy"], {agent: pictured[agent]})
     for index, (own, best) in enumerate(
         zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
     ):
@@ -164,6 +171,15 @@ def plot_policy(
     )
     style.legend_beside(ax)
     return ax
+
+
+def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
+    """The policy of each deterministic agent's first seed."""
+    pictured: dict[str, Any] = {}
+    for run in case["runs"]:
+        if "policy" in run:
+            pictured.setdefault(run["agent"], run["policy"])
+    return pictured
 
 
 def _conditions(curve: dict[str, Any], units: style.Units) -> str:
@@ -257,10 +273,9 @@ def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
         ]:
             steps, regret = np.mean(lives, axis=0).T
             look: Any = style.series(index) | {"markevery": 4, "linewidth": 1}
-            ax.plot(
-                steps, regret / case["yardsticks"]["optimum"], label=style.literal(name), **look
-            )
-    ax.set(xscale="log", xlabel="step", ylabel=r"cumulative regret, in steps' worth of $\Theta$")
+            worth = percent_of(regret, case["yardsticks"]["optimum"]) / 100
+            ax.plot(steps, worth, label=style.literal(name), **look)
+    ax.set(xscale="log", xlabel="step", ylabel=r"cumulative regret, in steps' worth of $|\Theta|$")
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(bottom=0)
     ax.legend(

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.reporting import plots, style, trace_plots
+from eh_gym.experiments.reporting import action_maps, plots, style, trace_plots
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import file_name
@@ -68,6 +68,7 @@ def write_report(results: Results) -> None:
     page = pages.get_template("report.html").render(
         manifest=results._manifest,
         notices=results.notices,
+        finite=["finite" in case for case in results._cases.values()],
         bounded=summary.upper_bound.notna().any(),
         overview=embed(_overview_figures(results)) if several and len(summary) else {},
         table=table,
@@ -95,7 +96,7 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     name, runs = case["name"], case["runs"]
     figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
     plots.plot_gaps(results, name, figures["gaps"].subplots())
-    if any("curve" in run for run in runs) and case["yardsticks"]["optimum"] > 0:
+    if any("curve" in run for run in runs) and case["yardsticks"]["optimum"]:
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
     if "fit" in case["trace"]:
@@ -106,7 +107,11 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
     # The optimal policy stands beside every other, so it has a picture of its own only if alone.
     agents = agents or [run["agent"] for run in runs if "policy" in run][:1]
-    if agents := agents[:_MOST_POLICIES_PICTURED]:
+    agents = agents[:_MOST_POLICIES_PICTURED]
+    if agents and "finite" in case:
+        pictured = plots.first_pictures(case)
+        figures["policies"] = action_maps.figure(best, {each: pictured[each] for each in agents})
+    elif agents:
         powers = ["first", "last"] if case["problem"]["block_length"] > 1 else ["last"]
         figures["policies"] = style.new_figure(8.5, 2.7 * len(agents))
         panels = figures["policies"].subplots(len(agents), len(powers), squeeze=False)

@@ -19,7 +19,7 @@ _MARKERS = "os^Dv<>P"
 UPPER_BOUND = r"upper bound $\bar{\Theta}$"
 OPTIMUM = r"optimum $\Theta$"
 THROUGHPUT = "throughput (bits per slot)"
-REGRET = r"regret, as a share of $\Theta$"
+REGRET = r"regret, as a share of $|\Theta|$"
 YARDSTICKS: dict[str, dict[str, Any]] = {
     "upper_bound": {"label": UPPER_BOUND, "color": "black", "linestyle": "--"},
     "optimum": {"label": OPTIMUM, "color": "black", "linestyle": "-"},

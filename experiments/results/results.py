@@ -11,7 +11,7 @@ import pandas as pd
 from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.results.tables import display_table
 from eh_gym.support.errors import InputError, unknown_name
-from eh_gym.support.statistics import mean_and_margin
+from eh_gym.support.statistics import mean_and_margin, percent_of
 
 COLUMNS = [
     *("scenario", "agent", "seed", "throughput", "upper_bound", "gap", "optimum", "regret"),
@@ -22,6 +22,7 @@ COLUMNS = [
     *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
 ]
 _UNFINISHED = {"failure": "Not finished; the same command continues it."}
+_PARTS = ("arrivals", "fading", "device")
 _SAMPLED = ("simulate", "score")
 _AVERAGED = [
     *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
@@ -55,16 +56,16 @@ class Results:
             case["problem"]
             | case["yardsticks"]
             | run
-            | {"scenario": name, "arrivals": case["arrivals"], "fading": case.get("fading")}
-            | {"device": case.get("device")}
+            | {part: case.get(part) for part in _PARTS}
+            | {"scenario": name}
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
-        frame = pd.DataFrame(rows, columns=COLUMNS).fillna({"fading": np.nan, "device": np.nan})
+        frame = pd.DataFrame(rows, columns=COLUMNS).fillna(dict.fromkeys(_PARTS, np.nan))
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
-        frame["regret_percent"] = 100 * frame.regret / frame.optimum.where(frame.optimum > 0)
+        frame["regret_percent"] = percent_of(frame.regret, frame.optimum)
         frame["versus_policy1"] = frame.throughput - frame.policy1
         return frame.astype({"steps": "Int64"})
 
@@ -118,6 +119,11 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results in {self.folder}: {len(self.frame)} runs>"
+
+
+def unit_of(case: dict[str, Any]) -> str:
+    """Of a stored case's throughput."""
+    return "reward per step" if "finite" in case else "bits per slot"
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import remove_partial_files, write_atomically
 
-_FORMAT, _VERSION = "eh-gym results", 3
-_READABLE = (1, 2, 3)  # Later versions only add fields, and make some optional.
+_FORMAT, _VERSION = "eh-gym results", 4
+_READABLE = (1, 2, 3, 4)  # Later versions only add fields, and make some optional.
 _MANIFEST, _LOCK, _UNFINISHED = "study.json", ".lock", ".unfinished"
 
 
@@ -31,11 +31,6 @@ def digest(content: object) -> str:
 
 def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def rounded(values: Iterable[float]) -> list[float]:
-    """As many digits as a plot needs."""
-    return [float(f"{value:.5g}") for value in values]
 
 
 def file_name(text: str) -> str:

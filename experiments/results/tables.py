@@ -11,6 +11,7 @@ import pandas as pd
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node
+from eh_gym.support.statistics import percent_of
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -27,7 +28,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 def decimals_for(bound: float) -> int:
     """As many decimals as the default tolerance of a score supports."""
-    return 5 + max(0, -math.floor(math.log10(bound)) - 1) if bound > 0 else 5
+    return 5 + max(0, -math.floor(math.log10(abs(bound))) - 1) if abs(bound) > 0 else 5
 
 
 def share_of(part: float, whole: float) -> str:
@@ -98,7 +99,7 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
             "gap": _with_margin(row.gap, row.margin, decimals),
             "gap %": _with_margin(row.gap_percent, 100 * row.margin / row.upper_bound, 2),
             "regret": _with_margin(row.regret, math.nan, decimals),
-            "regret %": _with_margin(row.regret_percent, 100 * row.margin / (row.optimum or 1), 2),
+            "regret %": _with_margin(row.regret_percent, percent_of(row.margin, row.optimum), 2),
             "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),
         }
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import eh_gym
 from eh_gym import agents
 from eh_gym.agents import agent_file
 from eh_gym.agents.settings import derive_settings
@@ -23,11 +22,11 @@ from eh_gym.experiments.running.user_code import (
     script_digest,
     takes_seed,
 )
-from eh_gym.model.problem import Problem
-from eh_gym.model.records import same_task
-from eh_gym.model.theory import throughput_scale
-from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.model.problem import AnyProblem, checked_problem
+from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.scoring.live.inner_envs import is_env
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.origin import describe
 from eh_gym.support.types import Agent
@@ -45,13 +44,11 @@ BASELINES: dict[str, Any] = {
     "optimal": agents.Optimal,
     "adaptive": lambda p: agents.Adaptive(p.block_length, p.battery_capacity, p.device),
 }
-LEARNERS = [f"{name}{kind}" for kind in ("", "-untuned") for name in agent_file.ALGORITHMS]
-LEARNERS.append("ppo-plain")
+_ON_ANY_PROBLEM = ("greedy", "optimal")
+LEARNERS = [*agent_file.ALGORITHMS, "ppo-untuned", "sac-untuned", "dqn-untuned", "ppo-plain"]
 PRETRAINED = [f"{name}-pretrained" for name in agent_file.ALGORITHMS]
 AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
-DEFAULT_AGENTS = ("policy1", "greedy", "ppo", "sac")
-# Of the throughput's scale, for the paper's problem and for others.
-_CURVE_TOLERANCE, _MARKOV_CURVE_TOLERANCE = 2e-4, 2e-3
+_TRAINING_SECONDS = {"ppo": 15, "sac": 30, "dqn": 30, "q-learning": 8}
 
 
 class AgentSpec(ABC):
@@ -67,11 +64,11 @@ class AgentSpec(ABC):
     """Whether it can be sent to a worker. A live env cannot: pickling loses parts of some."""
 
     @abstractmethod
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         """Plain data that changes whenever the agent would."""
 
     @abstractmethod
-    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
         """The agent or the (policy, env) pair, and what to record about its training.
 
         There is no agent if the record already has the score, as after one life.
@@ -81,7 +78,7 @@ class AgentSpec(ABC):
         """In force while the agent is made and used."""
         return nullcontext()
 
-    def effort(self, problem: Problem) -> float:
+    def effort(self, problem: AnyProblem) -> float:
         """Rough seconds for one run, to order the work and to tell the time left."""
         return 0.5
 
@@ -95,10 +92,12 @@ class Baseline(AgentSpec):
     def __post_init__(self) -> None:
         self.seeded = takes_seed(BASELINES[self.name])
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
+        if self.name not in _ON_ANY_PROBLEM:
+            checked_problem(problem, f"The agent {self.name}", "use greedy, optimal or a learner")
         return {"baseline": self.name}
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
         return make_agent(BASELINES[self.name], problem, seed), {}
 
 
@@ -109,8 +108,9 @@ class Learner(AgentSpec):
 
     def __init__(self, name: str, options: Mapping[str, Any], label: str = "") -> None:
         self._label = label
-        self.algorithm, _, kind = name.partition("-")
-        self.options = {"tuned": kind != "untuned", "shaped": kind != "plain", **options}
+        self.algorithm = name.removesuffix("-untuned").removesuffix("-plain")
+        tuned, shaped = not name.endswith("-untuned"), not name.endswith("-plain")
+        self.options: dict[str, Any] = {"tuned": tuned, "shaped": shaped, **options}
         for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
             raise InputError(f"{fixed!r} is no training setting here; remove it.")
         objects: list[Any] = []
@@ -118,36 +118,34 @@ class Learner(AgentSpec):
         if objects:
             self.is_users, self.source_digest = True, script_digest(objects)
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         settings: dict[str, Any] = describe(
             vars(derive_settings(self.algorithm, problem, **self.options))
         )
         return settings | {"object": self._label} if self.is_users else settings
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: AnyProblem) -> None:
         """Raise now what SB3 would raise in a worker."""
         settings = derive_settings(self.algorithm, problem, **self.options)
-        if set(self.options) - {"steps", "tuned", "shaped"}:
+        if set(self.options) - {"steps", "tuned", "shaped"} and self.algorithm != "q-learning":
             from eh_gym.agents.learning.run import check_settings
 
             check_settings(problem, settings)
 
-    def effort(self, problem: Problem) -> float:
+    def effort(self, problem: AnyProblem) -> float:
         settings = derive_settings(self.algorithm, problem, **self.options)
         usual = derive_settings(self.algorithm, problem, tuned=self.options["tuned"])
-        seconds = {"ppo": 15, "sac": 30}[self.algorithm] * (1 if self.options["tuned"] else 2)
+        seconds = _TRAINING_SECONDS[self.algorithm] * (1 if self.options["tuned"] else 2)
         return 3 + seconds * settings.steps / usual.steps
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
         curve: list[tuple[int, float, float]] = []
-        share = _CURVE_TOLERANCE if problem.is_block_iid else _MARKOV_CURVE_TOLERANCE
-        tolerance = share * throughput_scale(problem)
-        resumed = 0.0
+        process, resumed = process_of(problem), 0.0
 
         def score(steps: int, agent: Agent) -> None:
             nonlocal resumed
             seconds = curve[-1][1] + time.thread_time() - resumed if curve else 0.0
-            curve.append((steps, seconds, eh_gym.evaluate(problem, agent, tolerance).throughput))
+            curve.append((steps, seconds, process.evaluate(agent, None, rough=True).throughput))
             resumed = time.thread_time()
 
         agent = agents.train(
@@ -162,10 +160,10 @@ class Saved(AgentSpec):
 
     content: bytes = field(repr=False)
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"file_sha256": hashlib.sha256(self.content).hexdigest()}
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
         agent = agent_file.from_bytes(self.content, "The agent's file")
         return agent, {"steps": agent.settings["steps"]}
 
@@ -176,19 +174,20 @@ class Pretrained(AgentSpec):
 
     algorithm: str
 
-    def _saved(self, problem: Problem) -> Saved:
-        for name in ALL_SCENARIOS:
-            if same_task(agents.pretrained(self.algorithm, name).problem, problem):
+    def _saved(self, problem: AnyProblem) -> Saved:
+        finite = isinstance(problem, FiniteProblem)
+        for name in FINITE_SCENARIOS if finite else ALL_SCENARIOS:
+            if process_of(problem).same_as(agents.pretrained(self.algorithm, name).problem):
                 return Saved(agent_file.pretrained_path(self.algorithm, name).read_bytes())
         raise InputError(
             f"Pretrained agents exist only for the named scenarios, and not for {problem}; "
             f"use {self.algorithm!r} to train one."
         )
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"pretrained": self.algorithm} | self._saved(problem).definition(problem)
 
-    def make(self, problem: Problem, seed: int) -> tuple[Agent, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
         return self._saved(problem).make(problem, seed)
 
 
@@ -199,13 +198,13 @@ class Imported(AgentSpec):
         self._code = code = UserCode(reference, folder)
         self.seeded, self.is_users, self.source_digest = code.takes_seed, True, code.digest
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"import": self._code.reference}
 
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded()
 
-    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
         return make_agent(self._code.found, problem, seed), {}
 
 
@@ -226,10 +225,10 @@ class InMemory(AgentSpec):
         self.source_digest = script_digest([agent]) if is_factory(agent) else None
         self.travels = not (is_pair(agent) or hasattr(agent, "get_env") or _holds_an_env(agent))
 
-    def definition(self, problem: Problem) -> dict[str, Any]:
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"object": self._label}
 
-    def make(self, problem: Problem, seed: int) -> tuple[Any, dict[str, Any]]:
+    def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
         return make_agent(self._agent, problem, seed), {}
 
 
@@ -260,7 +259,7 @@ def agent_spec(
     if name in BASELINES:
         return Baseline(name)
     if name in PRETRAINED:
-        return Pretrained(name.partition("-")[0])
+        return Pretrained(name.removesuffix("-pretrained"))
     if not (folder / name).is_file() and ":" in name:
         return Imported(name, folder)
     if (folder / name).is_file() or Path(name).suffix or len(Path(name).parts) > 1:

@@ -13,13 +13,15 @@ import numpy as np
 import eh_gym
 from eh_gym.experiments.running.blocking import blocks_an_hour, for_a_node, short_slots
 from eh_gym.experiments.running.trace_facts import fit_facts
+from eh_gym.experiments.running.user_code import load_problem
+from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.hardware import battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem
-from eh_gym.model.records import to_record
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.scenarios import build_problem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
 from eh_gym.traces.blocks import Blocks
 from eh_gym.traces.trace import regrouped
@@ -46,7 +48,8 @@ class Case:
     """A problem of a study, under the name that its tables show."""
 
     name: str
-    problem: Problem
+    problem: Any
+    """Of either kind."""
     held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
@@ -61,17 +64,28 @@ class Case:
             parts = blocks.energies, blocks.places, blocks.time_of_day
             content = b"".join(part.tobytes() for part in parts if part is not None)
             held_out = hashlib.sha256(content).hexdigest()
-        return {"problem": to_record(self.problem), "held_out": held_out}
+        return {"problem": process_of(self.problem).record(), "held_out": held_out}
 
 
 def model_case(
-    scenario: str | None = None, link: Link | Node | None = None, **overrides: Any
+    scenario: str | None = None,
+    link: Link | Node | None = None,
+    folder: Path = Path(),
+    **overrides: Any,
 ) -> Case:
-    """A scenario with overridden fields, named so that nobody takes it for the scenario."""
+    """A scenario with overridden fields, named so that nobody takes it for the scenario.
+
+    `scenario` may also be the `module:name` of a user's problem, looking in `folder` first.
+    """
     given = {name: value for name, value in overrides.items() if value is not None}
     link = link and link.timed_by(None, 1)
     capacity = battery_capacity(given.get("battery_capacity"), link)
-    problem = build_problem(scenario=scenario, **given | {"battery_capacity": capacity})
+    own = load_problem(scenario, folder) if scenario and ":" in scenario else None
+    chosen = {"problem": own} if own else {"scenario": scenario}
+    problem = build_problem(**chosen, **given | {"battery_capacity": capacity})
+    if scenario and not (given or link):
+        return Case(scenario, problem)
+    problem = checked_problem(problem, "A link or a node")
     shown = {name: str(getattr(problem, name)) for name in _SYMBOLS}
     shown["battery_capacity"] = f"{problem.battery_capacity:.10g}"
     shown |= {name: value for name, value in given.items() if isinstance(value, str)}
@@ -81,6 +95,15 @@ def model_case(
     parts = [] if whole else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
     return Case(" ".join(parts), with_hardware(problem, link), link=link)
+
+
+def problem_case(problem: Any, link: Link | Node | None = None) -> Case:
+    """A scenario's name, or a problem of either kind."""
+    if isinstance(problem, str):
+        return model_case(problem, link)
+    if isinstance(problem, FiniteProblem) and not link:
+        return Case(f"{problem.name} ({len(problem.states):,} states)", problem)
+    return model_case(**vars(checked_problem(problem, "A link or a node")), link=link)
 
 
 def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:

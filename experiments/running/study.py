@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from eh_gym.experiments.running.agent_specs import AgentSpec, Learner, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.tasks import Task
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import AnyProblem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.files import printable
 from eh_gym.support.versions import versions
@@ -40,7 +41,7 @@ def make_entry(
     agent: Any,
     seeds: Any,
     options: Mapping[str, Any],
-    problem: Problem,
+    problem: AnyProblem,
     folder: Path = Path(),
 ) -> Entry:
     """An entry whose agent and training `options` are known to work, tried on `problem`."""
@@ -96,9 +97,7 @@ class Study:
             if task.spec is None:
                 about = {
                     "name": case.name,
-                    "arrivals": str(case.problem.arrivals),
-                    "fading": case.problem.fading and str(case.problem.fading),
-                    "device": case.problem.device and str(case.problem.device),
+                    **process_of(case.problem).facts(),
                     "link": case.link and vars(case.link),
                     "trace": case.trace,
                 }

@@ -19,6 +19,7 @@ from eh_gym.experiments.running.cases import (
     read_blocks,
 )
 from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
+from eh_gym.experiments.running.user_code import UserCodeError
 from eh_gym.model.device import as_device
 from eh_gym.model.node import HARDWARE_OPTIONS, as_hardware
 from eh_gym.scenarios import PROBLEM_FIELDS
@@ -44,6 +45,8 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
         raise InputError(f"Cannot read {path}: {error.strerror}; check the path.") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except UserCodeError:
+        raise
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -52,6 +55,8 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
 def _at(key: str) -> Iterator[None]:
     try:
         yield
+    except UserCodeError:
+        raise
     except InputError as error:
         raise InputError(f"key {key}: {error}") from None
 
@@ -131,10 +136,10 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
                 elif not (
                     name == "battery_capacity" and "trace" in grid and isinstance(value, str)
                 ):
-                    model_case(**{name: value})
+                    model_case(**{name: value}, folder=folder)
     if "trace" not in grid:
         for point in product(*axes.values()):
-            yield model_case(**dict(zip(axes, point, strict=True)))
+            yield model_case(**dict(zip(axes, point, strict=True)), folder=folder)
         return
 
     with _at(f"{key}.trace"):

@@ -12,15 +12,15 @@ from threadpoolctl import ThreadpoolController
 import eh_gym
 from eh_gym.agents import Optimal, Policy1, TrainedAgent
 from eh_gym.agents.agent_file import to_bytes
-from eh_gym.experiments.results.store import Outcome, digest, file_name, rounded
+from eh_gym.experiments.results.store import Outcome, digest, file_name
 from eh_gym.experiments.running.agent_specs import AgentSpec, Learner
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.measuring import measure
-from eh_gym.experiments.running.policy_curves import policy_curves
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.model.theory import large_battery_limit
+from eh_gym.scoring.process import process_of
 from eh_gym.scoring.replay import replay_blocks
+from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.versions import versions
 
@@ -90,22 +90,17 @@ def execute(task: Task) -> Outcome:
 
 
 def _yardsticks(case: Case) -> Outcome:
-    problem = case.problem
+    problem, process = case.problem, process_of(case.problem)
     optimal = Optimal(problem)
-    record = {
-        "mean_arrival": problem.arrivals.mean,
+    record: dict[str, Any] = {
+        **process.yardsticks(optimal.solution),
         "optimum": optimal.solution.throughput,
         "optimum_lower": optimal.solution.lower,
         "optimum_upper": optimal.solution.upper,
-        "policy1": measure(problem, Policy1(problem), 0)["throughput"],
-        "policy": policy_curves(problem, optimal),
+        "policy": process.picture(optimal),
     }
-    if problem.is_block_iid:
-        record["upper_bound"] = eh_gym.bounds(problem).upper
-    if problem.device:
-        record["optimum_outage_share"] = optimal.solution.outage_share
-    elif problem.fading is None:
-        record["awgn_capacity"] = large_battery_limit(problem)
+    if "policy1" in process.usual_agents:
+        record["policy1"] = measure(problem, Policy1(problem), 0)["throughput"]
     if case.held_out is not None:
         hindsight = eh_gym.offline_optimum(problem, case.held_out, 0)
         record["replay_optimum"] = hindsight.throughput
@@ -120,7 +115,7 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
             return Outcome(record)
         record |= measure(problem, agent, seed)
         if record["method"] == "evaluate":
-            record["policy"] = policy_curves(problem, agent)
+            record["policy"] = process_of(problem).picture(agent)
         if case.held_out is not None:
             # What it learnt from the fitted model while it was measured must not help it.
             fresh = spec.make(problem, seed)[0] if getattr(agent, "learns", False) else agent

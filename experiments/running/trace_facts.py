@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.experiments.results.store import rounded
 from eh_gym.fitting import agreement
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.regime_rule import Timeline
+from eh_gym.support.display import rounded
 from eh_gym.traces.blocks import Blocks
 
 _CYCLES_OF_LAGS, _CYCLES_SHOWN = 3, 4

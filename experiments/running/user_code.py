@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from eh_gym.experiments.running.sources import find_sources
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.inner_envs import is_env
 from eh_gym.support.errors import InputError
 from eh_gym.support.origin import is_library_file, is_library_module
@@ -29,15 +29,7 @@ class UserCode:
 
     def __init__(self, reference: str, folder: Path) -> None:
         self.reference = reference
-        self._module, _, self._name = reference.rpartition(":")
-        self._folder = folder.resolve()
-        if self._module.endswith(".py"):
-            file = (self._folder / self._module).resolve()
-            if not file.is_file():
-                raise InputError(
-                    f"Cannot import {file} for the agent {reference!r}; check the path."
-                )
-            self._folder, self._module = file.parent, file.stem
+        self._folder, self._module, self._name = _locate(reference, folder, "agent")
         self._sent: dict[Path, bytes] = {}
         with self.loaded():
             found = self.found
@@ -69,8 +61,6 @@ class UserCode:
             yield
 
     def _find(self, folder: Path) -> Any:
-        # First on the path for this import only, so that later a user's file shadows no library.
-        sys.path.insert(0, str(folder))
         try:
             module = _import(self._module, folder)
         except Exception as error:
@@ -78,8 +68,6 @@ class UserCode:
                 f"Cannot import {self._module!r} for the agent {self.reference!r} "
                 f"({type(error).__name__}: {error}); mend it, or run from the folder that holds it."
             ) from error
-        finally:
-            sys.path.remove(str(folder))
         found = getattr(module, self._name, None)
         if not is_agent_source(found):
             raise InputError(
@@ -88,6 +76,47 @@ class UserCode:
                 "either."
             )
         return found
+
+
+class UserCodeError(InputError):
+    """A user's code raised its `__cause__`, whose traceback they need to see."""
+
+
+def load_problem(reference: str, folder: Path) -> Any:
+    """The problem that `module:name` is, or that it returns. It does not need the module later."""
+    folder, module_name, name = _locate(reference, folder, "scenario")
+    with _own_modules(folder):
+        try:
+            module = _import(module_name, folder)
+            found = getattr(module, name, None)
+            if inspect.isfunction(found) and not inspect.signature(found).parameters:
+                found = found()
+        except InputError:
+            raise
+        except Exception as error:
+            if isinstance(error, ModuleNotFoundError) and error.name == module_name:
+                raise InputError(
+                    f"Cannot import {module_name!r} for the scenario {reference!r}; run from the "
+                    "folder that holds it."
+                ) from None
+            raise UserCodeError(f"The scenario {reference!r} raised {error!r}.") from error
+    if not isinstance(found, AnyProblem):
+        raise InputError(
+            f"{module.__file__ or module_name} has no problem {name!r}; define one there, as in "
+            "problem = eh_gym.FiniteProblem(outcomes, start=(0, 0), actions=2)."
+        )
+    return found
+
+
+def _locate(reference: str, folder: Path, role: str) -> tuple[Path, str, str]:
+    """The folder to look in first, the module, and the name in it."""
+    module, _, name = reference.rpartition(":")
+    if not module.endswith(".py"):
+        return folder.resolve(), module, name
+    file = (folder / module).resolve()
+    if not file.is_file():
+        raise InputError(f"Cannot import {file} for the {role} {reference!r}; check the path.")
+    return file.parent, file.stem, name
 
 
 def _digest_of_files(modules: list[str]) -> str | None:
@@ -111,16 +140,21 @@ def _holds(file: Path, text: bytes) -> bool:
 
 
 def _import(name: str, folder: Path) -> ModuleType:
-    file = folder / f"{name}.py"
-    if not file.is_file() or not ("." in name or is_library_module(name)):
-        return importlib.import_module(name)
-    # A file such as random.py gets a name of its own.
-    spec = importlib.util.spec_from_file_location(f"users_{name.replace('.', '_')}", file)
-    assert spec
-    assert spec.loader
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    # First on the path for this import only, so that later a user's file shadows no library.
+    sys.path.insert(0, str(folder))
+    try:
+        file = folder / f"{name}.py"
+        if not file.is_file() or not ("." in name or is_library_module(name)):
+            return importlib.import_module(name)
+        # A file such as random.py gets a name of its own.
+        spec = importlib.util.spec_from_file_location(f"users_{name.replace('.', '_')}", file)
+        assert spec
+        assert spec.loader
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module
+    finally:
+        sys.path.remove(str(folder))
 
 
 @contextmanager
@@ -167,7 +201,7 @@ def takes_seed(found: Any) -> bool:
     return is_factory(found) and "seed" in inspect.signature(found).parameters
 
 
-def make_agent(found: Any, problem: Problem, seed: int) -> Any:
+def make_agent(found: Any, problem: AnyProblem, seed: int) -> Any:
     """`found` itself, or what it makes from the problem, and from the seed if it asks."""
     if not is_factory(found):
         return found

@@ -129,7 +129,7 @@ def test_the_single_steps(run):
         ("export random", "memory or randomness"),
         ("export --max-bytes 9", "--max-bytes"),
         ("benchmark json:loads", "function of (env_id"),
-        ("train dqn", "Unknown algorithm"),
+        ("train a2c", "Unknown algorithm"),
         ("evaluate ppo", "trained first"),
         ("size --share 0", "above 0"),
         ("sweep nowhere.toml", "check the path"),

@@ -21,7 +21,7 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.laws.base import Levels
 from eh_gym.model.laws.cells import outcomes
 from eh_gym.scoring.agent_runner import AgentRunner
-from eh_gym.support.errors import TooLargeError
+from eh_gym.support.errors import NoExactScoreError
 from eh_gym.support.types import Floats, Indices
 
 _STARTING_NODES = 128
@@ -73,7 +73,7 @@ class AgentChain:
         self._list_outcomes(ExogenousProcess(problem), arrivals, gains)
         count = len(self._chances)
         if count > MOST_OUTCOMES:
-            raise TooLargeError(
+            raise NoExactScoreError(
                 f"The regimes, arrivals and gains make {count:,} outcomes of a block, over "
                 f"evaluate's limit of {MOST_OUTCOMES:,}; use simulate or score."
             )

@@ -1,63 +1,26 @@
 """Long-run throughput with no sampling noise, for deterministic stationary agents."""
 
 import warnings
-from dataclasses import dataclass
 
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import checked_tolerance, throughput_scale, warn_if_unsustainable
 from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.scoring.exact.agent_chain import AgentChain
 from eh_gym.scoring.exact.agent_laws import fitted_laws
+from eh_gym.scoring.exact.results import Evaluation
 from eh_gym.scoring.stationarity import is_stationary
-from eh_gym.support.display import Tabular
-from eh_gym.support.errors import AccuracyWarning, InputError
+from eh_gym.support.errors import AccuracyWarning, NoExactScoreError
 from eh_gym.support.types import Agent
 
 _ROUGH = 1e-4  # Of the throughput's scale: a tolerance from which a law's detail is not needed.
 _EXPLORED_CHARGES, _FULLY_EXPLORED_AT = 4000, 1e-5
 
 
-@dataclass(frozen=True)
-class Evaluation(Tabular):
-    """An agent's long-run averages from a full battery."""
-
-    throughput: float
-    """In bits per slot."""
-    error: float
-    """An estimate, not a proof, of how far `throughput` may be off."""
-    overflow_share: float
-    """The share of the harvest that is lost to a full battery."""
-    idle_share: float
-    """The share of slots with no transmission."""
-    outage_share: float = 0.0
-    """The share of the time for which the device is dark."""
-
-
-def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> Evaluation:
-    """The long-run throughput of a deterministic agent without memory, with no sampling noise.
-
-    Args:
-        problem: Any problem.
-        agent: Anything with stable-baselines3's `predict`, in the paper's units.
-        tolerance: The error to aim for, in bits per slot. The default is that of `solve`. If it is
-            out of reach, an `AccuracyWarning` says so.
-
-    Returns:
-        The throughput in bits per slot and its estimated error, with the shares of overflow, idle
-        slots and outage.
-
-    Raises:
-        InputError: If the agent has memory or randomness, or was made for other observations, or if
-            a block has over 45,000 outcomes. `simulate` or `score` serves those.
-
-    Examples:
-        >>> problem = eh_gym.scenario("default")
-        >>> round(eh_gym.evaluate(problem, eh_gym.agents.Policy1(problem)).throughput, 5)
-        0.66495
-    """
+def evaluate_on_a_grid(problem: Problem, agent: Agent, tolerance: float | None) -> Evaluation:
+    """`evaluate`, for a `Problem`."""
     runner = AgentRunner(problem, agent)
     if not is_stationary(runner):
-        raise InputError(
+        raise NoExactScoreError(
             "This agent has memory or randomness, so evaluate cannot score it; "
             "use simulate, or eh_gym.score(policy, env)."
         )
@@ -75,7 +38,7 @@ def evaluate(problem: Problem, agent: Agent, tolerance: float | None = None) -> 
             f"This throughput is good to about {error:.2g}, not {tolerance:.2g}: "
             "the grid reached its size limit.",
             AccuracyWarning,
-            stacklevel=2,
+            stacklevel=4,
         )
     throughput, used, idle, outage = [*chain.averages.tolist(), 0.0][:4]
     overflow = 1 - used * problem.usable_mean / problem.arrivals.mean

@@ -6,15 +6,12 @@ control variates with a known mean of zero reduce its variance. Those same varia
 separates the losses from the rewards, so if their means are not zero, the rewards are used.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from eh_gym.model.conditions import Conditions, ExogenousProcess
-from eh_gym.model.problem import Problem
-from eh_gym.optimum.losses import losses_for
-from eh_gym.scoring.live.trajectory import Played
+from eh_gym.scoring.process import Losses
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
 
@@ -30,17 +27,19 @@ _OTHER_LAW = "a wrapper changes or repeats the arrivals or the gains"
 
 
 class Estimate(NamedTuple):
-    """In bits per slot, with the half-width of a 95% interval."""
+    """In the reward's unit, with the half-width of a 95% interval."""
 
     regret: float
     margin: float
     settled: bool
-    """Whether the charge has stopped drifting, and the stretches look independent."""
+    """Whether the state has stopped drifting, and the stretches look independent."""
     mismatch: str | None
     """If the rewards had to be used in place of the losses, the likely cause."""
     undecided: bool
     """Whether a longer run is needed to tell if the losses and the rewards agree."""
-    outage_share: float
+    outage_share: float | None
+    doubt: str | None
+    """Why so few radios might not stand for the long run."""
 
 
 class Stretches(NamedTuple):
@@ -70,51 +69,33 @@ def stretches_each(radios: int, alike: bool) -> int:
     return pieces if alike else max(pieces + 1, _FEWEST_TO_COMPARE)
 
 
-def estimate(problem: Problem, played: Played, stretches: Stretches) -> Estimate:
+def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
     """The regret of the run that was `played`."""
-    losses, process = losses_for(problem), ExogenousProcess(problem)
-    solution, conditions = losses.solution, played.conditions
-
-    def surprise(best: Floats, stored: Floats) -> Floats:
-        """By Bellman's equation, a block's best value averages Θ more than the last one stored."""
-        return stretches.means(best[:, 1:] - stored[:, :-1] - solution.throughput)
-
-    best, stored = losses.best_and_stored(played.supply, played.leftover, conditions)
-    # From a fixed charge, the surprise depends on the conditions alone, and not on the policy.
-    typical = np.full_like(best, played.leftover.mean())
-    supply = losses.dynamics.supply(*losses.dynamics.recharge(typical, played.harvest))
-    of_conditions = surprise(*losses.best_and_stored(supply, typical, conditions))
-    of_policy = surprise(best, stored) - of_conditions
-    of_regimes = [stretches.means(each) for each in _regime_variates(process, conditions)]
-
-    # A regime that never came could hold any loss, and could explain a variate's mean.
-    seen = np.bincount(process.joint(conditions).ravel(), minlength=len(process.pairs))
-    unseen = float(process.stationary[seen == 0].sum()) * float(np.ptp(np.append(0, played.reward)))
-    slack = unseen + 2 * (solution.upper - solution.lower)
-    p_conditions, p_policy = (_p_value(each, slack) for each in (of_conditions, of_policy))
+    series, solution = losses.series(played), losses.solution
+    of_luck, of_policy = map(stretches.means, (series.luck_surprise, series.policy_surprise))
+    of_regimes = [stretches.means(each) for each in series.regimes]
+    slack = series.unseen_surprise + 2 * (solution.upper - solution.lower)
+    p_luck, p_policy = (_p_value(each, slack) for each in (of_luck, of_policy))
 
     shortfall, mismatch = solution.throughput - played.reward, None
-    if p_conditions < _SIGNIFICANT:
+    if p_luck < _SIGNIFICANT:
         samples, controls, mismatch = shortfall, [], _OTHER_LAW
     elif p_policy < _SIGNIFICANT:
-        samples, controls, mismatch = shortfall, [of_conditions, *of_regimes], _FORESIGHT
+        samples, controls, mismatch = shortfall, [of_luck, *of_regimes], _FORESIGHT
     else:
-        samples, controls = best - played.reward - stored, [of_policy, of_conditions, *of_regimes]
+        samples, controls = series.loss, [of_policy, of_luck, *of_regimes]
     regret, margin = _regressed(stretches.means(samples), controls, stretches.kinds)
-    settled = _is_settled(played.leftover / problem.battery_capacity, of_regimes, stretches)
-    undecided = not mismatch and min(p_conditions, p_policy) < _SUSPICIOUS
-    outage = float(stretches.means(played.outage).mean())
-    return Estimate(regret, margin + unseen, settled, mismatch, undecided, outage)
-
-
-def _regime_variates(process: ExogenousProcess, conditions: Conditions) -> list[Floats]:
-    """For each chain, how far the mean of each block's regime is from the long-run mean."""
-    variates = []
-    for chain, regime in zip((process.arrivals, process.gains), conditions[2:], strict=True):
-        if len(chain.laws) > 1:
-            means = np.array([law.limited_mean(min(chain.ceiling, 1e12)) for law in chain.laws])
-            variates.append(means[regime] - means @ chain.stationary)
-    return variates
+    return Estimate(
+        regret,
+        margin + series.unseen_loss,
+        settled=all(_is_settled(each, of_regimes, stretches) for each in series.levels),
+        mismatch=mismatch,
+        undecided=not mismatch and min(p_luck, p_policy) < _SUSPICIOUS,
+        outage_share=None
+        if series.outage is None
+        else float(stretches.means(series.outage).mean()),
+        doubt=series.doubt if len(series.loss) < STRETCHES else None,
+    )
 
 
 def _p_value(samples: Floats, slack: float) -> float:
@@ -139,7 +120,7 @@ def _regressed(samples: Floats, controls: list[Floats], kinds: int) -> tuple[flo
 
 
 def _is_settled(charges: Floats, of_regimes: list[Floats], stretches: Stretches) -> bool:
-    """`charges` are shares of the battery."""
+    """`charges` are shares of the battery, or of the range of another part of the state."""
     drift, noise = mean_and_margin(stretches.rises(charges))
     levels = stretches.means(charges).reshape(stretches.kinds, -1)
     # Taking off each radio's own level would hide a regime that outlasts the run.

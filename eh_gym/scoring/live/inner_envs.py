@@ -13,8 +13,7 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
-from eh_gym.model.problem import Problem
-from eh_gym.model.records import same_task
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 
 _HOOK = HasRadio.run_on_eh_gym_env.__name__
@@ -89,9 +88,9 @@ class InnerEnvs:
         return [answer for answer in answers if answer is not None]
 
     @cached_property
-    def problem(self) -> Problem:
-        problems: list[Problem] = self.call(attrgetter("problem"))
-        if not all(each == problems[0] or same_task(each, problems[0]) for each in problems):
+    def problem(self) -> Any:
+        problems = self.call(attrgetter("problem"))
+        if not all(map(process_of(problems[0]).same_as, problems)):
             raise InputError(
                 "The envs of this batch have different problems; score each on its own."
             )

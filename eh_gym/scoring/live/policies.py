@@ -10,8 +10,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
+from gymnasium.vector import VectorEnv
 
-from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch, layers
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags
 
@@ -151,6 +152,13 @@ class PolicyCaller:
             return np.stack(env.env_method("action_masks"))
         if isinstance(env, gym.Env) and env.has_wrapper_attr("action_masks"):
             return env.get_wrapper_attr("action_masks")()
+        if isinstance(env, VectorEnv):
+            core: Any = env.unwrapped
+            for layer in layers(env):
+                if isinstance(layer, VectorEnv) and hasattr(layer, "action_masks"):
+                    return layer.action_masks()
+            if hasattr(core, "call") and all(core.call("has_wrapper_attr", "action_masks")):
+                return np.stack(core.call("action_masks"))
         raise _refusal(
             "takes action_masks, and score finds no such method on the env",
             f"{self._call}(observation, action_masks=..., deterministic=True)",

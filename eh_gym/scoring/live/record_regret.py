@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import gymnasium as gym
@@ -10,11 +11,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.observers import Observer
-from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import Transition
-from eh_gym.model.problem import Problem
 from eh_gym.optimum.losses import losses_for
 from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
+from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Value
 
@@ -22,14 +22,16 @@ from eh_gym.support.types import Value
 class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Puts in `info["regret"]` what each action lost against the optimum, in bits per slot.
 
-    If one step plays several blocks, as under `RepeatAction`, it is their mean.
+    For a finite model it is in the reward's unit. If one step plays several blocks, as under
+    `RepeatAction`, it is their mean.
 
     Args:
         env: Single or batched, Gymnasium's or stable-baselines3's, in any wrappers. A
             stable-baselines3 batch is changed in place, and returned.
 
     Raises:
-        InputError: If it holds no eh-gym env, or one that replays a trace.
+        InputError: If it holds no eh-gym env, one that replays a trace, or a finite model whose
+            best mean reward depends on the state.
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -41,6 +43,9 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
                 "On a trace an action has no loss of its own, since only the whole replay has an "
                 "optimum; use eh_gym.score(policy, env)."
             )
+        if inner.in_workers:  # An error there would kill the worker.
+            for problem in set(inner.call(attrgetter("problem"))):
+                process_of(problem).losses()
         inner.call(_observe_losses)
         if isinstance(env, VectorEnv):
             return _RecordBatchRegret(inner)
@@ -97,20 +102,20 @@ def _sb3_step_with_regret(step_wait: Callable[[], Any], inner: InnerEnvs) -> Any
 class _LossObserver(Observer):
     """Puts each step's loss in its `info`, and keeps their mean until it is taken."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._losses = losses_for(problem)
+    def __init__(self, problem: Any) -> None:
+        self._problem, self._losses = problem, process_of(problem).losses()
         self._total: Value = 0.0
         self._count = 0
 
-    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+    def on_step(self, played: Any, info: dict[str, Any]) -> None:
         if "regret" not in info:  # In the slot env, the block's last slot has its own.
-            loss = self._losses.of_block(block.supply, block.reward, block.leftover, conditions)
-            self._record(loss, info)
+            self._record(self._losses.of_step(played), info)
 
     def on_slot(
         self, slot: Transition, arrival: float, slots_left: int, info: dict[str, Any]
     ) -> None:
-        self._record(self._losses.of_slot(slots_left, slot.supply, arrival, slot.last), info)
+        losses = losses_for(self._problem)
+        self._record(losses.of_slot(slots_left, slot.supply, arrival, slot.last), info)
 
     def _record(self, loss: Value, info: dict[str, Any]) -> None:
         info["regret"], self._total, self._count = loss, self._total + loss, self._count + 1

@@ -2,10 +2,8 @@
 
 import math
 
-from eh_gym.model.conditions import ExogenousProcess
-from eh_gym.model.problem import Problem
-from eh_gym.model.theory import critical_point
 from eh_gym.scoring.live.estimate import STRETCHES, Stretches, stretches_each
+from eh_gym.scoring.process import Losses
 
 _FEWEST_BLOCKS = 2048
 _MOST_BLOCKS = 4_000_000  # Over all the radios; this keeps memory under 1 GB.
@@ -14,21 +12,21 @@ _WARM_UP_SHARE = 1 / 8
 
 
 class RunLength:
-    """All lengths are in blocks of one radio.
+    """All lengths are in blocks of one radio, or in a finite model's steps.
 
     Attributes:
         most: The longest run that fits in memory.
         shortest: No shorter run gives an interval at all.
     """
 
-    def __init__(self, problem: Problem, radios: int, alike: bool) -> None:
+    def __init__(self, losses: Losses, step_name: str, radios: int, alike: bool) -> None:
         self._radios, self._kinds = radios, 1 if alike else radios
         self._pieces = stretches_each(radios, alike)
-        self._battery = 1 / critical_point(problem)[1]  # A full battery lasts about so long.
-        self._regimes = ExogenousProcess(problem).relaxation_time
-        self._warm_up = math.ceil(_WARM_UP * self._battery)
-        self.most = max(_MOST_BLOCKS // radios, 2 * self._warm_up)
+        self._losses, self._unit = losses, f"{step_name}s"
+        self._warm_up = math.ceil(_WARM_UP * losses.memory)
         self.shortest = 2 * self._pieces + 2
+        longest = min(2 * self._warm_up, losses.most_samples / radios)
+        self.most = max(_MOST_BLOCKS // radios, int(longest), self.shortest)
 
     def needs(self, episode: int, noise: int) -> dict[str, int]:
         """The blocks that each kind of memory needs, by its description.
@@ -40,13 +38,15 @@ class RunLength:
         # After the warm-up, more radios do as well as more time.
         in_all = STRETCHES * _SHORTEST_STRETCH / self._radios
         stretches = in_all if self._kinds == 1 else self._pieces * _SHORTEST_STRETCH
+        losses, unit = self._losses, self._unit
+        state, regimes = losses.memory, losses.regime_memory
         measured = {
-            f"a battery that lasts about {self._battery:,.0f} blocks": max(
-                stretches * self._battery, _FEWEST_BLOCKS / self._radios
+            f"{losses.memory_name} that lasts about {state:,.0f} {unit}": max(
+                stretches * state, _FEWEST_BLOCKS / self._radios
             ),
-            f"regimes that last about {self._regimes:,.0f} blocks": in_all * self._regimes,
-            f"noise that the policy keeps for {noise:,} blocks": 2 * self._pieces * noise,
-            f"episodes of {episode:,} blocks": episode,
+            f"regimes that last about {regimes:,.0f} {unit}": in_all * regimes,
+            f"noise that the policy keeps for {noise:,} {unit}": 2 * self._pieces * noise,
+            f"episodes of {episode:,} {unit}": episode,
         }
         return {cause: self._with_warm_up(blocks) for cause, blocks in measured.items()}
 

@@ -8,11 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.base import HasRadio
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
-from eh_gym.model.theory import bounds, warn_if_unsustainable
-from eh_gym.optimum.losses import losses_for
 from eh_gym.optimum.offline import offline_optimum
 from eh_gym.scoring.live.estimate import Estimate, estimate
 from eh_gym.scoring.live.inner_envs import InnerEnvs
@@ -22,7 +19,7 @@ from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
-from eh_gym.scoring.suitability import check_model_for_env
+from eh_gym.scoring.process import process_of
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import (
     AccuracyWarning,
@@ -31,6 +28,7 @@ from eh_gym.support.errors import (
     whole_number,
 )
 from eh_gym.support.randomness import global_generators
+from eh_gym.support.statistics import percent_of
 
 _LOOK_FOR_AN_END = 2048  # Steps, where a wrapper of the user's might end episodes.
 _AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
@@ -43,13 +41,14 @@ class WideIntervalWarning(AccuracyWarning):
 
 @dataclass(frozen=True)
 class Score(Tabular):
-    """A policy's long-run figures, in bits per slot."""
+    """A policy's long-run figures, in bits per slot, or per step in a finite model's own unit."""
 
     throughput: float
+    """For a finite model, the mean reward."""
     error: float
     """The half-width of a 95% interval, for the throughput, the gap and the regret alike."""
     gap: float
-    """Θ̄ less the throughput. NaN where Θ̄ is no bound: with regimes, fading or a trace."""
+    """Θ̄ less the throughput. NaN where Θ̄ is no bound: outside the paper's problem."""
     regret: float
     """The optimum less the throughput."""
     optimum: float
@@ -58,17 +57,19 @@ class Score(Tabular):
     """How many were played."""
     outage_share: float | None = None
     """The share of the run's time for which the device was dark; None without a device."""
+    unit: str = "bits per slot"
 
     def __str__(self) -> str:
         digits = max(4, 3 - math.floor(math.log10(abs(self.optimum) or 1)))
-        text = f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} bits per slot"
+        text = f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} {self.unit}"
         if self.outage_share is not None:
             text += f", outage {self.outage_share:.3%}"
         if not math.isnan(self.gap):
             text += f", gap {self.gap:.{digits}f}"
         text += f", regret {self.regret:z.{digits}f}"
-        if self.optimum > 0:
-            text += f" ({self.regret / self.optimum:z.2%} ± {self.error / self.optimum:.2%})"
+        if self.optimum:
+            regret, error = (percent_of(each, self.optimum) for each in (self.regret, self.error))
+            text += f" ({regret:z.2f}% ± {error:.2f}%)"
         return text
 
 
@@ -95,7 +96,8 @@ def score(
         max_steps: Calls of the policy after which it stops anyway. The default is 400,000.
 
     Returns:
-        The throughput, the gap and the regret in bits per slot, with a 95% interval.
+        The throughput, the gap and the regret in bits per slot, with a 95% interval. For a finite
+        model they are per step, in its reward's unit.
 
     Raises:
         InputError: If the policy is of no documented form, or was trained under other wrappers.
@@ -113,8 +115,7 @@ def score(
         positive_number("The precision", precision),
         whole_number("max_steps", max_steps),
     )
-    check_model_for_env(policy, inner)
-    warn_if_unsustainable(inner.problem)
+    process_of(inner.problem).check_policy(policy, inner)
     rollout = Rollout(policy, inner, deterministic)
     with (
         global_generators(seed),
@@ -146,8 +147,9 @@ class _LongRun:
     """A run that grows until its estimate is both sound and precise."""
 
     def __init__(self, rollout: Rollout, inner: InnerEnvs, seed: int, normalisers: int) -> None:
-        self._rollout, self._problem = rollout, inner.problem
-        solution = losses_for(self._problem).solution
+        self._rollout, self._process = rollout, process_of(inner.problem)
+        self._losses = losses = self._process.losses()
+        solution = losses.solution
         self._optimum = optimum = solution.throughput
         # Actions are float32, so no regret is known better than that either.
         self._bracket = max(
@@ -158,7 +160,8 @@ class _LongRun:
         self._trajectory = Trajectory(inner, rollout)
         radios = self._trajectory.radios
         # Envs that each keep their own statistics differ for good, which no run averages out.
-        self._length = RunLength(self._problem, radios, radios == 1 or normalisers < radios)
+        alike = radios == 1 or normalisers < radios
+        self._length = RunLength(losses, self._process.step_name, radios, alike)
 
     def score(self, precision: float, max_steps: int) -> Score:
         run, most = self._trajectory, self._length.most
@@ -172,10 +175,10 @@ class _LongRun:
             wanted = max(wanted, *self._needs(budget).values())
             run.extend(min(math.ceil(wanted), most), max_steps)
             stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
-            found = estimate(self._problem, run.played, stretches)
+            found = estimate(self._losses, run.played, stretches)
             # The optimum is known no better than its bracket, so a tiny regret need not be either.
             scale = max(abs(found.regret), abs(self._optimum) * precision * bool(found.mismatch))
-            allowed = max(precision * scale - self._bracket, self._bracket)
+            allowed = max(precision * scale - self._bracket, self._bracket, self._losses.resolution)
             sound = found.settled and not found.undecided
             long_enough = run.blocks >= max(self._needs(budget).values())
             precise = found.margin <= _AIM * allowed
@@ -198,16 +201,16 @@ class _LongRun:
         return self._length.needs(episode * (episode < budget), noise)
 
     def _warn(self, found: Estimate, allowed: float) -> None:
-        blocks = self._trajectory.blocks
+        blocks, steps = self._trajectory.blocks, f"{self._process.step_name}s"
         cause, needed = max(self._needs().items(), key=lambda item: item[1])
-        after = f"After {blocks:,} blocks an env, this score"
+        after = f"After {blocks:,} {steps} an env, this score"
         advice = "use a batch of some dozens of envs, or raise max_steps."
         category = AccuracyWarning
         if blocks < needed:
             message = (
                 f"{after} may be off: the run had not settled, since it needs {needed:,} for "
                 f"{cause}. Raise max_steps, or change the number of envs: all together play at "
-                "most four million blocks."
+                f"most four million {steps}."
             )
         elif found.mismatch:
             message = (
@@ -215,7 +218,9 @@ class _LongRun:
                 f"{found.mismatch}. This score is the mean reward, which can exceed the optimum."
             )
         elif not found.settled:
-            message = f"{after} may be off: the charge had not settled; {advice}"
+            message = f"{after} may be off: the state had not settled; {advice}"
+        elif found.doubt:
+            message = f"{after} may be off: {found.doubt}; use evaluate, or some dozens of envs."
         elif found.undecided:
             message = f"{after} may be off: the rewards earned seem to disagree with it; {advice}"
         elif found.margin > allowed:
@@ -226,15 +231,13 @@ class _LongRun:
         warnings.warn(message, category, stacklevel=4)
 
     def _result(self, found: Estimate) -> Score:
-        problem, optimum, run = self._problem, self._optimum, self._trajectory
+        process, optimum, run = self._process, self._optimum, self._trajectory
         regret = found.regret if found.mismatch else max(found.regret, 0.0)
-        if problem.device is None:  # Only an outage makes a reward negative.
-            regret = min(regret, optimum)
-        throughput = optimum - regret
-        gap = bounds(problem).upper - throughput if problem.is_block_iid else math.nan
-        error = found.margin + self._bracket
-        outage = found.outage_share if problem.device else None
-        return Score(throughput, error, gap, regret, optimum, run.blocks * run.radios, outage)
+        regret = min(regret, optimum - self._losses.least_reward)
+        throughput, error = optimum - regret, found.margin + self._bracket
+        gap, blocks = process.upper_bound - throughput, run.blocks * run.radios
+        outage = found.outage_share
+        return Score(throughput, error, gap, regret, optimum, blocks, outage, process.unit)
 
 
 def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
@@ -263,6 +266,6 @@ def _rewind(base: Any) -> Any:
     return None
 
 
-def _first_charge(base: HasRadio) -> float:
+def _first_charge(base: Any) -> float:
     """As good as the charge before the first arrival."""
     return float(base.radio.charge - base.radio.arrival)

@@ -13,18 +13,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from eh_gym.envs.base import HasRadio
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.base import Law
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.inner_envs import InnerEnvs, wrappers_around
+from eh_gym.scoring.process import Losses
 
 _SNAPSHOT = "_eh_gym_snapshot"
-_CONSTANT = (int, float, str, type, ModuleType, FunctionType, MethodType, Problem, Law, Conditions)
+_CONSTANT = (
+    *(int, float, str, type, ModuleType, FunctionType, MethodType),
+    *(*get_args(AnyProblem), Law, Conditions, Losses),
+)
 # What these modules make belongs to the operating system or to other threads.
 _OUTSIDE = ("_thread", "threading", "multiprocessing", "subprocess", "socket", "queue", "logging")
 

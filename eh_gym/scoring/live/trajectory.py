@@ -2,36 +2,17 @@
 
 import math
 from copy import copy
-from typing import Any, NamedTuple
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from eh_gym.envs.base import HasRadio
 from eh_gym.envs.observers import Observer
-from eh_gym.model.conditions import Conditions
-from eh_gym.model.dynamics import Transition
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
-
-
-class Played(NamedTuple):
-    """Arrays by radio and block."""
-
-    supply: Floats
-    reward: Floats
-    leftover: Floats
-    outage: Floats
-    harvest: Floats
-    gain: Floats
-    arrival_regime: Floats
-    gain_regime: Floats
-
-    @property
-    def conditions(self) -> Conditions:
-        regimes = (each.astype(np.intp) for each in (self.arrival_regime, self.gain_regime))
-        return Conditions(self.harvest, self.gain, *regimes)
 
 
 class Trajectory:
@@ -64,12 +45,14 @@ class Trajectory:
         return int(max(self._inner.call(_longest_episode)))
 
     @property
-    def played(self) -> Played:
-        return Played(*np.concatenate([each[..., : self.blocks] for each in self._recorded], 1))
+    def played(self) -> Any:
+        """What the envs tell their observers, as arrays by radio and block."""
+        fields = np.concatenate([each[..., : self.blocks] for each in self._recorded], 1)
+        return self._inner.call(attrgetter("radio.row_type"))[0](*fields)
 
 
 class Recorder(Observer):
-    """Keeps a row of `Played` for each block."""
+    """Keeps a row for each step."""
 
     def __init__(self) -> None:
         self.rows: list[tuple[Any, ...]] = []
@@ -78,11 +61,9 @@ class Recorder(Observer):
     def on_reset(self) -> None:
         self.longest_episode, self._since_reset = max(self.longest_episode, self._since_reset), 0
 
-    def on_block(self, block: Transition, conditions: Conditions, info: dict[str, Any]) -> None:
+    def on_step(self, played: Any, info: dict[str, Any]) -> None:
         self._since_reset += 1
-        harvest, *others = conditions
-        earned = copy(block.reward), block.leftover, copy(block.outage), copy(harvest)
-        self.rows.append((block.supply, *earned, *others))
+        self.rows.append(played if np.isscalar(played.reward) else tuple(map(copy, played)))
 
     def __deepcopy__(self, memo: object) -> Observer:
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
@@ -90,18 +71,18 @@ class Recorder(Observer):
 
 def _start_recording(base: HasRadio) -> int:
     radio = base.radio
-    radio.stream.ungroup()  # Envs that share their arrivals are no separate samples.
+    radio.ungroup()  # Envs that share their luck are no separate samples.
     radio.observers, radio.continuing = [Recorder()], True
-    return int(np.size(radio.charge))
+    return radio.size or 1
 
 
 def _take_recording(base: Any) -> Floats:
     """The rows since the last call, by field, radio and block."""
-    [recorder], charge = base.radio.observers, base.radio.charge
+    radio, [recorder] = base.radio, base.radio.observers
     rows, recorder.rows = recorder.rows, []
-    if np.ndim(charge):
+    if radio.size:
         rows = [np.broadcast_arrays(*row) for row in rows]
-    shape = -1, len(Played._fields), np.size(charge)
+    shape = -1, len(radio.row_type._fields), radio.size or 1
     return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
 
 

@@ -96,7 +96,7 @@ def export_c(
         problem = getattr(agent, "problem", model.replace(battery_capacity=capacity))
     else:
         blocks = None if energies is None else as_blocks(energies)
-    problem = with_hardware(checked_problem(problem), link)
+    problem = with_hardware(checked_problem(problem, "An export to C"), link)
     if agent is not None and not is_stationary(AgentRunner(problem, agent)):
         raise InputError(
             "This agent has memory or randomness, which no table can hold; export a "
@@ -150,7 +150,7 @@ def remembered_hardware(agent: Any, given: Link | Node | None) -> Link | Node | 
 
 def _capacity(problem: Problem, model: Problem) -> float:
     """A B̄ is in slots, so it holds only if the problem has the node's own."""
-    if checked_problem(problem).block_length != model.block_length:
+    if checked_problem(problem, "An export to C").block_length != model.block_length:
         raise InputError(
             f"A node plans with T = {model.block_length} on this trace; in place of a problem, "
             "give the battery, such as '200 mWh'."

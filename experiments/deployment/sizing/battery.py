@@ -80,7 +80,7 @@ def size_battery(
     with tqdm(desc="sizing", delay=1, disable=not progress, leave=False) as bar:
         if isinstance(link, Node):
             return NodeSizer(link, energies, checked_uptime(uptime), bar).size(target, share)
-        problem = checked_problem(problem)
+        problem = checked_problem(problem, "Sizing a battery")
         link = link and link.timed_by(energies, problem.block_length)
         problem = with_hardware(problem, link)
         if uptime is not None and not (energies is not None and problem.device):

@@ -16,7 +16,7 @@ from eh_gym.model.link import Link
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY
 from eh_gym.model.theory import throughput_scale
-from eh_gym.optimum.online import solve
+from eh_gym.scoring.exact.results import solve
 from eh_gym.scoring.replay import Replay
 from eh_gym.traces.blocks import Blocks
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.experiments.results.store import rounded
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.cells import finite_levels
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.support.display import rounded
 from eh_gym.support.types import Agent
 
 _CHARGES = 33

@@ -1,0 +1,114 @@
+"""What the tuned PPO and DQN use on a finite model. None of it reads the model's table."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+
+_RAMPS = 12  # For each part of the state, at most.
+_REMEMBERED_STEPS = 500
+_VALUE_GAIN = 10
+
+
+class CentredRewards(VecEnvWrapper):
+    """Rewards less their recent mean, and scaled to the standard deviation `spread`.
+
+    With a discount near 1, the mean reward would make values far larger than their differences.
+    """
+
+    def __init__(self, venv: VecEnv, spread: float) -> None:
+        super().__init__(venv)
+        self._spread, self._steps, self._mean, self._variance = spread, 0, 0.0, 0.0
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._steps += 1
+        weight = 1 / min(self._steps, _REMEMBERED_STEPS)
+        self._mean += weight * (float(rewards.mean()) - self._mean)
+        centred = rewards - self._mean
+        self._variance += weight * (float(np.mean(centred**2)) - self._variance)
+        return observations, centred * self._spread / (self._variance**0.5 or 1), dones, infos
+
+
+class Ramps(BaseFeaturesExtractor):
+    """Each part of a normalised state, and ramps from −1 to 1 over ever wider stretches of it.
+
+    A network then tells a charge of 1 from one of 2 as easily as 30 from 60.
+
+    Args:
+        space: That of `FiniteEHNormalized-v0`.
+        largest: Each part's largest value, as the space of `FiniteEH-v0` shows it.
+    """
+
+    def __init__(self, space: Any, largest: list[int]) -> None:
+        parts, centres, half_widths = [], [], []
+        for part, top in enumerate(largest):
+            knots = np.unique(np.geomspace(1, top + 1, _RAMPS + 1).round() - 1)
+            observed = 2 * (np.arange(top + 1) if top <= _RAMPS else knots) / max(top, 1) - 1
+            parts += [part] * (len(observed) - 1)
+            centres += list((observed[1:] + observed[:-1]) / 2)
+            half_widths += list(np.diff(observed) / 2)
+        super().__init__(space, len(largest) + len(parts))
+        self.register_buffer("parts", torch.tensor(parts, dtype=torch.long))
+        self.register_buffer("centres", torch.tensor(centres, dtype=torch.float32))
+        self.register_buffer("half_widths", torch.tensor(half_widths, dtype=torch.float32))
+
+    parts: torch.Tensor
+    centres: torch.Tensor
+    half_widths: torch.Tensor
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        ramps = (observations[:, self.parts] - self.centres) / self.half_widths
+        return torch.hstack([observations, ramps.clamp(-1, 1)])
+
+
+class _Dueling(torch.nn.Module):
+    """The outputs' mean is the state's value, and the rest are the far smaller advantages."""
+
+    def __init__(self, scale: float) -> None:
+        super().__init__()
+        self._scale = scale
+
+    def forward(self, outputs: torch.Tensor) -> torch.Tensor:
+        mean = outputs.mean(dim=1, keepdim=True)
+        return self._scale * (_VALUE_GAIN * mean + (outputs - mean))
+
+
+class DuelingPolicy(DQNPolicy):
+    """A dueling Q-network for rewards with the standard deviation `spread`."""
+
+    def __init__(self, *arguments: Any, spread: float, **keywords: Any) -> None:
+        self._spread = spread
+        super().__init__(*arguments, **keywords)
+
+    def make_q_net(self) -> QNetwork:
+        network = super().make_q_net()
+        network.q_net.append(_Dueling(self._spread))
+        return network
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"spread": self._spread}
+
+
+def with_tuned_parts(
+    env: VecEnv, bare_space: Any, algorithm: str, spread: float, arguments: dict[str, Any]
+) -> tuple[VecEnv, dict[str, Any]]:
+    """`env` and SB3's `arguments`, with the parts above where the user gave none of their own.
+
+    `bare_space` is the observation space of `FiniteEH-v0`.
+    """
+    network = dict(arguments["policy_kwargs"])
+    if "features_extractor_class" not in network:
+        largest = (bare_space.nvec - 1).tolist()
+        network |= {"features_extractor_class": Ramps}
+        network |= {"features_extractor_kwargs": {"largest": largest}}
+    if algorithm == "dqn" and arguments["policy"] == "MlpPolicy":
+        arguments, network = arguments | {"policy": DuelingPolicy}, network | {"spread": spread}
+    return CentredRewards(env, spread), arguments | {"policy_kwargs": network}

@@ -1,0 +1,91 @@
+"""Tabular Q-learning, the usual baseline on a finite model."""
+
+import random
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from tqdm import tqdm
+
+from eh_gym.agents.action_table import ActionTable
+from eh_gym.agents.agent_file import TrainedAgent
+from eh_gym.agents.settings import Settings, checkpoints
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.radio import env_id
+from eh_gym.support.origin import describe
+from eh_gym.support.versions import versions
+
+
+class QLearner:
+    """Watkins's Q-learning, ε-greedy among the allowed actions. It knows only what `env` shows.
+
+    Args:
+        env: A `FiniteEH-v0`.
+        seed: Of the env and the exploration.
+        gamma: The discount.
+        exploration: ε, the chance of a random action.
+        step_decay: The step size of a state and action is its number of visits to minus this power.
+    """
+
+    def __init__(
+        self, env: Any, seed: int, gamma: float, exploration: float, step_decay: float
+    ) -> None:
+        self._env, self._random = env, random.Random(seed)
+        self._gamma, self._exploration, self._step_decay = gamma, exploration, step_decay
+        self.values: dict[tuple[int, ...], dict[int, float]] = {}
+        """By state, and by each action that is allowed there."""
+        self._visits: dict[tuple[tuple[int, ...], int], int] = defaultdict(int)
+        self._state = self._enter(*env.reset(seed=seed))
+
+    def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[int, ...]:
+        state = tuple(observation.tolist())
+        if state not in self.values:
+            self.values[state] = dict.fromkeys(np.flatnonzero(info["action_mask"]).tolist(), 0.0)
+        return state
+
+    def best_action(self, state: tuple[int, ...]) -> int:
+        """Action 0 in a state that it has never seen."""
+        values = self.values.get(state, {0: 0.0})
+        return max(values, key=values.__getitem__)
+
+    def learn(self, steps: int) -> None:
+        for _ in range(steps):
+            state, values = self._state, self.values[self._state]
+            explores = self._random.random() < self._exploration
+            action = self._random.choice(list(values)) if explores else self.best_action(state)
+            observation, reward, _, truncated, info = self._env.step(action)
+            self._state = self._enter(observation, info)
+            self._visits[state, action] += 1
+            target = reward + self._gamma * max(self.values[self._state].values())
+            step_size = self._visits[state, action] ** -self._step_decay
+            values[action] += step_size * (target - values[action])
+            if truncated:
+                self._state = self._enter(*self._env.reset())
+
+
+def learn_a_table(
+    problem: FiniteProblem,
+    settings: Settings,
+    seed: int,
+    on_checkpoint: Callable[[int, TrainedAgent], object] | None,
+    progress: bool,
+) -> TrainedAgent:
+    learner = QLearner(gym.make(env_id(False), problem=problem), seed, **settings.sb3)
+    record = describe({**vars(settings), "seed": seed, "versions": versions()})
+
+    def snapshot(steps: int) -> TrainedAgent:
+        actions = [learner.best_action(tuple(state)) for state in problem.states.tolist()]
+        table = ActionTable(problem, np.array(actions))
+        return TrainedAgent(table, problem, record | {"steps": steps})
+
+    done, total = 0, settings.steps
+    with tqdm(total=total, desc="q-learning", unit="step", disable=not progress) as bar:
+        for due in sorted({*map(int, checkpoints(total)), total}):
+            learner.learn(due - done)
+            bar.update(due - done)
+            done = due
+            if on_checkpoint:
+                on_checkpoint(done, snapshot(done))
+    return snapshot(done)

@@ -1,0 +1,147 @@
+"""`FiniteEH-v0` and `FiniteEHNormalized-v0`, single and batched."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from eh_gym.envs.base import HarvestEnv, HasRadio, check_keywords
+from eh_gym.envs.batch import Batch
+from eh_gym.envs.rendering import checked_render_mode
+from eh_gym.envs.vector import BlockVectorEnv
+from eh_gym.finite.problem import EPISODE_STEPS, FiniteProblem
+from eh_gym.finite.radio import FiniteRadio, FiniteRadios, env_id, spaces
+from eh_gym.scenarios import FINITE_SCENARIOS, build_problem
+from eh_gym.support.errors import InputError
+
+
+def _chosen_problem(normalized: bool, keywords: dict[str, Any]) -> FiniteProblem:
+    check_keywords(env_id(normalized), keywords, ("scenario", "problem"))
+    problem = build_problem("packet", **keywords)
+    if not isinstance(problem, FiniteProblem):
+        raise InputError(
+            f"{env_id(normalized)} takes a FiniteProblem or one of the scenarios "
+            f"{', '.join(FINITE_SCENARIOS)}; for this problem, use MarkovEH-v0."
+        )
+    return problem
+
+
+def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
+    if options:
+        raise InputError(
+            f"A finite model always begins at its start, so reset takes no {next(iter(options))!r}."
+        )
+    return int(problem.start_number)
+
+
+class FiniteEnv(HasRadio, gym.Env[Any, Any]):
+    """A `FiniteProblem`, one step at a time.
+
+    Observation: the state, as `MultiDiscrete`.
+    Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
+        `info["action_mask"]` and `action_masks()` say which are allowed next.
+    Reward: the outcome's.
+    Start: the problem's `start`.
+    End: never terminates; `gym.make` truncates after 1,000 steps.
+    Arguments: `scenario`, by default "packet", or `problem`; `render_mode`.
+    """
+
+    metadata = HarvestEnv.metadata
+    radio: FiniteRadio
+    _normalized = False
+
+    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+        problem = _chosen_problem(self._normalized, keywords)
+        self.render_mode = checked_render_mode(render_mode)
+        self.radio = FiniteRadio(problem, self._normalized, remember=render_mode is not None)
+        self.observation_space, self.action_space = spaces(problem, self._normalized)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        start = _start(self.problem, options)
+        super().reset(seed=None if self.radio.continuing else seed)
+        info = self.radio.start(start, self.np_random)
+        return self.radio.observe(), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        radio = self.radio
+        try:
+            asked = operator.index(action)
+        except TypeError:
+            asked = -1
+        if not 0 <= asked < radio.problem.actions:
+            raise InputError(
+                f"The action must be one integer from 0 to {radio.problem.actions - 1}, "
+                f"not {action!r:.60}."
+            )
+        reward, info = radio.step(asked, self._np_random or self.np_random)
+        return radio.observe(), reward, False, False, info
+
+    def action_masks(self) -> Any:
+        """Whether each action is allowed now, as sb3-contrib asks for it."""
+        return self.radio.action_masks()
+
+    def render(self) -> Any:
+        return self.radio.frame(self.render_mode) if self.render_mode else None
+
+
+class NormalizedFiniteEnv(FiniteEnv):
+    """`FiniteEnv`, with each part of the state scaled to [−1, 1]."""
+
+    _normalized = True
+
+
+class FiniteBatch(Batch):
+    """The core of the native batches, Gymnasium's and stable-baselines3's."""
+
+    radio: FiniteRadios
+
+    def _set_up(self, problem: FiniteProblem, normalized: bool) -> None:
+        self.radio = FiniteRadios(problem, normalized, self.render_mode is not None, self.size)
+        self.radio.group = self.group
+        self.observation_space, self.action_space = spaces(problem, normalized)
+
+    def start_for(self, options: Mapping[str, Any] | None) -> int:
+        return _start(self.radio.problem, options)
+
+    def checked(self, actions: Any) -> tuple[Any, ...]:
+        asked, count = np.asarray(actions), self.radio.problem.actions
+        fits = asked.shape == (self.size,) and asked.dtype.kind in "biu"
+        if not (fits and asked.min() >= 0 and asked.max() < count):
+            raise InputError(
+                f"The actions must be integers from 0 to {count - 1} in the shape ({self.size},), "
+                f"not {asked!r:.60} in the shape {asked.shape}."
+            )
+        return (asked.astype(np.intp, copy=False),)
+
+    def frames(self) -> list[Any]:
+        mode = self.render_mode
+        return [mode and self.radio.frame(mode, index) for index in range(self.size)]
+
+
+class FiniteVectorEnv(BlockVectorEnv):
+    """`num_envs` copies of `FiniteEH-v0`, stepped as arrays."""
+
+    radio: FiniteRadios
+    _batch_class = FiniteBatch
+
+    def __init__(
+        self, num_envs: int = 1, max_episode_steps: int | None = EPISODE_STEPS, **keywords: Any
+    ) -> None:
+        super().__init__(num_envs, max_episode_steps, **keywords)
+
+    def _chosen_problem(self, keywords: dict[str, Any]) -> FiniteProblem:
+        return _chosen_problem(self._normalized, keywords)
+
+    def action_masks(self) -> Any:
+        """Whether each action is allowed now, with a row for each env."""
+        return self.radio.action_masks()
+
+
+class NormalizedFiniteVectorEnv(FiniteVectorEnv):
+    """`num_envs` copies of `FiniteEHNormalized-v0`, stepped as arrays."""
+
+    _normalized = True

@@ -1,0 +1,77 @@
+"""What each action of a finite model loses against the optimum: Θ + h(s) − r(s, a) − E h(s′)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eh_gym.finite.long_run import Matrices, PolicyChain, reachable
+from eh_gym.finite.optimum import Optimum
+from eh_gym.finite.radio import Step
+from eh_gym.grid.long_run import closed_classes
+from eh_gym.optimum.online import Solution
+from eh_gym.scoring.process import Losses, Series
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Indices, Value
+
+_RESOLUTION = 1e-3  # Of |Θ|.
+_MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
+
+
+class FiniteLosses(Losses):
+    """In the reward's unit."""
+
+    memory_name, most_samples = "a state", 16e6
+
+    def __init__(self, matrices: Matrices, solution: Solution) -> None:
+        optimum: Optimum = solution._value
+        if optimum.dependence:
+            raise InputError(
+                f"This model's best mean reward depends on the state ({optimum.dependence}), so an "
+                "action has no loss of its own; use evaluate, or let every state be left again."
+            )
+        self.solution, self._matrices, self._optimum = solution, matrices, optimum
+        self._expected = matrices.action_values(optimum.values)
+        self._losses = self._expected.max(axis=1, keepdims=True) - self._expected
+        scale = abs(optimum.reward) or abs(matrices.problem.table.rewards).max()
+        self.resolution = _RESOLUTION * scale
+
+    @cached_property
+    def memory(self) -> float:  # type: ignore[override]
+        return PolicyChain(self._matrices, self._optimum.policy).memory()
+
+    def _pairs(self, played: Step) -> Indices:
+        return np.asarray(played.state * self._matrices.problem.actions + played.action, np.intp)
+
+    def of_step(self, played: Step) -> Value:
+        loss = self._losses.take(self._pairs(played))
+        return loss if loss.ndim else float(loss)
+
+    def series(self, played: Step) -> Series:
+        problem, values, pairs = self._matrices.problem, self._optimum.values, self._pairs(played)
+        successors = played.successor.astype(np.intp)
+        used = np.flatnonzero(np.bincount(pairs.ravel()))
+        # Most losses are 0, so a run that missed a rare mistake would look more exact than it is.
+        near = np.union1d(used // problem.actions, self._matrices.moves[used].indices)
+        rare = _MISSED_EVENTS / pairs.size
+        worst_loss = self._losses[near][problem.allowed[near]].max()
+        worst_surprise = np.ptp(values[near]) + np.ptp(problem.table.rewards)
+        return Series(
+            loss=self._losses.take(pairs),
+            policy_surprise=played.reward + values[successors] - self._expected.take(pairs),
+            luck_surprise=np.zeros(pairs.shape),
+            regimes=[],
+            levels=[(part / max(part.max(), 1))[successors] for part in problem.states.T],
+            unseen_loss=float(rare * worst_loss),
+            unseen_surprise=float(rare * worst_surprise),
+            doubt=self._doubt(used, int(successors[0, -1])),
+        )
+
+    def _doubt(self, used: Indices, last: int) -> str | None:
+        """A policy can have several closed classes, and one run ends in just one of them."""
+        problem, graph = self._matrices.problem, self._matrices.graph(used)
+        visited = np.diff(graph.indptr) > 0
+        closed = closed_classes(graph)[reachable(graph, problem.start_number)]
+        # A state that was never visited has no known action, so it counts as a class of its own.
+        if not (visited[reachable(graph, last)].all() and len(set(closed[closed >= 0])) > 1):
+            return None
+        return "it has settled for good in some of the states, and other luck might lead elsewhere"

@@ -1,0 +1,80 @@
+"""`solve` and `evaluate`: the figures that have no sampling noise, for either kind of problem."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from eh_gym.model.problem import AnyProblem
+from eh_gym.scoring.process import process_of
+from eh_gym.support.display import Tabular
+from eh_gym.support.types import Agent
+
+if TYPE_CHECKING:
+    from eh_gym.optimum.online import Solution
+
+
+@dataclass(frozen=True)
+class Evaluation(Tabular):
+    """An agent's long-run averages from a full battery, or from a finite model's start."""
+
+    throughput: float
+    """In bits per slot. For a finite model, the mean reward per step."""
+    error: float
+    """An estimate, not a proof, of how far `throughput` may be off."""
+    overflow_share: float
+    """The share of the harvest that is lost to a full battery. NaN for a finite model."""
+    idle_share: float
+    """The share of slots with no transmission. For a finite model, of steps with action 0."""
+    outage_share: float = 0.0
+    """The share of the time for which the device is dark."""
+
+
+def solve(problem: AnyProblem, tolerance: float | None = None) -> "Solution":
+    """The optimum Θ: the best long-run throughput of any policy that cannot see the future.
+
+    For a `FiniteProblem` it is the best mean reward per step from the start. If that depends on
+    the state, an `AccuracyWarning` says so.
+
+    Args:
+        problem: Any problem.
+        tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
+            with regimes, fading or a device, and less in proportion where rates are under 1 bit.
+            For a finite model it is in the reward's unit, and by default 1e-8 of |Θ|. If it is out
+            of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        An estimate of Θ, and a bracket around it that is proven.
+
+    Raises:
+        InputError: If an argument is invalid.
+
+    Examples:
+        >>> round(eh_gym.solve(eh_gym.scenario("default")).throughput, 4)
+        0.7225
+    """
+    return process_of(problem).solve(tolerance)
+
+
+def evaluate(problem: AnyProblem, agent: Agent, tolerance: float | None = None) -> Evaluation:
+    """The long-run throughput of a deterministic agent without memory, with no sampling noise.
+
+    Args:
+        problem: Any problem.
+        agent: Anything with stable-baselines3's `predict`, in the paper's units. For a finite
+            model it observes the state, and gets `action_masks` if it has that parameter.
+        tolerance: The error to aim for, in the throughput's unit. The default is that of `solve`.
+            If it is out of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        The throughput in bits per slot, or a finite model's mean reward per step, and its estimated
+        error, with the shares of overflow, idle slots and outage.
+
+    Raises:
+        InputError: If the agent has memory or randomness, or was made for other observations, or if
+            a block has over 45,000 outcomes. `simulate` or `score` serves those.
+
+    Examples:
+        >>> problem = eh_gym.scenario("default")
+        >>> round(eh_gym.evaluate(problem, eh_gym.agents.Policy1(problem)).throughput, 5)
+        0.66495
+    """
+    return process_of(problem).evaluate(agent, tolerance)

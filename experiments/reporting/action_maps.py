@@ -1,0 +1,58 @@
+"""A finite model's policies, as maps of the action over the state."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from eh_gym.experiments.reporting import style
+
+_MOST_IN_A_ROW = 3  # Agents, beside the optimal policy.
+
+
+def figure(optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Figure:
+    """The `pictures` of some agents, by label, a few at a time beside the `optimal` one."""
+    labelled = list(pictures.items())
+    groups = [labelled[i : i + _MOST_IN_A_ROW] for i in range(0, len(labelled), _MOST_IN_A_ROW)]
+    made = style.new_figure(9, len(groups) * (0.7 + 1.9 * len(optimal["maps"])))
+    for group, ax in zip(groups, made.subplots(len(groups), squeeze=False).flat, strict=True):
+        draw(ax, optimal, dict(group))
+    return made
+
+
+def draw(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Axes:
+    """Fill `ax` with panels: a column for each policy, and a row for each of its maps."""
+    columns, rows = [("optimal", optimal), *pictures.items()], len(optimal["maps"])
+    (x_name, xs), (y_name, ys), actions = optimal["x"], optimal["y"], optimal["actions"]
+    colours = colormaps["cividis"].resampled(actions)
+    width, height = 0.94 / len(columns), 1 / rows
+    ax.set_axis_off()
+    for column, (label, picture) in enumerate(columns):
+        for row, shown in enumerate(picture["maps"]):
+            corner = column * width, 1 - (row + 1) * height
+            panel = ax.inset_axes((*corner, 0.92 * width, 0.92 * height))
+            cells = np.ma.masked_less(shown["rows"], 0)
+            limits: Any = {"vmin": -0.5, "vmax": actions - 0.5, "rasterized": True}
+            mesh = panel.pcolormesh(_edges(xs), _edges(ys), cells, cmap=colours, **limits)
+            for axis in (panel.xaxis, panel.yaxis):
+                axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+            panel.tick_params(labelleft=column == 0, labelbottom=row == rows - 1)
+            if row == 0:
+                panel.set_title(style.literal(label), fontsize=10)
+            if row == rows - 1:
+                panel.set_xlabel(style.literal(x_name))
+            if column == 0:
+                lines = [style.literal(each) for each in (shown["where"], y_name) if each]
+                panel.set_ylabel("\n".join(lines))
+    ticks = MaxNLocator(10, integer=True)
+    bar = ax.inset_axes((0.955, 0, 0.02, 1 - 0.08 * height))
+    ax.figure.colorbar(mesh, cax=bar, ticks=ticks, label="action")
+    return ax
+
+
+def _edges(values: list[int]) -> Any:
+    """Of cells that hold these values."""
+    return np.array([values[0] - 0.5, *(np.add(values[:-1], values[1:]) / 2), values[-1] + 0.5])
