@@ -17,6 +17,7 @@ from eh_gym.support.types import Floats, Indices
 
 _RELATIVE_TOLERANCE, _TOLERANCE_AT_ZERO = 1e-8, 1e-10
 _STEP_ACCURACY = 1e-2  # Each iteration corrects the one before, so this is ample.
+_FINEST_ACCURACY = 1e-10
 _MOST_ROUNDS, _MOST_ITERATIONS, _PATIENCE = 4, 1000, 3
 _FEW_STATES, _FIRST_POLICIES, _SWEEPS = 200, 10, 100
 
@@ -85,18 +86,27 @@ def _first_values(matrices: Matrices, tolerance: float | None) -> Floats:
 
 def _iterate_policy(matrices: Matrices, anchor: Floats, tolerance: float | None) -> Floats:
     """The values if each step may be the last, with a tiny chance, and `anchor` is then paid."""
-    values, tried, stalled = anchor, set(), 0
-    for _ in range(_MOST_ITERATIONS):
-        greedy = _Greedy(matrices, values, DISCOUNT * values + (1 - DISCOUNT) * anchor)
+
+    def discounted(values: Floats) -> Floats:
+        return DISCOUNT * values + (1 - DISCOUNT) * anchor
+
+    values, tried, stalled, least_spread = anchor, set(), 0, np.inf
+    for iteration in range(_MOST_ITERATIONS):
+        # On a long chain an iteration may improve just one more state, as a cheaper sweep does.
+        for _ in range(iteration):
+            values = matrices.action_values(discounted(values)).max(axis=1)
+        values = values - values.mean()  # An offset would only cost digits.
+        greedy = _Greedy(matrices, values, discounted(values))
         # A policy comes twice only if its values were inexact.
         stalled += hash(greedy.policy.tobytes()) in tried
         tried.add(hash(greedy.policy.tobytes()))
         if greedy.is_level(tolerance) or stalled > _PATIENCE:
             break
+        # Several closed classes magnify errors, so these may not grow when the residual does.
+        least_spread = min(least_spread, spread := np.ptp(greedy.residual))
+        accuracy = max(_STEP_ACCURACY * least_spread / spread, _FINEST_ACCURACY)
         equations = AverageReward(DISCOUNT * matrices.moves[greedy.pairs])
-        values = (
-            values + equations.values(greedy.residual - greedy.residual.mean(), _STEP_ACCURACY)[1]
-        )
+        values = values + equations.values(greedy.residual - greedy.residual.mean(), accuracy)[1]
     return values
 
 

@@ -60,8 +60,8 @@ class FiniteProcess(DecisionProcess):
             )
         elif width > found.tolerance:
             _warn(
-                f"The bracket on the optimum is {width:.2g} wide, not {found.tolerance:.2g}: the "
-                "chain mixes too slowly for float64. It is still a true bracket."
+                f"The bracket on the optimum is {width:.2g} wide, not {found.tolerance:.2g}: "
+                "the solver could not narrow it further. It is still a true bracket."
             )
         return Solution(found.reward, found.lower, found.upper, width <= found.tolerance, found)
 
@@ -72,8 +72,8 @@ class FiniteProcess(DecisionProcess):
         tolerance = tolerance or default_tolerance(reward, chain.rewards)
         if not rough and error > tolerance:
             _warn(
-                f"This mean reward is good to about {error:.2g}, not {tolerance:.2g}: the chain "
-                "mixes too slowly for float64."
+                f"This mean reward is good to about {error:.2g}, not {tolerance:.2g}: float64 "
+                "allows no better."
             )
         elif not rough and chain.settling > _SLOW_SETTLING:
             _warn(

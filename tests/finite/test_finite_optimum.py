@@ -93,6 +93,36 @@ def test_the_bracket_holds_however_early_the_iteration_stops(monkeypatch, iterat
     assert not found.converged
 
 
+def test_a_reward_at_the_far_end_of_a_long_chain_is_found(monkeypatch):
+    monkeypatch.setattr(optimum, "_MOST_ITERATIONS", 100)  # Far fewer than there are states.
+    last = 2000
+    rules = {
+        k: {
+            0: [(1, max(k - 1, 0), 0.005 * (k == 0))],
+            1: [(0.7, min(k + 1, last), k == last), (0.3, max(k - 1, 0), k == last)],
+        }
+        for k in range(last + 1)
+    }
+    # Always going up, the distance from the end is geometric.
+    assert eh_gym.solve(from_rules(rules)).throughput == pytest.approx(1 - 0.3 / 0.7)
+
+
+def test_a_large_model_with_no_chance_in_it_is_solved():
+    rng, count = np.random.default_rng(0), 50_000
+    successors, rewards = rng.integers(count, size=(count, 2)), rng.normal(size=(count, 2))
+    problem = eh_gym.FiniteProblem(
+        lambda state, action: [(1, (successors[state][action],), rewards[state][action])], (0,), 2
+    )
+    optimal, first_visit, earned, state = Optimal(problem), {}, [], 0
+    while state not in first_visit:
+        first_visit[state] = len(earned)
+        action = optimal.predict(np.array([state]))[0]
+        earned.append(rewards[state, action])
+        state = successors[state, action]
+    assert optimal.solution.converged
+    assert optimal.solution.throughput == pytest.approx(np.mean(earned[first_visit[state] :]))
+
+
 def test_the_least_age_tends_to_the_published_one():
     def scaled_age(battery, harvest):
         problem = age_of_information(battery, harvest, round(14 / harvest))
@@ -110,6 +140,11 @@ def test_a_trap_is_reported_and_leaves_the_bracket_tight():
     with pytest.warns(AccuracyWarning, match=r"1 from \(0,\) and -2 from \(1,\)"):
         found = eh_gym.solve(problem)
     assert (found.lower, found.throughput, found.upper) == pytest.approx((1, 1, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [119, 335])
+def test_policies_on_the_way_that_have_several_closed_classes_cost_no_digits(seed):
+    assert eh_gym.solve(from_rules(random_rules(seed, "transient"), 3)).converged
 
 
 def test_an_optimum_of_zero_is_exactly_zero():
