@@ -205,7 +205,7 @@ def check_algorithm(algorithm: str, finite: bool) -> None:
         own = "a finite model's are discrete" if finite else "this problem's are continuous"
         raise InputError(
             f"{algorithm} is for {'continuous' if finite else 'discrete'} actions, and {own}; "
-            f"use {' or '.join(usable)}."
+            f"choose from {', '.join(usable)}."
         )
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from eh_gym.experiments.reporting import style
 
-_MOST_IN_A_ROW = 3  # Agents, beside the optimal policy.
+_MOST_IN_A_ROW = 4  # Agents, beside the optimal policy.
 
 
 def figure(optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Figure:
@@ -27,7 +27,7 @@ def draw(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]])
     """Fill `ax` with panels: a column for each policy, and a row for each of its maps."""
     columns, rows = [("optimal", optimal), *pictures.items()], len(optimal["maps"])
     (x_name, xs), (y_name, ys), actions = optimal["x"], optimal["y"], optimal["actions"]
-    colours = colormaps["cividis"].resampled(actions)
+    colours = colormaps["viridis"].resampled(actions)
     width, height = 0.94 / len(columns), 1 / rows
     ax.set_axis_off()
     for column, (label, picture) in enumerate(columns):

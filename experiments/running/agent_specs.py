@@ -92,12 +92,16 @@ class Baseline(AgentSpec):
     def __post_init__(self) -> None:
         self.seeded = takes_seed(BASELINES[self.name])
 
-    def definition(self, problem: AnyProblem) -> dict[str, Any]:
+    def _check(self, problem: AnyProblem) -> None:
         if self.name not in _ON_ANY_PROBLEM:
             checked_problem(problem, f"The agent {self.name}", "use greedy, optimal or a learner")
+
+    def definition(self, problem: AnyProblem) -> dict[str, Any]:
+        self._check(problem)
         return {"baseline": self.name}
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
+        self._check(problem)
         return make_agent(BASELINES[self.name], problem, seed), {}
 
 

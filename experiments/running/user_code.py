@@ -96,8 +96,8 @@ def load_problem(reference: str, folder: Path) -> Any:
         except Exception as error:
             if isinstance(error, ModuleNotFoundError) and error.name == module_name:
                 raise InputError(
-                    f"Cannot import {module_name!r} for the scenario {reference!r}; run from the "
-                    "folder that holds it."
+                    f"Cannot import {module_name!r} for the scenario {reference!r}; put it in "
+                    f"{folder}, or give its path, as in models/{module_name}.py:{name}."
                 ) from None
             raise UserCodeError(f"The scenario {reference!r} raised {error!r}.") from error
     if not isinstance(found, AnyProblem):
