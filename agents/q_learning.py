@@ -11,15 +11,22 @@ from tqdm import tqdm
 
 from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.agent_file import TrainedAgent
+from eh_gym.agents.baselines import Greedy
 from eh_gym.agents.settings import Settings, checkpoints
+from eh_gym.finite.policies import actions_by_state
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.radio import env_id
 from eh_gym.support.origin import describe
 from eh_gym.support.versions import versions
 
+_REMEMBERED_STEPS = 5000
+
 
 class QLearner:
     """Watkins's Q-learning, ε-greedy among the allowed actions. It knows only what `env` shows.
+
+    It takes their recent mean off the rewards, which changes no policy's rank. Otherwise an action
+    would look good or bad mostly by how often it was tried.
 
     Args:
         env: A `FiniteEH-v0`.
@@ -37,6 +44,7 @@ class QLearner:
         self.values: dict[tuple[int, ...], dict[int, float]] = {}
         """By state, and by each action that is allowed there."""
         self._visits: dict[tuple[tuple[int, ...], int], int] = defaultdict(int)
+        self._steps, self._mean_reward = 0, 0.0
         self._state = self._enter(*env.reset(seed=seed))
 
     def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[int, ...]:
@@ -46,9 +54,8 @@ class QLearner:
         return state
 
     def best_action(self, state: tuple[int, ...]) -> int:
-        """Action 0 in a state that it has never seen."""
-        values = self.values.get(state, {0: 0.0})
-        return max(values, key=values.__getitem__)
+        values = self.values[state]
+        return max(reversed(values), key=values.__getitem__)  # A tie goes to the highest action.
 
     def learn(self, steps: int) -> None:
         for _ in range(steps):
@@ -58,7 +65,10 @@ class QLearner:
             observation, reward, _, truncated, info = self._env.step(action)
             self._state = self._enter(observation, info)
             self._visits[state, action] += 1
-            target = reward + self._gamma * max(self.values[self._state].values())
+            self._steps += 1
+            self._mean_reward += (reward - self._mean_reward) / min(self._steps, _REMEMBERED_STEPS)
+            ahead = max(self.values[self._state].values())
+            target = reward - self._mean_reward + self._gamma * ahead
             step_size = self._visits[state, action] ** -self._step_decay
             values[action] += step_size * (target - values[action])
             if truncated:
@@ -76,9 +86,11 @@ def learn_a_table(
     record = describe({**vars(settings), "seed": seed, "versions": versions()})
 
     def snapshot(steps: int) -> TrainedAgent:
-        actions = [learner.best_action(tuple(state)) for state in problem.states.tolist()]
-        table = ActionTable(problem, np.array(actions))
-        return TrainedAgent(table, problem, record | {"steps": steps})
+        actions = actions_by_state(problem, Greedy(problem), False)  # Where it has never been.
+        for number, state in enumerate(map(tuple, problem.states.tolist())):
+            if state in learner.values:
+                actions[number] = learner.best_action(state)
+        return TrainedAgent(ActionTable(problem, actions), problem, record | {"steps": steps})
 
     done, total = 0, settings.steps
     with tqdm(total=total, desc="q-learning", unit="step", disable=not progress) as bar:

@@ -1,4 +1,4 @@
-"""The one rule that derives a learner's settings from the problem."""
+"""A learner's settings: one rule for every `Problem`, and one for every finite model."""
 
 import math
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ class Settings:
 
     algorithm: str
     shaping: dict[str, Any] | None
-    """Arguments of `ShapedVecEnv`, or a finite model's `group` and `spread`. None: the bare env."""
+    """Arguments of `ShapedVecEnv`, or of the parts for a finite model. With None, the bare env."""
     steps: int
     """Blocks played, over all the envs."""
     num_envs: int
@@ -69,6 +69,32 @@ def derive_settings(
     return Settings(algorithm, shaping, steps, num_envs, sb3, decays=tuned)
 
 
+def life_settings(algorithm: str, problem: FiniteProblem, steps: int) -> Settings:
+    """The rule for one short life on a finite model, where exploration counts as regret."""
+    changes: dict[str, Any] = {
+        "ppo": {
+            "gamma": 0.98,
+            "n_steps": 256,
+            "batch_size": 128,
+            "n_epochs": 8,
+            "gae_lambda": 0.8,
+            "ent_coef": 0.02,
+        },
+        "dqn": {
+            "gamma": 0.98,
+            "n_steps": 3,
+            "batch_size": 128,
+            "train_freq": 4,
+            "gradient_steps": 1,
+            "target_update_interval": 100,
+            "exploration_fraction": 0.1,
+            "exploration_final_eps": 0.02,
+        },
+        "q-learning": {"exploration": 0.02},
+    }
+    return derive_settings(algorithm, problem, steps, 1, **changes[algorithm])
+
+
 def checkpoints(steps: int) -> list[float]:
     """When a run is scored: closer together early on, when the policy changes fastest."""
     return [steps * (index / _CHECKPOINTS) ** 2 for index in range(_CHECKPOINTS)]
@@ -89,9 +115,8 @@ def _outage_ramp(problem: Problem) -> float:
 
 def _untuned(algorithm: str) -> Settings:
     """Budgets that take about as long as the tuned ones, or longer."""
-    return Settings(
-        algorithm, None, {"ppo": 51_200, "sac": 2_500, "dqn": 100_000}[algorithm], 1, {}
-    )
+    steps = {"ppo": 51_200, "sac": 2_500, "dqn": 100_000}[algorithm]
+    return Settings(algorithm, None, steps, 1, {})
 
 
 def _tuned(algorithm: str, problem: Problem) -> Settings:
@@ -146,19 +171,21 @@ def _finite(algorithm: str) -> Settings:
             "n_steps": 32,
             "batch_size": 1024,
             "n_epochs": 4,
-            "gae_lambda": 0.92,
-            "ent_coef": 0.03,
+            "gae_lambda": 0.93,
+            "ent_coef": 0.08,
         }
-        return Settings(algorithm, {"spread": 0.1}, steps, envs, own | {"policy_kwargs": network})
+        shaping = {"spread": 0.1, "entropy_falls": True}
+        return Settings(algorithm, shaping, steps, envs, own | {"policy_kwargs": network})
     own = {
         "gamma": 0.997,
         "learning_rate": 3e-3,
-        "batch_size": 512,
+        "batch_size": 1024,
         "train_freq": 1,
-        "target_update_interval": 8 * envs,
+        "gradient_steps": 2,
+        "target_update_interval": 4 * envs,
         "buffer_size": steps,
         "learning_starts": 0,
-        "exploration_fraction": 0.3,
+        "exploration_fraction": 0.1,
         "exploration_final_eps": 0.2,
     }
     # DQN's Huber loss would all but ignore a rare change of regime, unless its errors are under 1.

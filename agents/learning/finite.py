@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
-_RAMPS = 12  # For each part of the state, at most.
+_RAMPS = 7  # For each part of the state, at most.
 _REMEMBERED_STEPS = 500
 _VALUE_GAIN = 10
 
@@ -35,6 +36,25 @@ class CentredRewards(VecEnvWrapper):
         centred = rewards - self._mean
         self._variance += weight * (float(np.mean(centred**2)) - self._variance)
         return observations, centred * self._spread / (self._variance**0.5 or 1), dones, infos
+
+
+class FallingEntropy(BaseCallback):
+    """Lowers PPO's entropy weight linearly to 0, for which SB3 takes no schedule.
+
+    At first it keeps every action in use until the critic knows its worth. At the end it would
+    keep the likeliest action, which is the one that is scored, from being the best.
+    """
+
+    model: Any
+
+    def _on_training_start(self) -> None:
+        self._first = self.model.ent_coef
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        self.model.ent_coef = self._first * self.model._current_progress_remaining
 
 
 class Ramps(BaseFeaturesExtractor):

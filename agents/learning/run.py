@@ -22,7 +22,7 @@ from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
 from eh_gym.agents.learning.extraction import extract_network
-from eh_gym.agents.learning.finite import with_tuned_parts
+from eh_gym.agents.learning.finite import FallingEntropy, with_tuned_parts
 from eh_gym.agents.learning.sac_policy import GroupSACPolicy
 from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.agents.learning.vec_env import BlockVecEnv
@@ -60,6 +60,7 @@ def learn(
 
         listed = callback if isinstance(callback, list) else [callback] if callback else []
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
+        callbacks += _own_callbacks(settings)
         steps, name = settings.steps, settings.algorithm
         with tqdm(
             total=steps, desc=name, unit="step", unit_scale=True, disable=not progress
@@ -90,7 +91,12 @@ def _policy_of(model: Any, problem: AnyProblem) -> Any:
 def learn_on(env: Any, settings: Settings, seed: int) -> None:
     """Train on one given normalised env, as in a life."""
     with _isolated():
-        _build_model(env.unwrapped.problem, settings, seed, env).learn(settings.steps)
+        model = _build_model(env.unwrapped.problem, settings, seed, env)
+        model.learn(settings.steps, _own_callbacks(settings))
+
+
+def _own_callbacks(settings: Settings) -> list[BaseCallback]:
+    return [FallingEntropy()] if (settings.shaping or {}).get("entropy_falls") else []
 
 
 def default_model(algorithm: str, env: Any, seed: int) -> Any:
