@@ -21,16 +21,19 @@ _IDS = (
     "BlockIIDEHNormalized-v0",
     "MarkovEH-v0",
     "MarkovEHNormalized-v0",
+    "FiniteEH-v0",
+    "FiniteEHNormalized-v0",
 )
 
 
 def stepper(name: str, num_envs: int | None, **overrides: Any) -> Callable[[int], None]:
     """A function that takes so many steps with random actions, drawn beforehand.
 
-    `name` is an id, or a scenario of `MarkovEH-v0`.
+    `name` is an id, or a scenario of `MarkovEH-v0` or `FiniteEH-v0`.
     """
     options: dict[str, Any]
-    env_id, options = (name, {}) if name in _IDS else ("MarkovEH-v0", {"scenario": name})
+    of_scenario = "FiniteEH-v0" if name in eh_gym.FINITE_SCENARIOS else "MarkovEH-v0"
+    env_id, options = (name, {}) if name in _IDS else (of_scenario, {"scenario": name})
     env: Any = (gym.make if num_envs is None else partial(gym.make_vec, num_envs=num_envs))(
         env_id, **options, **overrides
     )
@@ -48,7 +51,8 @@ def stepper(name: str, num_envs: int | None, **overrides: Any) -> Callable[[int]
 
 
 def against_cartpole(num_envs: int | None, steps: int) -> None:
-    steppers = {name: stepper(name, num_envs) for name in (*_IDS, *eh_gym.MARKOV_SCENARIOS[1:])}
+    names = *_IDS, *eh_gym.MARKOV_SCENARIOS[1:], *eh_gym.FINITE_SCENARIOS[1:]
+    steppers = {name: stepper(name, num_envs) for name in names}
     times = take_turns({name: partial(run, steps) for name, run in steppers.items()}, 21)
     for name, taken in times.items():
         speed, ratio = steps * (num_envs or 1) / taken, times[_IDS[0]] / taken

@@ -128,7 +128,7 @@ def run_benchmark(
     results = run_study(study, out, Running(workers, scheduler, overwrite, progress, reuse))
     for notice in results.notices:
         warnings.warn(notice, DataWarning, stacklevel=2)
-    ours = published(track)
+    ours = published(track, finite=suite in FINITE_SUITES)
     shown = [ours[(ours.agent == agent) & ours.scenario.isin(names)] for agent in beside]
     frame = pd.concat([results.frame.dropna(axis=1, how="all"), *shown], ignore_index=True)
     return Standings(results, frame, summarise(frame))

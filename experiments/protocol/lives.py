@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from eh_gym.agents import Adaptive, Policy1
+from eh_gym.agents import Adaptive, Greedy, Policy1
+from eh_gym.agents.q_learning import QLearner
+from eh_gym.agents.settings import life_settings
 
 
 def play(agent: Any, env: Any, steps: int) -> None:
@@ -39,4 +41,27 @@ def sac(env: Any, steps: int, seed: int) -> None:
     _model("sac", env, seed).learn(steps)
 
 
-IN_THE_PAPERS_UNITS = (adaptive, policy1)
+def greedy(env: Any, steps: int, seed: int) -> None:
+    play(Greedy(env.unwrapped.problem), env, steps)
+
+
+def _tuned(algorithm: str, env: Any, steps: int, seed: int) -> None:
+    from eh_gym.agents.learning.run import learn_on
+
+    learn_on(env, life_settings(algorithm, env.unwrapped.problem, steps), seed)
+
+
+def ppo_tuned(env: Any, steps: int, seed: int) -> None:
+    _tuned("ppo", env, steps, seed)
+
+
+def dqn_tuned(env: Any, steps: int, seed: int) -> None:
+    _tuned("dqn", env, steps, seed)
+
+
+def q_learning(env: Any, steps: int, seed: int) -> None:
+    settings = life_settings("q-learning", env.unwrapped.problem, steps)
+    QLearner(env, seed, **settings.sb3).learn(steps)
+
+
+NOT_NORMALIZED = (adaptive, policy1, greedy, q_learning)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.experiments.protocol.suites import SHOWN, SUITES
+from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SHOWN, SUITES
 from eh_gym.experiments.protocol.summary import PUBLISHED, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
@@ -116,6 +116,19 @@ def _outages(frame: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
     return _pivot(runs.assign(percent=100 * runs.outage_share), "percent", agents, _median(3))
 
 
+def _finite(track: str) -> pd.DataFrame:
+    runs, agents = published(track, finite=True), FINITE_SHOWN[track]
+    table, summary = _pivot(runs, "regret_percent", agents, _spread), summarise(runs)
+    figures: Any = summary.set_index("agent").loc[list(agents)]
+    means = [with_interval(*row) for row in figures[["iqm", "low", "high"]].to_numpy()]
+    table.loc[len(table)] = ["interquartile mean", *means]
+    if track == "training":
+        seconds = runs.groupby("agent").seconds.median().dropna()
+        times = [f"{seconds[agent]:.0f}" if agent in seconds else "" for agent in agents]
+        table.loc[len(table)] = ["seconds a run", *times]
+    return table
+
+
 def published_tables() -> dict[str, str]:
     """Each table of the docs, by the name of its marker there."""
     one_slot, others = (pd.read_csv(PUBLISHED / f"{x}.csv") for x in ("one-slot", "other-problems"))
@@ -130,6 +143,8 @@ def published_tables() -> dict[str, str]:
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
         "lives": _pivot(lives, "regret_percent", SHOWN["life"], _spread),
         "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
+        "finite": _finite("training"),
+        "finite-lives": _finite("life"),
         "gaps": _gaps(frame),
         "outages": _outages(frame, lives),
         "cost": _cost(frame),

@@ -5,6 +5,7 @@ To run something again, remove its rows from the files in experiments/published.
 
 import json
 import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.protocol import lives
 from eh_gym.experiments.protocol.benchmark import Life
-from eh_gym.experiments.protocol.suites import SEEDS, SHOWN
+from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SEEDS, SHOWN
 from eh_gym.experiments.protocol.summary import PUBLISHED
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
@@ -23,7 +24,7 @@ from eh_gym.experiments.running.cases import model_case
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study
 from eh_gym.experiments.running.study_file import read_study
-from eh_gym.scenarios import ALL_SCENARIOS
+from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.support.files import write_atomically
 from eh_gym.support.versions import versions
 
@@ -31,13 +32,13 @@ STUDIES = PUBLISHED.with_name("studies")
 _ONE_SEED = ("ppo", "sac", "untrained")  # In the life track, where SB3's single steps are slow.
 
 
-def life_study() -> Study:
+def life_study(agents: Sequence[str], scenarios: Sequence[str]) -> Study:
     entries = []
-    for name in SHOWN["life"]:
-        live = getattr(lives, name)
-        spec = Life(live, normalized=live not in lives.IN_THE_PAPERS_UNITS)
+    for name in agents:
+        live = getattr(lives, name.replace("-", "_"))
+        spec = Life(live, normalized=live not in lives.NOT_NORMALIZED)
         entries.append(Entry(name, spec, [0] if name in _ONE_SEED else list(range(SEEDS))))
-    return Study("life", [model_case(name) for name in ALL_SCENARIOS], entries)
+    return Study("life", [model_case(name) for name in scenarios], entries)
 
 
 def complete(name: str, study: Study) -> None:
@@ -60,7 +61,7 @@ def complete(name: str, study: Study) -> None:
         order = {case.name: place for place, case in enumerate(study.cases)}
         frame = frame.sort_values("scenario", key=lambda x: x.map(order), kind="stable")
         write_atomically(path, tables.to_csv(frame.dropna(axis=1, how="all")))
-        if name == "benchmark":
+        if name in ("benchmark", "finite"):
             _ship(results)
 
 
@@ -83,7 +84,8 @@ def _ship(results: Results) -> None:
 
 
 if __name__ == "__main__":
-    for each in ("benchmark", "one-slot", "other-problems"):
+    for each in ("benchmark", "one-slot", "other-problems", "finite"):
         complete(each, read_study(STUDIES / f"{each}.toml"))
-    complete("life", life_study())
+    complete("life", life_study(SHOWN["life"], ALL_SCENARIOS))
+    complete("finite-life", life_study(FINITE_SHOWN["life"], FINITE_SCENARIOS))
     write_atomically(PUBLISHED / "versions.json", json.dumps(versions(), indent=1) + "\n")

@@ -17,8 +17,10 @@ _RESAMPLES = 2000
 _COLUMNS = ["suite", "agent", "runs", "iqm", "low", "high", "worst", "worst_scenario", "steps"]
 
 
-def published(track: str = "training") -> pd.DataFrame:
+def published(track: str = "training", finite: bool = False) -> pd.DataFrame:
     """Our own runs. The agent "untrained" is PPO's network before its first update."""
+    if finite:
+        return pd.read_csv(PUBLISHED / ("finite-life.csv" if track == "life" else "finite.csv"))
     if track == "life":
         return pd.read_csv(PUBLISHED / "life.csv")
     frame = pd.read_csv(PUBLISHED / "benchmark.csv")

@@ -53,7 +53,9 @@ def test_pretrained_agents_are_small_and_need_no_torch():
     assert python(f"{code}; print('torch' in sys.modules)") == "False"
 
 
-@pytest.mark.parametrize(("version", "name"), [(1, "default"), (2, "storm"), (3, "sleepy")])
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "default"), (2, "storm"), (3, "sleepy"), (4, "packet")]
+)
 def test_a_file_of_each_version_opens_whole(version, name):
     [path] = (ROOT / f"tests/stored/results-v{version}/agents").glob(f"{name}-*")
     agent = load(path)

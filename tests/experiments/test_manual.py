@@ -30,8 +30,9 @@ def name(path):
 @pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 @pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, monkeypatch):
     """Commands in `console` blocks are run. Those in `sh` blocks take long, and are only parsed."""
+    monkeypatch.syspath_prepend(Path.cwd())  # As for a script that is run there.
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
         if file := re.match(r"# (\S+\.(?:toml|py))\n", code):

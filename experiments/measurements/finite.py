@@ -1,0 +1,112 @@
+"""Finite models: `solve` beside mdpsolver, large models, and how soon endless ones are refused."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import mdpsolver
+import numpy as np
+
+import eh_gym
+from eh_gym import FiniteProblem
+from eh_gym.experiments.measurements.solver import print_peak_memory
+from eh_gym.experiments.measurements.timing import print_machine, seconds, take_turns
+from eh_gym.finite.long_run import Matrices, PolicyChain
+from eh_gym.finite.scenarios import COSTS, NEXT_CHANNEL, SUCCESS, coin
+
+_TOLERANCE = 1e-6
+
+
+def ages(battery: float, oldest: float) -> FiniteProblem:
+    """The scenario `age`, in another size."""
+
+    def outcomes(state: Any, send: int) -> Iterator[Any]:
+        charge, age = state
+        if send <= charge:
+            for (harvest, p), (arrives, q) in product(coin(0.1), coin(0.7 * send)):
+                after = (
+                    min(charge - send + harvest, battery),
+                    1 if arrives else min(age + 1, oldest),
+                )
+                yield p * q, after, -age
+
+    return FiniteProblem(outcomes, (0, 1), 2)
+
+
+def queues(battery: float, longest: float) -> FiniteProblem:
+    """The scenario `queue`, in another size, and with no cost for a dropped packet."""
+
+    def outcomes(state: Any, action: int) -> Iterator[Any]:
+        charge, waiting, channel = state
+        if COSTS[action] <= charge and (waiting or not action):
+            laws = coin(0.4), coin(0.25), coin(SUCCESS[channel][action])
+            draws = product(enumerate(NEXT_CHANNEL[channel]), *laws)
+            for (to, p), (harvest, q), (new, r), (sent, s) in draws:
+                stored = min(charge - COSTS[action] + 2 * harvest, battery)
+                yield p * q * r * s, (stored, min(waiting - sent + new, longest), to), -waiting
+
+    return FiniteProblem(outcomes, (0, 0, 0), 4)
+
+
+def with_mdpsolver(problem: FiniteProblem, algorithm: str) -> tuple[float, float]:
+    """(Seconds on one thread, without the set-up; its policy's mean reward)."""
+    matrices = Matrices(problem)
+    moves = matrices.moves.tolil()
+    choices = [np.flatnonzero(row) for row in problem.allowed]
+    pairs = [number * problem.actions + own for number, own in enumerate(choices)]
+    model = mdpsolver.model()
+    model.mdp(
+        discount=0.5,  # The average criterion ignores it.
+        rewards=[matrices.rewards[each].tolist() for each in pairs],
+        tranMatProbs=[moves.data[each].tolist() for each in pairs],
+        tranMatColumns=[moves.rows[each].tolist() for each in pairs],
+    )
+    taken = seconds(
+        partial(model.solve, algorithm, _TOLERANCE, criterion="average", parallel=False)
+    )
+    policy = [own[place] for own, place in zip(choices, model.getPolicy(), strict=True)]
+    chain = PolicyChain(matrices, np.array(policy))
+    return taken, chain.average(chain.rewards)[0]
+
+
+def race(name: str, problem: FiniteProblem, rounds: int, algorithms: list[str]) -> None:
+    best = eh_gym.solve(problem, _TOLERANCE).throughput
+    taken = take_turns({"solve": partial(eh_gym.solve, problem, _TOLERANCE)}, rounds)["solve"]
+    print(f"{name}: solve {taken:.4f} s", flush=True)
+    for algorithm in algorithms:
+        taken, found = np.median([with_mdpsolver(problem, algorithm) for _ in range(rounds)], 0)
+        print(f"{name}: mdpsolver's {algorithm} {taken:.4f} s, off by {abs(best - found):.0e}")
+
+
+def large(name: str, build: Callable[[], FiniteProblem]) -> FiniteProblem:
+    started = time.perf_counter()
+    problem = build()
+    built = time.perf_counter() - started
+    solved = seconds(partial(eh_gym.solve, problem))
+    size = f"{len(problem.states):,} states and {len(problem.table.chances):,} outcomes"
+    print(f"{name}, {size}: built in {built:.1f} s, solved in {solved:.1f} s")
+    print_peak_memory()
+    return problem
+
+
+def refusal(build: Callable[[], FiniteProblem]) -> None:
+    started = time.perf_counter()
+    try:
+        build()
+    except eh_gym.InputError as error:
+        print(f"{time.perf_counter() - started:.1f} s: {error}")
+
+
+if __name__ == "__main__":
+    print_machine()
+    for scenario in eh_gym.FINITE_SCENARIOS:
+        race(scenario, eh_gym.scenario(scenario), 7, ["mpi", "pi", "vi"])
+    sizes = {"age": partial(ages, 99, 1000), "queue": partial(queues, 200, 165)}
+    problems = {name: large(name, build) for name, build in sizes.items()}
+    refusal(partial(ages, 5, math.inf))
+    refusal(partial(queues, 20, math.inf))
+    for name, problem in problems.items():
+        race(f"large {name}", problem, 1, ["mpi"])
