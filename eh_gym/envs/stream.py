@@ -61,8 +61,8 @@ class TraceStream(Stream):
     radios, _group = None, 1
 
     def __init__(self, conditions: Conditions, random_start: bool) -> None:
-        self._columns, self.random_start = np.broadcast_arrays(*conditions), random_start
-        self.length, self._position = len(conditions.harvest), 0
+        self.length, self._position, self.random_start = len(conditions.harvest), 0, random_start
+        self._columns = [np.broadcast_to(column, self.length) for column in conditions]
 
     def restart(self, rng: np.random.Generator) -> None:
         self._position = int(rng.integers(self.length)) if self.random_start else 0

@@ -16,6 +16,8 @@ from logs import DAY, TWO_DAYS, log, read
 from eh_gym import InputError, read_trace
 from eh_gym.traces.files import text as text_module
 
+pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
+
 
 def write_xls(table, path):
     book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm")

@@ -7,6 +7,8 @@ from logs import DAY, TWO_DAYS, log, read
 
 from eh_gym import DataWarning, InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
+
 
 def test_a_total_is_differenced_by_time():
     totals = log(800 + TWO_DAYS.cumsum())

@@ -108,7 +108,7 @@ def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site,
 def test_the_year_is_found_in_daily_data_with_dates_and_not_in_noise():
     rng, days = np.random.default_rng(0), pd.date_range("2020-03-01", periods=3 * 365)
     weather = rng.uniform(0.3, 1.7, len(days))
-    sunlight = pd.Series(weather * (1.15 - np.cos(2 * np.pi * days.dayofyear / 365)), days)
+    sunlight = pd.Series(weather * (1.15 - np.cos(2 * np.pi * days.day_of_year / 365)), days)
     blocks = eh_gym.read_trace(sunlight).blocks(mean=20)
     models = [eh_gym.fit_markov(each) for each in (blocks[:365], blocks.energies[:365])]
     problems = [Problem(1, 2000, model) for model in models]
