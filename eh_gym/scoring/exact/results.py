@@ -38,8 +38,8 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> "Solution":
         problem: Any problem.
         tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
             with regimes, fading or a device, and less in proportion where rates are under 1 bit.
-            For a finite model it is in the reward's unit, and by default 1e-8 of |Θ|. If it is out
-            of reach, an `AccuracyWarning` says so.
+            For a finite model it is in the reward's unit, and by default 1e-8 of `|Θ|`. If it is
+            out of reach, an `AccuracyWarning` says so.
 
     Returns:
         An estimate of Θ, and a bracket around it that is proven.
