@@ -87,7 +87,6 @@ def life_settings(algorithm: str, problem: FiniteProblem, steps: int) -> Setting
             "train_freq": 4,
             "gradient_steps": 1,
             "target_update_interval": 100,
-            "exploration_fraction": 0.1,
             "exploration_final_eps": 0.02,
         },
         "q-learning": {"exploration": 0.02},
