@@ -1,6 +1,7 @@
 """`score` and `RecordRegret` on finite models."""
 
 import copy
+from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
@@ -101,6 +102,17 @@ def test_an_optimum_that_depends_on_the_state_gives_no_losses():
     for use in (RecordRegret, lambda env: eh_gym.score(Greedy(problem), env)):
         with pytest.raises(InputError, match=r"depends on the state.*use evaluate"):
             use(gym.make("FiniteEH-v0", problem=problem))
+
+
+@pytest.mark.filterwarnings("ignore:.*depends on the state")
+def test_a_refusal_in_a_worker_process_leaves_the_batch_usable():
+    problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 9)]}, 1: {0: [(1, 1, -2)]}})
+    envs = gym.make_vec("FiniteEH-v0", 2, "async", problem=problem)
+    with closing(envs):
+        with pytest.raises(InputError, match="depends on the state"):
+            RecordRegret(envs)
+        envs.reset(seed=0)
+        assert list(envs.step(np.array([0, 1]))[1]) == [1, 9]
 
 
 def test_an_actions_loss_is_what_it_gives_up():

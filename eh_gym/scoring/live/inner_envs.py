@@ -78,7 +78,11 @@ class InnerEnvs:
             return [function(base, *arguments) for base in self._local]
         core = self.layers[-1]
         send = core.call if isinstance(core, AsyncVectorEnv) else core.env_method
-        return list(send(_HOOK, function, *arguments))
+        answers = list(send(_HOOK, _answer_or_refusal, function, *arguments))
+        for answer in answers:
+            if isinstance(answer, InputError):
+                raise answer
+        return answers
 
     def on_each_layer(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """What `function(layer, *arguments)` gives for each layer of any process, unless None."""
@@ -106,6 +110,14 @@ class InnerEnvs:
         if isinstance(self.env, VectorEnv):
             return self.env.single_observation_space, self.env.single_action_space
         return self.env.observation_space, self.env.action_space
+
+
+def _answer_or_refusal(base: HasRadio, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A worker returns its `InputError`, since raising it would kill the process."""
+    try:
+        return function(base, *arguments)
+    except InputError as refusal:
+        return refusal
 
 
 def _on_layers_of_a_worker(

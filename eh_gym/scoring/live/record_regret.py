@@ -42,8 +42,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
                 "On a trace an action has no loss of its own, since only the whole replay has an "
                 "optimum; use eh_gym.score(policy, env)."
             )
-        if refusal := next(filter(None, inner.call(_observe_losses)), None):
-            raise refusal
+        inner.call(_observe_losses)
         if isinstance(env, VectorEnv):
             return _RecordBatchRegret(inner)
         if not is_sb3_batch(env):
@@ -124,14 +123,9 @@ class _LossObserver(Observer):
         return mean
 
 
-def _observe_losses(base: HasRadio) -> InputError | None:
-    """A refusal is returned, since raising it would kill a worker process."""
-    try:
-        if not any(isinstance(each, _LossObserver) for each in base.radio.observers):
-            base.radio.observers.append(_LossObserver(base.problem))
-    except InputError as refusal:
-        return refusal
-    return None
+def _observe_losses(base: HasRadio) -> None:
+    if not any(isinstance(each, _LossObserver) for each in base.radio.observers):
+        base.radio.observers.append(_LossObserver(base.problem))
 
 
 def _take_mean_loss(base: Any) -> Value:
