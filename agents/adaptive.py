@@ -1,23 +1,28 @@
-"""A certainty-equivalent learner: it counts what it has seen, and plays that model's optimum."""
+"""A certainty-equivalent learner: it models what it has seen, and plays that model's optimum."""
 
 from typing import Any
 
 import numpy as np
 
+import eh_gym
 from eh_gym.agents.base import BlockAgent
 from eh_gym.agents.optimal import OneStepLookahead
+from eh_gym.agents.shown_regimes import estimated_chain, index_of, successive_pairs
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.model.problem import Problem
+from eh_gym.model.regime_rule import RegimeTracker
+from eh_gym.model.reserve import above_reserve, required_charge, reserve_for
 from eh_gym.model.theory import throughput_scale
-from eh_gym.support.types import Floats, Indices, Value
+from eh_gym.support.types import Floats, Value
 
 _FIRST_PLAN, _GROWTH = 4, 1.4  # It plans after so many blocks, and whenever its data has so grown.
-_PSEUDO_COUNT = 0.5  # Shared among the regimes.
-_DARK_SPELL = 0.9  # The chance that the unknown regime lasts, for a device that sleeps.
-_FEWEST_LEVELS, _LEVELS_IN_ALL = 4, 32
-_ACCURACY = 1e-2  # Of the throughput's scale.
+# A daily cycle drifts with the seasons, so it is fitted to the latest cycles, and fitted often.
+_CYCLES_FITTED, _CYCLES_A_PLAN = 30, 15
+_SHORTEST_CYCLE = 24  # In blocks. A shorter one counts as this long, to leave enough data.
+_SURELY_INDEPENDENT = 720  # Harvests. Fewer may only be too few to show their cycle.
+# Of the throughput's scale. A fitted chain is itself rough, and takes far longer to solve.
+_ACCURACY, _ACCURACY_IF_FITTED = 1e-2, 0.5
 _MOST_KEPT = 10**6  # Observations, after which it learns no more.
 
 
@@ -25,7 +30,10 @@ class Adaptive(BlockAgent):
     """Learns the arrivals, the gains and their regimes from its own observations, as it lives.
 
     Each call of `predict` counts as the next block: of one radio, or of each radio of a batch.
-    From time to time it estimates a model from all that it has seen, and solves that again.
+    From time to time it estimates a model from what it has seen, and solves that again.
+
+    On a single radio that is shown no regimes, as on a trace, it looks for a cycle and for regimes
+    in the harvest itself, and a device that sleeps keeps a reserve. On a batch it does neither.
 
     Args:
         block_length: T, in slots.
@@ -53,6 +61,9 @@ class Adaptive(BlockAgent):
         self._seen: list[Floats] = []
         self._count, self._next_plan = 0, _FIRST_PLAN
         self._policy: OneStepLookahead | None = None
+        self._tracker: RegimeTracker | None = None  # Of the regimes that it found for itself.
+        self._period: float | None = None  # In blocks: of the last cycle that it found.
+        self._reserve = 0.0
 
     def predict(
         self,
@@ -72,16 +83,21 @@ class Adaptive(BlockAgent):
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         seen = np.array(np.broadcast_arrays(*conditions))
+        arrival, gain, *shown = seen
+        if self._tracker:
+            self._tracker.advance(float(arrival[0]))
         if self._count < _MOST_KEPT:
             self._seen.append(seen)
             self._count += len(charge)
             if self._count >= self._next_plan:
                 self._plan()
         if self._policy is None:
-            return self._before_any_plan(charge, seen[0])
-        regimes = (_index_of(*each) for each in zip(seen[2:], self._labels, strict=True))
-        gain = seen[1] if self._policy.problem.fading else 1.0
-        return self._policy.powers_given(charge, Conditions(seen[0], gain, *regimes))
+            return self._before_any_plan(charge, arrival)
+        regimes: list[Value] = [index_of(*each) for each in zip(shown, self._labels, strict=True)]
+        if self._tracker:
+            regimes[0] = self._tracker.regime
+        modelled = Conditions(arrival, gain if self._policy.problem.fading else 1.0, *regimes)
+        return self._policy.powers_given(charge - self._reserve, modelled)
 
     def _before_any_plan(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         """Half of the supply; or for a device that sleeps, only what would overflow."""
@@ -97,47 +113,44 @@ class Adaptive(BlockAgent):
     def _plan(self) -> None:
         from eh_gym.optimum.online import approximate_value
 
-        arrivals, gains, *regimes = np.hstack(self._seen)
+        arrivals, gains, *shown = np.hstack(self._seen)
         if not (arrivals.any() and gains.any()):
             return
-        # A block follows the one in the same row of the call before, if that had as many rows.
-        sizes = np.array([each.shape[1] for each in self._seen])
-        steps = (sizes * np.append(False, sizes[1:] == sizes[:-1])).repeat(sizes)
-        later = np.flatnonzero(steps)
-        pairs = later - steps[later], later
-        self._labels = [np.unique(each) for each in regimes]
-        fading = None if (gains == 1).all() else _estimated(gains, regimes[1], pairs, False)
-        model = self._known.replace(
-            arrivals=_estimated(arrivals, regimes[0], pairs, self._sleeps), fading=fading
-        )
-        value = approximate_value(model, _ACCURACY * throughput_scale(model))
+        self._labels = [np.unique(each) for each in shown]
+        self._tracker, self._reserve = None, 0.0
+        chain, fades = None, (gains != 1).any()
+        one_radio = len(self._seen) == self._count
+        if one_radio and not np.any(shown):
+            chain = self._find_regimes(arrivals)
+            may_be_a_trace = not fades and self._count < _SURELY_INDEPENDENT
+            if self._sleeps and (chain or may_be_a_trace):
+                required = float(required_charge(self._known, arrivals).max())
+                self._reserve = reserve_for(required, self._known.battery_capacity)
+
+        pairs = successive_pairs(np.array([each.shape[1] for each in self._seen]))
+        chain = chain or estimated_chain(arrivals, shown[0], pairs, self._sleeps)
+        fading = estimated_chain(gains, shown[1], pairs, False) if fades else None
+        model = above_reserve(self._known.replace(arrivals=chain, fading=fading), self._reserve)
+        accuracy = _ACCURACY_IF_FITTED if self._tracker else _ACCURACY
+        value = approximate_value(model, accuracy * throughput_scale(model))
         self._policy, self._next_plan = OneStepLookahead(value), round(_GROWTH * self._count)
+        if self._period:
+            self._next_plan = min(self._next_plan, self._count + self._blocks_in(_CYCLES_A_PLAN))
 
+    def _find_regimes(self, arrivals: Floats) -> Regimes | None:
+        """Fit a chain to one radio's arrivals, and start to track it. None if they need none."""
+        recent = arrivals[-self._blocks_in(_CYCLES_FITTED) :] if self._period else arrivals
+        if not recent.any():  # A long blackout teaches nothing about the harvest after it.
+            recent = arrivals
+        chain = eh_gym.fit_markov(recent)
+        if len(chain.laws) == 1:
+            return None
+        assert chain.rule
+        self._tracker = RegimeTracker(chain.rule, recent)
+        if chain.rule.cycle.phases > 1:
+            self._period = chain.rule.cycle.period
+        return chain
 
-def _index_of(regimes: Floats, labels: Floats) -> Indices:
-    """Each regime's place in the model. One that was never seen is the last, unknown one."""
-    places = labels.searchsorted(regimes)
-    return np.where(labels[np.minimum(places, len(labels) - 1)] == regimes, places, len(labels))
-
-
-def _estimated(
-    values: Floats, regimes: Floats, pairs: tuple[Indices, Indices], cautious: bool
-) -> Regimes:
-    """The chain that was counted, with one more regime that stands for all not yet seen.
-
-    The others get a pseudo-count towards that one, so it matters less as the counts grow. It is
-    like the average of all, or if `cautious` it is a long spell with no harvest.
-    """
-    from eh_gym.fitting.levels import few_levels
-
-    labels, index, visits = np.unique(regimes, return_inverse=True, return_counts=True)
-    size = len(labels) + 1
-    counts = np.zeros((size, size))
-    np.add.at(counts, (index[pairs[0]], index[pairs[1]]), 1)
-    counts[:-1, -1] = _PSEUDO_COUNT / len(labels)
-    staying = _DARK_SPELL if cautious else 0.5
-    counts[-1] = np.append((1 - staying) * visits / visits.sum(), staying)
-    levels = max(_LEVELS_IN_ALL // size, _FEWEST_LEVELS)
-    laws = [few_levels(values[index == each], levels) for each in range(len(labels))]
-    laws.append(FiniteLaw([0], [1]) if cautious else few_levels(values, levels))
-    return Regimes(counts / counts.sum(axis=1, keepdims=True), laws)
+    def _blocks_in(self, cycles: int) -> int:
+        assert self._period
+        return round(cycles * max(self._period, _SHORTEST_CYCLE))

@@ -81,7 +81,8 @@ class _Validation:
         for steps in 2 ** np.arange(self._doublings):
             starts = origins[origins + steps < total]
             starts = starts[places[starts + steps] - places[starts] == steps]
-            self._targets.append((starts, (sums[starts + steps] - sums[starts]) / steps))
+            truth = (sums[starts + steps] - sums[starts]) / steps
+            self._targets.append((starts, truth, truth.var() if len(truth) else 0.0))
 
     def errors(self, shape: Shape) -> Floats:
         """Each stretch's squared errors, in units of the variance at each horizon."""
@@ -91,10 +92,10 @@ class _Validation:
             _, regimes, power = count(self._timeline, shape, used)
             means = np.bincount(regimes[used], energies[used]) / np.bincount(regimes[used])
             forecast = power @ means
-            for starts, truth in self._targets:
+            for starts, truth, variance in self._targets:
                 held = ~used[starts]
-                if held.any() and truth.var():
-                    missed = (forecast[regimes[starts[held]]] - truth[held]) ** 2 / truth.var()
+                if held.any() and variance:
+                    missed = (forecast[regimes[starts[held]]] - truth[held]) ** 2 / variance
                     errors += np.bincount(self._stretch[starts[held]], missed, _STRETCHES)
                 forecast, power = (forecast + power @ forecast) / 2, power @ power
         return errors

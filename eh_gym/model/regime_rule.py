@@ -148,3 +148,21 @@ class RegimeRule:
             shifts[misfit < least] = shift
             least = np.minimum(least, misfit)
         return shifts
+
+
+class RegimeTracker:
+    """Follows a `rule` one block at a time, on from the `energies` that it was fitted to."""
+
+    def __init__(self, rule: RegimeRule, energies: Floats) -> None:
+        self._rule, self._position = rule, len(energies) - 1.0
+        self._signal = running_mean(energies, rule.span, rule.start)[-1:]
+
+    def advance(self, energy: float) -> None:
+        self._position += 1
+        self._signal = running_mean(np.array([energy]), self._rule.span, self._signal[0])
+
+    @property
+    def regime(self) -> int:
+        """Of the latest block."""
+        phase = self._rule.cycle.phase(np.array([self._position]))
+        return int(self._rule.classify(phase, self._signal)[0])

@@ -1,6 +1,5 @@
 """From a trace to the controller that firmware runs: a model, its best policy, and a reserve."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,18 +14,15 @@ from eh_gym.fitting.seasons import covers_a_year, has_seasons, seasonal_chain
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import Markov
-from eh_gym.model.problem import Problem, power_model
+from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY, RegimeRule, Timeline
+from eh_gym.model.reserve import above_reserve, required_charge, reserve_for
 from eh_gym.model.theory import throughput_scale
 from eh_gym.optimum.online import approximate_value
 from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.support.types import Agent, Floats, Value
 
 DEFAULT_BYTES = 8000
-DIM_SHARE = (
-    0.7  # A reserve must last through the trace's worst spell with this share of its harvest.
-)
-_READING_ERROR, _MOST_RESERVED = 0.03, 0.9  # Of the battery: a margin for its gauge, and a limit.
 # The season matters more than the hour if the battery holds so many days' harvest, and keeps so
 # large a share of it for that long.
 _SEASONAL_DAYS, _SEASONAL_SHARE = 7, 0.9
@@ -102,18 +98,8 @@ class Planner:
         return Controller(supply_table(AgentRunner(problem, agent), left), limits)
 
     @cached_property
-    def _needed(self) -> Floats:
-        """Before each block, the least charge that pays the sleep power from then on.
-
-        It is found backwards, twice round the trace, since its end leads into its start.
-        """
-        device, slots = power_model(self._problem), self._problem.block_length
-        assert device
-        deficits = slots * (device.sleep - DIM_SHARE * self._timeline.energies)
-        needed = [0.0]
-        for deficit in 2 * deficits[::-1].tolist():
-            needed.append(min(max(needed[-1] / device.retained + deficit, 0), 1e30))
-        return np.array(needed[: len(deficits) : -1])
+    def _required(self) -> Floats:
+        return required_charge(self._problem, self._timeline.energies)
 
     def _reserves(self, problem: Problem) -> list[float]:
         """For each regime, the most that was ever needed at its time of day.
@@ -123,7 +109,7 @@ class Planner:
         if not (problem.device and problem.device.sleep_power):
             return []
         chain = Regimes.of(problem.arrivals)
-        needed = np.maximum(self._needed, np.roll(self._needed, -1))
+        needed = np.maximum(self._required, np.roll(self._required, -1))
         reserves, rule = np.full(len(chain.laws), needed.max()), chain.rule
         positions = rule and not rule.cycle.yearly and rule.cycle.by_the_clock(self._timeline)
         if rule and isinstance(positions, np.ndarray):
@@ -133,8 +119,7 @@ class Planner:
                 reserves[first : first + len(rule.thresholds[phase]) + 1] = needed[
                     phases == phase
                 ].max()
-        shares = np.minimum(reserves / problem.battery_capacity + _READING_ERROR, _MOST_RESERVED)
-        return [share * problem.battery_capacity for share in shares.tolist()]
+        return [reserve_for(each, problem.battery_capacity) for each in reserves.tolist()]
 
 
 class _AboveAFloor(MarkovAgent):
@@ -144,11 +129,7 @@ class _AboveAFloor(MarkovAgent):
 
     def __init__(self, problem: Problem, floor: float) -> None:
         super().__init__(problem)
-        smaller = problem.replace(battery_capacity=problem.battery_capacity - floor)
-        if (device := problem.device) and floor:
-            # The floor leaks too. Below it there is still charge, so an outage is cheap.
-            sleep = device.sleep_power + floor * device.leakage
-            smaller = smaller.replace(device=replace(device, sleep_power=sleep, outage_cost=None))
+        smaller = above_reserve(problem, floor)
         value = approximate_value(smaller, _ACCURACY * throughput_scale(smaller))
         self._agent, self._floor = OneStepLookahead(value), floor
 

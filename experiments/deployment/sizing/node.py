@@ -9,7 +9,6 @@ from tqdm import tqdm
 
 from eh_gym.experiments.deployment import wording
 from eh_gym.experiments.deployment.controller import Run
-from eh_gym.experiments.deployment.planning import DIM_SHARE
 from eh_gym.experiments.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutReplay
 from eh_gym.experiments.deployment.sizing.result import Sizing
 from eh_gym.experiments.deployment.sizing.survival import Survival
@@ -17,6 +16,7 @@ from eh_gym.experiments.results.tables import real_battery, rounded_up
 from eh_gym.experiments.running.blocking import coverage_cautions, for_a_node
 from eh_gym.model.node import Node
 from eh_gym.model.regime_rule import DAY, Timeline
+from eh_gym.model.reserve import DIM_SHARE
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.support.errors import InputError
 
