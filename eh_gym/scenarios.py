@@ -19,21 +19,28 @@ PROBLEM_KEYWORDS = ("scenario", "problem", *PROBLEM_FIELDS)
 _DEFAULT_LAW = {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}
 _SPELLS = [[0.95, 0.05], [0.15, 0.85]]
 _SHADOWS = [[0.9, 0.1], [0.2, 0.8]]
+_SOLAR_SIZES = 60, 1200  # T and B̄.
+SOLAR_SITES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "703165TY.csv"}
+"""The years that ship with pvlib, and their files there."""
 
 
-def _solar_year() -> Floats:
-    """Hourly irradiance of NREL's typical year for Greensboro, scaled to mean 5."""
-    from pvlib.iotools import read_tmy3
+def solar_year(site: str = "greensboro") -> Floats:
+    """Hourly irradiance of NREL's typical year for one of `SOLAR_SITES`, scaled to mean 5."""
+    from pvlib.iotools import read_tmy2, read_tmy3
 
-    hours, _ = read_tmy3(str(files("pvlib") / "data" / "723170TYA.CSV"), map_variables=True)
-    irradiance: Floats = hours["ghi"].to_numpy(float)
+    path = str(files("pvlib") / "data" / SOLAR_SITES[site])
+    if path.endswith(".tm2"):
+        hours = read_tmy2(path)[0]["GHI"]
+    else:
+        hours = read_tmy3(path, map_variables=True)[0]["ghi"]
+    irradiance: Floats = hours.to_numpy(float)
     return irradiance * (5 / float(irradiance.mean()))
 
 
 def _solar_days() -> Markov:
     from eh_gym.fitting.fit import fit_markov
 
-    return fit_markov(_solar_year())
+    return fit_markov(solar_year())
 
 
 def _clouds() -> Markov:
@@ -59,7 +66,7 @@ _SCENARIOS: dict[str, Callable[[], Problem]] = {
     "low-snr": lambda: Problem(8, 1, {0: 0.5, 0.05: 0.3, 0.3: 0.2}),
     "oversupply": lambda: Problem(4, 10, {0: 0.5, 1: 0.3, 30: 0.2}),
     "exponential": lambda: Problem(8, 50, "exponential:mean=5"),
-    "solar": lambda: Problem(60, 1200, _solar_year()),
+    "solar": lambda: Problem(*_SOLAR_SIZES, solar_year()),
 }
 _MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
     "spells": lambda: Problem(4, 200, Markov(_SPELLS, [0, {5: 0.5, 15: 0.5}])),
@@ -73,7 +80,7 @@ _MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
         Markov(_SPELLS, [0, {2: 0.5, 6: 0.5}]),
         Markov(_SHADOWS, ["exponential:mean=0.25", "exponential:mean=2.5"]),
     ),
-    "solar-days": lambda: Problem(60, 1200, _solar_days()),
+    "solar-days": lambda: Problem(*_SOLAR_SIZES, _solar_days()),
 }
 _DEVICE_SCENARIOS = {
     "circuit": ("default", Device(circuit_power=4, peak_power=6)),
@@ -119,6 +126,16 @@ def scenario(name: str) -> Any:
         base, device = _DEVICE_SCENARIOS[name]
         return scenario(base).replace(device=device)
     return (_SCENARIOS | _MARKOV_SCENARIOS | BUILDERS)[name]()
+
+
+def scenario_name(problem: AnyProblem) -> str | None:
+    """Of the scenario that `problem` is, if any. One that is slow to build is only if it may be."""
+    if isinstance(problem, FiniteProblem):
+        names = [name for name in FINITE_SCENARIOS if name == problem.name.replace("_", "-")]
+    else:
+        solar = (problem.block_length, problem.battery_capacity) == _SOLAR_SIZES
+        names = [name for name in ALL_SCENARIOS if name.startswith("solar") == solar]
+    return next((name for name in names if scenario(name) == problem), None)
 
 
 def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:

@@ -10,7 +10,6 @@ from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.normalisation import copy_statistics
 from eh_gym.scoring.live.score import Score, WideIntervalWarning, score
 from eh_gym.support.errors import DataWarning, whole_number
-from eh_gym.support.statistics import percent_of
 
 _SCORES_IN_A_RUN = 10
 
@@ -57,7 +56,7 @@ class RegretCallback(BaseCallback):
             return
         logged = {name: getattr(found, name) for name in ("throughput", "error", "gap", "regret")}
         logged["outage_share"] = found.outage_share
-        logged["regret_percent"] = percent_of(found.regret, found.optimum)
+        logged["regret_percent"] = found.regret_percent
         for name, value in logged.items():
             if value is not None and not math.isnan(value):
                 self.logger.record(f"eh_gym/{name}", value)

@@ -48,6 +48,7 @@ class Losses(ABC):
         memory: For about how many steps the state remembers its start.
         memory_name: What has that memory, such as "a battery".
         regime_memory: The same for regimes that begin in their stationary law.
+        dark_spell: For about how many steps an outage may last; 0 if there can be none.
         resolution: A regret need not be known more finely than this.
         least_reward: No policy averages less.
         most_samples: A limit on the steps of all the radios together, whatever the memory.
@@ -56,7 +57,7 @@ class Losses(ABC):
     solution: "Solution"
     memory: float
     memory_name: str
-    regime_memory = resolution = 0.0
+    regime_memory = dark_spell = resolution = 0.0
     least_reward, most_samples = -math.inf, math.inf
 
     @abstractmethod

@@ -62,7 +62,7 @@ class RadioProcess(DecisionProcess):
 
     def sample(self, agent: Any, seed: int) -> dict[str, Any]:
         found = simulate(self.problem, agent, seed)
-        figures = {"throughput": found.throughput, "outage_share": found.outage_share}
+        figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
         return figures | {"error": found.interval[1] - found.throughput, "method": "simulate"}
 
     def losses(self) -> Losses:

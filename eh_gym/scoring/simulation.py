@@ -1,5 +1,6 @@
 """Long-run throughput by Monte Carlo, for any agent."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
 from eh_gym.scoring.agent_runner import AgentRunner
+from eh_gym.scoring.intervals import dark_spell, outage_interval, shared_margin
 from eh_gym.scoring.stationarity import check_batches
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import AccuracyWarning, whole_number
@@ -17,6 +19,7 @@ from eh_gym.support.types import Agent, Floats
 
 _LONGEST_WARM_UP = 2**17
 _BLOCKS_PER_DRAW = 64
+_EXCERPT_RADIOS, _EXCERPT_BLOCKS = 256, 2048  # Enough to show noise that the radios share.
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Simulation(Tabular):
     """Blocks played by each radio, and discarded, before measuring."""
     outage_share: float = 0.0
     """The share of the time for which the device was dark."""
+    outage_interval: tuple[float, float] = (0.0, 0.0)
+    """Its 95% confidence interval."""
 
 
 def simulate(
@@ -55,7 +60,7 @@ def simulate(
         deterministic: Passed to the agent's `predict`. The default is True.
 
     Returns:
-        The throughput in bits per slot, with its 95% interval and the outage.
+        The throughput in bits per slot and the outage, each with its 95% interval.
 
     Raises:
         InputError: If the agent was made for other observations, or its answer depends on the rest
@@ -75,27 +80,29 @@ def simulate(
     exogenous = ExogenousProcess(problem)
     latest: Conditions | None = None
 
-    def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """The last leftovers, and each radio's mean reward and outage."""
+    def run(leftover: Floats, rng: np.random.Generator, count: int) -> tuple[Floats, ...]:
+        """The last leftovers, each radio's mean reward and outage, and an excerpt of both."""
         nonlocal latest
-        total = np.zeros((2, radios))
+        total, excerpt = np.zeros((2, radios)), []
         for done in range(0, count, _BLOCKS_PER_DRAW):
             drawn = exogenous.draw(rng, min(_BLOCKS_PER_DRAW, count - done), radios, latest)
             for conditions in drawn:
                 block = runner.play(leftover, conditions)
                 leftover = block.leftover
-                total[0] += block.reward
-                total[1] += block.outage
+                outcome = np.array(np.broadcast_arrays(block.reward, block.outage))
+                total += outcome
+                if done < _EXCERPT_BLOCKS:
+                    excerpt.append(outcome[:, :_EXCERPT_RADIOS].copy())
             latest = drawn[-1]
-        return leftover, total / count
+        return leftover, total / count, np.stack(excerpt, axis=-1)
 
     # A full battery lasts about 1/q blocks.
     warm_up = int(min(64 + 4 / critical_point(problem)[1], _LONGEST_WARM_UP / 2))
-    leftover, _ = run(np.full(radios, problem.battery_capacity), warm_rng, warm_up)
+    leftover = run(np.full(radios, problem.battery_capacity), warm_rng, warm_up)[0]
     settled = False
     while not settled and 2 * warm_up <= _LONGEST_WARM_UP:
         before = leftover
-        leftover, _ = run(before, warm_rng, warm_up)
+        leftover = run(before, warm_rng, warm_up)[0]
         drift, margin = mean_and_margin(before - leftover)
         negligible = 1e-6 * warm_up * problem.block_length * problem.usable_mean
         settled = drift <= margin + negligible
@@ -107,6 +114,9 @@ def simulate(
             AccuracyWarning,
             stacklevel=2,
         )
-    rewards, outages = run(leftover, measured_rng, blocks)[1]
+    _, (rewards, outages), excerpt = run(leftover, measured_rng, blocks)
+    shared = [shared_margin(each) * math.sqrt(each.shape[1] / blocks) for each in excerpt]
     mean, margin = mean_and_margin(rewards)
-    return Simulation(mean, (mean - margin, mean + margin), warm_up, float(outages.mean()))
+    margin = math.hypot(margin, shared[0])
+    dark = outage_interval(outages, shared[1], dark_spell(problem) / (radios * blocks))
+    return Simulation(mean, (mean - margin, mean + margin), warm_up, float(outages.mean()), dark)

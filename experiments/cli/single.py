@@ -21,6 +21,7 @@ from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scoring.process import process_of
+from eh_gym.support.display import outage_text
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
@@ -147,7 +148,9 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
         "throughput": f"{throughput:.{digits}f} {process.unit} ({accuracy} {scored['error']:.1e})",
     }
     if "outage_share" in scored:
-        rows["outage"] = f"{scored['outage_share']:.3%} of the time"
+        rows["outage"] = (
+            outage_text(scored["outage_share"], scored.get("outage_interval")) + " of the time"
+        )
     for name, (label, yardstick) in yardsticks.items():
         lost = yardstick - throughput
         share = f"{percent_of(lost, yardstick):z.2f}%" if yardstick else "no share"

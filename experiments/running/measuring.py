@@ -14,11 +14,11 @@ from eh_gym.support.errors import InputError, NoExactScoreError
 def measure(problem: AnyProblem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
     """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that.
 
-    With a device, the `outage_share` too.
+    With a device, the `outage_share` too, and if that was sampled, its `outage_interval`.
     """
     found = _by_the_best_method(problem, agent, seed, sampled)
     if not getattr(problem, "device", None):
-        found.pop("outage_share", None)
+        return {name: value for name, value in found.items() if not name.startswith("outage")}
     return found
 
 
@@ -28,7 +28,7 @@ def _by_the_best_method(
     if is_pair(agent):
         _check_env(problem, agent[1])
         found = eh_gym.score(agent[0], agent[1], seed % 2**31)
-        figures = {"throughput": found.throughput, "outage_share": found.outage_share}
+        figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
         return figures | {"error": found.error, "method": "score"}
     if not sampled:
         with suppress(NoExactScoreError):

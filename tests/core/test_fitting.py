@@ -11,7 +11,7 @@ import eh_gym
 from eh_gym import Problem, fit_markov, offline_optimum, read_trace, replay
 from eh_gym.agents import Optimal, Policy1
 from eh_gym.model.records import from_record, to_record
-from eh_gym.scenarios import _solar_year
+from eh_gym.scenarios import solar_year
 from eh_gym.scoring.replay import replay_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
@@ -29,7 +29,7 @@ def shortfall(blocks, held_out, slots=60, capacity=1200):
 
 
 def test_on_a_real_year_the_policy_is_near_hindsight_even_with_no_clock():
-    year = _solar_year()
+    year = solar_year()
     assert shortfall(year[:6132], year[6132:]) < 0.025  # The held-out part starts at noon.
 
 
@@ -40,7 +40,7 @@ def test_the_scenario_forecasts_its_own_year():
         96,
         pytest.approx(1.06433, abs=1e-4),
     )
-    assert replay(problem, agent, _solar_year(), 0) == pytest.approx(
+    assert replay(problem, agent, solar_year(), 0) == pytest.approx(
         agent.solution.throughput, rel=0.02
     )
     assert eh_gym.evaluate(problem, Policy1(problem)).throughput == pytest.approx(0.86, abs=0.01)

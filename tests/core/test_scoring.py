@@ -129,9 +129,9 @@ def test_a_broken_agent_is_named(agent, cause):
 
 
 def test_replay_agrees_with_the_trace_env_and_the_reference():
-    from eh_gym.scenarios import _solar_year
+    from eh_gym.scenarios import solar_year
 
-    problem, year = eh_gym.scenario("solar"), _solar_year()
+    problem, year = eh_gym.scenario("solar"), solar_year()
     agent = Policy1(problem)
     env = gym.make("TraceEH-v0", trace=year, problem=problem)
     observation, _ = env.reset()

@@ -6,11 +6,13 @@ control variates with a known mean of zero reduce its variance. Those same varia
 separates the losses from the rewards, so if their means are not zero, the rewards are used.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from eh_gym.scoring.intervals import outage_interval, shared_margin
 from eh_gym.scoring.process import Losses
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
@@ -38,6 +40,7 @@ class Estimate(NamedTuple):
     undecided: bool
     """Whether a longer run is needed to tell if the losses and the rewards agree."""
     outage_share: float | None
+    outage_interval: tuple[float, float] | None
     doubt: str | None
     """Why so few radios might not stand for the long run."""
 
@@ -49,6 +52,8 @@ class Stretches(NamedTuple):
     pieces: int
     kinds: int
     """1 if the radios are alike. Otherwise their number: each then has a mean of its own."""
+    episodes: int = 0
+    """How many whole episodes the blocks make up; 0 if they do not."""
 
     @property
     def _edges(self) -> Indices:
@@ -58,6 +63,15 @@ class Stretches(NamedTuple):
         """One for each radio and piece."""
         sums = np.add.reduceat(series[:, -self.blocks :], self._edges[:-1], axis=1)
         return np.asarray(sums / np.diff(self._edges)).ravel()
+
+    def shared_margin(self, series: Floats) -> float:
+        """What noise that the radios share adds to the margin of the mean of `series`."""
+        counted = series[:, -self.blocks :]
+        if (count := self.episodes) > 1:  # What repeats in every episode is no noise.
+            by_episode = counted.reshape(len(series), count, -1)
+            offsets = by_episode - by_episode.mean(axis=1, keepdims=True)
+            counted = offsets.reshape(counted.shape) * np.sqrt(count / (count - 1))
+        return shared_margin(counted)
 
     def rises(self, series: Floats) -> Floats:
         """How much `series` rises over each stretch."""
@@ -85,15 +99,24 @@ def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
     else:
         samples, controls = series.loss, [of_policy, of_luck, *of_regimes]
     regret, margin = _regressed(stretches.means(samples), controls, stretches.kinds)
+    shared = stretches.shared_margin(samples)
+    # Only a second episode tells shared noise from a policy that acts on the time limit.
+    clear = not shared or stretches.episodes != 1
+
+    outage, interval = None, None
+    if series.outage is not None:
+        shares = stretches.means(series.outage)
+        spell = losses.dark_spell / (stretches.blocks * len(series.outage))
+        outage = float(shares.mean())
+        interval = outage_interval(shares, stretches.shared_margin(series.outage), spell)
     return Estimate(
         regret,
-        margin + series.unseen_loss,
-        settled=all(_is_settled(each, of_regimes, stretches) for each in series.levels),
+        math.hypot(margin, shared) + series.unseen_loss,
+        settled=clear and all(_is_settled(each, of_regimes, stretches) for each in series.levels),
         mismatch=mismatch,
         undecided=not mismatch and min(p_luck, p_policy) < _SUSPICIOUS,
-        outage_share=None
-        if series.outage is None
-        else float(stretches.means(series.outage).mean()),
+        outage_share=outage,
+        outage_interval=interval,
         doubt=series.doubt if len(series.loss) < STRETCHES else None,
     )
 

@@ -7,6 +7,7 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
 from eh_gym.optimum.losses import losses_for
+from eh_gym.scoring.intervals import dark_spell
 from eh_gym.scoring.process import Losses, Series
 from eh_gym.support.types import Floats, Value
 
@@ -20,7 +21,7 @@ class RadioLosses(Losses):
         self._problem, self._losses = problem, losses_for(problem)
         self._process, self.solution = ExogenousProcess(problem), self._losses.solution
         self.memory = 1 / critical_point(problem)[1]  # A full battery lasts about so long.
-        self.regime_memory = self._process.relaxation_time
+        self.regime_memory, self.dark_spell = self._process.relaxation_time, dark_spell(problem)
         if problem.device is None:  # Only an outage makes a reward negative.
             self.least_reward = 0.0
 

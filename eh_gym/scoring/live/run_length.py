@@ -57,5 +57,6 @@ class RunLength:
         """The part of a run that counts: all after the warm-up, cut down to whole episodes."""
         counted = blocks - max(min(self._warm_up, blocks // 2), int(_WARM_UP_SHARE * blocks), 1)
         if episode and counted - counted % episode >= self._pieces:
-            counted -= counted % episode
+            whole = counted // episode
+            return Stretches(whole * episode, self._pieces, self._kinds, whole)
         return Stretches(counted, self._pieces, self._kinds)

@@ -11,6 +11,7 @@ import numpy as np
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
 from eh_gym.optimum.offline import offline_optimum
+from eh_gym.scenarios import scenario_name
 from eh_gym.scoring.live.estimate import Estimate, estimate
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.normalisation import freeze_statistics
@@ -20,7 +21,7 @@ from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
 from eh_gym.scoring.process import process_of
-from eh_gym.support.display import Tabular
+from eh_gym.support.display import Tabular, outage_text
 from eh_gym.support.errors import (
     AccuracyWarning,
     InputError,
@@ -58,19 +59,27 @@ class Score(Tabular):
     outage_share: float | None = None
     """The share of the run's time for which the device was dark; None without a device."""
     unit: str = "bits per slot"
+    outage_interval: tuple[float, float] | None = None
+    """Its 95% interval. None without a device, and on a trace, where the outage is exact."""
+    problem: str = ""
+    """What was scored on, in words: the scenario's name if it has one."""
+
+    @property
+    def regret_percent(self) -> float:
+        """In per cent of the optimum's size, so that it is positive for costs too."""
+        return float(percent_of(self.regret, self.optimum))
 
     def __str__(self) -> str:
         digits = max(4, 3 - math.floor(math.log10(abs(self.optimum) or 1)))
         text = f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} {self.unit}"
         if self.outage_share is not None:
-            text += f", outage {self.outage_share:.3%}"
+            text += f", outage {outage_text(self.outage_share, self.outage_interval)}"
         if not math.isnan(self.gap):
             text += f", gap {self.gap:.{digits}f}"
         text += f", regret {self.regret:z.{digits}f}"
         if self.optimum:
-            regret, error = (percent_of(each, self.optimum) for each in (self.regret, self.error))
-            text += f" ({regret:z.2f}% ± {error:.2f}%)"
-        return text
+            text += f" ({self.regret_percent:z.2f}% ± {percent_of(self.error, self.optimum):.2f}%)"
+        return f"{text}, on {self.problem}" if self.problem else text
 
 
 def score(
@@ -106,8 +115,8 @@ def score(
         >>> import gymnasium as gym
         >>> env = gym.make("BlockIIDEH-v0")
         >>> result = eh_gym.score(eh_gym.agents.Policy1(env.unwrapped.problem), env)
-        >>> round(result.regret / result.optimum, 2)
-        0.08
+        >>> round(result.regret_percent)
+        8
     """
     inner = InnerEnvs(policy_env(policy, env))
     seed = whole_number("The seed", seed, least=0, most=2**31)
@@ -236,8 +245,14 @@ class _LongRun:
         regret = min(regret, optimum - self._losses.least_reward)
         throughput, error = optimum - regret, found.margin + self._bracket
         gap, blocks = process.upper_bound - throughput, run.blocks * run.radios
-        outage = found.outage_share
-        return Score(throughput, error, gap, regret, optimum, blocks, outage, process.unit)
+        name = scenario_name(process.problem)
+        return Score(
+            *(throughput, error, gap, regret, optimum, blocks),
+            outage_share=found.outage_share,
+            unit=process.unit,
+            outage_interval=found.outage_interval,
+            problem=f"the scenario {name}" if name else str(process.problem),
+        )
 
 
 def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
@@ -253,7 +268,10 @@ def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
     throughput, dark = (float(x[:, : len(energies)].mean()) for x in (played.reward, played.outage))
     outage = dark if inner.problem.device else None
     optimum = offline_optimum(inner.problem, energies, charge).throughput
-    return Score(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies), outage)
+    return Score(
+        *(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies), outage),
+        problem=f"a trace of {len(energies):,} blocks, with {inner.problem}",
+    )
 
 
 # These run on each innermost env, perhaps in another process.
