@@ -22,7 +22,8 @@ class Settings:
 
     algorithm: str
     shaping: dict[str, Any] | None
-    """Arguments of `ShapedVecEnv`, or of the parts for a finite model. With None, the bare env."""
+    """Arguments of `ShapedVecEnv`, or of the parts for a life or a finite model.
+    With None, the bare env."""
     steps: int
     """Blocks played, over all the envs."""
     num_envs: int
@@ -69,8 +70,20 @@ def derive_settings(
     return Settings(algorithm, shaping, steps, num_envs, sb3, decays=tuned)
 
 
-def life_settings(algorithm: str, problem: FiniteProblem, steps: int) -> Settings:
-    """The rule for one short life on a finite model, where exploration counts as regret."""
+def life_settings(algorithm: str, problem: AnyProblem, steps: int) -> Settings:
+    """The rule for one short life, where exploration counts as regret."""
+    if isinstance(problem, Problem):
+        reject_unknown("algorithm for one life", [algorithm], ["ppo"])
+        ppo = {
+            "gamma": 0.99,
+            "learning_rate": 5e-3,
+            "n_steps": 128,
+            "batch_size": 64,
+            "n_epochs": 6,
+            "gae_lambda": 0.3,
+            "policy_kwargs": {"net_arch": [64, 64], "log_std_init": -2.5},
+        }
+        return Settings(algorithm, {"spread": 0.1}, steps, 1, ppo, decays=True)
     changes: dict[str, Any] = {
         "ppo": {
             "gamma": 0.98,

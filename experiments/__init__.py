@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from eh_gym.experiments.deployment.export.c_file import Export, export_c
     from eh_gym.experiments.deployment.sizing.battery import size_battery
     from eh_gym.experiments.deployment.sizing.result import Sizing
-    from eh_gym.experiments.protocol.benchmark import Standings, run_benchmark
+    from eh_gym.experiments.protocol.benchmark import run_benchmark
+    from eh_gym.experiments.protocol.standings import Standings
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
@@ -57,6 +58,7 @@ __getattr__, __dir__ = lazy_attributes(
         "deployment.sizing.battery": ["size_battery"],
         "deployment.sizing.result": ["Sizing"],
         "deployment.export.c_file": ["Export", "export_c"],
-        "protocol.benchmark": ["Standings", "run_benchmark"],
+        "protocol.benchmark": ["run_benchmark"],
+        "protocol.standings": ["Standings"],
     },
 )

@@ -1,4 +1,7 @@
-"""What the tuned PPO and DQN use on a finite model. None of it reads the model's table."""
+"""What the tuned PPO and DQN use on a finite model, none of which reads its table.
+
+PPO centres its rewards in the same way in any one life.
+"""
 
 from typing import Any
 

@@ -22,7 +22,7 @@ from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
 from eh_gym.agents.learning.extraction import extract_network
-from eh_gym.agents.learning.finite import FallingEntropy, with_tuned_parts
+from eh_gym.agents.learning.finite import CentredRewards, FallingEntropy, with_tuned_parts
 from eh_gym.agents.learning.sac_policy import GroupSACPolicy
 from eh_gym.agents.learning.shaped_env import ShapedVecEnv
 from eh_gym.agents.learning.vec_env import BlockVecEnv
@@ -158,6 +158,8 @@ def _env_and_arguments(
         return BlockVecEnv(count, problem=problem), arguments
     if not shaping:
         return given or gym.make(process_of(problem).env_id(True), problem=problem), arguments
+    if given and not isinstance(problem, FiniteProblem):
+        return CentredRewards(DummyVecEnv([lambda: given]), shaping["spread"]), arguments
     if settings.algorithm != "dqn":
         arguments = arguments | _group_parts(settings, shaping["group"], arguments["policy_kwargs"])
     if not isinstance(problem, FiniteProblem):

@@ -1,8 +1,6 @@
-"""The one hook through which scoring and the benchmark watch an environment."""
+"""How scoring watches an environment, and how the benchmark counts its steps."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from eh_gym.model.dynamics import Transition
@@ -26,7 +24,15 @@ class Observer:
         """The env was reset."""
 
 
-OBSERVERS_OF_NEW_ENVS: ContextVar[tuple[Observer, ...]] = ContextVar("observers", default=())
+@dataclass(slots=True)
+class StepCount:
+    """Blocks, or a finite model's steps."""
+
+    steps: int = 0
+
+
+PLAYED = StepCount()
+"""By every env of this process, however it was made or copied, and in whichever thread."""
 
 
 class Observed:
@@ -43,19 +49,9 @@ class Observed:
 
     def __init__(self, problem: Any, size: int | None) -> None:
         self.problem, self.size = problem, size
-        self.observers = list(OBSERVERS_OF_NEW_ENVS.get())
+        self.observers: list[Observer] = []
         self.continuing = False
 
     def ungroup(self) -> None:
         """From the next step on, each radio of a batch has its own luck."""
         raise NotImplementedError
-
-
-@contextmanager
-def observing_new_envs(observer: Observer) -> Iterator[None]:
-    """Attach `observer` to each env that is made inside the `with` block."""
-    token = OBSERVERS_OF_NEW_ENVS.set((*OBSERVERS_OF_NEW_ENVS.get(), observer))
-    try:
-        yield
-    finally:
-        OBSERVERS_OF_NEW_ENVS.reset(token)

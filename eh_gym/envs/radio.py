@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.envs.observers import Observed
+from eh_gym.envs.observers import PLAYED, Observed
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN
 from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
@@ -125,6 +125,7 @@ class Radio(Observed):
         if dynamics.device:
             info["outage"], info["bits"] = outage, bits
             info["on_air"], info["leaked"] = on_air, leaked
+        PLAYED.steps += self.size or 1
         for observer in self.observers:
             observer.on_step(Played.of(block, conditions), info)
         return reward, info
@@ -162,6 +163,7 @@ class SlotRadio(Radio):
             self.charge, _ = self.dynamics.recharge(slot.leftover, self.harvest)
         else:
             block = slot._replace(supply=self._supply, reward=self._earned / self.dynamics.slots)
+            PLAYED.steps += 1
             for observer in self.observers:
                 observer.on_step(Played.of(block, self.conditions), info)
             self._begin_block(slot.leftover, rng)

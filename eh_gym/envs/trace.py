@@ -42,7 +42,7 @@ class TraceEnv(BlockEnv):
                 "or read_trace(path).blocks(...)."
             )
         conditions = trace_conditions(chosen, trace)
-        self.energies = conditions.harvest
+        self.energies, self._length = conditions.harvest, len(conditions.harvest)
         problem = chosen if fitted else chosen.replace(arrivals=self.energies)
         view = View(problem, normalized=normalized)
         self.stream = TraceStream(conditions, random_start)
@@ -51,7 +51,7 @@ class TraceEnv(BlockEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        self._blocks_left = len(self.energies)
+        self._blocks_left = self._length
         return super().reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from eh_gym.envs.observers import Observed
+from eh_gym.envs.observers import PLAYED, Observed
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN, draw
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.sampling import sampler_for
@@ -84,6 +84,7 @@ class FiniteRadio(Observed):
         action = asked if problem.allowed[state, asked] else 0
         self.state, reward = self._sampler.draw(state * problem.actions + action, rng.random())
         info = {"clipped": action != asked, "action_mask": self._masks[self.state].copy()}
+        PLAYED.steps += 1
         if self.observers or self._history.maxlen:
             self._tell(Step(state, action, reward, self.state), info)
         return reward, info
@@ -128,5 +129,6 @@ class FiniteRadios(FiniteRadio):
             uniforms = uniforms.repeat(self.group)
         self.state, reward = self._sampler.draw_many(idling + action, uniforms)
         info = {"clipped": ~allowed, "action_mask": self._masks.take(self.state, axis=0)}
+        PLAYED.steps += self.size
         self._tell(Step(state, action, reward, self.state), info)
         return reward, info

@@ -17,6 +17,7 @@ from eh_gym.experiments.cli.options import (
     add_running_options,
     add_training_options,
     number,
+    seeds,
 )
 from eh_gym.experiments.running.agent_specs import AGENT_NAMES
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
@@ -74,7 +75,11 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         help=f"{_AGENT_HELP} (default: policy1,greedy,ppo,sac; for a finite model, greedy,ppo,dqn)",
     )
     compare.add_argument(
-        "--seeds", type=number, default=3, metavar="N", help="runs of each learner (default: 3)"
+        "--seeds",
+        type=seeds,
+        default=3,
+        metavar="N",
+        help="runs of each learner (default: 3), or which seeds, as in 5-9 or 5,7",
     )
     compare.add_argument(
         "--pretrained", action="store_true", help="use the shipped learners, and train nothing"
@@ -137,14 +142,19 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     benchmark.add_argument(
         "--suite",
         default="all",
-        help="block, markov, device, all three (all, the default), or finite",
+        help="block, markov, device, all three (all, the default), finite, or for a life, weather",
     )
+    benchmark.add_argument("--scenario", metavar="NAME", help="run just this one, as no entry")
     benchmark.add_argument("--track", default="training", help="training (default) or life")
     benchmark.add_argument(
         "--paper-units", action="store_true", help="give the learner the env that is not normalised"
     )
     benchmark.add_argument(
-        "--seeds", type=number, default=5, metavar="N", help="default: 5, as the protocol asks"
+        "--seeds",
+        type=seeds,
+        default=5,
+        metavar="N",
+        help="how many (default: 5, as the protocol asks), or which, as in 5-9 or 5,7",
     )
 
     sweep.add_argument("study", metavar="STUDY.toml")

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import re
 import warnings
 from typing import Any
 
@@ -182,6 +183,20 @@ def number(text: str) -> float:
         return int(text)
     except ValueError:
         return float(text)
+
+
+def seeds(text: str) -> Any:
+    """A count such as 5, a range such as 5-9, or a list such as 5,7."""
+    if span := re.fullmatch(r"(\d{1,18})-(\d{1,18})", text):
+        if int(span[1]) > int(span[2]):
+            raise argparse.ArgumentTypeError(f"{text} holds no seed; write {span[2]}-{span[1]}")
+        return range(int(span[1]), int(span[2]) + 1)
+    try:
+        return [int(x) for x in text.split(",") if x] if "," in text else number(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a count, or seeds as in 5-9 or 5,7, not {text!r}"
+        ) from None
 
 
 def _battery(text: str) -> float | str:

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,7 @@ def benchmark(args: Namespace) -> int:
     options: dict[str, Any] = vars(_running(args)) | {
         "track": args.track,
         "normalized": not args.paper_units,
+        "scenario": args.scenario,
     }
     standings = run_benchmark(args.train, args.suite, args.seeds, args.out, **options)
     print(standings)
@@ -97,6 +99,22 @@ def _run(study: Study, args: Namespace) -> int:
     return int(results.frame.failure.notna().any())
 
 
+def _legend(results: Results) -> Iterator[str]:
+    summary = results.summary
+    if (summary.regret_against == "hindsight").any():
+        yield "regret = optimum in hindsight - earned; ± is 95% over seeds."
+        return
+    gap = "gap = upper bound - throughput; " * bool(summary.upper_bound.notna().any())
+    yield f"{gap}regret = optimum - throughput; ± is 95% over seeds."
+    finite = [name for name, case in results._cases.items() if "finite" in case]
+    if (results.frame.method == "life").any():
+        yield "A life's throughput is the optimum less its mean loss; earned is its mean reward."
+    elif finite:
+        yield "A finite model's throughput is its mean reward; regret % is of |optimum|."
+    if summary.upper_bound[~summary.scenario.isin(finite)].isna().any():
+        yield "The upper bound does not hold with regimes, fading or a device: no gap there."
+
+
 def _show(results: Results) -> None:
     summary = results.summary
     if summary.scenario.nunique() <= _MOST_CASES_PRINTED:
@@ -107,8 +125,9 @@ def _show(results: Results) -> None:
             bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
             outage = rows.optimum_outage_share.iloc[0]
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
+            best = "optimum in hindsight" if case.get("hindsight") else "optimum"
             print(
-                f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}optimum "
+                f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}{best} "
                 f"{optimum:.{digits}f} {unit_of(case)}{dark}"
             )
             if "fit" in case["trace"]:
@@ -125,16 +144,7 @@ def _show(results: Results) -> None:
             if len(replayed):
                 print("\nThe held-out part, replayed in order from an empty battery:")
                 print(tables.to_text(replayed))
-        print(
-            "\n"
-            + "gap = upper bound - throughput; " * bool(summary.upper_bound.notna().any())
-            + "regret = optimum - throughput; ± is 95% over seeds."
-        )
-        finite = [name for name, case in results._cases.items() if "finite" in case]
-        if finite:
-            print("A finite model's throughput is its mean reward; regret % is of |optimum|.")
-        if summary.upper_bound[~summary.scenario.isin(finite)].isna().any():
-            print("The upper bound does not hold with regimes, fading or a device: no gap there.")
+        print("", *_legend(results), sep="\n")
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)
     print(f"Wrote {results.folder / 'report.html'} and results.csv ({len(results.frame)} rows).")

@@ -7,46 +7,94 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from eh_gym.experiments.protocol.step_budget import StepCounter
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.trajectory import Recorder
 from eh_gym.scoring.process import process_of
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Indices
 
+Live = Callable[..., Any]
 _CURVE_POINTS = 40
 
 
-def live_once(
-    live: Callable[..., Any], problem: AnyProblem, steps: int, seed: int, normalized: bool
-) -> dict[str, Any]:
-    """Call `live(env, steps, seed)`, and return the record of its first `steps` actions."""
-    process = process_of(problem)
-    losses = process.losses()
-    env: Any = gym.make(process.env_id(normalized), -1, problem=problem)
-    # Not the learner's own seed, with which another env would show it the future.
-    env.reset(seed=int(np.random.default_rng(seed).integers(2**31)), options=process.empty_start)
-    radio, recorder = env.unwrapped.radio, Recorder()
+class LifeLimit(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Truncates at the last of `steps`, and at every step after it. A reset gives no new life."""
+
+    def __init__(self, env: gym.Env[Any, Any], steps: int) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, steps=steps)
+        gym.Wrapper.__init__(self, env)
+        self._steps_left = steps
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, _, info = self.env.step(action)
+        self._steps_left -= 1
+        return observation, reward, terminated, self._steps_left <= 0, info
+
+
+class _LifeRecorder(Recorder):
+    """Keeps the first `steps` rows, and only counts those `past_the_end`."""
+
+    def __init__(self, steps: int) -> None:
+        super().__init__()
+        self._steps, self.past_the_end = steps, 0
+
+    def on_step(self, played: Any, info: dict[str, Any]) -> None:
+        if len(self.rows) < self._steps:
+            super().on_step(played, info)
+        else:
+            self.past_the_end += 1
+
+
+def live_on(live: Live, env: Any, steps: int, seed: int) -> tuple[Any, dict[str, Any]]:
+    """Call `live(env, steps, seed)` on an env that has been reset.
+
+    Returns:
+        What was played in the life, as arrays, and the part of its record that needs no yardstick.
+    """
+    radio, recorder, counter = env.unwrapped.radio, _LifeRecorder(steps), StepCounter()
     radio.observers, radio.continuing = [recorder], True
     started = time.thread_time()
-    live(env, steps, seed)
+    live(LifeLimit(env, steps), steps, seed)
     seconds = time.thread_time() - started
     if len(recorder.rows) < steps:
         raise InputError(
             f"The life ended after {len(recorder.rows):,} of {steps:,} steps, so it has no score; "
             "step the env that you are given until the end."
         )
-    played = radio.row_type(*np.transpose(recorder.rows[:steps]))
-    regrets = np.cumsum(losses.of_step(played))
-    points = np.unique(np.geomspace(1, steps, _CURVE_POINTS).round().astype(int))
-    solution = losses.solution
-    record = {
+    played = radio.row_type(*np.transpose(recorder.rows))
+    record = {"earned": float(played.reward.mean()), "method": "life", "seconds": seconds}
+    # A learner may finish its last rollout. A step on a copy shows the future, so none is spare.
+    record |= counter.record(steps, process_of(radio.problem).step_name, free=recorder.past_the_end)
+    if getattr(radio.problem, "device", None):
+        record["outage_share"] = float(played.outage.mean())
+    return played, record
+
+
+def regret_curve(steps: int, regret_by: Callable[[Indices], Floats]) -> list[tuple[int, float]]:
+    """(A step, the regret gathered by then), closer together early in the life."""
+    points = np.unique(np.geomspace(1, steps, _CURVE_POINTS).round().astype(np.intp))
+    return list(zip(points.tolist(), rounded(regret_by(points)), strict=True))
+
+
+def live_once(
+    live: Live, problem: AnyProblem, steps: int, seed: int, normalized: bool
+) -> dict[str, Any]:
+    """The record of a life on a model.
+
+    Its `throughput` is Θ less the mean loss of its actions, which leaves out the luck of its
+    arrivals. The mean reward is `earned`.
+    """
+    process = process_of(problem)
+    losses = process.losses()
+    env = gym.make(process.env_id(normalized), -1, problem=problem)
+    # Not the learner's own seed, with which another env would show it the future.
+    env.reset(seed=int(np.random.default_rng(seed).integers(2**31)), options=process.empty_start)
+    played, record = live_on(live, env, steps, seed)
+    regrets, solution = np.cumsum(losses.of_step(played)), losses.solution
+    return record | {
         "throughput": solution.throughput - float(regrets[-1]) / steps,
         "error": solution.upper - solution.lower,
-        "method": "life",
-        "steps": steps,
-        "seconds": seconds,
-        "cumulative_regret": list(zip(points.tolist(), rounded(regrets[points - 1]), strict=True)),
+        "cumulative_regret": regret_curve(steps, lambda points: regrets[points - 1]),
     }
-    if getattr(problem, "device", None):
-        record["outage_share"] = float(played.outage.mean())
-    return record

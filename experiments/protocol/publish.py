@@ -6,7 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SHOWN, SUITES
+from eh_gym.experiments.protocol.suites import (
+    FINITE_SHOWN,
+    SHOWN,
+    SUITES,
+    TOLD,
+    WEATHER_SUITES,
+    told,
+)
 from eh_gym.experiments.protocol.summary import PUBLISHED, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
@@ -27,13 +34,15 @@ _NAMES = {
         "policy1": "Policy 1",
     },
     "life": {
-        "adaptive": "`Adaptive`",
+        "ppo-tuned": "PPO, tuned for one life",
         "ppo": "PPO, SB3's defaults",
         "sac": "SAC, SB3's defaults",
         "untrained": "untrained network",
+        "adaptive": "`Adaptive`",
         "policy1": "Policy 1",
     },
 }
+_WEATHER = "weather, against hindsight"
 _LEARNERS = [name for name in SHOWN["training"] if name not in ("best-linear", "policy1")]
 
 
@@ -64,26 +73,31 @@ def _compare(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _standings(track: str) -> pd.DataFrame:
-    summary: Any = summarise(published(track)).set_index(["agent", "suite"])
+def _standings(track: str, weather: bool = False) -> pd.DataFrame:
+    runs = published(track, weather=weather)
+    summary: Any = summarise(runs).set_index(["agent", "suite"])
     rows = []
     for agent, name in _NAMES[track].items():
         own = summary.loc[agent]
-        row = {"agent": name, "steps": f"{own.steps.max():,.0f}"}
-        row["seeds"] = str(own.runs["block"] // len(SUITES["block"]))
+        row = {"agent": name, "told": told(agent), "steps": f"{own.steps.max():,.0f}"}
+        row["seeds"] = str(runs.seed[runs.agent == agent].nunique())
         for suite, each in own.iterrows():
             row[suite] = with_interval(each.iqm, each.low, each.high)
             row[f"{suite}: worst"] = f"{each.worst:.2f}"
         rows.append(row)
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).rename(columns={"weather": _WEATHER})
 
 
-def _in_brief(standings: pd.DataFrame) -> pd.DataFrame:
-    cells = {
-        suite: standings[suite].str.split().str[0] + "; worst " + standings[f"{suite}: worst"]
-        for suite in SUITES
-    }
-    return standings[["agent"]].assign(**cells)
+def _lives_in_brief() -> pd.DataFrame:
+    models, weather = _standings("life"), _standings("life", weather=True)
+    means = {suite: models[suite] for suite in SUITES} | {_WEATHER: weather[_WEATHER]}
+    return models[["agent", "told"]].assign(**{k: x.str.split().str[0] for k, x in means.items()})
+
+
+def _weather(column: str, heading: str, factor: float = 1) -> pd.DataFrame:
+    runs = published("life", weather=True).dropna(subset=column)
+    table = _pivot(runs.assign(shown=factor * runs[column]), "shown", SHOWN["life"], _spread)
+    return table.rename(columns={"scenario": heading})
 
 
 def _cost(frame: pd.DataFrame) -> pd.DataFrame:
@@ -95,7 +109,7 @@ def _cost(frame: pd.DataFrame) -> pd.DataFrame:
             "beat Policy 1": (runs.versus_policy1 > 0).sum(),
             "beat their untrained network": (runs.throughput > runs.untrained).sum(),
         }
-        for agent, runs in frame[frame.steps.notna()].groupby("agent", sort=False)
+        for agent, runs in frame[frame.steps > 0].groupby("agent", sort=False)
     ]
     return pd.DataFrame(rows)
 
@@ -139,7 +153,10 @@ def published_tables() -> dict[str, str]:
         "compare": _compare(frame),
         "training": _standings("training"),
         "life": _standings("life"),
-        "life-in-brief": _in_brief(_standings("life")),
+        "life-in-brief": _lives_in_brief(),
+        "weather": _standings("life", weather=True),
+        "weather-lives": _weather("regret_percent", "regret against hindsight (%)"),
+        "weather-outages": _weather("outage_share", "time in the dark (%)", 100),
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
         "lives": _pivot(lives, "regret_percent", SHOWN["life"], _spread),
         "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
@@ -164,16 +181,19 @@ def with_tables(page: str) -> str:
     )
 
 
-def draw(track: str) -> None:
-    frame, figure = published(track), style.new_figure(12, 4.6)
-    names = {agent: name.strip("`") for agent, name in _NAMES[track].items()}
-    shown = (frame[frame.agent == agent].assign(agent=name) for agent, name in names.items())
+def draw(track: str, weather: bool = False) -> None:
+    frame, figure = published(track, weather=weather), style.new_figure(9 if weather else 12, 4.6)
+    shown = []
+    for agent, name in _NAMES[track].items():
+        label = name.strip("`") + f" (told {TOLD[agent]})" if agent in TOLD else name
+        shown.append(frame[frame.agent == agent].assign(agent=label))
     ax, start = plot_regrets(pd.concat(shown), figure.subplots()), -0.5
-    for suite, scenarios in SUITES.items():
+    for suite, scenarios in (WEATHER_SUITES if weather else SUITES).items():
         ax.axvline(start, color="black", linewidth=0.8)
         ax.text(start + 0.2, 1.01, f"{suite} suite", transform=ax.get_xaxis_transform())
         start += len(scenarios)
-    write_atomically(FIGURES / f"{track}.png", style.figure_bytes(figure, "png"))
+    path = FIGURES / f"{'weather' if weather else track}.png"
+    write_atomically(path, style.figure_bytes(figure, "png"))
 
 
 if __name__ == "__main__":
@@ -181,3 +201,4 @@ if __name__ == "__main__":
         write_atomically(page, with_tables(page.read_text(encoding="utf-8")))
     for each in _NAMES:
         draw(each)
+    draw("life", weather=True)

@@ -5,7 +5,7 @@ To run something again, remove its rows from the files in experiments/published.
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,45 +15,57 @@ import pandas as pd
 from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.protocol import lives
-from eh_gym.experiments.protocol.benchmark import Life
-from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SEEDS, SHOWN
+from eh_gym.experiments.protocol.learners import Life, WeatherLife
+from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SEEDS, SHOWN, suite_case
 from eh_gym.experiments.protocol.summary import PUBLISHED
+from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.results import Results
-from eh_gym.experiments.running.cases import model_case
+from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.support.files import write_atomically
 from eh_gym.support.versions import versions
+from eh_gym.traces.files.tables import EXACT_FLOATS
 
 STUDIES = PUBLISHED.with_name("studies")
-_ONE_SEED = ("ppo", "sac", "untrained")  # In the life track, where SB3's single steps are slow.
+_SLOW_SEEDS = {"sac": 3}  # A life of it takes over a minute.
 
 
 def life_study(agents: Sequence[str], scenarios: Sequence[str]) -> Study:
-    entries = []
+    kind, entries = WeatherLife if scenarios[0] in WEATHER_SCENARIOS else Life, []
     for name in agents:
         live = getattr(lives, name.replace("-", "_"))
-        spec = Life(live, normalized=live not in lives.NOT_NORMALIZED)
-        entries.append(Entry(name, spec, [0] if name in _ONE_SEED else list(range(SEEDS))))
-    return Study("life", [model_case(name) for name in scenarios], entries)
+        spec = kind(live, normalized=live not in lives.NOT_NORMALIZED)
+        entries.append(Entry(name, spec, list(range(_SLOW_SEEDS.get(name, SEEDS)))))
+    return Study("life", [suite_case(name) for name in scenarios], entries)
+
+
+def lacking_parts(study: Study, frame: pd.DataFrame) -> Iterator[Study]:
+    """What `frame` lacks of `study`. Runs that lack the same scenarios make one part."""
+    done = set(zip(frame.scenario, frame.agent, frame.seed, strict=True))
+    parts: dict[tuple[Case, ...], list[Entry]] = {}
+    for entry in study.entries:
+        lacking = {
+            seed: tuple(x for x in study.cases if (x.name, entry.label, seed) not in done)
+            for seed in entry.seeds
+        }
+        for cases in filter(None, dict.fromkeys(lacking.values())):
+            seeds = [seed for seed in entry.seeds if lacking[seed] == cases]
+            parts.setdefault(cases, []).append(entry._replace(seeds=seeds))
+    for cases, entries in parts.items():
+        yield replace(study, cases=list(cases), entries=entries)
 
 
 def complete(name: str, study: Study) -> None:
-    """Bring `name`.csv up to `study`. Agents that lack the same scenarios are run together."""
+    """Bring `name`.csv up to `study`."""
     path = PUBLISHED / f"{name}.csv"
-    frame = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=["scenario", "agent"])
-    done, groups = (
-        set(zip(frame.scenario, frame.agent, strict=True)),
-        dict[tuple[str, ...], list[Entry]](),
-    )
-    for entry in study.entries:
-        if lacking := tuple(x.name for x in study.cases if (x.name, entry.label) not in done):
-            groups.setdefault(lacking, []).append(entry)
-    for lacking, entries in groups.items():
-        part = replace(study, cases=[x for x in study.cases if x.name in lacking], entries=entries)
+    frame = pd.DataFrame(columns=["scenario", "agent", "seed"])
+    if path.exists():
+        frame = pd.read_csv(path, **EXACT_FLOATS)
+    for part in lacking_parts(study, frame):
         results = run_study(part, None, Running(reuse=True))
         if results.frame.failure.notna().any():
             raise SystemExit(f"Some runs failed; see {results.folder}/report.html.")
@@ -61,8 +73,17 @@ def complete(name: str, study: Study) -> None:
         order = {case.name: place for place, case in enumerate(study.cases)}
         frame = frame.sort_values("scenario", key=lambda x: x.map(order), kind="stable")
         write_atomically(path, tables.to_csv(frame.dropna(axis=1, how="all")))
+        _record_libraries()
         if name in ("benchmark", "finite"):
             _ship(results)
+
+
+def _record_libraries() -> None:
+    """Each row names its version of eh-gym, and versions.json the libraries that went with it."""
+    path, libraries = PUBLISHED / "versions.json", dict(versions())
+    own = libraries.pop("eh-gym")
+    known = json.loads(path.read_bytes())
+    write_atomically(path, json.dumps(known | {own: libraries}, indent=1) + "\n")
 
 
 def _rows(results: Results) -> pd.DataFrame:
@@ -88,4 +109,4 @@ if __name__ == "__main__":
         complete(each, read_study(STUDIES / f"{each}.toml"))
     complete("life", life_study(SHOWN["life"], ALL_SCENARIOS))
     complete("finite-life", life_study(FINITE_SHOWN["life"], FINITE_SCENARIOS))
-    write_atomically(PUBLISHED / "versions.json", json.dumps(versions(), indent=1) + "\n")
+    complete("weather", life_study(SHOWN["life"], WEATHER_SCENARIOS))

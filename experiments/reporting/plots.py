@@ -42,7 +42,8 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     ax, places = style.axes_or_new(ax), np.arange(len(rows))
     bounded = rows.upper_bound.notna().all()
     overstated = (rows.upper_bound - rows.optimum).fillna(0)
-    ends = overstated + rows.regret
+    ends, margins = overstated + rows.regret, rows.regret_margin
+    hindsight = case.get("hindsight")
     if bounded:
         label = r"no policy can close: $\bar{\Theta}-\Theta$"
         ax.barh(places, overstated, color="#DDDDDD", edgecolor="#888888", hatch="//", label=label)
@@ -51,11 +52,11 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
         rows.regret,
         left=overstated,
         color=style.COLOURS[0],
-        label="regret: the agent's own loss",
+        label="short of knowing the future" if hindsight else "regret: the agent's own loss",
     )
-    ax.errorbar(ends, places, xerr=rows.margin, fmt="none", ecolor="black", capsize=3)
+    ax.errorbar(ends, places, xerr=margins, fmt="none", ecolor="black", capsize=3)
     for place, end, percent in zip(
-        places, ends + rows.margin.fillna(0), rows.regret_percent, strict=True
+        places, ends + margins.fillna(0), rows.regret_percent, strict=True
     ):
         ax.annotate(
             "" if np.isnan(percent) else f"{percent:z.2f}% regret",
@@ -67,8 +68,10 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
         )
     ax.set_yticks(places, [style.literal(agent) for agent in rows.agent])
     quantity = r"gap to $\bar{\Theta}$" if bounded else "regret"
+    if hindsight:
+        quantity = "regret against hindsight"
     ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
-    ax.set_xlim(0, 1.25 * max((ends + rows.margin.fillna(0)).max(), 1e-9))
+    ax.set_xlim(0, 1.25 * max((ends + margins.fillna(0)).max(), 1e-9))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
@@ -255,13 +258,20 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
     ax.yaxis.set_major_formatter("{x:g}%")
     ax.set(
-        ylabel=style.REGRET,
+        ylabel=_regret_label(frame),
         ylim=(0, max(100, 1.2 * frame.regret_percent.max())),
         xlim=(-0.5, len(scenarios) - 0.5),
     )
     ax.grid(False, axis="x")
     style.legend_beside(ax)
     return ax
+
+
+def _regret_label(frame: pd.DataFrame) -> str:
+    hindsight = frame.reindex(columns=["regret_against"]).regret_against == "hindsight"
+    if hindsight.all():
+        return "regret against hindsight, as a share of it"
+    return style.REGRET + ", or in the weather of hindsight" * bool(hindsight.any())
 
 
 def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
@@ -273,11 +283,14 @@ def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
         ]:
             steps, regret = np.mean(lives, axis=0).T
             look: Any = style.series(index) | {"markevery": 4, "linewidth": 1}
-            worth = percent_of(regret, case["yardsticks"]["optimum"]) / 100
-            ax.plot(steps, worth, label=style.literal(name), **look)
-    ax.set(xscale="log", xlabel="step", ylabel=r"cumulative regret, in steps' worth of $|\Theta|$")
+            worth = percent_of(regret, results.frame.optimum[results.frame.scenario == name].mean())
+            ax.plot(steps, worth / 100, label=style.literal(name), **look)
+    label = r"cumulative regret, in steps' worth of $|\Theta|$"
+    if (results.frame.regret_against == "hindsight").all():
+        label = "regret against hindsight so far, in steps' worth of it"
+    ax.set(xscale="log", xlabel="step", ylabel=label)
     ax.set_yscale("symlog", linthresh=1)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.5 * max(ax.get_ylim()[1], 1))
     ax.legend(
         loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=1 + len(results._cases) // 13
     )

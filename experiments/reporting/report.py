@@ -51,7 +51,7 @@ def write_report(results: Results) -> None:
                     "table": tables.display_table(rows),
                     "replayed": tables.replay_table(rows),
                     "decimals": tables.decimals_for(
-                        yardsticks.get("upper_bound", yardsticks["optimum"])
+                        yardsticks.get("upper_bound", rows.optimum.iloc[0])
                     ),
                     "units": link
                     and tables.real_units(case["problem"], link, yardsticks["mean_arrival"]),
@@ -69,8 +69,10 @@ def write_report(results: Results) -> None:
         manifest=results._manifest,
         notices=results.notices,
         finite=["finite" in case for case in results._cases.values()],
+        lives=(results.frame.method == "life").any(),
+        hindsight=any(case.get("hindsight") for case in results._cases.values()),
         bounded=summary.upper_bound.notna().any(),
-        overview=embed(_overview_figures(results)) if several and len(summary) else {},
+        overview=embed(_overview_figures(results)) if len(summary) else {},
         table=table,
         replayed=replayed,
         cases=cases,
@@ -80,8 +82,10 @@ def write_report(results: Results) -> None:
 
 def _overview_figures(results: Results) -> dict[str, Figure]:
     frame = results.frame[results.frame.failure.isna()]
-    figures = {"regrets": style.new_figure(9, 4.8)}
-    plots.plot_regrets(frame, figures["regrets"].subplots())
+    figures = {}
+    if len(results._cases) > 1:
+        figures["regrets"] = style.new_figure(9, 4.8)
+        plots.plot_regrets(frame, figures["regrets"].subplots())
     if (frame.method == "life").any():
         figures["lives"] = style.new_figure(9, 4.8)
         plots.plot_cumulative_regret(results, figures["lives"].subplots())
@@ -103,7 +107,7 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
         figures["fit"] = trace_plots.fit_figure(case)
     if "excerpt" in case["trace"]:
         figures["days"] = trace_plots.days_figure(case)
-    best = case["yardsticks"]["policy"]
+    best = case["yardsticks"].get("policy")
     agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
     # The optimal policy stands beside every other, so it has a picture of its own only if alone.
     agents = agents or [run["agent"] for run in runs if "policy" in run][:1]

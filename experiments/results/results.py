@@ -10,6 +10,7 @@ import pandas as pd
 
 from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.results.tables import display_table
+from eh_gym.scoring.intervals import outage_interval
 from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.statistics import mean_and_margin, percent_of
 
@@ -20,14 +21,20 @@ COLUMNS = [
     *("optimum_lower", "optimum_upper", "policy1", "awgn_capacity"),
     *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
     *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
+    *("outage_low", "outage_high", "earned", "regret_against", "no_entry", "version"),
 ]
+NOT_COUNTED = (
+    "Steps that are played in other processes cannot be counted; check the budget yourself."
+)
 _UNFINISHED = {"failure": "Not finished; the same command continues it."}
 _PARTS = ("arrivals", "fading", "device")
+_OPTIONAL_TEXT = (*_PARTS, "no_entry", "version")
+_OUTAGE_ENDS = ("outage_low", "outage_high")
 _SAMPLED = ("simulate", "score")
 _AVERAGED = [
     *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
     *("versus_policy1", "overflow_share", "idle_share", "replay_optimum"),
-    *("outage_share", "optimum_outage_share", "replay_outage_share"),
+    *("outage_share", "optimum_outage_share", "replay_outage_share", "earned"),
 ]
 
 
@@ -53,15 +60,18 @@ class Results:
     @cached_property
     def frame(self) -> pd.DataFrame:
         rows = [
-            case["problem"]
+            {"no_entry": self._manifest.get("no_entry")}
+            | case["problem"]
             | case["yardsticks"]
             | run
+            | dict(zip(_OUTAGE_ENDS, run.get("outage_interval", ()), strict=False))
             | {part: case.get(part) for part in _PARTS}
-            | {"scenario": name}
+            | {"scenario": name, "version": run.get("versions", {}).get("eh-gym")}
+            | {"regret_against": "hindsight" if case.get("hindsight") else "optimum"}
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
-        frame = pd.DataFrame(rows, columns=COLUMNS).fillna(dict.fromkeys(_PARTS, np.nan))
+        frame = pd.DataFrame(rows, columns=COLUMNS).fillna(dict.fromkeys(_OPTIONAL_TEXT, np.nan))
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
@@ -81,15 +91,14 @@ class Results:
             row["replay_throughput"], row["replay_margin"] = replayed
             if len(runs) == 1:
                 row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] in _SAMPLED else np.nan
-            rows.append(row)
+            row["regret_against"], row["regret_margin"] = runs.regret_against.iloc[0], row["margin"]
+            if row["regret_against"] == "hindsight":  # Which differs with the seed too.
+                row["regret_margin"] = mean_and_margin(runs.regret.to_numpy())[1]
+            rows.append(row | dict(zip(_OUTAGE_ENDS, _outage_ends(runs), strict=True)))
         names = [
-            "scenario",
-            "agent",
-            "seeds",
-            "throughput",
-            "margin",
-            "replay_throughput",
-            "replay_margin",
+            *("scenario", "agent", "seeds", "throughput", "margin"),
+            *("replay_throughput", "replay_margin", "regret_against", "regret_margin"),
+            *_OUTAGE_ENDS,
         ]
         return pd.DataFrame(rows, columns=names).join(
             groups[_AVERAGED].mean(), on=["scenario", "agent"]
@@ -97,13 +106,16 @@ class Results:
 
     @cached_property
     def notices(self) -> list[str]:
-        found = []
+        found, uncounted = [], False
+        if reason := self._manifest.get("no_entry"):
+            found.append(f"This run is no entry in the benchmark: {reason}.")
         for name, case in self._cases.items():
             labelled = [(f"{run['agent']}, seed {run['seed']}", run) for run in case["runs"]]
             for label, record in [("bounds and optimum", case["yardsticks"]), *labelled]:
                 messages = [record["failure"]] if "failure" in record else record["warnings"]
                 found += [f"{name}: {label}: {message}" for message in messages]
-        return found
+                uncounted |= record.get("steps", 0) is None
+        return found + [NOT_COUNTED] * uncounted
 
     def _case(self, scenario: str | None) -> dict[str, Any]:
         if scenario is None and len(self._cases) > 1:
@@ -119,6 +131,14 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results in {self.folder}: {len(self.frame)} runs>"
+
+
+def _outage_ends(runs: pd.DataFrame) -> tuple[float, float]:
+    """The mean outage's 95% interval: over the seeds, or else a sampled run's own."""
+    shares = runs.outage_share.to_numpy(float)
+    if len(runs) == 1 or not shares.any():
+        return runs.outage_low.min(), runs.outage_high.max()
+    return outage_interval(shares)
 
 
 def unit_of(case: dict[str, Any]) -> str:

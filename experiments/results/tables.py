@@ -93,13 +93,27 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
     """The model's figures, rounded, with their 95% margins."""
 
     def cells(row: Any, decimals: int) -> dict[str, str]:
+        outage = _with_margin(100 * row.outage_share, math.nan, 3)
+        if row.outage_high > row.outage_low:
+            outage += f" ({100 * row.outage_low:.3f} to {100 * row.outage_high:.3f})"
+        regret = _with_margin(row.regret, math.nan, decimals)
+        percent = _with_margin(row.regret_percent, percent_of(row.regret_margin, row.optimum), 2)
+        if row.regret_against == "hindsight":
+            return {
+                "earned": _with_margin(row.earned, row.margin, decimals),
+                "outage %": outage,
+                "hindsight": _with_margin(row.optimum, math.nan, decimals),
+                "regret vs hindsight": regret,
+                "regret vs hindsight %": percent,
+            }
         return {
             "throughput": _with_margin(row.throughput, row.margin, decimals),
-            "outage %": _with_margin(100 * row.outage_share, math.nan, 3),
+            "earned": _with_margin(row.earned, math.nan, decimals),
+            "outage %": outage,
             "gap": _with_margin(row.gap, row.margin, decimals),
             "gap %": _with_margin(row.gap_percent, 100 * row.margin / row.upper_bound, 2),
-            "regret": _with_margin(row.regret, math.nan, decimals),
-            "regret %": _with_margin(row.regret_percent, percent_of(row.margin, row.optimum), 2),
+            "regret": regret,
+            "regret %": percent,
             "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),
         }
 

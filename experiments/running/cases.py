@@ -55,6 +55,8 @@ class Case:
     """What a report says about the trace."""
     link: Link | Node | None = None
     """For a report in real units."""
+    hindsight: bool = False
+    """Whether each run brings its own `optimum`, in hindsight, in place of Θ."""
 
     @cached_property
     def definition(self) -> dict[str, Any]:
@@ -64,7 +66,8 @@ class Case:
             parts = blocks.energies, blocks.places, blocks.time_of_day
             content = b"".join(part.tobytes() for part in parts if part is not None)
             held_out = hashlib.sha256(content).hexdigest()
-        return {"problem": process_of(self.problem).record(), "held_out": held_out}
+        definition = {"problem": process_of(self.problem).record(), "held_out": held_out}
+        return definition | ({"hindsight": True} if self.hindsight else {})
 
 
 def model_case(

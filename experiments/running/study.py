@@ -30,6 +30,7 @@ def seed_list(seeds: Any) -> list[int]:
     """Seeds from a count, or from a list of them."""
     if not isinstance(seeds, Sequence) or isinstance(seeds, str):
         return list(range(whole_number("The number of seeds", seeds, most=MOST_RUNS)))
+    whole_number("The number of seeds", len(seeds), least=0, most=MOST_RUNS)
     listed = [whole_number("A seed", seed, least=0, most=2**32 - 1) for seed in seeds]
     if not listed or len(set(listed)) < len(listed):
         raise InputError(f"The seeds must be one or more different numbers, not {listed}.")
@@ -68,6 +69,8 @@ class Study:
     name: str
     cases: list[Case]
     entries: list[Entry]
+    no_entry: str | None = None
+    """Why its runs are no entry in the benchmark, if they were made by its command."""
 
     def __post_init__(self) -> None:
         names = {"problem": [c.name for c in self.cases], "agent": [e.label for e in self.entries]}
@@ -105,4 +108,5 @@ class Study:
             else:
                 run = {"agent": task.label, "seed": task.seed, "key": key, "recipe": task.recipe}
                 cases[-1]["runs"].append(run)
-        return {"name": printable(self.name), "versions": versions(), "cases": cases}
+        manifest = {"name": printable(self.name), "versions": versions(), "cases": cases}
+        return manifest | ({"no_entry": self.no_entry} if self.no_entry else {})

@@ -5,6 +5,8 @@ import traceback
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -22,6 +24,7 @@ from eh_gym.scoring.process import process_of
 from eh_gym.scoring.replay import replay_blocks
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
+from eh_gym.support.origin import is_library_file, is_library_module
 from eh_gym.support.versions import versions
 
 DIED = "Its process died: it crashed, or ran out of memory."
@@ -61,7 +64,16 @@ class Task:
 
 def failure(error: BaseException) -> Outcome:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    own = (each for each in traceback.walk_tb(error.__traceback__) if _is_users(each[0]))
+    for frame, line in list(own)[-1:]:
+        message += f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return Outcome({"failure": message, "traceback": "".join(traceback.format_exception(error))})
+
+
+def _is_users(frame: FrameType) -> bool:
+    # A function that was sent by value has its file's name, and perhaps no module's.
+    file, module = frame.f_code.co_filename, frame.f_globals.get("__name__")
+    return not (is_library_file(file) or is_library_module(module) or file.startswith("<"))
 
 
 @lru_cache(maxsize=1)
@@ -91,6 +103,8 @@ def execute(task: Task) -> Outcome:
 
 def _yardsticks(case: Case) -> Outcome:
     problem, process = case.problem, process_of(case.problem)
+    if case.hindsight:
+        return Outcome({"mean_arrival": problem.arrivals.mean})
     optimal = Optimal(problem)
     record: dict[str, Any] = {
         **process.yardsticks(optimal.solution),

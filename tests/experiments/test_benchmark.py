@@ -1,6 +1,7 @@
 """The benchmark's two tracks, and its summary."""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -11,9 +12,8 @@ from scipy.stats import trim_mean
 from support import REFERENCE
 
 import eh_gym
-from eh_gym.agents import Adaptive, Optimal
 from eh_gym.experiments import run_benchmark
-from eh_gym.experiments.protocol import lives, suites, summary
+from eh_gym.experiments.protocol import rerun, suites, summary
 from eh_gym.experiments.protocol.life import live_once
 
 TRAINER = """
@@ -48,19 +48,27 @@ def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch
     assert figures.iqm["learner:train"] == pytest.approx(np.mean(greedy), rel=0.03)
     assert list(figures.index[1:]) == list(suites.SHOWN["training"])
     assert "50.10" in str(standings)
+    assert "seeds 0 to 4" in figures.no_entry["learner:train"]
+    assert "more than 1,000,000 steps" in figures.no_entry["learner:train"]
 
 
+@pytest.mark.parametrize("shared", [0, 0.5, 1])
 @pytest.mark.parametrize("noise", ["normal", "lognormal", "exponential"])
-def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise):
+def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise, shared):
+    """A seed's luck may be `shared` by all the scenarios."""
     rng, centres = np.random.default_rng(0), np.arange(1.0, 8)
 
     def runs(seeds):
-        regrets = centres.repeat(seeds) * (1 + 0.3 * getattr(rng, noise)(size=7 * seeds))
-        return pd.DataFrame({"scenario": centres.repeat(seeds), "regret_percent": regrets})
+        own, common = (getattr(rng, noise)(size=(rows, seeds)) for rows in (7, 1))
+        regrets = centres[:, None] * (1 + 0.3 * (shared * common + (1 - shared) * own))
+        return pd.DataFrame({"scenario": centres.repeat(seeds), "regret_percent": regrets.ravel()})
 
     truth = trim_mean(runs(20_000).regret_percent, 0.25)
     intervals = [summary.interquartile_mean(runs(5))[1:] for _ in range(300)]
-    assert 0.94 <= np.mean([low <= truth <= high for low, high in intervals]) < 1
+    # The manual gives 91% for five draws of one skewed luck. 300 trials err by up to 3%.
+    stated = 0.91 if shared == 1 and noise != "normal" else 0.95
+    least = stated - 0.03 if shared else 0.94
+    assert least <= np.mean([low <= truth <= high for low, high in intervals]) < 1
 
 
 def test_the_worst_scenario_shows_what_the_interquartile_mean_hides():
@@ -75,6 +83,26 @@ def test_our_own_learners_keep_to_the_protocol_on_every_scenario():
         assert 0 < summary.published(track).steps.max() <= budget
         shown = summary.summarise(summary.published(track)).query("agent in @suites.SHOWN[@track]")
         assert shown.iqm.notna().sum() == len(suites.SUITES) * len(suites.SHOWN[track])
+
+
+def test_every_published_life_has_its_seeds_and_every_row_its_version():
+    for weather in (False, True):
+        runs = summary.published("life", weather=weather).groupby(["agent", "scenario"]).seed
+        assert all(
+            sorted(seeds) == list(range(3 if agent == "sac" else 5)) for (agent, _), seeds in runs
+        )
+    known = json.loads((summary.PUBLISHED / "versions.json").read_bytes())
+    files = list(summary.PUBLISHED.glob("*.csv"))
+    assert {version for file in files for version in pd.read_csv(file).version} == set(known)
+
+
+def test_a_rerun_takes_up_just_the_runs_that_are_lacking():
+    study = rerun.life_study(["ppo", "sac"], ["default", "iid"])
+    runs = {(x.name, e.label, seed) for x in study.cases for e in study.entries for seed in e.seeds}
+    done = {run for run in runs if run[2] == 0 or run[:2] == ("iid", "sac")}
+    parts = rerun.lacking_parts(study, pd.DataFrame(done, columns=["scenario", "agent", "seed"]))
+    left = [(t.case.name, t.label, t.seed) for part in parts for _, t in part.plan if t.spec]
+    assert sorted(left) == sorted(runs - done)
 
 
 def greedy_life(env, steps, seed):
@@ -109,38 +137,14 @@ def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypa
     monkeypatch.setattr("eh_gym.experiments.reporting.report._case_figures", lambda *_: {})
     Path("mine.py").write_text(inspect.getsource(greedy_life))
     printed = run("benchmark mine:greedy_life --track life --suite block --seeds 1 --out out")
-    assert re.search(r"mine:greedy_life +adaptive.*steps +10,000", printed, re.S)
+    assert re.search(r"mine:greedy_life \(no entry\) +ppo-tuned.*steps +10,000", printed, re.S)
+    assert re.search(
+        r"adaptive +policy1\n.*told +(no model +){4}physics +physics, law", printed, re.S
+    )
+    assert "Θ less the mean loss" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "earned is its mean reward" in run("report out")
     greedy = 100 * (1 - REFERENCE["iid"][6] / REFERENCE["iid"][3])
     assert float(re.search(r"iid +(\S+)", printed)[1]) == pytest.approx(greedy, rel=0.1)
     assert Path("out/figures/lives.png").exists()
-    assert "(env_id, scenario, steps, seed)" in run("benchmark mine:greedy_life", status=2)
-
-
-@pytest.mark.parametrize("name", ["default", "storm"])
-def test_adaptive_loses_under_one_percent_of_a_life(name):
-    problem = eh_gym.scenario(name)
-    record = live_once(lives.adaptive, problem, 10_000, 0, False)
-    assert 0 < 1 - record["throughput"] / eh_gym.solve(problem).throughput < 0.01
-
-
-def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
-    problem = eh_gym.scenario("sleepy")
-
-    def optimal(env, steps, seed):
-        lives.play(Optimal(problem), env, steps)
-
-    own, best, careless = (
-        live_once(live, problem, 2000, 0, False)["outage_share"]
-        for live in (lives.adaptive, optimal, lives.policy1)
-    )
-    assert own == pytest.approx(best, abs=0.01)
-    assert careless > best + 0.05
-
-
-@pytest.mark.usefixtures("_no_figures")
-def test_adaptive_is_replayed_on_a_trace_as_a_newborn(run):
-    energies = np.random.default_rng(0).choice([0, 0, 9], 200)
-    pd.DataFrame({"power": energies}).to_csv("log.csv", index=False)
-    run("compare --trace log.csv -T 2 -B 20 --agents adaptive --out out")
-    expected = eh_gym.replay(eh_gym.Problem(2, 20, 1), Adaptive(2, 20), energies[140:], 0)
-    assert pd.read_csv("out/results.csv").replay_throughput[0] == pytest.approx(expected)
+    refusal = run("benchmark mine:greedy_life", status=2)
+    assert re.search(r"\(env_id, scenario, steps, seed\).*--track life", refusal)

@@ -24,7 +24,7 @@ from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, kind
 _MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
 _CAREFUL_ROWS = 10_000
 # Before 3.1, pandas's own parser could be off in a float's last digit.
-_EXACT: Any = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+EXACT_FLOATS: Any = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
 
 
 def read_text_table(chunks: Iterator[str], form: Format) -> Column:
@@ -99,7 +99,7 @@ def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
             skipinitialspace=True,
             na_values=missing,
             keep_default_na=False,
-            **_EXACT,
+            **EXACT_FLOATS,
         )
     except ValueError:
         return False
