@@ -88,8 +88,7 @@ def _standings(track: str, weather: bool = False) -> pd.DataFrame:
     return pd.DataFrame(rows).rename(columns={"weather": _WEATHER})
 
 
-def _lives_in_brief() -> pd.DataFrame:
-    models, weather = _standings("life"), _standings("life", weather=True)
+def _lives_in_brief(models: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
     means = {suite: models[suite] for suite in SUITES} | {_WEATHER: weather[_WEATHER]}
     return models[["agent", "told"]].assign(**{k: x.str.split().str[0] for k, x in means.items()})
 
@@ -149,12 +148,13 @@ def published_tables() -> dict[str, str]:
     frame, lives = pd.concat([published(), one_slot], ignore_index=True), published("life")
     baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
+    on_models, in_weather = _standings("life"), _standings("life", weather=True)
     named = {
         "compare": _compare(frame),
         "training": _standings("training"),
-        "life": _standings("life"),
-        "life-in-brief": _lives_in_brief(),
-        "weather": _standings("life", weather=True),
+        "life": on_models,
+        "life-in-brief": _lives_in_brief(on_models, in_weather),
+        "weather": in_weather,
         "weather-lives": _weather("regret_percent", "regret against hindsight (%)"),
         "weather-outages": _weather("outage_share", "time in the dark (%)", 100),
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),

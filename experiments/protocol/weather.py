@@ -16,12 +16,13 @@ from eh_gym.support.types import Floats, Indices
 WEATHER_SCENARIOS = (*SOLAR_SITES, *(f"{site}-node" for site in SOLAR_SITES))
 HOURS_A_YEAR = 8760
 _HOURS_BETWEEN_SEEDS = 73 * 24
+_year_at = cache(solar_year)  # Parsing one can take a second.
 
 
 @cache
 def weather_problem(name: str) -> Problem:
     """Its arrivals are the law of the year's hours, which says nothing of their order."""
-    year = solar_year(name.removesuffix("-node"))
+    year = _year_at(name.removesuffix("-node"))
     if name in SOLAR_SITES:
         return Problem(60, 1200, year)
     return Problem(60, 7200, year, device=Device(sleep_power=0.5, outage_cost=20, peak_power=20))
@@ -38,17 +39,18 @@ class _WeatherEnv(TraceEnv):
 def live_a_year(live: Live, name: str, seed: int, normalized: bool) -> dict[str, Any]:
     """The record of a life in the weather. Its `optimum` is the best that hindsight allows."""
     problem = weather_problem(name)
-    year = np.roll(solar_year(name.removesuffix("-node")), -seed * _HOURS_BETWEEN_SEEDS)
+    year = np.roll(_year_at(name.removesuffix("-node")), -seed * _HOURS_BETWEEN_SEEDS)
     env, charge = _WeatherEnv(problem, year, normalized), problem.battery_capacity / 2
     env.reset(options={"charge": charge})
     played, record = live_on(live, env, len(year), seed)
 
+    @cache  # The whole year is also the curve's last point.
     def hindsight(hours: int) -> float:
         return offline_optimum(problem, year[:hours], charge).throughput
 
     def regret_by(points: Indices) -> Floats:
         return np.array(
-            [hours * hindsight(hours) - played.reward[:hours].sum() for hours in points]
+            [hours * hindsight(hours) - played.reward[:hours].sum() for hours in points.tolist()]
         )
 
     return record | {
