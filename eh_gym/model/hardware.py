@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from eh_gym.model.device import Device
-from eh_gym.model.problem import Problem
+from eh_gym.model.problem import LARGEST_CAPACITY, Problem, power_model
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import InputError, is_number, positive_number
 
@@ -35,8 +35,26 @@ class Hardware(ABC):
         """What a `power` in the model's units takes from the battery, in mW."""
 
     @abstractmethod
-    def device(self) -> Device | None:
-        """Its running costs in the model's units, for a `Problem`; None if it has none."""
+    def _running_costs(self) -> Device | None:
+        """As `device` gives them for a channel that does not fade."""
+
+    def device(self, fading: Any = None) -> Device | None:
+        """Its running costs in the model's units, for a `Problem`.
+
+        Args:
+            fading: That of the problem, if it has any. Strong gains raise the cost of an outage,
+                so that it never pays to go dark.
+
+        Returns:
+            The device, or None if it has no running costs.
+        """
+        device = self._running_costs()
+        if device is None or device.outage_cost is None:
+            return device
+        unpriced = replace(device, outage_cost=None)
+        least = power_model(Problem(1, LARGEST_CAPACITY, 1, fading, unpriced))
+        assert least
+        return replace(device, outage_cost=max(device.outage_cost, least.outage_cost))
 
     def _check(self, positive: tuple[str, ...], at_least_zero: tuple[str, ...] = ()) -> None:
         for name in ("watts_per_reading", "slot_seconds", "volts", *positive):
@@ -129,9 +147,9 @@ def battery_capacity(given: Any, hardware: Hardware | None) -> Any:
 
 def with_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
     """`problem`, with the running costs of `hardware` if that has any."""
-    if (device := hardware and hardware.device()) is None:
+    if hardware is None or (device := hardware.device(problem.fading)) is None:
         return problem
-    if problem.device not in (None, device):
+    if problem.device not in (None, device, hardware.device()):
         raise InputError(
             f"The problem has a device ({problem.device}), and the link or node has other running "
             "costs; give them in one place."

@@ -68,14 +68,13 @@ class Link(Hardware):
         """What a `power` in the model's units takes from the battery, in mW."""
         return float(power * 10 ** ((self.noise_dbm + self.path_loss_db) / 10) / self.efficiency)
 
-    def device(self) -> Device | None:
-        """Its running costs in the model's units, for a `Problem`; None if it has none."""
+    def _running_costs(self) -> Device | None:
         if not (self.sleep_watts or self.circuit_watts or self.peak_watts or self.leak_per_day):
             return None
         sleep = self._in_units(self.sleep_watts)
         return Device(
             sleep_power=sleep,
-            # It must also exceed what the sleep power could send, at any gain of Rayleigh fading.
+            # It also exceeds what the sleep power could send, at the gains of Rayleigh fading.
             outage_cost=max(OUTAGE_COST, 32 * sleep) if sleep else None,
             circuit_power=self._in_units(self.circuit_watts),
             peak_power=self.peak_watts and self._in_units(self.peak_watts / self.efficiency),

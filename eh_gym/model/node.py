@@ -63,8 +63,8 @@ class Node(Hardware):
         """What a `power` in the model's units takes from the battery, in mW."""
         return float(1000 * power * self.joules_per_report / self.slowest)
 
-    def device(self) -> Device:
-        """The node as a `Device`. Its sleep power includes the slowest rate, which must be kept."""
+    def _running_costs(self) -> Device:
+        """The sleep power includes the slowest rate, which must be kept."""
         sleep = 1 + self._in_units(self.sleep_watts)
         return Device(
             sleep_power=sleep,

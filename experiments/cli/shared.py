@@ -20,7 +20,7 @@ from eh_gym.experiments.deployment.export.c_file import remembered_hardware
 from eh_gym.experiments.running.agent_specs import Learner, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.model.hardware import battery_capacity
+from eh_gym.model.hardware import battery_capacity, with_hardware
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
@@ -116,7 +116,12 @@ def _saved_case(args: Namespace) -> tuple[Case, Blocks | None]:
     print_trace(blocks, "markov")
     link = link and link.timed_by(blocks, args.block_length or own.block_length)
     capacity = battery_capacity(args.battery_capacity, link)
-    problem = build_problem(problem=own, **problem_options(args) | {"battery_capacity": capacity})
+    changes = problem_options(args) | {"battery_capacity": capacity}
+    if saved.link and saved.link.device() and args.device is None:
+        # Its outage's cost depends on the fading, which may change.
+        bare = checked_problem(build_problem(problem=own.replace(device=None), **changes))
+        return Case(args.agent, with_hardware(bare, link), link=link), blocks
+    problem = build_problem(problem=own, **changes)
     return Case(args.agent, problem, link=link), blocks
 
 
