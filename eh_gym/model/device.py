@@ -1,7 +1,7 @@
 """A radio's running costs: sleep, circuit and peak power, and a battery that leaks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
@@ -13,7 +13,9 @@ from eh_gym.support.errors import InputError, is_number, reject_unknown
 from eh_gym.support.types import Value
 
 TINY = 1e-150  # A substitute for zero that keeps a quotient finite.
-_NEAR_THE_BRANCH_POINT = 1e-6
+# Of the gain times the circuit's power.
+_LEAST_LOAD = 1e-12  # Below it, rounding would spoil Newton's step.
+_FITTED_LOAD = 200  # Up to it, the burst's first guess is within 0.2%, and one step is enough.
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,7 @@ class PowerModel:
         self.peak = device.peak_power or capacity
         self.most = self.peak + self.circuit
         self.retained = max(math.exp(slots * math.log1p(-device.leakage)), TINY)
+        self._newton_steps = 1 if strongest_gain * self.circuit <= _FITTED_LOAD else 4
         best = float(self.bits_per_energy(strongest_gain))
         least = self.sleep * best
         self.outage_cost = least if device.outage_cost is None else device.outage_cost
@@ -126,17 +129,26 @@ class PowerModel:
             )
         self.steepest = self.outage_cost / self.sleep if self.sleep else best
 
-    def burst_power(self, gain: Value) -> Value:
-        """The power with the most bits for its energy: (1 + γg)·ln(1 + γg) = γ·(g + c)."""
+    def burst_power(
+        self,
+        gain: Value,
+        log1p: Callable[[Value], Value] = np.log1p,
+        minimum: Callable[[Value, float], Value] = np.minimum,
+    ) -> Value:
+        """The power g with the most bits for its energy, to about six digits.
+
+        The received power x = γg solves (1 + x)·ln(1 + x) = x + γc. The bits are at their maximum
+        there, so an error in g costs only its square. An env passes its own, quicker functions.
+        """
         if not self.circuit:
             return 0.0
-        from scipy.special import lambertw
-
-        gain = np.maximum(gain, TINY)
-        load = gain * self.circuit
-        exact = np.expm1(1 + lambertw((np.maximum(load, _NEAR_THE_BRANCH_POINT) - 1) / math.e).real)
-        received = np.where(load > _NEAR_THE_BRANCH_POINT, exact, np.sqrt(2 * load) + load / 3)
-        return np.minimum(received / gain, self.peak)[()]
+        load = gain * self.circuit + _LEAST_LOAD
+        # The series begins with the root. The other term is fitted, up to `_FITTED_LOAD`.
+        root = (2 * load) ** 0.5
+        received = root + load * (0.15831 + 1.5664 / (root + 9.4197))
+        for _ in range(self._newton_steps):
+            received = (received + load) / log1p(received) - 1
+        return minimum(received / (gain + TINY), self.peak)
 
     def bits_per_energy(self, gain: Value) -> Value:
         """At the burst power."""

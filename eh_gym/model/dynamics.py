@@ -190,9 +190,9 @@ class Dynamics(Generic[Amount]):
         assert self.device
         if not self.device.circuit:
             return self._steady_burst
-        burst = self.device.burst_power(gain)
+        burst = self.device.burst_power(gain, self.log1p, self.minimum)
         energy = burst + self.device.circuit
-        return burst, energy, energy, rate(gain * burst)
+        return burst, energy, energy, RATE_PER_LOG * self.log1p(gain * burst)
 
     def slot_mean(self, early: Amount, last: Amount, unit: float = 1.0) -> Amount:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""

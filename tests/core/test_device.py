@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
+from scipy.special import lambertw
 from support import bits, random_markov_problem, random_problem
 
 import eh_gym
@@ -15,6 +16,7 @@ from eh_gym import Device, InputError, Problem
 from eh_gym.agents import Greedy, Optimal, OverflowAware, Policy1, UniformRandom, WaterFilling
 from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.laws.base import Levels
+from eh_gym.model.problem import power_model
 from eh_gym.model.records import from_record, to_record
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.optimum.bellman import ValueFunction
@@ -288,3 +290,15 @@ SLEEPY = eh_gym.scenario("sleepy")
 def test_bad_input_gets_one_clear_sentence(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("circuit", [1e-6, 2, 1e3, 1e9])
+def test_the_burst_is_that_of_lamberts_function(circuit):
+    problem = Problem(1, 1e12, 1, "rayleigh", eh_gym.Device(circuit_power=circuit))
+    gains = np.geomspace(1e-2, 40, 200)
+    exact = np.expm1(1 + lambertw((gains * circuit - 1) / np.e).real) / gains
+    model = power_model(problem)
+    assert model.burst_power(gains) == pytest.approx(exact, rel=1e-4)
+    assert model.bits_per_energy(gains) * (exact + circuit) == pytest.approx(
+        bits(gains * exact), abs=1e-11
+    )
