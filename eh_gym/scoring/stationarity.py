@@ -2,6 +2,7 @@
 
 import copy
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -49,11 +50,16 @@ def is_stationary(runner: AgentRunner) -> bool:
 
 def check_batches(runner: AgentRunner) -> None:
     """Refuse an agent that `is_stationary` would, without disturbing its memory or randomness."""
-    agent = runner.agent
-    if getattr(agent, "stationary", False) is not True:
+    if getattr(runner.agent, "stationary", False) is not True:
         probed = copy.copy(runner)
-        probed.deterministic = True
-        if not hasattr(agent, "get_env"):  # A stable-baselines3 model is large, and keeps no state.
-            with suppress(Exception):
-                probed.agent = copy.deepcopy(agent)
+        probed.agent, probed.deterministic = independent_copy(runner.agent), True
         is_stationary(probed)
+
+
+def independent_copy(agent: Any) -> Any:
+    """A copy that does not share what `agent` learns from now on, if it can be copied at all."""
+    # A stable-baselines3 model is large, and keeps no state.
+    if getattr(agent, "stationary", False) is not True and not hasattr(agent, "get_env"):
+        with suppress(Exception):
+            return copy.deepcopy(agent)
+    return agent

@@ -21,6 +21,7 @@ from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scoring.process import process_of
+from eh_gym.scoring.stationarity import independent_copy
 from eh_gym.support.display import outage_text
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
@@ -132,6 +133,8 @@ def evaluate(args: Namespace) -> None:
 
 
 def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sampled: bool) -> None:
+    replays = blocks is not None and not (is_pair(agent) or problem.fading)
+    untaught = independent_copy(agent) if replays else agent
     scored, process = measure(problem, agent, seed, sampled), process_of(problem)
     throughput = scored["throughput"]
     yardsticks = {"regret": ("optimum", eh_gym.solve(problem).throughput)}
@@ -158,9 +161,9 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     if not math.isnan(scored.get("overflow_share", math.nan)):
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
         rows["slots with no transmission"] = f"{scored['idle_share']:.2%}"
-    if blocks is not None and not (is_pair(agent) or problem.fading):
-        replayed = eh_gym.replay(problem, agent, blocks, 0)
-        offline = eh_gym.offline_optimum(problem, blocks.energies, 0).throughput
+    if replays:
+        replayed = eh_gym.replay(problem, untaught, blocks, 0)
+        offline = eh_gym.offline_optimum(problem, blocks, 0).throughput
         rows["whole trace, replayed"] = (
             f"{replayed:.{digits}f} "
             f"({tables.share_of(replayed, offline)} of its offline optimum {offline:.{digits}f})"

@@ -22,6 +22,7 @@ from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.scoring.process import process_of
 from eh_gym.scoring.replay import replay_blocks
+from eh_gym.scoring.stationarity import independent_copy
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.origin import is_library_file, is_library_module
@@ -127,13 +128,11 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
         agent, record = spec.make(problem, seed)
         if agent is None:
             return Outcome(record)
+        if case.held_out is not None:
+            record |= _replayed(case, agent)
         record |= measure(problem, agent, seed)
         if record["method"] == "evaluate":
             record["policy"] = process_of(problem).picture(agent)
-        if case.held_out is not None:
-            # What it learnt from the fitted model while it was measured must not help it.
-            fresh = spec.make(problem, seed)[0] if getattr(agent, "learns", False) else agent
-            record |= _replayed(case, fresh)
     if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         agent.link = case.link
         return Outcome(record, to_bytes(agent))
@@ -149,7 +148,8 @@ def _replayed(case: Case, agent: Any) -> dict[str, Any]:
             stacklevel=2,
         )
         return {}
-    played = replay_blocks(case.problem, agent, case.held_out, 0)
+    # A copy, so that the trace and the model do not teach it for one another.
+    played = replay_blocks(case.problem, independent_copy(agent), case.held_out, 0)
     record: dict[str, Any] = {"replay_throughput": float(played.reward.mean())}
     if case.problem.device:
         record["replay_outage_share"] = float(played.outage.mean())

@@ -42,6 +42,9 @@ def test_adaptive_is_replayed_on_a_trace_as_a_newborn(run):
     run("compare --trace log.csv -T 2 -B 20 --agents adaptive --out out")
     expected = eh_gym.replay(eh_gym.Problem(2, 20, 1), Adaptive(2, 20), energies[140:], 0)
     assert pd.read_csv("out/results.csv").replay_throughput[0] == pytest.approx(expected)
+    whole = eh_gym.replay(eh_gym.Problem(2, 20, 1), Adaptive(2, 20), energies, 0)
+    printed = run("evaluate adaptive --trace log.csv -T 2 -B 20")
+    assert f" {whole:.5f} (" in printed.splitlines()[-1]
 
 
 def regret(problem, agent, energies):
