@@ -54,10 +54,10 @@ __all__ = [
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        "learning.buffers": ["GroupReplayBuffer", "GroupRolloutBuffer"],
-        "learning.sac_policy": ["GroupSACPolicy"],
-        "learning.shaped_env": ["ShapedVecEnv"],
-        "learning.regret_callback": ["RegretCallback"],
-        "learning.vec_env": ["BlockVecEnv"],
+        ".learning.buffers": ["GroupReplayBuffer", "GroupRolloutBuffer"],
+        ".learning.sac_policy": ["GroupSACPolicy"],
+        ".learning.shaped_env": ["ShapedVecEnv"],
+        ".learning.regret_callback": ["RegretCallback"],
+        ".learning.vec_env": ["BlockVecEnv"],
     },
 )

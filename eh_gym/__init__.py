@@ -83,14 +83,14 @@ __all__ = [
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        "traces.blocks": ["Blocks"],
-        "traces.trace": ["Trace"],
-        "scoring.live.record_regret": ["RecordRegret"],
-        "scoring.live.score": ["Score", "score"],
-        "fitting.fit": ["fit_markov"],
-        "optimum.online": ["Solution"],
-        "scoring.exact.results": ["Evaluation", "evaluate", "solve"],
-        "traces.reading": ["read_trace"],
+        ".traces.blocks": ["Blocks"],
+        ".traces.trace": ["Trace"],
+        ".scoring.live.record_regret": ["RecordRegret"],
+        ".scoring.live.score": ["Score", "score"],
+        ".fitting.fit": ["fit_markov"],
+        ".optimum.online": ["Solution"],
+        ".scoring.exact.results": ["Evaluation", "evaluate", "solve"],
+        ".traces.reading": ["read_trace"],
     },
 )
 

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 from eh_gym.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from eh_gym.deployment import Export, Sizing, export_c, size_battery
     from eh_gym.experiments.api import compare, report, sweep
-    from eh_gym.experiments.deployment.export.c_file import Export, export_c
-    from eh_gym.experiments.deployment.sizing.battery import size_battery
-    from eh_gym.experiments.deployment.sizing.result import Sizing
     from eh_gym.experiments.protocol.benchmark import run_benchmark
     from eh_gym.experiments.protocol.standings import Standings
     from eh_gym.experiments.reporting.plots import (
@@ -45,20 +43,18 @@ __all__ = [
 __getattr__, __dir__ = lazy_attributes(
     __name__,
     {
-        "api": ["compare", "report", "sweep"],
-        "reporting.plots": [
+        ".api": ["compare", "report", "sweep"],
+        ".reporting.plots": [
             "plot_gaps",
             "plot_learning_curves",
             "plot_policy",
             "plot_regrets",
             "plot_sweep",
         ],
-        "reporting.sizing_plots": ["plot_sizing"],
-        "results.results": ["Results", "load_results"],
-        "deployment.sizing.battery": ["size_battery"],
-        "deployment.sizing.result": ["Sizing"],
-        "deployment.export.c_file": ["Export", "export_c"],
-        "protocol.benchmark": ["run_benchmark"],
-        "protocol.standings": ["Standings"],
+        ".reporting.sizing_plots": ["plot_sizing"],
+        ".results.results": ["Results", "load_results"],
+        "..deployment": ["Export", "Sizing", "export_c", "size_battery"],
+        ".protocol.benchmark": ["run_benchmark"],
+        ".protocol.standings": ["Standings"],
     },
 )

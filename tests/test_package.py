@@ -69,7 +69,7 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 LAYERS = [
     *("support", "finite.table", "finite.problem", "finite.scenarios", "model", "grid", "optimum"),
     *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
-    *("agents", "experiments.results", "experiments.running", "experiments.deployment"),
+    *("agents", "deployment", "experiments.results", "experiments.running"),
     *("experiments.reporting", "experiments.api", "experiments.protocol"),
     *("experiments.cli", "experiments.measurements"),
 ]
@@ -113,8 +113,21 @@ def test_a_clone_without_symlinks_is_imported_from_its_root():
     assert Path(python(code)) == Path("agents/base.py").resolve()
 
 
-@pytest.mark.parametrize("package", ["eh_gym", "eh_gym.agents", "eh_gym.experiments"])
+@pytest.mark.parametrize(
+    "package", ["eh_gym", "eh_gym.agents", "eh_gym.deployment", "eh_gym.experiments"]
+)
 def test_every_exported_name_is_listed_and_resolves(package):
     module = import_module(package)
     assert set(module.__all__) <= set(dir(module))
     assert all(getattr(module, name) is not None for name in module.__all__)
+
+
+def test_sizing_and_export_are_still_found_where_they_were():
+    code = """
+from eh_gym.experiments.deployment.export.c_file import Export, export_c
+from eh_gym.experiments.deployment.sizing.battery import size_battery
+from eh_gym.experiments.deployment.sizing.result import Sizing
+import eh_gym.deployment as new, eh_gym.experiments as old
+print(all(globals()[name] is getattr(new, name) is getattr(old, name) for name in new.__all__))
+"""
+    assert python(code) == "True"

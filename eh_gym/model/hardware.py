@@ -1,14 +1,15 @@
-"""Between the model's units and an engineer's: what `Link` and `Node` share."""
+"""Between the model's units and an engineer's: the interface of `Link` and `Node`."""
 
 import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from eh_gym.model.device import Device
 from eh_gym.model.problem import LARGEST_CAPACITY, Problem, power_model
 from eh_gym.model.regime_rule import DAY
+from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError, is_number, positive_number
 
 OUTAGE_COST = 20.0  # In bits: an hour in the dark then costs as much as most of a day's reward.
@@ -24,6 +25,11 @@ _SAME_LENGTH = 0.01
 class Hardware(ABC):
     """Gives the model's units of power and time a size in watts and seconds."""
 
+    battery_unit: ClassVar[str]
+    """The unit in which its battery's size is shown."""
+    by_the_clock: ClassVar[bool]
+    """Whether its firmware wakes at times that it chooses, and not in every slot."""
+
     watts_per_reading: float | None
     slot_seconds: float | None
     sleep_watts: float
@@ -33,6 +39,10 @@ class Hardware(ABC):
     @abstractmethod
     def milliwatts(self, power: float = 1.0) -> float:
         """What a `power` in the model's units takes from the battery, in mW."""
+
+    @abstractmethod
+    def describe_reward(self) -> str:
+        """A sentence that says what a throughput in bits per slot stands for."""
 
     @abstractmethod
     def _running_costs(self) -> Device | None:
@@ -113,6 +123,22 @@ class Hardware(ABC):
                 f"{energy!r} is a charge; give --volts too, or an energy such as '1Wh'."
             )
         return float(found[1]) * _PREFIXES[found[2]] * joules / self.joules()
+
+    def describe_battery(self, capacity: float) -> str:
+        """A B̄ in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
+        size = rounded_up(capacity / self.battery(f"1 {self.battery_unit}"))
+        details = f"{rounded_up(self.joules(capacity))} J"
+        if self.volts:
+            details += f"; {rounded_up(capacity / self.battery('1 mAh'))} mAh at {self.volts:g} V"
+        return f"{size} {self.battery_unit} ({details})"
+
+    def describe_units(self, capacity: float, mean_arrival: float) -> str:
+        """Two sentences that tie a problem's B̄, mean arrival and throughput to real units."""
+        return (
+            f"The battery holds {self.describe_battery(capacity)}, a slot lasts "
+            f"{self.slot_seconds:g} s, one unit of power is {self.milliwatts():.4g} mW, and the "
+            f"mean harvest is {self.milliwatts(mean_arrival):.4g} mW. {self.describe_reward()}"
+        )
 
     def slots_in(self, blocks: Any) -> int | None:
         """T, if both a slot's length and that of the trace's `blocks` are known."""

@@ -37,6 +37,9 @@ class Link(Hardware):
         (10.0, 6000.0)
     """
 
+    battery_unit = "Wh"
+    by_the_clock = False
+
     path_loss_db: float
     noise_dbm: float
     watts_per_reading: float | None = None
@@ -80,6 +83,10 @@ class Link(Hardware):
             peak_power=self.peak_watts and self._in_units(self.peak_watts / self.efficiency),
             leakage=self._leakage(),
         )
+
+    def describe_reward(self) -> str:
+        rate = self.describe_rate(1) if self.bandwidth_hz else "a bit per channel use"
+        return f"A bit per slot is {rate}."
 
     def describe_rate(self, bits: float) -> str:
         """`bits` per slot in words. A bandwidth W carries 2W channel uses a second."""

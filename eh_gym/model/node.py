@@ -39,6 +39,9 @@ class Node(Hardware):
         (0.25, 119.0)
     """
 
+    battery_unit = "mWh"
+    by_the_clock = True
+
     watts_per_reading: float
     sleep_watts: float
     joules_per_report: float
@@ -72,6 +75,9 @@ class Node(Hardware):
             peak_power=self.slowest / self.fastest - 1,
             leakage=self._leakage(),
         )
+
+    def describe_reward(self) -> str:
+        return f"A throughput x stands for {self.reports_a_day(0):g}·4^x reports a day."
 
     def reports_a_day(self, bits: Any) -> Any:
         """The geometric mean of the rate whose mean reward is `bits` per slot."""

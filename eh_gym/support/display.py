@@ -1,5 +1,6 @@
-"""How results show, in a notebook or a plot."""
+"""How figures are shown: in text, in a notebook or in a plot."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -19,6 +20,17 @@ class Tabular:
 def rounded(values: Iterable[float]) -> list[float]:
     """As many digits as a plot needs."""
     return [float(f"{value:.5g}") for value in values]
+
+
+def decimals_for(bound: float) -> int:
+    """As many decimals as the default tolerance of a score supports."""
+    return 5 + max(0, -math.floor(math.log10(abs(bound))) - 1) if abs(bound) > 0 else 5
+
+
+def rounded_up(size: float, digits: int = 4) -> str:
+    """Never less than `size`: a battery that is printed must be enough."""
+    unit = 10.0 ** (math.floor(math.log10(size)) + 1 - digits)
+    return f"{math.ceil(size / unit - 1e-9) * unit:.10g}"
 
 
 def outage_text(share: float, interval: Sequence[float] | None = None) -> str:

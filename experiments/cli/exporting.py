@@ -5,6 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 import eh_gym
+from eh_gym.deployment.blocking import coverage_cautions
+from eh_gym.deployment.export import export_c, keeps_a_reserve
+from eh_gym.deployment.planning import DEFAULT_BYTES
 from eh_gym.experiments.cli.options import chosen_blocks, print_span
 from eh_gym.experiments.cli.shared import (
     check_free,
@@ -13,15 +16,12 @@ from eh_gym.experiments.cli.shared import (
     print_rows,
     refuse_for_a_node,
 )
-from eh_gym.experiments.deployment.export.c_file import export_c, keeps_a_reserve
-from eh_gym.experiments.deployment.planning import DEFAULT_BYTES
-from eh_gym.experiments.results import tables
-from eh_gym.experiments.running.blocking import coverage_cautions
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import Node, as_hardware
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.display import decimals_for
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
 
@@ -68,12 +68,12 @@ def _export_an_agent(args: Namespace, path: Path, budget: int) -> None:
         result = export_c(
             problem, path, agent, link=link, about=about, energies=blocks, max_bytes=budget
         )
-        digits = tables.decimals_for(result.original)
+        digits = decimals_for(result.original)
         rows = {"problem": str(problem)}
         if Regimes.of(problem.arrivals).rule:
             rows["fitted model"] = describe_model(problem.arrivals)
         if link:
-            rows["units"] = tables.real_units(vars(problem), link, problem.arrivals.mean)
+            rows["units"] = link.describe_units(problem.battery_capacity, problem.arrivals.mean)
         rows["tables"] = f"{result.table_bytes:,} bytes"
         if not keeps_a_reserve(problem, blocks):
             rows["loss under the model"] = (

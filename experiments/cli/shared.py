@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym import agents
+from eh_gym.deployment.export import remembered_hardware
 from eh_gym.experiments.cli.options import (
     chosen_blocks,
     print_trace,
@@ -16,7 +17,6 @@ from eh_gym.experiments.cli.options import (
     scenario_case,
     trace_case,
 )
-from eh_gym.experiments.deployment.export.c_file import remembered_hardware
 from eh_gym.experiments.running.agent_specs import Learner, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.user_code import is_pair

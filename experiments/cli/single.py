@@ -22,7 +22,7 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scoring.process import process_of
 from eh_gym.scoring.stationarity import independent_copy
-from eh_gym.support.display import outage_text
+from eh_gym.support.display import decimals_for, outage_text
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
@@ -32,7 +32,7 @@ def bounds(args: Namespace) -> None:
     problem = case_and_trace(args)[0].problem
     optimum = eh_gym.solve(problem, args.tolerance)
     digits = max(
-        tables.decimals_for(optimum.upper) + 1,
+        decimals_for(optimum.upper) + 1,
         min(1 - math.floor(math.log10(args.tolerance or 1)), 15),
     )
     unit = 10.0**-digits  # The printed bracket is rounded outwards.
@@ -140,7 +140,7 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     yardsticks = {"regret": ("optimum", eh_gym.solve(problem).throughput)}
     if not math.isnan(process.upper_bound):
         yardsticks = {"gap": ("upper bound", process.upper_bound)} | yardsticks
-    digits = tables.decimals_for(max(value for _, value in yardsticks.values()))
+    digits = decimals_for(max(value for _, value in yardsticks.values()))
     accuracy = (
         "no sampling noise; estimated error"
         if scored["method"] == "evaluate"

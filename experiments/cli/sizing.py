@@ -4,21 +4,22 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
+from eh_gym.deployment.sizing.battery import size_battery
+from eh_gym.deployment.sizing.link import FORECAST, HELD_OUT, OFFLINE
+from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.cli.options import chosen_blocks, print_span, print_trace, scenario_case
 from eh_gym.experiments.cli.shared import (
     print_paragraphs,
     print_rows,
     refuse_for_a_node,
 )
-from eh_gym.experiments.deployment.sizing.battery import size_battery
-from eh_gym.experiments.deployment.sizing.recommendation import FORECAST, HELD_OUT, OFFLINE
-from eh_gym.experiments.deployment.sizing.result import Sizing
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.store import digest, file_name
 from eh_gym.experiments.running.cases import FittedTrace
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node, as_hardware
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.display import decimals_for, rounded_up
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import write_atomically
 from eh_gym.traces.blocks import Blocks
@@ -45,7 +46,7 @@ def size(args: Namespace) -> None:
         print_trace(blocks, "markov" if sizing.recommendation else args.model)
         print_rows(_size_rows(problem, sizing, traced=blocks is not None))
         if sizing.target > sizing.awgn_capacity:
-            digits = tables.decimals_for(sizing.target)
+            digits = decimals_for(sizing.target)
             print(
                 f"The target is unreachable: no battery gives more than {_limit_name(problem)} = "
                 f"{sizing.awgn_capacity:.{digits}f}."
@@ -80,7 +81,7 @@ def _limit_name(problem: Problem) -> str:
 
 def _size_rows(problem: Problem, sizing: Sizing, traced: bool) -> dict[str, str]:
     limit, threshold, link = sizing.awgn_capacity, sizing.large_battery_threshold, sizing.link
-    digits = tables.decimals_for(sizing.target)
+    digits = decimals_for(sizing.target)
     rows = {
         "problem": f"T={problem.block_length}, arrivals {problem.arrivals}"
         + (f", fading {problem.fading}" if problem.fading else "")
@@ -101,8 +102,8 @@ def _size_rows(problem: Problem, sizing: Sizing, traced: bool) -> dict[str, str]
         if math.isnan(capacity):
             rows[policy] = f"not reached; the best is {throughput:.{digits}f}, at B = {best_at:.4g}"
         else:
-            real = f", {tables.real_battery(capacity, link)}" if link else ""
-            rows[policy] = f"B = {tables.rounded_up(capacity)}{real}"
+            real = f", {link.describe_battery(capacity)}" if link else ""
+            rows[policy] = f"B = {rounded_up(capacity)}{real}"
         if problem.device:
             rows[policy] += f"; outage {sizing.sizes.outage_share[policy]:.3%}"
 

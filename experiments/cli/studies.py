@@ -17,13 +17,13 @@ from eh_gym.experiments.cli.options import (
     training_options,
 )
 from eh_gym.experiments.results import tables
-from eh_gym.experiments.results.results import Results, unit_of
+from eh_gym.experiments.results.results import Results, real_units_of, unit_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
-from eh_gym.model.node import as_hardware
 from eh_gym.scenarios import SCENARIO_NAMES
+from eh_gym.support.display import decimals_for
 
 _MOST_CASES_PRINTED = len(SCENARIO_NAMES)
 _SUITES = {
@@ -120,7 +120,7 @@ def _show(results: Results) -> None:
     if summary.scenario.nunique() <= _MOST_CASES_PRINTED:
         for name, rows in summary.groupby("scenario", sort=False):
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
-            digits = tables.decimals_for(np.fmax(upper, optimum))
+            digits = decimals_for(np.fmax(upper, optimum))
             replayed, case = tables.replay_table(rows), results._case(str(name))
             bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
             outage = rows.optimum_outage_share.iloc[0]
@@ -132,14 +132,8 @@ def _show(results: Results) -> None:
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")
-            if link := as_hardware(case.get("link") or {}):
-                print(
-                    tables.real_units(
-                        case["problem"],
-                        link,
-                        case["yardsticks"]["mean_arrival"],
-                    )
-                )
+            if units := real_units_of(case):
+                print(units)
             print(tables.to_text(tables.display_table(rows)))
             if len(replayed):
                 print("\nThe held-out part, replayed in order from an empty battery:")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import eh_gym
-from eh_gym.experiments.deployment.sizing.held_out import HeldOutReplay
+from eh_gym.deployment.sizing.held_out import HeldOutReplay
 from eh_gym.experiments.measurements.timing import print_machine, seconds
 
 _DATA = Path(str(files("pvlib")), "data")

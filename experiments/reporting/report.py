@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import action_maps, plots, style, trace_plots
 from eh_gym.experiments.results import tables
-from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.results.results import Results, real_units_of
 from eh_gym.experiments.results.store import file_name
+from eh_gym.support.display import decimals_for
 from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
@@ -46,15 +47,12 @@ def write_report(results: Results) -> None:
     if len(results._cases) <= _MOST_CASES_IN_DETAIL:
         for number, (name, case) in enumerate(results._cases.items(), 1):
             if len(rows := summary[summary.scenario == name]):
-                yardsticks, link = case["yardsticks"], style.Units.of(case).link
+                yardsticks = case["yardsticks"]
                 shown = {
                     "table": tables.display_table(rows),
                     "replayed": tables.replay_table(rows),
-                    "decimals": tables.decimals_for(
-                        yardsticks.get("upper_bound", rows.optimum.iloc[0])
-                    ),
-                    "units": link
-                    and tables.real_units(case["problem"], link, yardsticks["mean_arrival"]),
+                    "decimals": decimals_for(yardsticks.get("upper_bound", rows.optimum.iloc[0])),
+                    "units": real_units_of(case),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
                     "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
                 }

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.deployment.sizing.node import FIXED, PLANNED, SLOWEST
-from eh_gym.experiments.deployment.sizing.result import Sizing
+from eh_gym.deployment.sizing.node import FIXED, PLANNED, SLOWEST
+from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS
-from eh_gym.experiments.results import tables
 from eh_gym.model.node import Node
+from eh_gym.support.display import rounded_up
 
 _STAR: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zorder": 3}
 
@@ -34,9 +34,7 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
         line = "--" if ", " in str(policy) else "-"
         size = units.energy(sizing.sizes.battery_capacity[str(policy)])
-        found = (
-            "not reached" if np.isnan(size) else tables.rounded_up(size) + " Wh" * bool(sizing.link)
-        )
+        found = "not reached" if np.isnan(size) else rounded_up(size) + " Wh" * bool(sizing.link)
         look = style.series(index)
         assumed = ", if independent" * (
             policy in ("policy1", "optimal") and bool(sizing.recommendation)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.results.tables import display_table
+from eh_gym.model.node import as_hardware
 from eh_gym.scoring.intervals import outage_interval
 from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.statistics import mean_and_margin, percent_of
@@ -144,6 +145,14 @@ def _outage_ends(runs: pd.DataFrame) -> tuple[float, float]:
 def unit_of(case: dict[str, Any]) -> str:
     """Of a stored case's throughput."""
     return "reward per step" if "finite" in case else "bits per slot"
+
+
+def real_units_of(case: dict[str, Any]) -> str:
+    """What a stored case's figures are in real units, if it has a link or a node."""
+    if not (hardware := as_hardware(case.get("link") or {})):
+        return ""
+    capacity, mean = case["problem"]["battery_capacity"], case["yardsticks"]["mean_arrival"]
+    return hardware.describe_units(capacity, mean)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

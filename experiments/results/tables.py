@@ -2,15 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eh_gym.model.hardware import Hardware
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node
+from eh_gym.support.display import decimals_for
 from eh_gym.support.statistics import percent_of
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -26,44 +23,9 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 }
 
 
-def decimals_for(bound: float) -> int:
-    """As many decimals as the default tolerance of a score supports."""
-    return 5 + max(0, -math.floor(math.log10(abs(bound))) - 1) if abs(bound) > 0 else 5
-
-
 def share_of(part: float, whole: float) -> str:
     """A share of a throughput, which outages can make zero or negative."""
     return f"{part / whole:z.2%}" if whole > 0 else "no share"
-
-
-def rounded_up(size: float, digits: int = 4) -> str:
-    """Never less than `size`: a battery that is printed must be enough."""
-    unit = 10.0 ** (math.floor(math.log10(size)) + 1 - digits)
-    return f"{math.ceil(size / unit - 1e-9) * unit:.10g}"
-
-
-def real_battery(capacity: float, link: Hardware) -> str:
-    """Such as "250 mWh (900 J; 67.57 mAh at 3.7 V)". A link's is in Wh."""
-    milli = 1000 * link.watt_hours(capacity)
-    size = (
-        f"{rounded_up(milli)} mWh" if isinstance(link, Node) else f"{rounded_up(milli / 1000)} Wh"
-    )
-    charge = f"; {rounded_up(milli / link.volts)} mAh at {link.volts:g} V" if link.volts else ""
-    return f"{size} ({rounded_up(link.joules(capacity))} J{charge})"
-
-
-def real_units(problem: Mapping[str, Any], link: Hardware, mean_arrival: float) -> str:
-    """A sentence that ties a problem to its link."""
-    meaning = "A bit per slot is a bit per channel use."
-    if isinstance(link, Node):
-        meaning = f"A throughput x stands for {link.reports_a_day(0):g}·4^x reports a day."
-    elif isinstance(link, Link) and link.bandwidth_hz:
-        meaning = f"A bit per slot is {link.describe_rate(1)}."
-    return (
-        f"The battery holds {real_battery(problem['battery_capacity'], link)}, a slot lasts "
-        f"{link.slot_seconds:g} s, one unit of power is {link.milliwatts():.4g} mW, and the mean "
-        f"harvest is {link.milliwatts(mean_arrival):.4g} mW. {meaning}"
-    )
 
 
 def _with_margin(value: float, margin: float, decimals: int, sign: str = "") -> str:

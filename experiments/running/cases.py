@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import eh_gym
-from eh_gym.experiments.running.blocking import blocks_an_hour, for_a_node, short_slots
+from eh_gym.deployment.blocking import blocks_an_hour, for_a_node, short_slots
 from eh_gym.experiments.running.trace_facts import fit_facts
 from eh_gym.experiments.running.user_code import load_problem
 from eh_gym.finite.problem import FiniteProblem

@@ -15,8 +15,8 @@ from support import ROOT, sunny_days
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
 from eh_gym.agents import Optimal
+from eh_gym.deployment.sizing.held_out import HeldOutReplay
 from eh_gym.experiments import export_c, size_battery
-from eh_gym.experiments.deployment.sizing.held_out import HeldOutReplay
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 

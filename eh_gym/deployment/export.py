@@ -13,11 +13,11 @@ import numpy as np
 
 import eh_gym
 from eh_gym.agents import Optimal
-from eh_gym.experiments.deployment import wording
-from eh_gym.experiments.deployment.controller import Controller, Limits, Replayer, Run
-from eh_gym.experiments.deployment.planning import DEFAULT_BYTES, Planner, bytes_beside_the_table
-from eh_gym.experiments.deployment.tables import TOP_CODE, tabulate
-from eh_gym.experiments.running.blocking import as_blocks, for_a_node
+from eh_gym.deployment import wording
+from eh_gym.deployment.blocking import as_blocks, for_a_node
+from eh_gym.deployment.controller import Controller, Limits, Replayer, Run
+from eh_gym.deployment.planning import DEFAULT_BYTES, Planner, bytes_beside_the_table
+from eh_gym.deployment.tabulation import TOP_CODE, tabulate
 from eh_gym.model.hardware import with_hardware
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.link import Link

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.experiments.deployment import wording
-from eh_gym.experiments.deployment.sizing.held_out import HeldOutReplay
-from eh_gym.experiments.deployment.sizing.search import Search
-from eh_gym.experiments.deployment.sizing.survival import Survival
-from eh_gym.experiments.results import tables
-from eh_gym.experiments.running.blocking import coverage_cautions
+from eh_gym.deployment import wording
+from eh_gym.deployment.blocking import coverage_cautions
+from eh_gym.deployment.sizing.fixed_load import Survival
+from eh_gym.deployment.sizing.held_out import HeldOutReplay
+from eh_gym.deployment.sizing.search import Search
 from eh_gym.model.link import Link
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY
 from eh_gym.model.theory import throughput_scale
 from eh_gym.scoring.exact.results import solve
 from eh_gym.scoring.replay import Replay
+from eh_gym.support.display import decimals_for, rounded_up
 from eh_gym.traces.blocks import Blocks
 
 FORECAST, HELD_OUT, OFFLINE = "markov", "markov, held out", "offline, replayed"
@@ -38,7 +38,7 @@ def recommend(
     `goal` is the target throughput and the least uptime.
     """
     (target, uptime), unit = goal, "bits per channel use" if link else "bits per slot"
-    digits = tables.decimals_for(target) - 1
+    digits = decimals_for(target) - 1
     # Under fading there is no hindsight to start from.
     start = searches.get(OFFLINE) or searches["optimal"]
     if math.isnan(start.size):
@@ -119,4 +119,4 @@ def _forecast(model: Problem, target: float, rungs: list[float]) -> Search:
 
 
 def _battery(capacity: float, link: Link | None) -> str:
-    return tables.real_battery(capacity, link) if link else f"B = {tables.rounded_up(capacity)}"
+    return link.describe_battery(capacity) if link else f"B = {rounded_up(capacity)}"

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from eh_gym.experiments.deployment import wording
-from eh_gym.experiments.deployment.controller import Run
-from eh_gym.experiments.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutReplay
-from eh_gym.experiments.deployment.sizing.result import Sizing
-from eh_gym.experiments.deployment.sizing.survival import Survival
-from eh_gym.experiments.results.tables import real_battery, rounded_up
-from eh_gym.experiments.running.blocking import coverage_cautions, for_a_node
+from eh_gym.deployment import wording
+from eh_gym.deployment.blocking import coverage_cautions, for_a_node
+from eh_gym.deployment.controller import Run
+from eh_gym.deployment.sizing.fixed_load import Survival
+from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutReplay
+from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.model.node import Node
 from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.model.reserve import DIM_SHARE
 from eh_gym.model.theory import large_battery_limit
+from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError
 
 PLANNED, SLOWEST, FIXED = "recommended", "slowest rate", "best fixed rate"
@@ -104,13 +104,13 @@ class NodeSizer:
         node, survival, run = self._node, self._survival, self._runs[capacity]
         fixed = survival.best_fixed(capacity, node.slowest / node.fastest - 1)
         lines = [
-            f"Use a battery of {real_battery(capacity, node)}. On held-out data the node "
+            f"Use a battery of {node.describe_battery(capacity)}. On held-out data the node "
             f"{wording.node_service(run, node, self._blocks)}.",
             f"That is {self._rate(capacity) / best:.0%} of the most that any size gave. With this "
             f"battery, the best fixed rate is {wording.count(wording.typical_rate(fixed, node))} "
             "reports a day.",
             f"The slowest rate alone, {wording.count(node.reports_a_day(0))} reports a day, needs "
-            f"{real_battery(survival.smallest, node)} for an uptime of "
+            f"{node.describe_battery(survival.smallest)} for an uptime of "
             f"{wording.uptime(self._uptime)}.",
         ]
         if math.isnan(survival.with_margin):
@@ -152,7 +152,7 @@ class NodeSizer:
         text += f"the panel must be at least {rounded_up(least, 3)} times as large."
         if math.isnan(usual):
             return f"{text} It then needs a very large battery."
-        battery = real_battery(week, node)
+        battery = node.describe_battery(week)
         return f"{text} With a battery of {battery}, that is {rounded_up(usual, 3)} times."
 
     def _row(self, capacity: float, run: Run) -> dict[str, float]:

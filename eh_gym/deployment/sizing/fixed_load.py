@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from eh_gym.experiments.deployment.controller import Replayer, Run
-from eh_gym.experiments.deployment.sizing.search import least_that_suffices
+from eh_gym.deployment.controller import Replayer, Run
+from eh_gym.deployment.sizing.search import least_that_suffices
 from eh_gym.model.problem import Problem
 from eh_gym.model.reserve import DIM_SHARE
 from eh_gym.support.errors import InputError, is_number

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from eh_gym.experiments.deployment.controller import Run
+from eh_gym.deployment.controller import Run
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node
 from eh_gym.model.regime_rule import DAY

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from eh_gym.experiments.deployment.controller import Replayer, Run
-from eh_gym.experiments.deployment.planning import Planner
+from eh_gym.deployment.controller import Replayer, Run
+from eh_gym.deployment.planning import Planner
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.support.types import Floats

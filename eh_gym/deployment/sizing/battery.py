@@ -12,13 +12,13 @@ from tqdm import tqdm
 
 import eh_gym
 from eh_gym.agents import Optimal, Policy1
-from eh_gym.experiments.deployment.sizing.held_out import FEWEST_BLOCKS
-from eh_gym.experiments.deployment.sizing.node import NodeSizer
-from eh_gym.experiments.deployment.sizing.recommendation import OFFLINE, recommend
-from eh_gym.experiments.deployment.sizing.result import Sizing
-from eh_gym.experiments.deployment.sizing.search import Search
-from eh_gym.experiments.deployment.sizing.survival import checked_uptime
-from eh_gym.experiments.running.blocking import as_blocks
+from eh_gym.deployment.blocking import as_blocks
+from eh_gym.deployment.sizing.fixed_load import checked_uptime
+from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS
+from eh_gym.deployment.sizing.link import OFFLINE, recommend
+from eh_gym.deployment.sizing.node import NodeSizer
+from eh_gym.deployment.sizing.result import Sizing
+from eh_gym.deployment.sizing.search import Search
 from eh_gym.model.hardware import with_hardware
 from eh_gym.model.link import Link
 from eh_gym.model.node import Node

@@ -6,8 +6,8 @@ import numpy as np
 
 from eh_gym.agents.base import MarkovAgent
 from eh_gym.agents.optimal import OneStepLookahead
-from eh_gym.experiments.deployment.controller import Controller, Limits
-from eh_gym.experiments.deployment.tables import supply_table
+from eh_gym.deployment.controller import Controller, Limits
+from eh_gym.deployment.tabulation import supply_table
 from eh_gym.fitting.cycles import candidate_cycles
 from eh_gym.fitting.fit import counted_chain, fit_markov
 from eh_gym.fitting.seasons import covers_a_year, has_seasons, seasonal_chain

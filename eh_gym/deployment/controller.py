@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.experiments.deployment.tables import TOP_CODE, TableAgent
+from eh_gym.deployment.tabulation import TOP_CODE, TableAgent
 from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.dynamics import SCALARS, Dynamics, Transition
 from eh_gym.model.laws.chain import Regimes

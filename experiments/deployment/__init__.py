@@ -1,1 +1,0 @@
-"""From a harvest log to hardware: a battery's size, and a C file."""

@@ -1,1 +1,0 @@
-"""A policy as tables, in a C file to flash."""
