@@ -24,6 +24,7 @@ from eh_gym.support.types import Floats
 _LINGERING = 0.6  # The chance of staying in a regime from which sweeping its charges pays.
 _COARSE_OPERATIONS = 1e8
 _MOST_COARSE_NODES = 24
+_COARSENING = 10  # At least. On a small grid, more nodes cost more to factor than they save.
 
 # From (right-hand side, whether to transpose) to an approximate solution.
 _Preconditioner = Callable[[Floats, bool], Floats]
@@ -116,7 +117,7 @@ def _affordable_nodes(chain: Chain) -> int:
     source, target = chain.switching.nonzero()
     band = abs(rank[source] - rank[target]).max()
     nodes = round((_COARSE_OPERATIONS / len(rank) / int(band) ** 2) ** (1 / 3))
-    return int(min(nodes, _MOST_COARSE_NODES, chain.shape[1]))
+    return int(min(nodes, _MOST_COARSE_NODES, max(chain.shape[1] // _COARSENING, 2)))
 
 
 def _coarse_grid_correction(chain: Chain, nodes: int) -> _Preconditioner:
@@ -124,7 +125,7 @@ def _coarse_grid_correction(chain: Chain, nodes: int) -> _Preconditioner:
     regimes, fine = chain.shape
     knots = np.linspace(0, fine - 1, nodes)
     hats = np.column_stack([np.interp(np.arange(fine), knots, unit) for unit in np.eye(nodes)])
-    moved = np.array([hats.T @ (moves @ hats) for moves in chain.moves])
+    moved = hats.T @ (chain.all_moves @ np.tile(hats, (regimes, 1))).reshape(regimes, fine, nodes)
     switching = chain.switching
     blocks = switching.data[:, None, None] * moved[switching.indices]
     size = regimes * nodes

@@ -1,6 +1,7 @@
 """How a radio tells its regime from the clock and the harvest so far."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -84,10 +85,13 @@ def running_mean(energies: Floats, span: float, start: float = 0.0) -> Floats:
     """Each block moves the mean 1/`span` of the way to its own energy."""
     if span == 1:
         return energies
-    from scipy.signal import lfilter
+    from scipy.linalg.blas import dtbsv  # scipy.signal's lfilter takes half a second to import.
 
+    # mean[t] − kept·mean[t−1] = (1 − kept)·energy[t], a triangular system with two bands.
     kept = 1 - 1 / span
-    return np.asarray(lfilter([1 - kept], [1, -kept], energies, zi=[kept * start])[0])
+    right = (1 - kept) * energies
+    right[0] += kept * start
+    return np.asarray(dtbsv(1, np.full((2, len(right)), -kept, order="F"), right, lower=1, diag=1))
 
 
 @dataclass(frozen=True)
@@ -118,17 +122,24 @@ class RegimeRule:
 
     def regimes(self, timeline: Timeline) -> Indices:
         """Each block's regime, which depends on no later block."""
-        own, given = self.block_seconds, timeline.seconds
-        if own and given and not math.isclose(own, given, rel_tol=0.05):
-            raise InputError(
-                f"The model was fitted to blocks of {own:g} s, and this trace has blocks of "
-                f"{given:g} s; resample it with every, or fit it anew."
-            )
+        self._check_block_length(timeline)
         positions = self.cycle.positions(timeline)
-        if self.cycle.phases > 1 and self.cycle.by_the_clock(timeline) is None:
-            positions = positions + self._likeliest_shifts(timeline.energies, positions)
+        span = _CYCLES_REMEMBERED * self.cycle.period
+        handicap = _HEAD_START * np.sqrt(self.profile).var() / _CYCLES_REMEMBERED
+        # Each block takes the shift that has matched the profile best of late.
+        least, shifts = np.full(len(positions), np.inf), np.zeros(len(positions))
+        for shift, misfit in self._misfits_by_shift(timeline):
+            recent = running_mean(misfit, span, handicap if shift else 0.0)
+            shifts[recent < least] = shift
+            least = np.minimum(least, recent)
         signal = running_mean(timeline.energies, self.span, self.start)
-        return self.classify(self.cycle.phase(positions), signal)
+        return self.classify(self.cycle.phase(positions + shifts), signal)
+
+    def positions(self, timeline: Timeline) -> Floats:
+        """Each block's position in the cycle: by the clock, or as the whole trace matches best."""
+        self._check_block_length(timeline)
+        totals = {shift: misfit.sum() for shift, misfit in self._misfits_by_shift(timeline)}
+        return self.cycle.positions(timeline) + min(totals, key=totals.__getitem__, default=0.0)
 
     def classify(self, phases: Indices, signal: Floats) -> Indices:
         regimes = np.take(self.first_regimes, phases)
@@ -137,17 +148,25 @@ class RegimeRule:
             regimes += signal > np.take(bars, phases)
         return regimes
 
-    def _likeliest_shifts(self, energies: Floats, positions: Floats) -> Floats:
-        """With no clock, a trace may start anywhere in the cycle: match its past to the profile."""
-        period, roots, profile = self.cycle.period, np.sqrt(energies), np.sqrt(self.profile)
-        least, shifts = np.full(len(roots), np.inf), np.zeros(len(roots))
-        for shift in np.arange(0, period, math.ceil(period / _MOST_SHIFTS)):
-            misfit = (roots - profile[self.cycle.phase(positions + shift)]) ** 2
-            handicap = _HEAD_START * profile.var() / _CYCLES_REMEMBERED if shift else 0.0
-            misfit = running_mean(misfit, _CYCLES_REMEMBERED * period, handicap)
-            shifts[misfit < least] = shift
-            least = np.minimum(least, misfit)
-        return shifts
+    def _misfits_by_shift(self, timeline: Timeline) -> Iterator[tuple[float, Floats]]:
+        """With no clock, a trace may start anywhere in the cycle.
+
+        For each start, this gives each block's distance from the profile. With a clock, nothing.
+        """
+        cycle = self.cycle
+        if cycle.phases > 1 and cycle.by_the_clock(timeline) is None:
+            roots, profile = np.sqrt(timeline.energies), np.sqrt(self.profile)
+            positions = cycle.positions(timeline)
+            for shift in np.arange(0, cycle.period, math.ceil(cycle.period / _MOST_SHIFTS)):
+                yield shift, (roots - profile[cycle.phase(positions + shift)]) ** 2
+
+    def _check_block_length(self, timeline: Timeline) -> None:
+        own, given = self.block_seconds, timeline.seconds
+        if own and given and not math.isclose(own, given, rel_tol=0.05):
+            raise InputError(
+                f"The model was fitted to blocks of {own:g} s, and this trace has blocks of "
+                f"{given:g} s; resample it with every, or fit it anew."
+            )
 
 
 class RegimeTracker:

@@ -26,11 +26,14 @@ class _Curves:
         self._keys: Value = None
 
     def at(self, regime: Value, points: Value) -> Floats:
-        """`regime` is one for all the points, or an array with one for each."""
+        """`regime` is one for all the points, or an array with one for each point or each row."""
         regimes, width = self._inputs.shape
         if regimes == 1 or not np.ndim(regime):
             row = regime if regimes > 1 else 0
             return np.asarray(np.interp(points, self._inputs[row], self._outputs[row]))
+        if regime.ndim > 1 and regime.size == len(points):
+            pairs = zip(regime.ravel().tolist(), points, strict=True)
+            return np.array([np.interp(x, self._inputs[i], self._outputs[i]) for i, x in pairs])
         # Complex numbers sort by their real part first, so one search serves every regime.
         if self._keys is None:
             self._keys = (np.arange(regimes)[:, None] + 1j * self._inputs).ravel()
@@ -84,7 +87,7 @@ class ValueFunction:
         return np.repeat(self.grid, 2)[1:-1] / self._retained, np.repeat(levels, 2, axis=1)
 
     def at(self, regime: Value, leftover: Value) -> Floats:
-        """H."""
+        """The value h of a leftover, after a block of this regime."""
         return self._heights.at(regime, leftover)
 
     def best_action(self, regime: Value, supply: Floats, gain: Value) -> tuple[Floats, Floats]:

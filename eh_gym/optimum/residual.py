@@ -5,6 +5,8 @@ plus h(next leftover). For any bounded h, min(Lh − h) ≤ Θ ≤ max(Lh − h)
 and all x in [0, B̄]. docs/model.md has the proof.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,8 +58,12 @@ class Residual:
     """Lh − h `at_nodes`, and `ceilings` on it in each cell, with a row for each regime."""
 
     def __init__(self, value: ValueFunction, switching: Any, laws: list[Laws]) -> None:
+        found: dict[int, Lookahead] = {}
+        for regimes in _batches(laws, len(value.grid)):
+            batch = _directly(value, regimes, [laws[regime] for regime in regimes])
+            found.update(zip(regimes, batch, strict=True))
         self.lookaheads = [
-            (_directly if each.supplies is None else _from_a_table)(value, regime, each)
+            found.get(regime) or _from_a_table(value, regime, each)
             for regime, each in enumerate(laws)
         ]
         self.means, right, left = np.stack([each.means for each in self.lookaheads], axis=1)
@@ -87,31 +93,46 @@ def _bulges(
 def _mean_over_arrivals(
     value: ValueFunction, arrival: Floats, chances: Floats, best: Floats, slope: Floats
 ) -> Floats:
-    """One more unit of charge adds to the supply, unless the arrival spills it."""
+    """One more unit of charge adds to the supply, unless the arrival spills it.
+
+    The last two axes are the outcome and the node.
+    """
     room = value.dynamics.capacity - arrival
-    return np.array(
-        [
-            chances @ each
-            for each in (best, slope * (value.grid < room), slope * (value.grid <= room))
-        ]
-    )
+    terms = best, slope * (value.grid < room), slope * (value.grid <= room)
+    return np.concatenate([chances[..., None, :] @ term for term in terms], axis=-2)
 
 
 def _supplies(value: ValueFunction, arrival: Floats) -> Floats:
     return value.dynamics.supply(*value.dynamics.recharge(value.grid, arrival))
 
 
-def _directly(value: ValueFunction, regime: int, laws: Laws) -> Lookahead:
-    arrivals, gains, chances = outcomes(laws.arrivals, laws.gains)
-    nodes = len(value.grid)
-    means, leftovers = np.zeros((3, nodes)), np.empty((len(chances), nodes))
-    batch = max(_PAIRS_AT_ONCE // nodes, 1)
-    for start in range(0, len(chances), batch):
-        part = slice(start, start + batch)
-        arrival, gain = arrivals[part, None], gains[part, None]
+def _batches(laws: list[Laws], nodes: int) -> Iterator[list[int]]:
+    """The regimes that have no table, in small batches that have equally many outcomes.
+
+    One regime at a time would leave a model with many small ones waiting for Python.
+    """
+    by_count = defaultdict(list)
+    for regime, each in enumerate(laws):
+        if each.supplies is None:
+            by_count[len(each.arrivals.values) * len(each.gains.values)].append(regime)
+    for count, regimes in by_count.items():
+        size = max(_PAIRS_AT_ONCE // (count * nodes), 1)
+        yield from (regimes[start : start + size] for start in range(0, len(regimes), size))
+
+
+def _directly(value: ValueFunction, regimes: list[int], laws: list[Laws]) -> list[Lookahead]:
+    """Its arrays are by regime, outcome and node."""
+    listed = [outcomes(each.arrivals, each.gains) for each in laws]
+    arrivals, gains, chances = np.array(listed).swapaxes(0, 1)
+    regime, nodes = np.reshape(regimes, (-1, 1, 1)), len(value.grid)
+    means, leftovers = np.zeros((len(regimes), 3, nodes)), np.empty((*chances.shape, nodes))
+    size = max(_PAIRS_AT_ONCE // nodes, 1)
+    for start in range(0, chances.shape[1], size):
+        part = np.s_[:, start : start + size]
+        arrival, gain = arrivals[part][..., None], gains[part][..., None]
         best, slope, leftovers[part] = value.best_value(regime, _supplies(value, arrival), gain)
         means += _mean_over_arrivals(value, arrival, chances[part], best, slope)
-    return Lookahead(means, leftovers, chances, None)
+    return [Lookahead(*each, None) for each in zip(means, leftovers, chances, strict=True)]
 
 
 def _table(
