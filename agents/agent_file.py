@@ -16,8 +16,8 @@ from eh_gym.agents.network import Network
 from eh_gym.envs.scaling import Scaling
 from eh_gym.finite import storage
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node, as_hardware
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import AnyProblem
 from eh_gym.model.records import from_record, to_record
 from eh_gym.scenarios import FINITE_SCENARIOS, SCENARIO_NAMES
@@ -51,7 +51,7 @@ class TrainedAgent(FromNormalized):
     ) -> None:
         super().__init__(policy, problem)
         self.settings, self.model = settings, model
-        self.link: Link | Node | None = None
+        self.link: Hardware | None = None
 
     def _finite_actions(self, problem: FiniteProblem) -> Indices:
         policy = self.wrapped_model

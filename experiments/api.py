@@ -17,8 +17,7 @@ from eh_gym.experiments.running.runner import Folder, Running, Work, open_store,
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node
+from eh_gym.model.hardware import Hardware, hardware_or_link
 from eh_gym.model.problem import AnyProblem, checked_problem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError
@@ -36,13 +35,14 @@ def compare(
     trace: Blocks | None = None,
     holdout: float = DEFAULT_HOLDOUT,
     model: str = "iid",
-    link: Link | Node | None = None,
+    hardware: Hardware | None = None,
     training: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
     reuse: bool = False,
+    link: Hardware | None = None,
 ) -> Results:
     """Score agents on one problem, and write the tables and a report to a folder.
 
@@ -57,13 +57,14 @@ def compare(
         trace: `Blocks` to fit the arrivals to. The problem gives the other fields.
         holdout: The share of the trace, at its end, that is replayed and not fitted. Default 0.3.
         model: For the trace: "iid", the default, or "markov" for `fit_markov`.
-        link: A `Link` or a `Node`, whose running costs then count. The report is in Wh and mW.
+        hardware: A `Link` or a `Node`, whose running costs then count. The report is in Wh and mW.
         training: Keywords of `train` for the learners, such as {"steps": 100_000}.
         workers: How many local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
         overwrite: Allow a folder that holds other results, and keep no earlier run of your code.
         progress: Whether to show a progress bar.
         reuse: Keep the stored runs of your code. By default only an interrupted command's are kept.
+        link: Another name for `hardware`.
 
     Returns:
         The stored results, with a row for each agent and seed.
@@ -71,10 +72,11 @@ def compare(
     Raises:
         InputError: If an argument is invalid, or the folder holds other results.
     """
-    case = problem_case(problem, link if trace is None else None)
+    hardware = hardware_or_link(hardware, link)
+    case = problem_case(problem, hardware if trace is None else None)
     if trace is not None:
         own = checked_problem(case.problem, "A trace")
-        fitted = FittedTrace(trace, holdout, model, link)
+        fitted = FittedTrace(trace, holdout, model, hardware)
         case = fitted.case(own.block_length, own.battery_capacity, own.fading, own.device)
     elif model != "iid":
         raise InputError("A model is fitted to a trace; pass trace=... as well.")

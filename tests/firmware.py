@@ -1,11 +1,14 @@
-"""A made-up solar log with its link, and exported C code as a library."""
+"""A made-up solar log with its link, and exported C code, compiled and run."""
 
 import ctypes
+import re
 import subprocess
+from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from support import sunny_days
+from support import ROOT, bits, sunny_days
 
 import eh_gym
 from eh_gym import Link
@@ -29,6 +32,16 @@ class Plan(ctypes.Structure):
     _fields_ = (("first", ctypes.c_float), ("last", ctypes.c_float))
 
 
+class State(ctypes.Structure):
+    """A node's. A link's is its first field."""
+
+    _fields_ = (
+        *((name, ctypes.c_float) for name in ("harvest", "charge", "last", "expected", "day")),
+        ("block", ctypes.c_long),
+        ("regime", ctypes.c_int),
+    )
+
+
 def compiled(source):
     """With no library at all, so that neither the heap nor libm can be in use."""
     flags = (
@@ -39,4 +52,73 @@ def compiled(source):
     code, real = ctypes.CDLL(target), ctypes.c_float
     code.eh_plan_block.argtypes, code.eh_plan_block.restype = [real, real, real, ctypes.c_int], Plan
     code.eh_slot_power.argtypes, code.eh_slot_power.restype = [Plan, ctypes.c_long, real], real
+    if hasattr(code, "eh_regime"):
+        code.eh_regime.argtypes = [ctypes.c_void_p, real, real]
+    if hasattr(code, "eh_next_report"):
+        code.eh_next_report.argtypes = [ctypes.c_void_p, real, real, real]
+        code.eh_next_report.restype = real
     return code
+
+
+def started(code):
+    """A pointer to an eh_state, after eh_start if the file has that."""
+    state = ctypes.pointer(State())
+    if hasattr(code, "eh_start"):
+        code.eh_start(state)
+    return state
+
+
+def send(code, problem, readings, whens=None, gains=None, hardware=None, in_every_slot=False):
+    """The bits per slot and the uptime of a link's C code, slot by slot.
+
+    `readings` has a row for each block, in the model's units. A radio that sleeps plays them twice.
+    """
+    joules, milliwatts = (hardware.joules(), hardware.milliwatts()) if hardware else (1, 1)
+    device = problem.device or eh_gym.Device()
+    sleep = device.sleep_power
+    slots, state, charge = problem.block_length, started(code), 0.0
+    slots_a_reading = slots // readings.shape[1]
+    for _ in range(2 if sleep else 1):
+        earned = dark = 0.0
+        for block, harvests in enumerate(readings.repeat(slots_a_reading, axis=1)):
+            gain, regime = 1 if gains is None else gains[block], 0
+            if hasattr(code, "eh_regime"):
+                regime = code.eh_regime(state, milliwatts * harvests[0], whens[block])
+            for slot, harvest in enumerate(harvests):
+                charge = min(charge + harvest, problem.battery_capacity)
+                if in_every_slot or slot % slots_a_reading == 0:
+                    plan = code.eh_plan_block(joules * charge, milliwatts * harvest, gain, regime)
+                power = code.eh_slot_power(plan, slot, joules * charge) / milliwatts
+                assert 0 <= power <= max(charge - sleep, 1e-37)  # Below that, a float loses digits.
+                dark += max(1 - charge / sleep, 0) if sleep else 0
+                charge = max(charge - sleep - power, 0) * (1 - device.leakage)
+                earned += bits(gain * power)
+    return earned / (slots * len(readings)), 1 - dark / (slots * len(readings))
+
+
+def live(node, milliwatts, noise=0, reboot_hours=1e9, step=3600):
+    """The uptime, and the typical and the mean reports a day, of the `node`'s policy.c."""
+    subprocess.run(
+        ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", "year"], check=True
+    )
+    figures = node.sleep_watts, node.joules_per_report, node.leak_per_day, noise, reboot_hours, step
+    done = subprocess.run(
+        ["./year", *map(str, figures)],
+        input=" ".join(map(str, milliwatts)),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return tuple(map(float, done.stdout.split()))
+
+
+def figure(pattern, text):
+    return float(re.search(pattern, " ".join(text.split()))[1].replace(",", ""))
+
+
+def solar_year(site="Greensboro"):
+    """From midnight, as the C program takes it."""
+    name = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}[site]
+    readings = np.roll(eh_gym.read_trace(files("pvlib") / "data" / name).values, 1)
+    hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
+    return pd.Series(readings, hours, name="light")

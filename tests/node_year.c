@@ -1,6 +1,7 @@
 /* Runs an exported node through a log, report by report, with its own battery arithmetic.
- * Usage: node_year SLEEP_WATTS JOULES_A_REPORT LEAK_A_DAY NOISE REBOOT_HOURS < hourly milliwatts
- * The log is played twice. For the second time it prints the uptime and the typical reports a day.
+ * Usage: node_year SLEEP_WATTS JOULES_A_REPORT LEAK_A_DAY NOISE REBOOT_HOURS STEP < milliwatts
+ * The log has a reading every STEP seconds, from midnight, and is played twice. For the second time
+ * it prints the uptime, and the typical and the mean reports a day.
  */
 #include <math.h>
 #include <stdio.h>
@@ -14,38 +15,46 @@ int main(int count, char **arguments)
 {
     const double sleep = atof(arguments[1]), report = atof(arguments[2]);
     const double leak = -log(1 - atof(arguments[3])) / 86400, noise = atof(arguments[4]);
-    const double reboot = 3600 * atof(arguments[5]);
-    double now = 0, charge = 0, dark = 0, log_rate = 0, booted = 0;
-    int hours = 0;
+    const double reboot = 3600 * atof(arguments[5]), step = atof(arguments[6]);
+    double now = 0, charge = 0, wake = 0, seconds = 1, booted = 0;
+    double span, up = 0, log_rate = 0, reports = 0;
+    int readings = 0, alive = 0;
     eh_state state;
     (void)count;
-    while (scanf("%lf", &harvests[hours]) == 1) {
-        hours++;
+    while (scanf("%lf", &harvests[readings]) == 1) {
+        readings++;
     }
-    eh_start(&state);
-    while (now < 7200.0 * hours) {
-        const double error = noise * EH_CAPACITY * (2.0 * rand() / RAND_MAX - 1);
-        const int alive = charge >= report, counted = now >= 3600.0 * hours;
-        double seconds = 10;
-        if (!alive || now > booted + reboot) {
-            eh_start(&state);
-            booted = now;
+    span = step * readings;
+    while (now < 2 * span) {
+        const double reading = floor(now / step + 1e-9), harvest = harvests[(long)reading % readings];
+        double next;
+        if (now >= wake || !alive) {
+            if (!alive || now > booted + reboot) {
+                eh_start(&state);
+                booted = now;
+            }
+            alive = charge >= report;
+            if (alive) {
+                const double error = noise * EH_CAPACITY * (2.0 * rand() / RAND_MAX - 1);
+                charge -= report;
+                reports += now >= span;
+                seconds = eh_next_report(&state, charge + error, harvest, fmod(now, 86400));
+                wake = now + seconds;
+            }
         }
-        if (alive) {
-            charge -= report;
-            seconds = eh_next_report(&state, charge + error, harvests[(long)(now / 3600) % hours],
-                                     fmod(now, 86400));
-            log_rate += counted * seconds * log(86400 / seconds);
-        } else {
-            dark += counted * seconds;
+        /* Short steps, so that an empty battery is noticed in time. */
+        next = fmin(fmin(now + 10, step * (reading + 1)), alive ? wake : INFINITY);
+        charge = fmin(charge * exp(-leak * (next - now)) + (harvest / 1000 - sleep) * (next - now),
+                      EH_CAPACITY);
+        if (charge < 0) {
+            charge = alive = 0;
         }
-        for (const double end = now + seconds; now < end;) {
-            const double step = fmin(end, 3600 * (floor(now / 3600) + 1)) - now;
-            const double watts = harvests[(long)(now / 3600) % hours] / 1000 - sleep;
-            charge = fmin(fmax(charge * exp(-leak * step) + watts * step, 0), EH_CAPACITY);
-            now += step;
+        if (alive && now >= span) {
+            up += next - now;
+            log_rate += (next - now) * log(86400 / seconds);
         }
+        now = next;
     }
-    printf("%f %f\n", 1 - dark / (3600.0 * hours), exp(log_rate / (3600.0 * hours - dark)));
+    printf("%.9f %f %f\n", up / span, up / span * exp(log_rate / up), reports * 86400 / span);
     return 0;
 }

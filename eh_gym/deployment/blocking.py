@@ -1,49 +1,100 @@
-"""How a trace is cut into blocks and slots, where the user has not said."""
+"""The one place that chooses how a trace is cut into blocks, and a block into slots."""
 
-import calendar
 import math
 import warnings
 from typing import Any
 
-from eh_gym.fitting.cycles import candidate_cycles
-from eh_gym.fitting.seasons import covers_a_year
-from eh_gym.model.hardware import LONGEST_SLOT
-from eh_gym.model.node import Node
+from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import DAY, Timeline
-from eh_gym.support.durations import duration
-from eh_gym.support.errors import DataWarning, InputError, energy_array
+from eh_gym.model.regime_rule import DAY
+from eh_gym.support.errors import DataWarning, InputError, energy_array, whole_number
 from eh_gym.traces.blocks import Blocks
 from eh_gym.traces.trace import Trace, regrouped
 
+ANY_BATTERY = "1 J"
+"""For a problem whose B̄ is still to be found. Having a unit, it lets the slots be short."""
 _HOUR = 3600
+_LONGEST_SLOT = 60  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _MOST_BLOCKS = 10_000  # Of a node's trace that is too short for hours.
 
 
-def as_blocks(trace: Any) -> Blocks:
-    """`trace` is `Blocks`, a `Trace`, or an array with one energy a block."""
-    if isinstance(trace, Blocks | Trace):
-        return trace.blocks() if isinstance(trace, Trace) else trace
+class Blocking:
+    """A `trace` in the blocks that a model of it has, and the problems on those blocks.
+
+    The trace is `Blocks`, a `Trace`, or an array with one energy a block. With `by_the_hour`, days
+    of finer readings are joined into hours, since finer blocks slow a Markov model down and earn
+    no more. For a node they always are. A model that is already fitted gives `model_seconds`, the
+    length of its own blocks.
+
+    Attributes:
+        joined: How many of the trace's blocks make one of `blocks`.
+    """
+
+    def __init__(
+        self,
+        trace: Any,
+        hardware: Hardware | None,
+        by_the_hour: bool = False,
+        model_seconds: float | None = None,
+    ) -> None:
+        self._hardware = hardware
+        self._by_the_clock = hardware is not None and hardware.by_the_clock
+        blocks = (_clocked_blocks if self._by_the_clock else _as_blocks)(trace, hardware)
+        seconds, count = blocks.block_seconds or 0, len(blocks.energies)
+        joined = 1
+        if seconds and model_seconds:
+            joined = round(model_seconds / seconds)
+        elif count * seconds >= 2 * DAY and (by_the_hour or self._by_the_clock):
+            joined = round(_HOUR / seconds)
+        elif self._by_the_clock:
+            joined = count // _MOST_BLOCKS
+        self.joined = max(joined, 1)
+        self.blocks = regrouped(blocks, joined) if joined > 1 else blocks
+
+    def problem(
+        self,
+        block_length: int | None,
+        battery: float | str,
+        arrivals: Any,
+        fading: Any = None,
+        device: Any = None,
+    ) -> tuple[Problem, Hardware | None]:
+        """The problem, with any hardware's running costs; and that hardware, with its slot.
+
+        `block_length` is for a block as the user cut it, before any were joined.
+        """
+        slots = self._slots(block_length, battery)
+        hardware = self._hardware and self._hardware.timed_by(self.blocks, slots)
+        problem = Problem(slots, battery_capacity(battery, hardware), arrivals, fading, device)
+        return with_hardware(problem, hardware), hardware
+
+    def _slots(self, block_length: int | None, battery: float | str) -> int:
+        blocks = self.blocks
+        if block_length is not None and not self._by_the_clock:
+            return whole_number("The block length T", block_length) * self.joined
+        if self._hardware and (slots := self._hardware.slots_in(blocks)):
+            return slots
+        # A plain B̄ is counted in slots, so only one with a unit may have the slots shortened.
+        if not (isinstance(battery, str) or self._by_the_clock):
+            return blocks.samples_per_block
+        step = (blocks.block_seconds or 0) / blocks.samples_per_block
+        return blocks.samples_per_block * max(math.ceil(step / _LONGEST_SLOT - 1e-3), 1)
+
+
+def _as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
+    if isinstance(trace, Trace):
+        scale = hardware.scale if hardware and hardware.watts_per_reading else None
+        # Its warnings are of the i.i.d. model, which firmware's plans do not use.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return trace.blocks(scale=scale)
+    if isinstance(trace, Blocks):
+        return trace
     return Blocks("the trace", energy_array("The energies", trace), 1, 1.0, 0.0, 0.0, ())
 
 
-def blocks_an_hour(blocks: Blocks) -> int:
-    """How many to join, or 1. Over days, finer blocks slow a Markov model down and earn no more."""
-    seconds = blocks.block_seconds or _HOUR
-    return max(round(_HOUR / seconds), 1) if len(blocks.energies) * seconds >= 2 * DAY else 1
-
-
-def short_slots(blocks: Blocks) -> int:
-    """The T that cuts each reading into slots of at most a minute."""
-    step = (blocks.block_seconds or 0) / blocks.samples_per_block
-    return blocks.samples_per_block * max(math.ceil(step / LONGEST_SLOT - 1e-3), 1)
-
-
-def for_a_node(node: Node, trace: Any) -> tuple[Node, Blocks, Problem]:
-    """The node with its slot's length, the blocks to plan by, and a problem that lacks its B̄."""
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # Of the i.i.d. model.
-        blocks = trace.blocks(scale=node.scale) if isinstance(trace, Trace) else trace
-    if not isinstance(blocks, Blocks) or not math.isclose(blocks.scale, node.scale):
+def _clocked_blocks(trace: Any, node: Any) -> Blocks:
+    blocks = _as_blocks(trace, node) if isinstance(trace, Trace | Blocks) else None
+    if blocks is None or not math.isclose(blocks.scale, node.scale):
         raise InputError(
             "A node needs its harvest: pass energies=read_trace(...), or that trace's "
             "blocks(scale=node.scale); for a command, --trace FILE."
@@ -53,34 +104,4 @@ def for_a_node(node: Node, trace: Any) -> tuple[Node, Blocks, Problem]:
             f"{blocks.name} has no clock in seconds, which a node's reports a day need; "
             "eh-gym inspect shows how the log was read."
         )
-    joined = blocks_an_hour(blocks)
-    if len(blocks.energies) * blocks.block_seconds < 2 * DAY:
-        joined = len(blocks.energies) // _MOST_BLOCKS
-    blocks = regrouped(blocks, joined) if joined > 1 else blocks
-    slots = node.slots_in(blocks) or short_slots(blocks)
-    node = node.timed_by(blocks, slots)
-    return node, blocks, Problem(slots, 1, blocks.energies, device=node.device())
-
-
-def coverage_cautions(blocks: Blocks) -> list[str]:
-    """Where a log by the clock cannot speak for a whole year."""
-    timeline, seconds = Timeline.of(blocks), blocks.block_seconds or 0
-    cautions = []
-    if seconds / blocks.samples_per_block > 6 * _HOUR:
-        cautions.append(
-            "The log's readings are too far apart to show the nights, which the battery must "
-            "also bridge."
-        )
-    cyclic = blocks.time_of_day is not None or any(
-        abs(each.period * seconds / DAY - 1) < 0.05 for each in candidate_cycles(timeline)
-    )
-    if cyclic and not covers_a_year(timeline) and len(blocks.energies) * seconds < 360 * DAY:
-        when = f"the {duration(len(blocks.energies) * seconds)} of the log"
-        if blocks.times is not None:
-            months = blocks.times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
-            when = ", ".join(calendar.month_name[m + 1] for m in dict.fromkeys(months.tolist()))
-        cautions.append(
-            f"The log covers less than a year, so the answer holds only for {when}. With sunlight, "
-            "winter can need a battery many times as large."
-        )
-    return cautions
+    return blocks

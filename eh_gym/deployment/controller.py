@@ -1,168 +1,238 @@
-"""What firmware does in each slot, and its replay on a trace.
+"""The C file in Python, function for function: `plan_block` is `eh_plan_block`, and so on.
 
-`Controller.power` is the C file's `eh_plan_block` in Python, for a table of supplies. It knows only
-what firmware knows: the charge, the present reading, and the regime that the block started in.
+Every figure that `size` and `export` print comes from here, so change this file and
+the templates together. tests/deployment/test_controller.py holds the two to the same decisions.
 """
 
 from bisect import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.deployment.tabulation import TOP_CODE, TableAgent
-from eh_gym.model.conditions import ExogenousProcess
-from eh_gym.model.dynamics import SCALARS, Dynamics, Transition
-from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import Timeline
-from eh_gym.support.types import Floats, Indices
-from eh_gym.traces.blocks import Blocks
+from eh_gym.deployment.policy import TOP_CODE, Policy, regime_rule
+from eh_gym.model.dynamics import SCALARS
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.node import Node
+from eh_gym.model.regime_rule import DAY, YEAR
+from eh_gym.support.types import Floats, Indices, Value
 
-_STEPS_A_BLOCK = 3  # At least, since firmware plans again far more often than a log has readings.
-_FILLINGS = 30  # The warm-up brings enough harvest to fill the battery so often.
+NEARLY = 0.999999  # Keeps a float's rounding from asking for more than there is.
+SMOOTHING = 0.3  # The weight of a new reading in the charge's running mean.
+CLOCK_SLIP = 7200.0  # Seconds. A clock that falls by less was corrected, and did not pass midnight.
+_HUGE = 1e30
 
 
-class Limits(NamedTuple):
-    """What keeps a table's power safe, in the model's units."""
+class Primitives(NamedTuple):
+    """All that differs between one state and an array of them."""
 
-    reserves: list[float]
-    """By arrival regime: the charge below which nothing is spent. Empty if there is no reserve."""
-    horizon: float
-    """The slots over which the charge may move to its reserve, or to full."""
-    forecasts: list[float]
-    """By arrival regime: the harvest to plan with, in place of the present reading; or empty."""
+    within: Callable[[Value, Value], Value]
+    """A value, held from 0 to a limit."""
+    maximum: Callable[[Value, Value], Value]
+    locate: Callable[[Any, Value], tuple[Value, Value]]
+    """Among two or more knots: a value's cell, and how far across that it lies."""
+    as_list: Callable[[Floats], Any]
+    """An array, in the form that is quickest to index."""
+
+
+def _within(value: float, most: float) -> float:
+    return (value if value < most else most) if value > 0 else 0.0
+
+
+def _locate(knots: list[float], value: float) -> tuple[int, float]:
+    low = bisect(knots, value, 1, len(knots) - 1) - 1
+    return low, _within((value - knots[low]) / (knots[low + 1] - knots[low]), 1.0)
+
+
+def _within_each(values: Floats, most: Value) -> Floats:
+    return np.asarray(np.clip(values, 0, most))
+
+
+def _locate_each(knots: Floats, values: Floats) -> tuple[Indices, Floats]:
+    low = knots[1:-1].searchsorted(values, "right")
+    return low, _within_each((values - knots[low]) / np.diff(knots)[low], 1.0)
+
+
+ONE_STATE = Primitives(_within, SCALARS.maximum, _locate, np.ndarray.tolist)
+MANY_STATES = Primitives(_within_each, np.maximum, _locate_each, np.asarray)
+
+
+@dataclass(slots=True)
+class State:
+    """`eh_state`. A link has only the first field."""
+
+    recent_harvest: float = 0.0
+    smoothed_charge: float = 0.0
+    last_call: float = 0.0
+    expected_call: float = 0.0
+    day: float = 0.0
+    block: int = -1
+    regime: int = 0
 
 
 class Controller:
-    """A policy for firmware: a `table` of supplies, within `limits`."""
+    """The calls of any C file. With `hardware` they are in J and mW, and else in the model's units.
 
-    def __init__(self, table: TableAgent, limits: Limits) -> None:
-        self.table, self.limits, self.problem = table, limits, table.problem
-        self._knots: list[float] = table.knots[2].tolist()
-        powers = table.top * (table.codes[:, :, 0, :, 0] / TOP_CODE) ** 2
-        self._rows: list[list[float]] = powers.reshape(-1, len(self._knots)).tolist()
-        self._rows_a_regime = len(self._rows) // self.problem.regime_counts[0]
-
-    def power(self, charge: float, harvest: float, row: int) -> float:
-        """The radio's energy for this slot. `row` is one of `rows`, and `harvest` is at most B̄."""
-        table, knots, powers = self.table, self._knots, self._rows[row]
-        reserves, horizon, forecasts = self.limits
-        capacity, early = self.problem.battery_capacity, self.problem.block_length - 1
-        regime, spare = row // self._rows_a_regime, harvest - table.sleep
-        supply = charge + early * (forecasts[regime] if forecasts else harvest)
-        high = min(bisect(knots, supply), len(knots) - 1) or 1
-        share = min((supply - knots[high - 1]) / (knots[high] - knots[high - 1]), 1)
-        power = powers[high - 1] + share * (powers[high] - powers[high - 1])
-        if early:
-            # What would overflow the battery is free to spend, and the sleep power is not.
-            slots = horizon if forecasts else early
-            power = max(power, spare + (charge - capacity) / slots)
-            power = min(power, spare + (charge - max(harvest, table.sleep)) / slots)
-        if reserves:
-            power = min(power, spare + (charge - reserves[regime]) / horizon)
-        return power
-
-    def rows(self, timeline: Timeline, gains: Floats, gain_regimes: Indices) -> Indices:
-        """The table's row for each block: by its regimes, and the knot that is nearest its gain."""
-        chain, knots = Regimes.of(self.problem.arrivals), self.table.knots[0]
-        regimes = np.zeros(len(gains), np.intp)
-        if chain.rule and len(chain.laws) > 1:
-            # A model of the seasons goes by the date alone, whatever the length of a block.
-            dated = timeline._replace(seconds=None) if chain.rule.cycle.yearly else timeline
-            regimes = chain.rule.regimes(dated)
-        nearest = ((knots[:-1] + knots[1:]) / 2).searchsorted(gains)
-        joint = regimes * self.problem.regime_counts[1] + gain_regimes
-        return np.asarray(joint * len(knots) + nearest)
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """A replay: each field has a value for each block."""
-
-    reward: Floats
-    bits: Floats
-    outage: Floats
-    on_air: Floats
-    power: Floats
-    """The radio's mean energy in a slot."""
-    charge: Floats
-    lowest_power: Floats
-    highest_power: Floats
-    """Of the transmitter, while it is on air; NaN if it never is."""
-
-    @property
-    def uptime(self) -> float:
-        return 1 - float(self.outage.mean())
-
-
-class Replayer:
-    """Plays a trace's `blocks` at the resolution of their readings, for the T of `problem`.
-
-    A trace holds no gains, so under fading they are drawn, with a fixed seed.
+    `plan_block` also takes arrays, if the `primitives` are `MANY_STATES`.
     """
 
+    template = "policy.c.jinja"
+
     def __init__(
-        self, problem: Problem, blocks: Blocks, fewest_steps: int = _STEPS_A_BLOCK
+        self, policy: Policy, hardware: Hardware | None = None, primitives: Primitives = ONE_STATE
     ) -> None:
-        slots, readings = problem.block_length, blocks.samples
-        if readings is None or slots % readings.shape[1]:
-            readings = blocks.energies[:, None]
-        counts = range(readings.shape[1], slots + 1, readings.shape[1])
-        steps = next((n for n in counts if n >= fewest_steps and slots % n == 0), counts[-1])
-        self._harvests = readings.repeat(steps // readings.shape[1], axis=1)
-        self._problem = problem.replace(block_length=slots // steps)
-        # Firmware tells a block's regime from its first reading.
-        self._timeline = Timeline.of(blocks)._replace(energies=readings[:, 0])
-        drawn = ExogenousProcess(problem).gains.draw(np.random.default_rng(0), len(readings), 1)
-        self._gains, self._gain_regimes = drawn[0].ravel(), drawn[1].ravel()
+        self.policy, self.hardware = policy, hardware
+        table, limits, problem = policy.table, policy.limits, policy.table.problem
+        self.rule = regime_rule(problem)
+        self.energy_unit = hardware.joules() if hardware else 1.0
+        self.power_unit = hardware.milliwatts() if hardware else 1.0
+        self.sleep = problem.device.sleep_power if problem.device else 0.0
+        self._full, self._early_slots = problem.battery_capacity, problem.block_length - 1.0
+        self._shape, self._top_power = table.shape, table.top_power
+        self._horizon = limits.horizon
+        self._within, self._maximum, self._locate, as_list = primitives
 
-    def play(self, capacity: float, controllers: Sequence[Controller], turns: Indices) -> Run:
-        """Each block is played by the controller that `turns` names."""
-        rows = [each.rows(self._timeline, self._gains, self._gain_regimes) for each in controllers]
-        powers = [controllers[turn].power for turn in turns.tolist()]
-        return self._run(capacity, powers, np.choose(turns, rows), 1.0)
-
-    def play_steadily(self, capacity: float, power: float, dimmed: float = 1.0) -> Run:
-        """The radio asks for the same `power` throughout, and the harvest is times `dimmed`."""
-        count = len(self._harvests)
-        return self._run(capacity, [lambda *_: power] * count, np.zeros(count, np.intp), dimmed)
-
-    def _run(
-        self,
-        capacity: float,
-        powers: list[Callable[[float, float, int], float]],
-        rows: Indices,
-        dimmed: float,
-    ) -> Run:
-        problem = self._problem.replace(battery_capacity=capacity)
-        dynamics, harvests = Dynamics(problem, SCALARS), dimmed * self._harvests
-        count, steps = harvests.shape
-        blocks = list(
-            zip(harvests.tolist(), self._gains.tolist(), powers, rows.tolist(), strict=True)
+        # An axis with one knot has nothing to locate.
+        self._axes = [(i, as_list(knots)) for i, knots in enumerate(table.knots) if len(knots) > 1]
+        powers = table.top_power * (table.codes / TOP_CODE) ** 2
+        self._firsts, self._lasts = (as_list(powers[..., end].ravel()) for end in (0, -1))
+        self._arrival_scales = as_list(table.arrival_scales)
+        self.reserves, self._forecasts = (
+            as_list(np.repeat(by_arrival_regime, problem.regime_counts[1]))
+            for by_arrival_regime in (limits.reserves, limits.forecasts)
         )
-        warm_up = 0
-        if problem.device and problem.device.sleep_power:
-            # It would be dark at once from an empty battery, so the trace's end is played first.
-            filling = capacity / (harvests.mean() * steps * dynamics.slots)
-            warm_up = int(min(max(count / 3, _FILLINGS * filling), count))
-        leftover, played = 0.0, list[float]()
-        for readings, gain, power, row in blocks[count - warm_up :] + blocks:
-            for harvest in readings:
-                charge, arrival = dynamics.recharge(leftover, harvest)
-                asked = power(charge, arrival, row)
-                step = dynamics.step(charge, arrival, gain, asked, asked)
-                leftover = step.leftover
-                played += step
-        columns = np.reshape(played, (-1, steps, len(step)))[warm_up:]
-        each = Transition(*np.moveaxis(columns, -1, 0))
-        energy: Any = dynamics.slot_mean(each.first, each.last)
-        sending = np.maximum(each.first, each.last)
-        if device := dynamics.device:
-            sending = np.maximum(sending - device.circuit, device.burst_power(self._gains[:, None]))
-        sending = np.where(energy > 0, sending, np.nan)
-        on_air = each.on_air if problem.device else energy > 0
-        means = (x.mean(axis=1) for x in (each.reward, each.bits, each.outage, on_air, energy))
-        extremes = np.fmin.reduce(sending, axis=1), np.fmax.reduce(sending, axis=1)
-        return Run(*means, each.leftover[:, -1], *extremes)  # type: ignore[call-arg]
+
+    def _look_up(self, regime: Value, point: tuple[Value, Value, Value]) -> tuple[Value, Value]:
+        """`point` is the gain, the arrival and the energy."""
+        corners = [(regime, 1.0)]
+        for axis, knots in self._axes:
+            low, share = self._locate(knots, point[axis])
+            so_far, corners = corners, []
+            for index, weight in so_far:
+                below = index * len(knots) + low
+                corners += (below, weight * (1 - share)), (below + 1, weight * share)
+        first = last = 0.0
+        for index, weight in corners:
+            first += weight * self._firsts[index]
+            last += weight * self._lasts[index]
+        return first, last
+
+    def plan_block(
+        self, charge: Value, harvest: Value, gain: Value, regime: Value
+    ) -> tuple[Value, Value]:
+        """The power in each slot but the last, and in the last."""
+        within, full, early_slots, sleep = self._within, self._full, self._early_slots, self.sleep
+        held = within(charge / self.energy_unit, full)
+        arrival = within(harvest / self.power_unit, held)
+        supply = held + early_slots * arrival
+        slots = early_slots
+        if self._shape.arrivals > 1:
+            leftover = (held - arrival) / self._maximum(full - arrival, 1 / _HUGE)
+            point = gain, arrival / self._arrival_scales[regime], leftover
+        elif len(self._forecasts):
+            point = gain, 0.0, held + early_slots * self._forecasts[regime]
+            slots = self._horizon
+        else:
+            point = gain, 0.0, supply
+        first, last = self._look_up(regime, point)
+
+        if early_slots:
+            most = NEARLY * (arrival + (held - self._maximum(arrival, sleep)) / slots) - sleep
+            if self._shape.prevents_overflow:
+                first = self._maximum(first, arrival - sleep + (held - full) / slots)
+            first = within(first, within(most, self._top_power))
+        else:
+            first = 0.0
+        if len(self.reserves):
+            reserve = self.reserves[regime]
+            spare = arrival - sleep + (held - arrival - reserve) / self._horizon
+            spare = within(spare, self._maximum(full - sleep - reserve, 0.0))
+            first, last = within(spare, first), within(spare, last)
+        remaining = held
+        if early_slots:
+            remaining = held + early_slots * (arrival - sleep - first) - (1 - NEARLY) * supply
+        last = within(NEARLY * within(remaining, full) - sleep, last)
+        return first * self.power_unit, last * self.power_unit
+
+    def slot_power(self, plan: tuple[float, float], slot: int, charge: float) -> float:
+        """The plan's power for this `slot` of its block, held to the charge that there is."""
+        most = NEARLY * _within(charge / self.energy_unit, self._full) - self.sleep
+        return _within(most * self.power_unit, plan[0] if slot < self._early_slots else plan[1])
+
+    def regime(self, state: State, harvest: float, when: float) -> int:
+        """The arrivals' regime, at a block's start. `when` is as the C file's comment says."""
+        if (rule := self.rule) is None:
+            return 0
+        cycle = rule.cycle
+        if cycle.clock_offset is None:
+            blocks = _within(when, 1e7)
+        else:
+            blocks = (_within(when, DAY) + DAY - cycle.clock_offset) * (cycle.period / DAY)
+        phase = int((blocks + 0.5) * (cycle.phases / cycle.period)) % cycle.phases
+        reading = _within(harvest / self.power_unit, _HUGE)
+        state.recent_harvest = (1 - 1 / rule.span) * state.recent_harvest + reading / rule.span
+        passed = sum(state.recent_harvest > each for each in rule.thresholds[phase])
+        return rule.first_regimes[phase] + passed
+
+    def start(self) -> State:
+        """The state at power-up."""
+        return State(recent_harvest=self.rule.start if self.rule else 0.0)
+
+
+class NodeController(Controller):
+    """The further calls of a node's C file. `first_day` is the day of the year at power-up."""
+
+    template = "node.c.jinja"
+
+    def __init__(self, policy: Policy, node: Node, first_day: int) -> None:
+        super().__init__(policy, node)
+        assert node.slot_seconds
+        self.node, self.first_day = node, first_day
+        self.block_seconds = policy.table.problem.block_length * node.slot_seconds
+        self.blocks_a_day = int(np.ceil(DAY / self.block_seconds))
+        # Blocks are counted from one before today's first, so that the number is never negative.
+        self.head_start = self.block_seconds - ((self.rule and self.rule.cycle.clock_offset) or 0)
+        self._capacity = self._full * self.energy_unit
+
+    def start(self) -> State:
+        state = super().start()
+        state.smoothed_charge = self._capacity
+        self.set_day(state, self.first_day)
+        return state
+
+    def set_day(self, state: State, day: int) -> None:
+        """Tell it the day of the year, from 0."""
+        state.day, state.block = _within(day, 365.0), -1
+
+    def _days_passed(self, state: State, now: float) -> float:
+        asked = int(_within((state.expected_call - now) / DAY + 0.5, 365.0))
+        return 1 if asked < 1 and now < state.last_call - CLOCK_SLIP else asked
+
+    def next_report(
+        self, state: State, charge: float, harvest: float, when: float, calls: int = 1
+    ) -> float:
+        """The seconds until the next report.
+
+        A replay that skips calls says how many `calls` this one stands for, since the running
+        mean of the charge moves with each.
+        """
+        now, reading = _within(when, DAY), _within(charge, self._capacity)
+        if state.block >= 0:
+            state.day = (state.day + self._days_passed(state, now)) % (YEAR / DAY)
+        in_day = int((now + self.head_start) / self.block_seconds)
+        block = int(state.day) * self.blocks_a_day + in_day
+        if block != state.block:
+            state.block = block
+            if self.rule and self.rule.cycle.yearly:
+                when = state.day * self.rule.cycle.period / (YEAR / DAY)
+            elif self.rule and self.rule.cycle.clock_offset is not None:
+                when = (in_day * self.block_seconds - self.head_start) % DAY
+            state.regime = self.regime(state, harvest, when)
+        weight = 1 - (1 - SMOOTHING) ** calls
+        state.smoothed_charge += weight * (reading - state.smoothed_charge)
+        charge = _within(reading, state.smoothed_charge)
+        power = self.slot_power(self.plan_block(charge, harvest, 1.0, state.regime), 0, charge)
+        seconds: float = max(self.node.slowest / (1 + power / self.power_unit), self.node.fastest)
+        state.last_call, state.expected_call = now, now + seconds
+        return seconds

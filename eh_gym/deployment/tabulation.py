@@ -1,7 +1,4 @@
-"""A policy as a table over (regime, gain, arrival, energy), read by linear interpolation.
-
-policy.c reads it in the same way.
-"""
+"""From an agent to a `Table`: the knots are put where the agent goes, as many as fit."""
 
 from itertools import product
 from typing import NamedTuple
@@ -9,148 +6,170 @@ from typing import NamedTuple
 import numpy as np
 
 from eh_gym.agents.base import MarkovAgent
+from eh_gym.deployment.controller import MANY_STATES, Controller
+from eh_gym.deployment.policy import TOP_CODE, Policy, Shape, Table
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.theory import critical_point, typical_gain
 from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.support.errors import InputError
-from eh_gym.support.types import Floats, Indices, Value
+from eh_gym.support.types import Floats, Value
 
-TOP_CODE = 2**16 - 1
-_CODE_BYTES, _FLOAT_BYTES = 2, 4
 _RADIOS, _BLOCKS = 256, 48
 _KNOT_COUNTS = (1, 2, 3, 4, 6, 9, 14, 22, 34)
-_GAINS = 6
-_FEWEST_ENERGIES, _MOST_ENERGIES = 3, 256
-_EVEN_SHARE = 0.35  # Of the energy knots: these cover all charges, and the rest the usual ones.
-
-
-class Shape(NamedTuple):
-    """How many knots a table has on each axis, and what it stores at each."""
-
-    gains: int
-    arrivals: int
-    """With 1, the energy is the supply S. Otherwise it is the leftover's share of its range."""
-    energies: int
-    powers: int
-    """With 1, g₁ is g_T."""
-    guarded: bool
-    """Whether g₁ is raised to prevent an overflow."""
-
-    def size(self, regimes: int) -> int:
-        """In bytes."""
-        floats = self.gains + self.arrivals + self.energies + regimes * (self.arrivals > 1)
-        return _CODE_BYTES * regimes * int(np.prod(self[:4])) + _FLOAT_BYTES * floats
-
-
-class Visits(NamedTuple):
-    """States that a policy really meets, and its powers there."""
-
-    charge: Floats
-    conditions: Conditions
-    powers: Floats
+_GAINS, _MOST_ENERGIES, _FEWEST_ENERGIES = 6, 256, 3
+_FINER = 3  # Times as many knots as any C file has, for a table that stands for the agent itself.
+_SPREAD_SHARE = 0.35  # Of the energy knots: these cover all charges, and the rest the usual ones.
 
 
 class TableAgent(MarkovAgent):
-    """`codes` has a power for each regime and knot: `top`·(code/`TOP_CODE`)²."""
+    """Acts as the C code of `policy` does, when that plans once a block."""
 
     stationary = True
 
-    def __init__(self, runner: AgentRunner, shape: Shape, visits: Visits) -> None:
-        super().__init__(runner.problem)
-        self.shape, self._exogenous = shape, ExogenousProcess(self.problem)
-        dynamics, seen = self._dynamics, visits.conditions
-        device = dynamics.device
-        self.sleep = device.sleep if device else 0.0
-        self.top = min(dynamics.capacity, device.most if device else np.inf)
-        laws = [self._exogenous.arrivals.laws[regime] for regime, _ in self._exogenous.pairs]
-        self.arrival_scales = np.array([min(law.ceiling, dynamics.capacity) or 1.0 for law in laws])
-        gain, arrival, energy = self._coordinates(visits.charge, seen)
-        self.knots = (
-            _quantiles(gain, shape.gains),
-            _quantiles(arrival, shape.arrivals),
-            self._energy_knots(energy),
-        )
-        self.codes = self._tabulate(runner)
-
-    def _coordinates(self, charge: Floats, conditions: Conditions) -> tuple[Floats, Floats, Floats]:
-        dynamics, arrival = self._dynamics, conditions.harvest
-        if self.shape.arrivals == 1:
-            energy = dynamics.supply(charge, arrival)
-        else:
-            room = dynamics.capacity - arrival
-            energy = (charge - arrival) / np.where(room > 0, room, 1)
-        relative = arrival / self.arrival_scales[self._exogenous.joint(conditions)]
-        return np.broadcast_to(conditions.gain, charge.shape), relative, energy
-
-    def _energy_knots(self, visited: Floats) -> Floats:
-        dynamics, count = self._dynamics, self.shape.energies
-        # Room for twice the model's highest arrival.
-        highest = min(2 * self.arrival_scales.max(), dynamics.capacity)
-        top = (
-            dynamics.capacity + dynamics.early_slots * highest if self.shape.arrivals == 1 else 1.0
-        )
-        even = max(round(_EVEN_SHARE * count), 2)
-        # Values bend most near an empty battery.
-        knee = top * min(self.problem.usable_mean / dynamics.capacity, 1) / 8
-        spread = knee * np.expm1(np.linspace(0, np.log1p(top / knee), even))
-        # Rarer states get more than their share, since the error goes as a cell's width squared.
-        shares = (1 - np.cos(np.linspace(0, np.pi, count - even + 2)[1:-1])) / 2
-        return _distinct(np.append(spread, np.quantile(visited, shares)))
-
-    def _tabulate(self, runner: AgentRunner) -> Value:
-        dynamics = self._dynamics
-        pairs: Indices = np.array(self._exogenous.pairs)
-        regime, *places = np.indices((len(pairs), *map(len, self.knots)))
-        gain, relative, energy = (knots[at] for knots, at in zip(self.knots, places, strict=True))
-        if self.shape.arrivals == 1:
-            # Any arrival that can make this supply will do; the regime's own is the likeliest.
-            means = np.array(
-                [
-                    self._exogenous.arrivals.laws[a].limited_mean(dynamics.capacity)
-                    for a in pairs[:, 0]
-                ]
-            )
-            arrival = np.clip(
-                means[regime], dynamics.first_without_overflow(energy), energy / dynamics.slots
-            )
-            leftover = np.maximum(energy - dynamics.slots * arrival, 0)
-        else:
-            arrival = np.minimum(relative * self.arrival_scales[regime], dynamics.capacity)
-            leftover = energy * (dynamics.capacity - arrival)
-        block = runner.play(leftover, Conditions(arrival, gain, pairs[regime, 0], pairs[regime, 1]))
-        powers = np.stack([block.first, block.last][-self.shape.powers :], axis=-1)
-        return np.round(TOP_CODE * np.sqrt(np.minimum(powers / self.top, 1))).astype(np.uint16)
+    def __init__(self, policy: Policy) -> None:
+        super().__init__(policy.table.problem)
+        self._controller = Controller(policy, primitives=MANY_STATES)
+        self._exogenous = ExogenousProcess(self.problem)
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
-        dynamics, regime = self._dynamics, self._exogenous.joint(conditions)
-        sides = []
-        for knots, points in zip(self.knots, self._coordinates(charge, conditions), strict=True):
-            place = np.interp(points, knots, np.arange(len(knots)))
-            low = place.astype(np.intp)
-            sides.append(
-                [(low, 1 - (place - low)), (np.minimum(low + 1, len(knots) - 1), place - low)][
-                    : len(knots)
-                ]
-            )
-        powers = np.zeros((len(charge), self.shape.powers))
-        for (i, u), (j, v), (k, w) in product(*sides):
-            powers += (u * v * w)[:, None] * (self.codes[regime, i, j, k] / TOP_CODE) ** 2
-        first, last = self.top * powers.T[[0, -1]]
-        supply = dynamics.supply(charge, conditions.harvest)
-        if self.shape.guarded:
-            first = np.maximum(first, dynamics.first_without_overflow(supply) - self.sleep)
-        # The last slot's sleep power is not the early slots' to spend.
-        kept = np.maximum(conditions.harvest, self.sleep)
-        draws = (self.sleep + np.minimum(each, self.top) for each in (first, last))
-        first, last, _, _ = dynamics.spend(supply, kept, *draws)
-        return first - self.sleep, last - self.sleep
+        regime = self._exogenous.joint(conditions)
+        return self._controller.plan_block(charge, conditions.harvest, conditions.gain, regime)
 
-    @property
-    def size(self) -> int:
-        """In bytes."""
-        gains, arrivals, energies = map(len, self.knots)
-        scales = len(self.arrival_scales) * (self.shape.arrivals > 1)
-        return int(self.codes.nbytes) + _FLOAT_BYTES * (gains + arrivals + energies + scales)
+
+class _States(NamedTuple):
+    """States that the knots should be close to. The conditions' harvest is min(E, B̄)."""
+
+    charge: Floats
+    conditions: Conditions
+
+
+def supply_table(runner: AgentRunner, most_bytes: int | None) -> Table:
+    """A table of one power against the supply, which is all that an optimal policy depends on.
+
+    With no limit on the bytes, it is so fine that it can stand for the agent.
+    """
+    problem, rng = runner.problem, np.random.default_rng(0)
+    process = ExogenousProcess(problem)
+    [conditions] = process.draw(rng, 1, _RADIOS * _BLOCKS)
+    leftover = problem.battery_capacity * rng.random(_RADIOS * _BLOCKS) ** 2
+    charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
+    shape = Shape(_GAINS if problem.fading else 1, 1, _MOST_ENERGIES, 1, prevents_overflow=True)
+    if most_bytes is None:
+        shape = shape._replace(gains=_FINER * shape.gains, energies=_FINER * shape.energies)
+    else:
+        [shape] = _shrunk_to_fit([shape], len(process.pairs), most_bytes)
+    return _table(runner, shape, _States(charge, conditions._replace(harvest=arrival)))
+
+
+def closest_table(runner: AgentRunner, most_bytes: int) -> Table:
+    """The table within `most_bytes` whose powers are closest to the agent's, where it goes."""
+    problem = runner.problem
+    states, powers = _visit(runner)
+    gain_counts = _KNOT_COUNTS[1::2] if problem.fading else [1]
+    # With T = 1 there is no g₁ to store or to raise.
+    kinds = list(product((1, 2), (False, True))) if problem.block_length > 1 else [(1, False)]
+    shapes = [
+        Shape(gains, arrivals, _MOST_ENERGIES, *kind)
+        for gains, arrivals, kind in product(gain_counts, _KNOT_COUNTS, kinds)
+    ]
+    shapes = _shrunk_to_fit(shapes, len(ExogenousProcess(problem).pairs), most_bytes)
+    noise = 1 / typical_gain(problem)
+
+    def misfit(table: Table) -> float:
+        """Near the best power, a slot's loss goes as the square of this difference."""
+        own = TableAgent(Policy(table)).powers_given(*states)
+        first, last = (
+            np.log((noise + tabulated) / (noise + true)) ** 2
+            for tabulated, true in zip(own, powers, strict=True)
+        )
+        return float(runner.dynamics.slot_mean(first, last).mean())
+
+    return min((_table(runner, shape, states) for shape in shapes), key=misfit)
+
+
+def _shrunk_to_fit(shapes: list[Shape], regimes: int, most_bytes: int) -> list[Shape]:
+    """Each shape with as many energies as fit, without those that cannot have enough."""
+    fitting = []
+    for shape in shapes:
+        counts = range(shape.energies, _FEWEST_ENERGIES - 1, -1)
+        smaller = (shape._replace(energies=count) for count in counts)
+        if largest := next((each for each in smaller if each.size(regimes) <= most_bytes), None):
+            fitting.append(largest)
+    if not fitting:
+        raise InputError(
+            f"No table for {regimes} regime(s) fits in the bytes that are left; raise "
+            "max_bytes (--max-bytes)."
+        )
+    return fitting
+
+
+def _visit(runner: AgentRunner) -> tuple[_States, tuple[Floats, Floats]]:
+    """States that the agent really meets, and its two powers there."""
+    problem, rng = runner.problem, np.random.default_rng(0)
+    warm_up = min(round(4 / critical_point(problem)[1]), 4096)
+    leftover, rows = problem.battery_capacity * rng.random(_RADIOS), []
+    for conditions in ExogenousProcess(problem).draw(rng, warm_up + _BLOCKS, _RADIOS):
+        charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
+        block = runner.play(leftover, conditions)
+        leftover = block.leftover
+        rows.append(np.broadcast_arrays(charge, arrival, *conditions[1:], block.first, block.last))
+    charge, arrival, gain, *regimes, first, last = np.hstack(rows[warm_up:])
+    return _States(charge, Conditions(arrival, gain, *np.array(regimes, np.intp))), (first, last)
+
+
+def _table(runner: AgentRunner, shape: Shape, states: _States) -> Table:
+    problem, dynamics = runner.problem, runner.dynamics
+    process, capacity = ExogenousProcess(problem), dynamics.capacity
+    laws = [process.arrivals.laws[regime] for regime, _ in process.pairs]
+    scales = np.array([min(law.ceiling, capacity) or 1.0 for law in laws])
+    knots = _knots(runner, shape, states, scales)
+
+    regime, *places = np.indices((len(laws), *map(len, knots)))
+    gain, relative, energy = (axis[place] for axis, place in zip(knots, places, strict=True))
+    if len(knots[1]) == 1:
+        # Any arrival that can make this supply will do; the regime's own is the likeliest.
+        usual = np.array([law.limited_mean(capacity) for law in laws])[regime]
+        arrival = np.clip(usual, dynamics.first_without_overflow(energy), energy / dynamics.slots)
+        leftover = np.maximum(energy - dynamics.slots * arrival, 0)
+    else:
+        arrival = np.minimum(relative * scales[regime], capacity)
+        leftover = energy * (capacity - arrival)
+    block = runner.play(leftover, Conditions(arrival, gain, *np.array(process.pairs).T[:, regime]))
+
+    powers = np.stack([block.first, block.last] if shape.powers == 2 else [block.last], axis=-1)
+    top = min(capacity, dynamics.device.most) if dynamics.device else capacity
+    codes = np.round(TOP_CODE * np.sqrt(np.minimum(powers / top, 1))).astype(np.uint16)
+    # There are fewer knots than were asked for, if some coincide.
+    shape = shape._replace(gains=len(knots[0]), arrivals=len(knots[1]), energies=len(knots[2]))
+    return Table(problem, shape, knots, scales, top, codes)
+
+
+def _knots(
+    runner: AgentRunner, shape: Shape, states: _States, arrival_scales: Floats
+) -> tuple[Floats, Floats, Floats]:
+    dynamics, (charge, conditions) = runner.dynamics, states
+    capacity, arrival = dynamics.capacity, conditions.harvest
+    regimes = ExogenousProcess(runner.problem).joint(conditions)
+    arrival_knots = _quantiles(arrival / arrival_scales[regimes], shape.arrivals)
+    if len(arrival_knots) == 1:
+        energies = dynamics.supply(charge, arrival)
+        # Room for twice the model's highest arrival.
+        top = capacity + dynamics.early_slots * min(2 * float(arrival_scales.max()), capacity)
+    else:
+        room = capacity - arrival
+        energies, top = (charge - arrival) / np.where(room > 0, room, 1), 1.0
+    # Values bend most near an empty battery.
+    knee = top * min(runner.problem.usable_mean / capacity, 1) / 8
+    count = max(round(_SPREAD_SHARE * shape.energies), 2)
+    spread = knee * np.expm1(np.linspace(0, np.log1p(top / knee), count))
+    usual = np.quantile(energies, _crowded_at_the_ends(shape.energies - count + 2)[1:-1])
+    gain_knots = _quantiles(np.asarray(conditions.gain), shape.gains)
+    return gain_knots, arrival_knots, _distinct(np.append(spread, usual))
+
+
+def _crowded_at_the_ends(count: int) -> Floats:
+    """From 0 to 1. Rare states get more than their share, as the error goes as a width squared."""
+    return np.asarray((1 - np.cos(np.linspace(0, np.pi, count))) / 2)
 
 
 def _distinct(knots: Floats) -> Floats:
@@ -162,68 +181,5 @@ def _quantiles(values: Floats, count: int) -> Floats:
     """The values themselves if they are few."""
     if len(distinct := _distinct(values)) <= count:
         return distinct
-    shares = (1 - np.cos(np.linspace(0, np.pi, count))) / 2 if count > 1 else np.array([0.5])
+    shares = _crowded_at_the_ends(count) if count > 1 else np.array([0.5])
     return _distinct(np.quantile(distinct, shares))
-
-
-def _visit(runner: AgentRunner) -> Visits:
-    problem, rng = runner.problem, np.random.default_rng(0)
-    warm_up = min(round(4 / critical_point(problem)[1]), 4096)
-    leftover, rows = problem.battery_capacity * rng.random(_RADIOS), []
-    for conditions in ExogenousProcess(problem).draw(rng, warm_up + _BLOCKS, _RADIOS):
-        charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
-        block = runner.play(leftover, conditions)
-        leftover = block.leftover
-        rows.append(np.broadcast_arrays(charge, arrival, *conditions[1:], block.first, block.last))
-    charge, arrival, gain, *regimes, first, last = np.hstack(rows[warm_up:])
-    return Visits(
-        charge, Conditions(arrival, gain, *np.array(regimes, np.intp)), np.array([first, last])
-    )
-
-
-def supply_table(runner: AgentRunner, most_bytes: int) -> TableAgent:
-    """A table of one power against the supply, which is all that an optimal policy depends on."""
-    problem, rng = runner.problem, np.random.default_rng(0)
-    process = ExogenousProcess(problem)
-    [conditions] = process.draw(rng, 1, _RADIOS * _BLOCKS)
-    leftover = problem.battery_capacity * rng.random(_RADIOS * _BLOCKS) ** 2
-    charge, arrival = runner.dynamics.recharge(leftover, conditions.harvest)
-    shape = _largest(Shape(_GAINS if problem.fading else 1, 1, 0, 1, True), process, most_bytes)
-    if shape is None:
-        raise _too_few_bytes(process)
-    return TableAgent(runner, shape, Visits(charge, conditions._replace(harvest=arrival), charge))
-
-
-def _largest(shape: Shape, process: ExogenousProcess, most_bytes: int) -> Shape | None:
-    """`shape` with as many energies as fit."""
-    sized = (shape._replace(energies=n) for n in range(_MOST_ENERGIES, _FEWEST_ENERGIES - 1, -1))
-    return next((each for each in sized if each.size(len(process.pairs)) <= most_bytes), None)
-
-
-def _too_few_bytes(process: ExogenousProcess) -> InputError:
-    return InputError(
-        f"No table for {len(process.pairs)} regime(s) fits in the bytes that are left; raise "
-        "max_bytes (--max-bytes)."
-    )
-
-
-def tabulate(runner: AgentRunner, most_bytes: int) -> TableAgent:
-    """The table within `most_bytes` whose powers are closest to the agent's, where it goes."""
-    problem, visits = runner.problem, _visit(runner)
-    process, floor = ExogenousProcess(problem), 1 / typical_gain(problem)
-    shapes = []
-    for gains, arrivals, powers, guarded in product(
-        _KNOT_COUNTS[1::2] if problem.fading else [1], _KNOT_COUNTS, (1, 2), (False, True)
-    ):
-        if problem.block_length > 1 or (powers == 1 and not guarded):
-            shapes.append(_largest(Shape(gains, arrivals, 0, powers, guarded), process, most_bytes))
-    if not any(shapes):
-        raise _too_few_bytes(process)
-
-    def misfit(table: TableAgent) -> float:
-        """Near the best power, a slot's loss goes as the square of this difference."""
-        own = np.array(table.powers_given(visits.charge, visits.conditions))
-        first, last = np.log((floor + own) / (floor + visits.powers)) ** 2
-        return float(runner.dynamics.slot_mean(first, last).mean())
-
-    return min((TableAgent(runner, shape, visits) for shape in shapes if shape), key=misfit)

@@ -13,7 +13,6 @@ from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError, is_number, positive_number
 
 OUTAGE_COST = 20.0  # In bits: an hour in the dark then costs as much as most of a day's reward.
-LONGEST_SLOT = 60.0  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _HOUR = 3600.0
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 _ENERGY = re.compile(
@@ -157,6 +156,16 @@ class Hardware(ABC):
                 f"blocks of {seconds:g} s; give T or the slot's length, so that they fit."
             )
         return replace(self, slot_seconds=slot)  # type: ignore[type-var]
+
+
+def hardware_or_link(hardware: Hardware | None, link: Hardware | None) -> Hardware | None:
+    """The argument of a public function that takes it under either name."""
+    if hardware is not None and link is not None:
+        raise InputError("link= is another name for hardware=; give one of them.")
+    given = link if hardware is None else hardware
+    if not isinstance(given, Hardware | None):
+        raise InputError(f"The hardware is an eh_gym.Link or an eh_gym.Node, not {given!r:.60}.")
+    return given
 
 
 def battery_capacity(given: Any, hardware: Hardware | None) -> Any:

@@ -87,7 +87,7 @@ class Node(Hardware):
 HARDWARE_OPTIONS = tuple(dict.fromkeys(field.name for x in (Link, Node) for field in fields(x)))
 
 
-def as_hardware(options: Mapping[str, Any]) -> Link | Node | None:
+def as_hardware(options: Mapping[str, Any]) -> Hardware | None:
     """The link or the node that some of `options` describe, if any do."""
     given = {name: options[name] for name in HARDWARE_OPTIONS if options.get(name) is not None}
     if not given:

@@ -3,47 +3,66 @@
 import math
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
-import eh_gym
-from eh_gym.deployment.blocking import coverage_cautions
-from eh_gym.deployment.export import export_c, keeps_a_reserve
+from eh_gym.agents import TrainedAgent
+from eh_gym.deployment.export import export_c
 from eh_gym.deployment.planning import DEFAULT_BYTES
+from eh_gym.deployment.saved_agent import contradiction
+from eh_gym.deployment.wording import coverage_cautions
 from eh_gym.experiments.cli.options import chosen_blocks, print_span
 from eh_gym.experiments.cli.shared import (
+    case_and_trace,
     check_free,
     named_agent,
     print_paragraphs,
     print_rows,
-    refuse_for_a_node,
+    refuse_what_a_node_chooses,
 )
+from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.model.hardware import Hardware
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.node import as_hardware
+from eh_gym.model.problem import checked_problem
+from eh_gym.scoring.process import process_of
 from eh_gym.support.display import decimals_for
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
 
 
 def export(args: Namespace) -> None:
-    path, node = Path(args.out), as_hardware(vars(args))
-    check_free(path, args.overwrite)
-    budget = DEFAULT_BYTES if args.max_bytes is None else args.max_bytes
-    if isinstance(node, Node) and args.agent == "optimal":
-        _export_a_node(args, node, path, budget)
+    check_free(Path(args.out), args.overwrite)
+    hardware, model = as_hardware(vars(args)), args.model
+    if args.agent == "optimal" and hardware and hardware.by_the_clock:
+        _export_a_node(args, hardware)
     else:
-        _export_an_agent(args, path, budget)
-    print(f"Wrote {path}.")
+        args.model = model or ("markov" if args.trace else None)
+        if args.agent == "optimal":  # `export_c` makes it, around any reserve.
+            _export_an_agent(args, None, *case_and_trace(args))
+        else:
+            with named_agent(args, 0, keeps_its_law=True) as (agent, case, blocks):
+                _check_exportable(agent, case, model)
+                _export_an_agent(args, agent, case, blocks)
+    print(f"Wrote {args.out}.")
 
 
-def _export_a_node(args: Namespace, node: Node, path: Path, budget: int) -> None:
-    refuse_for_a_node(args)
+def _options(args: Namespace, blocks: Blocks | None, about: str) -> dict[str, Any]:
+    return {
+        "energies": blocks,
+        "about": [about, f"Trace: {blocks.name}"] if blocks else [about],
+        "max_bytes": DEFAULT_BYTES if args.max_bytes is None else args.max_bytes,
+    }
+
+
+def _export_a_node(args: Namespace, node: Hardware) -> None:
+    refuse_what_a_node_chooses(args, node)
     if not isinstance(battery := args.battery_capacity, str):
         raise InputError("Give the battery with its unit, as in -B 200mWh; eh-gym size finds one.")
     blocks = chosen_blocks(args)
-    about = [f"Trace: {blocks and blocks.name}", f"Battery: {battery}"]
-    result = export_c(battery, path, link=node, energies=blocks, about=about, max_bytes=budget)
+    options = _options(args, blocks, f"Battery: {battery}")
+    result = export_c(battery, args.out, hardware=node, **options)
     assert blocks
     lines = [f"Replayed on the whole log: {result.on_the_trace}", *coverage_cautions(blocks)]
     print_paragraphs("\n".join(lines))
@@ -51,43 +70,46 @@ def _export_a_node(args: Namespace, node: Node, path: Path, budget: int) -> None
     print(f"The tables take {result.table_bytes:,} bytes.")
 
 
-def _is_planned_by_export(name: str, problem: Problem, blocks: Blocks | None) -> bool:
-    """The optimal policy is planned around the reserve, if there is one to keep."""
-    return keeps_a_reserve(checked_problem(problem, "An export to C"), blocks) and name == "optimal"
-
-
-def _export_an_agent(args: Namespace, path: Path, budget: int) -> None:
-    with named_agent(args, 0, "markov", _is_planned_by_export) as (agent, case, blocks):
-        if is_pair(agent):
-            raise InputError(
-                "A policy in wrappers cannot be tabulated; export an agent that acts in the "
-                "paper's units, such as FromNormalized(model, problem)."
-            )
-        problem, link = case.problem, case.link
-        about = [f"Agent: {args.agent}", *([f"Trace: {blocks.name}"] if blocks else [])]
-        result = export_c(
-            problem, path, agent, link=link, about=about, energies=blocks, max_bytes=budget
+def _check_exportable(agent: Any, case: Case, model: str | None) -> None:
+    """`export_c` checks the radio, and this the options that choose the arrivals."""
+    if is_pair(agent):
+        raise InputError(
+            "A policy in wrappers cannot be tabulated; export an agent that acts in the "
+            "paper's units, such as FromNormalized(model, problem)."
         )
-        digits = decimals_for(result.original)
-        rows = {"problem": str(problem)}
-        if Regimes.of(problem.arrivals).rule:
-            rows["fitted model"] = describe_model(problem.arrivals)
-        if link:
-            rows["units"] = link.describe_units(problem.battery_capacity, problem.arrivals.mean)
-        rows["tables"] = f"{result.table_bytes:,} bytes"
-        if not keeps_a_reserve(problem, blocks):
-            rows["loss under the model"] = (
-                f"{result.loss:z.3%}: {result.exported:.{digits}f} bits per slot, against "
-                f"{result.original:.{digits}f}"
-            ) + f"; outage {result.outage_share:.3%}" * bool(problem.device)
-        if blocks is not None and not (problem.fading or keeps_a_reserve(problem, blocks)):
-            original, exported = (
-                eh_gym.replay(problem, each, blocks, 0) for each in (agent, result.agent)
-            )
-            rows["loss on the trace"] = (
-                f"{1 - exported / (original or math.nan):z.3%}: {exported:.{digits}f}, against "
-                f"{original:.{digits}f}"
-            )
-        if result.on_the_trace:
-            rows["planning in every slot"] = result.on_the_trace
+    if isinstance(agent, TrainedAgent):
+        own, given = (checked_problem(each.problem, "An export to C") for each in (agent, case))
+        if not process_of(own).same_as(own.replace(arrivals=given.arrivals)):
+            raise contradiction(f"the arrivals {own.arrivals}, not {given.arrivals}")
+        own_model = "markov" if Regimes.of(own.arrivals).rule else "iid"
+        if model not in (None, own_model):
+            raise contradiction(f"the model {own_model}, not {model}")
+
+
+def _export_an_agent(args: Namespace, agent: Any, case: Case, blocks: Blocks | None) -> None:
+    problem, hardware = case.problem, case.hardware
+    options = _options(args, blocks, f"Agent: {args.agent}")
+    result = export_c(problem, args.out, agent, hardware=hardware, **options)
+    rows = {"problem": str(problem)}
+    if Regimes.of(problem.arrivals).rule:
+        rows["fitted model"] = describe_model(problem.arrivals)
+    if hardware:
+        rows["units"] = hardware.describe_units(problem.battery_capacity, problem.arrivals.mean)
+    rows["tables"] = f"{result.table_bytes:,} bytes"
+    if result.keeps_a_reserve:
+        rows["tables"] += ", with a reserve for the trace's worst spell"
+    if not (result.keeps_a_reserve and result.on_the_trace):
+        rows["loss under the model"] = _loss(result.original, result.exported)
+        if problem.device:
+            rows["loss under the model"] += f"; outage {result.outage_share:.3%}"
+    if result.on_the_trace:
+        rows["loss on the trace"] = _loss(
+            result.original_on_the_trace, result.exported_on_the_trace
+        )
+        rows["the C on the trace"] = result.on_the_trace
     print_rows(rows)
+
+
+def _loss(original: float, exported: float) -> str:
+    digits, share = decimals_for(original), (original - exported) / (abs(original) or math.nan)
+    return f"{share:z.3%}: {exported:.{digits}f} bits per slot, against {original:.{digits}f}"

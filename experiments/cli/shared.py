@@ -3,13 +3,14 @@
 import textwrap
 import traceback
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from eh_gym import agents
-from eh_gym.deployment.export import remembered_hardware
+from eh_gym.deployment.blocking import Blocking
+from eh_gym.deployment.saved_agent import remembered_hardware
 from eh_gym.experiments.cli.options import (
     chosen_blocks,
     print_trace,
@@ -20,15 +21,13 @@ from eh_gym.experiments.cli.options import (
 from eh_gym.experiments.running.agent_specs import Learner, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.model.hardware import battery_capacity, with_hardware
+from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
-from eh_gym.scenarios import build_problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError
 from eh_gym.traces.blocks import Blocks
-from eh_gym.traces.trace import regrouped
 
 
 def case_and_trace(args: Namespace) -> tuple[Case, Blocks | None]:
@@ -57,11 +56,12 @@ def check_free(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def named_agent(
-    args: Namespace, seed: int, model: str = "iid", is_left_out: Callable[..., bool] | None = None
+    args: Namespace, seed: int, keeps_its_law: bool = False
 ) -> Iterator[tuple[Any, Case, Blocks | None]]:
-    """The agent or pair that `args` name, and its case. A trace is fitted by `model` by default.
+    """The agent or pair that `args` name, with its case and any trace.
 
-    The agent is None if `is_left_out(its name, the problem, the trace)`.
+    A saved agent of independent blocks is judged by the law of a new trace, unless it
+    `keeps_its_law`. One that was made for a Markov model always keeps that.
     """
     spec = agent_spec(args.agent, args.agent)
     if isinstance(spec, Learner):
@@ -70,17 +70,13 @@ def named_agent(
             f"or {spec.algorithm}-pretrained."
         )
     if isinstance(spec, Saved) and not args.scenario:
-        case, blocks = _saved_case(args)
+        case, blocks = _saved_case(args, keeps_its_law)
     else:
-        args.model = args.model or (model if args.trace else None)
         case, blocks = case_and_trace(args)
     try:
         with spec.ready():
-            left_out = is_left_out and is_left_out(args.agent, case.problem, blocks)
-            agent: Any = None if left_out else spec.make(case.problem, seed)[0]
-            if is_pair(agent) and not (
-                args.scenario or args.trace or any(problem_options(args).values())
-            ):
+            agent = spec.make(case.problem, seed)[0]
+            if is_pair(agent) and not (args.scenario or args.trace or _changes(args)):
                 case = Case(args.agent, InnerEnvs(agent[1]).problem)
             yield agent, case, blocks
     except (InputError, BrokenPipeError, MemoryError):
@@ -94,39 +90,43 @@ def named_agent(
         ) from error
 
 
-def _saved_case(args: Namespace) -> tuple[Case, Blocks | None]:
-    """A saved agent brings its problem. One made for a fitted model keeps that on any trace."""
-    saved = agents.load(args.agent)
-    if not (saved.link or args.trace or as_hardware(vars(args))) and all(
-        value is None for value in problem_options(args).values()
-    ):
+def _changes(args: Namespace) -> dict[str, Any]:
+    return {name: value for name, value in problem_options(args).items() if value is not None}
+
+
+def _saved_case(args: Namespace, keeps_its_law: bool) -> tuple[Case, Blocks | None]:
+    """A saved agent brings its problem, which the options may change."""
+    saved, changes = agents.load(args.agent), _changes(args)
+    hardware = remembered_hardware(saved, as_hardware(vars(args)))
+    if not (hardware or args.trace or changes):
         return Case(args.agent, saved.problem), chosen_blocks(args)
-    own = checked_problem(saved.problem, "A trace, or an option that changes the problem,")
-    rule = Regimes.of(own.arrivals).rule
-    link = remembered_hardware(saved, as_hardware(vars(args)))
+    problem = checked_problem(saved.problem, "A trace, or an option that changes the problem,")
+    rule = Regimes.of(problem.arrivals).rule
     if saved.link and args.trace:
         vars(args).update(vars(saved.link))
-    if args.trace and rule is None:
+    if args.trace and rule is None and not keeps_its_law:
         return case_and_trace(args)
-    blocks, slots = chosen_blocks(args), args.block_length
-    if blocks and blocks.block_seconds and rule and rule.block_seconds:
-        joined = round(rule.block_seconds / blocks.block_seconds)
-        if joined > 1 and args.samples_per_block is None:  # As its training joined them.
-            blocks, args.block_length = regrouped(blocks, joined), slots and slots * joined
-    print_trace(blocks, "markov")
-    link = link and link.timed_by(blocks, args.block_length or own.block_length)
-    capacity = battery_capacity(args.battery_capacity, link)
-    changes = problem_options(args) | {"battery_capacity": capacity}
-    if saved.link and saved.link.device() and args.device is None:
-        # Its outage's cost depends on the fading, which may change.
-        bare = checked_problem(build_problem(problem=own.replace(device=None), **changes))
-        return Case(args.agent, with_hardware(bare, link), link=link), blocks
-    problem = build_problem(problem=own, **changes)
-    return Case(args.agent, problem, link=link), blocks
+
+    if blocks := chosen_blocks(args):
+        seconds = rule.block_seconds if rule and args.samples_per_block is None else None
+        blocking = Blocking(blocks, hardware, model_seconds=seconds)
+        blocks = blocking.blocks
+        if "block_length" in changes:
+            changes["block_length"] *= blocking.joined
+        print_trace(blocks, "markov" if rule else "iid")
+    if hardware:
+        hardware = hardware.timed_by(blocks, changes.get("block_length", problem.block_length))
+        if hardware.device(problem.fading) == problem.device:
+            problem = problem.replace(device=None)  # Other fading may need another outage cost.
+    if "battery_capacity" in changes:
+        changes["battery_capacity"] = battery_capacity(changes["battery_capacity"], hardware)
+    problem = with_hardware(problem.replace(**changes), hardware)
+    return Case(args.agent, problem, hardware=hardware), blocks
 
 
-def refuse_for_a_node(args: Namespace) -> None:
+def refuse_what_a_node_chooses(args: Namespace, hardware: Hardware | None) -> None:
+    """`size` and `export` plan for a node with a model of their own."""
     for name in ("block_length", "fading", "device", "model"):
-        if getattr(args, name) is not None:
+        if hardware and hardware.by_the_clock and getattr(args, name) is not None:
             flag = f"--{name.replace('_', '-')}"
             raise InputError(f"A node's model is chosen for it, so drop {flag}.")

@@ -120,7 +120,7 @@ def train(args: Namespace) -> None:
         raise InputError(
             f"Training failed ({reason:.200}); check --set {' '.join(args.set)}."
         ) from error
-    agent.link = case.link
+    agent.link = case.hardware
     agent.save(path)
     print(f"Saved {path}.")
     _print_score(case.problem, agent, blocks, args.seed, sampled=False)

@@ -4,20 +4,21 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
+from eh_gym.deployment.blocking import ANY_BATTERY, Blocking
 from eh_gym.deployment.sizing.battery import size_battery
-from eh_gym.deployment.sizing.link import FORECAST, HELD_OUT, OFFLINE
+from eh_gym.deployment.sizing.link import FORECAST, HELD_OUT
+from eh_gym.deployment.sizing.reference import OFFLINE
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.cli.options import chosen_blocks, print_span, print_trace, scenario_case
 from eh_gym.experiments.cli.shared import (
     print_paragraphs,
     print_rows,
-    refuse_for_a_node,
+    refuse_what_a_node_chooses,
 )
 from eh_gym.experiments.results import tables
 from eh_gym.experiments.results.store import digest, file_name
-from eh_gym.experiments.running.cases import FittedTrace
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node, as_hardware
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.display import decimals_for, rounded_up
 from eh_gym.support.errors import InputError
@@ -29,17 +30,15 @@ def size(args: Namespace) -> None:
     from eh_gym.experiments.reporting import sizing_plots, style
 
     name, problem, hardware, blocks = _to_size(args)
-    settings = digest(vars(args) | {"law": str(problem or (blocks and blocks.energies.sum()))})
+    settings = digest(vars(args) | {"law": str(problem)})
     folder = Path(args.out or f"results/size-{file_name(name)}-{settings[:8]}")
     if args.out and not args.overwrite and any(folder.glob("sizing.*")):
         raise InputError(f"{folder} holds an earlier sizing; choose another, or pass --overwrite.")
-    goal = {"share": args.share, "uptime": args.uptime}
-    sizing = size_battery(
-        problem, args.target, energies=blocks, link=hardware, progress=True, **goal
-    )
+    goal = {"target": args.target, "share": args.share, "uptime": args.uptime}
+    sizing = size_battery(problem, energies=blocks, hardware=hardware, progress=True, **goal)
 
     print_paragraphs(sizing.recommendation)
-    if problem is None:
+    if sizing.counts_reports:
         assert blocks
         print_span(blocks)
     else:
@@ -57,20 +56,18 @@ def size(args: Namespace) -> None:
         print(f"Wrote {folder / 'sizing.png'}, sizing.pdf and sizing.csv.")
 
 
-def _to_size(args: Namespace) -> tuple[str, Problem | None, Link | Node | None, Blocks | None]:
-    """A name, the problem unless it is a node's, the link or node, and the trace."""
+def _to_size(args: Namespace) -> tuple[str, Problem, Hardware | None, Blocks | None]:
+    """A name, the problem with a battery that sizing ignores, the link or node, and the trace."""
     hardware, blocks = as_hardware(vars(args)), chosen_blocks(args)
-    if isinstance(hardware, Node):
-        refuse_for_a_node(args)
-        return blocks.name if blocks else "", None, hardware, blocks
-    if blocks is None:
+    refuse_what_a_node_chooses(args, hardware)
+    if blocks is None and not (hardware and hardware.by_the_clock):
         args.battery_capacity = None
         case = scenario_case(args, args.scenario)
-        return case.name, checked_problem(case.problem, "Sizing a battery"), case.link, None
-    # A problem needs a battery, which sizing ignores. The Markov models are fitted there.
-    fitted = FittedTrace(blocks, 0, "iid", hardware, by_the_hour=args.samples_per_block is None)
-    case = fitted.case(args.block_length, "1 J" if hardware else 1, args.fading, args.device)
-    return blocks.name, case.problem, case.link, fitted.blocks
+        return case.name, checked_problem(case.problem, "Sizing a battery"), case.hardware, None
+    blocking = Blocking(blocks, hardware, by_the_hour=args.samples_per_block is None)
+    battery, law = ANY_BATTERY if hardware else 1, blocking.blocks.energies
+    problem, hardware = blocking.problem(args.block_length, battery, law, args.fading, args.device)
+    return blocking.blocks.name, problem, hardware, blocking.blocks
 
 
 def _limit_name(problem: Problem) -> str:

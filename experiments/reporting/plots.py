@@ -186,7 +186,7 @@ def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _conditions(curve: dict[str, Any], units: style.Units) -> str:
-    parts = [f"E = {units.power(curve['arrival']):.3g}{' mW' * bool(units.link)}"]
+    parts = [f"E = {units.power(curve['arrival']):.3g}{' mW' if units.hardware else ''}"]
     if "arrival_regime" in curve:
         parts[-1] += f" (regime {curve['arrival_regime']})"
     if "gain" in curve:

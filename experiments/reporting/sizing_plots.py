@@ -12,7 +12,6 @@ from eh_gym.deployment.sizing.node import FIXED, PLANNED, SLOWEST
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS
-from eh_gym.model.node import Node
 from eh_gym.support.display import rounded_up
 
 _STAR: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zorder": 3}
@@ -28,7 +27,7 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    if isinstance(sizing.link, Node):
+    if sizing.counts_reports:
         return _plot_against_size(sizing, "reports_a_day", style.axes_or_new(ax))
     ax, units = style.axes_or_new(ax), style.Units(sizing.link)
     for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
@@ -91,7 +90,7 @@ def _plot_against_size(sizing: Sizing, column: str, ax: Axes) -> Axes:
 
 def sizing_figure(sizing: Sizing) -> Figure:
     """For a node: the rate and the uptime against the size, and the charge through the trace."""
-    if not isinstance(sizing.link, Node):
+    if not sizing.counts_reports:
         figure = style.new_figure(8.5, 4.2)
         plot_sizing(sizing, figure.subplots())
         return figure

@@ -30,19 +30,19 @@ YARDSTICKS: dict[str, dict[str, Any]] = {
 class Units:
     """Wh and mW if there is a link, and otherwise the model's own."""
 
-    def __init__(self, link: Hardware | None) -> None:
-        self.link = link
-        self.of_energy, self.of_power = (" (Wh)", " (mW)") if link else ("", "")
+    def __init__(self, hardware: Hardware | None) -> None:
+        self.hardware = hardware
+        self.of_energy, self.of_power = (" (Wh)", " (mW)") if hardware else ("", "")
 
     @classmethod
     def of(cls, case: dict[str, Any]) -> "Units":
         return cls(as_hardware(case.get("link") or {}))
 
     def energy(self, values: Any) -> Any:
-        return np.multiply(values, self.link.watt_hours() if self.link else 1)
+        return np.multiply(values, self.hardware.watt_hours() if self.hardware else 1)
 
     def power(self, values: Any) -> Any:
-        return np.multiply(values, self.link.milliwatts() if self.link else 1)
+        return np.multiply(values, self.hardware.milliwatts() if self.hardware else 1)
 
 
 def series(index: int) -> dict[str, Any]:

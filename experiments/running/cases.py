@@ -11,20 +11,19 @@ from typing import Any
 import numpy as np
 
 import eh_gym
-from eh_gym.deployment.blocking import blocks_an_hour, for_a_node, short_slots
+from eh_gym.deployment.blocking import Blocking
 from eh_gym.experiments.running.trace_facts import fit_facts
 from eh_gym.experiments.running.user_code import load_problem
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.model.hardware import battery_capacity, with_hardware
+from eh_gym.model.device import as_device
+from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node, as_hardware
-from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.node import as_hardware
+from eh_gym.model.problem import checked_problem
 from eh_gym.scenarios import build_problem
 from eh_gym.scoring.process import process_of
-from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown, whole_number
+from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
 from eh_gym.traces.blocks import Blocks
-from eh_gym.traces.trace import regrouped
 
 DEFAULT_HOLDOUT = 0.3
 MODELS = ("iid", "markov")
@@ -53,7 +52,7 @@ class Case:
     held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
-    link: Link | Node | None = None
+    hardware: Hardware | None = None
     """For a report in real units."""
     hindsight: bool = False
     """Whether each run brings its own `optimum`, in hindsight, in place of Θ."""
@@ -72,7 +71,7 @@ class Case:
 
 def model_case(
     scenario: str | None = None,
-    link: Link | Node | None = None,
+    hardware: Hardware | None = None,
     folder: Path = Path(),
     **overrides: Any,
 ) -> Case:
@@ -81,12 +80,12 @@ def model_case(
     `scenario` may also be the `module:name` of a user's problem, looking in `folder` first.
     """
     given = {name: value for name, value in overrides.items() if value is not None}
-    link = link and link.timed_by(None, 1)
-    capacity = battery_capacity(given.get("battery_capacity"), link)
+    hardware = hardware and hardware.timed_by(None, 1)
+    capacity = battery_capacity(given.get("battery_capacity"), hardware)
     own = load_problem(scenario, folder) if scenario and ":" in scenario else None
     chosen = {"problem": own} if own else {"scenario": scenario}
     problem = build_problem(**chosen, **given | {"battery_capacity": capacity})
-    if scenario and not (given or link):
+    if scenario and not (given or hardware):
         return Case(scenario, problem)
     problem = checked_problem(problem, "A link or a node")
     shown = {name: str(getattr(problem, name)) for name in _SYMBOLS}
@@ -97,25 +96,25 @@ def model_case(
     whole = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
     parts = [] if whole else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
-    return Case(" ".join(parts), with_hardware(problem, link), link=link)
+    return Case(" ".join(parts), with_hardware(problem, hardware), hardware=hardware)
 
 
-def problem_case(problem: Any, link: Link | Node | None = None) -> Case:
+def problem_case(problem: Any, hardware: Hardware | None = None) -> Case:
     """A scenario's name, or a problem of either kind."""
     if isinstance(problem, str):
-        return model_case(problem, link)
-    if isinstance(problem, FiniteProblem) and not link:
+        return model_case(problem, hardware)
+    if isinstance(problem, FiniteProblem) and not hardware:
         return Case(f"{problem.name} ({len(problem.states):,} states)", problem)
-    return model_case(**vars(checked_problem(problem, "A link or a node")), link=link)
+    return model_case(**vars(checked_problem(problem, "A link or a node")), hardware=hardware)
 
 
 def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:
     """Read and group a trace, with those of `options` that belong to each step."""
     grouping = {name: options[name] for name in BLOCK_OPTIONS if name in options}
-    if link := as_hardware(options):
+    if hardware := as_hardware(options):
         if not {"scale", "mean"} & set(grouping):
-            grouping["scale"] = link.scale
-        elif link.watts_per_reading:
+            grouping["scale"] = hardware.scale
+        elif hardware.watts_per_reading:
             raise InputError(
                 "The watts per reading set the scale; give them, or a scale or a mean."
             )
@@ -133,8 +132,7 @@ def misfits(blocks: Blocks, model: str) -> list[str]:
 class FittedTrace:
     """A model of the first part of `blocks`, with the last `holdout` of them kept back.
 
-    With `by_the_hour`, days of finer readings are joined into blocks of an hour. For a node they
-    always are.
+    `Blocking` says what `by_the_hour` does.
 
     Attributes:
         blocks: The whole trace, in the model's blocks.
@@ -145,22 +143,19 @@ class FittedTrace:
         blocks: Blocks,
         holdout: float,
         model: str,
-        link: Link | Node | None = None,
+        hardware: Hardware | None = None,
         by_the_hour: bool = False,
     ) -> None:
         reject_unknown("model", [model], MODELS)
         if not (is_number(holdout) and 0 <= holdout < 1):
             raise InputError(f"The held-out share must be at least 0 and below 1, not {holdout!r}.")
-        self._joined = 1
-        if isinstance(link, Node):
-            link, blocks, _ = for_a_node(link, blocks)
-        elif by_the_hour and (joined := blocks_an_hour(blocks)) > 1:
-            blocks, self._joined = regrouped(blocks, joined), joined
+        self._blocking = Blocking(blocks, hardware, by_the_hour)
+        blocks = self._blocking.blocks
         count = len(blocks.energies)
         split = count - round(holdout * count)
         if holdout and not 0 < split < count:
             raise InputError(f"{count} block(s) are too few to hold some out; use more data.")
-        self.blocks, self._link, self._markov = blocks, link, model == "markov"
+        self.blocks, self._markov = blocks, model == "markov"
         fitted, self._held_out = blocks[:split], blocks[split:] if holdout else None
         self._law = eh_gym.fit_markov(fitted) if self._markov else as_law(fitted.energies)
         self._facts: dict[str, Any] = {
@@ -185,26 +180,22 @@ class FittedTrace:
                 "A trace needs a battery capacity (--battery-capacity), in the units of its scaled "
                 "readings or, with a link, in J or Wh; eh-gym size suggests one."
             )
-        if block_length is not None and not isinstance(self._link, Node):
-            slots = whole_number("The block length T", block_length) * self._joined
-        else:
-            # A plain B̄ is counted in slots, so only one with a unit may have the slots shortened.
-            has_unit = isinstance(battery, str)
-            usual = short_slots(self.blocks) if has_unit else self.blocks.samples_per_block
-            slots = (self._link and self._link.slots_in(self.blocks)) or usual
-        link = self._link and self._link.timed_by(self.blocks, slots)
-        problem = Problem(slots, battery_capacity(battery, link), self._law, fading, device)
+        problem, hardware = self._blocking.problem(block_length, battery, self._law, fading, device)
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
-        name = f"{self.blocks.name} T={slots} B={size}{' markov' * self._markov}"
-        name += f" fading {problem.fading}" * bool(problem.fading)
-        name += f" {problem.device}" * bool(problem.device)
+        name = f"{self.blocks.name} T={problem.block_length} B={size}"
+        if self._markov:
+            name += " markov"
+        if problem.fading:
+            name += f" fading {problem.fading}"
+        if own_device := as_device(device):
+            name += f" {own_device}"
         held_out, facts = self._held_out, self._facts
         if problem.fading and held_out is not None:
             caution = "A trace holds no gains, so under fading its held-out part is not replayed."
             warnings.warn(caution, DataWarning, stacklevel=3)
             facts = {key: fact for key, fact in facts.items() if key != "excerpt"}
             held_out, facts["cautions"] = None, [*facts["cautions"], caution]
-        return Case(name, with_hardware(problem, link), held_out, facts, link)
+        return Case(name, problem, held_out, facts, hardware)
 
 
 def _shift(fitted: Blocks, held_out: Blocks | None) -> list[str]:

@@ -101,7 +101,7 @@ class Study:
                 about = {
                     "name": case.name,
                     **process_of(case.problem).facts(),
-                    "link": case.link and vars(case.link),
+                    "link": case.hardware and vars(case.hardware),
                     "trace": case.trace,
                 }
                 cases.append(about | case.definition | {"key": key, "runs": []})

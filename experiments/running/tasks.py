@@ -134,7 +134,7 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
         if record["method"] == "evaluate":
             record["policy"] = process_of(problem).picture(agent)
     if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
-        agent.link = case.link
+        agent.link = case.hardware
         return Outcome(record, to_bytes(agent))
     return Outcome(record)
 

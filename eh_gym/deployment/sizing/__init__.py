@@ -1,1 +1,1 @@
-"""The smallest battery that reaches a target throughput."""
+"""The smallest battery that reaches a target. Start at `battery.py`."""

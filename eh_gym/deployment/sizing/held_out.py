@@ -1,15 +1,23 @@
-"""A whole trace replayed as firmware would play it, each block by a plan made without it."""
+"""The held-out sizer, for links and nodes alike.
 
-from functools import cache
+The trace is cut into weeks, and each of three plans leaves out every third. The whole trace is then
+replayed as firmware would play it, each block by the plan that was made without it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from eh_gym.deployment.controller import Replayer, Run
-from eh_gym.deployment.planning import Planner
-from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import DAY, Timeline
-from eh_gym.support.types import Floats
-from eh_gym.traces.blocks import Blocks
+from eh_gym.deployment.replay import Replayer, Run
+from eh_gym.deployment.sizing.fixed_load import FixedLoad
+from eh_gym.deployment.sizing.search import Search, Trial
+from eh_gym.deployment.wording import percent_up
+from eh_gym.model.regime_rule import DAY
+from eh_gym.support.display import rounded_up
+from eh_gym.support.types import Indices
 
 FEWEST_BLOCKS = 48
 _FOLDS = 3
@@ -17,44 +25,111 @@ _FEWEST_ROUNDS = 3  # Of the folds, so that each has a part of every season.
 _WEEKS_WITHOUT_A_CLOCK = 52
 
 
-class HeldOutReplay:
-    """The trace is cut into weeks, and each of three plans leaves out every third.
+class HeldOutSizer:
+    """Finds batteries for the trace of a `replayer`, which must be up for the share `uptime`.
 
     Attributes:
-        whole: The planner for the whole trace.
-        week: In blocks: a week by the clock, or seven cycles, or else a share of the trace.
-        possible: Whether every fold has some harvest to learn from.
+        runs: The held-out replay of each size that was tried.
+        fixed_load: Of the device's sleep power, if it has any.
     """
 
-    def __init__(self, problem: Problem, blocks: Blocks, by_the_calendar: bool = False) -> None:
-        timeline = Timeline.of(blocks)
-        self.replayer, self.whole = (
-            Replayer(problem, blocks),
-            Planner(problem, timeline, by_the_calendar),
-        )
-        count = len(timeline.energies)
-        day = DAY / timeline.seconds if timeline.seconds else None
-        if day is None and (rule := self.whole.model.rule) and rule.cycle.phases > 1:
-            day = rule.cycle.period
-        self.is_a_week = bool(timeline.seconds and day and 7 * day <= count)
-        self.week = max(
-            round(7 * day if day and 7 * day <= count else count / _WEEKS_WITHOUT_A_CLOCK), 1
-        )
-        if day and day <= count < 7 * day:
-            self.week = max(round(day), 1)
-        stretch = min(7 * (day or count), count / (_FOLDS * _FEWEST_ROUNDS))
-        if day and _FOLDS * day <= count:
-            stretch = max(stretch // day, 1) * day
-        self._folds = (np.arange(count) // max(stretch, 1)).astype(np.intp) % _FOLDS
-        rests = [timeline.only(self._folds != fold) for fold in range(_FOLDS)]
-        self.possible = all(rest.energies.any() for rest in rests)
-        self._planners = [Planner(problem, rest, by_the_calendar) for rest in rests]
-        self.run = cache(self._run)
+    def __init__(self, replayer: Replayer, uptime: float, bar: "tqdm[Any] | None" = None) -> None:
+        self.replayer, self.uptime, self._bar = replayer, uptime, bar
+        self.runs: dict[float, Run] = {}
+        self.fixed_load = FixedLoad(replayer, uptime, replayer.least_capacity)
+        self._count = len(replayer.blocks.energies)
+        self._day = self._blocks_a_day()
+        self._fold_of_block = self._folds()
+        self._planners = [
+            replayer.planner_knowing(self._fold_of_block != fold) for fold in range(_FOLDS)
+        ]
 
-    def _run(self, capacity: float) -> Run:
-        controllers = [planner.controller(capacity) for planner in self._planners]
-        return self.replayer.play(capacity, controllers, self._folds)
+    def _blocks_a_day(self) -> float | None:
+        """By the clock, or else a cycle stands for a day."""
+        if seconds := self.replayer.timeline.seconds:
+            return DAY / seconds
+        rule = self.replayer.planner.model.rule
+        return rule.cycle.period if rule and rule.cycle.phases > 1 else None
 
-    def worst_week(self, rewards: Floats) -> float:
-        totals = np.cumsum(np.append(0, rewards))
-        return float((totals[self.week :] - totals[: -self.week]).min() / self.week)
+    def _folds(self) -> Indices:
+        """Each block's fold. A short trace is cut into fewer days than seven, or into ninths."""
+        stretch = self._count / (_FOLDS * _FEWEST_ROUNDS)
+        if self._day and _FOLDS * self._day <= self._count:
+            stretch = min(max(stretch // self._day, 1), 7) * self._day
+        return (np.arange(self._count) // max(stretch, 1)).astype(np.intp) % _FOLDS
+
+    def obstacle(self) -> str:
+        """Why no battery can be found, in sentences; or nothing, if one may be."""
+        energies = self.replayer.blocks.energies
+        if self.replayer.sleep and math.isnan(self.fixed_load.smallest):
+            return self._too_small_a_panel()
+        if not all(energies[self._fold_of_block != fold].any() for fold in range(_FOLDS)):
+            return "The trace harvests too seldom to hold a part out; record a longer one."
+        return ""
+
+    @property
+    def least(self) -> float:
+        """No smaller battery is recommended, since it would not survive a dimmer year."""
+        if not self.replayer.sleep:
+            return 0.0
+        return float(np.fmax(self.fixed_load.smallest, self.fixed_load.with_margin))
+
+    def run(self, capacity: float) -> Run:
+        """The held-out replay with this battery."""
+        if capacity not in self.runs:
+            policies = [planner.plan(capacity).tabulated() for planner in self._planners]
+            self.runs[capacity] = self.replayer.play(policies, self._fold_of_block)
+            if self._bar is not None:
+                self._bar.update()
+        return self.runs[capacity]
+
+    def search(
+        self,
+        target: float,
+        rungs: Sequence[float],
+        precision: float,
+        rounded: Callable[[float], float] = float,
+    ) -> Search:
+        """For the smallest battery that reaches `target`. Each size is played `rounded`."""
+
+        def trial(capacity: float) -> Trial:
+            run = self.run(rounded(capacity))
+            return Trial(run.performance, 1 - run.uptime)
+
+        return Search(trial, target, rungs, precision, self.uptime)
+
+    def worst_stretch(self, run: Run) -> tuple[float, str]:
+        """The throughput of its worst week, and the name of what stands for a week here."""
+        day, name = self._day, ""
+        if day and 7 * day <= self._count:
+            length, name = 7 * day, "week"
+        elif day and day <= self._count:
+            length, name = day, "day"
+        else:
+            length = self._count / _WEEKS_WITHOUT_A_CLOCK
+        blocks = max(round(length), 1)
+        if not (name and self.replayer.timeline.seconds):
+            name = f"{blocks:,} blocks in a row"
+        totals = np.cumsum(np.append(0, run.reward))
+        return float((totals[blocks:] - totals[:-blocks]).min() / blocks), name
+
+    def _too_small_a_panel(self) -> str:
+        replayer, hardware = self.replayer, self.replayer.hardware
+        harvest, load = (
+            f"{hardware.milliwatts(power):.3g} mW" if hardware else f"{power:.3g}"
+            for power in (replayer.blocks.energies.mean(), replayer.sleep)
+        )
+        text = (
+            f"The harvest cannot carry this {replayer.subject}. It averages {harvest}, and staying "
+            f"up takes {load} before any leakage. For an uptime of {percent_up(self.uptime)}, "
+        )
+        if math.isnan(least := self.fixed_load.panel_factor()):
+            return f"{text}no panel is large enough: the battery leaks away in the dark spells."
+        text += f"the panel must be at least {rounded_up(least, 3)} times as large."
+        if not (hardware and hardware.slot_seconds):
+            return text
+        week = replayer.sleep * 7 * DAY / hardware.slot_seconds
+        if math.isnan(usual := self.fixed_load.panel_factor(week)):
+            return f"{text} It then needs a very large battery."
+        battery = hardware.describe_battery(week)
+        return f"{text} With a battery of {battery}, that is {rounded_up(usual, 3)} times."

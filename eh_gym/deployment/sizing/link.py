@@ -1,122 +1,142 @@
-"""The one size that a trace's owner should use, and the sentence that says why."""
+"""The battery of a link, or of a model's radio: the smallest that reaches a throughput."""
 
 import math
+import warnings
 from functools import cache
 from typing import Any
 
-import numpy as np
+import pandas as pd
+from tqdm import tqdm
 
-from eh_gym.deployment import wording
-from eh_gym.deployment.blocking import coverage_cautions
-from eh_gym.deployment.sizing.fixed_load import Survival
-from eh_gym.deployment.sizing.held_out import HeldOutReplay
-from eh_gym.deployment.sizing.search import Search
-from eh_gym.model.link import Link
+import eh_gym
+from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutSizer
+from eh_gym.deployment.sizing.reference import OFFLINE, reference_searches
+from eh_gym.deployment.sizing.result import Sizing
+from eh_gym.deployment.sizing.search import Search, Trial
+from eh_gym.deployment.wording import coverage_cautions, percent_up
+from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import DAY
-from eh_gym.model.theory import throughput_scale
-from eh_gym.scoring.exact.results import solve
-from eh_gym.scoring.replay import Replay
+from eh_gym.model.theory import large_battery_limit, throughput_scale
 from eh_gym.support.display import decimals_for, rounded_up
-from eh_gym.traces.blocks import Blocks
+from eh_gym.support.errors import InputError
 
-FORECAST, HELD_OUT, OFFLINE = "markov", "markov, held out", "offline, replayed"
-_MARKOV_PRECISION = 5e-3
+FORECAST, HELD_OUT = "markov", "markov, held out"
+_POLICY = "the optimal policy of the Markov model fitted to this trace"
+_PRECISION = 5e-3
 _TOLERANCE = 5e-3  # Of the throughput's scale. The estimate inside the bracket is far closer.
-_MARKOV_RUNGS = (1, 1.15, 1.5, 2.2, 4, 8, 16)  # Times the size that hindsight needs.
+_RUNGS = (1, 1.15, 1.5, 2.2, 4, 8, 16)  # Times the size that hindsight needs.
 
 
-def recommend(
-    searches: dict[str, Search],
-    blocks: Blocks,
+def size_link(
+    sizer: HeldOutSizer | None,
     problem: Problem,
-    goal: tuple[float, float],
-    link: Link | None,
-) -> dict[str, Any]:
-    """Add the Markov policy's rows to `searches`. Returns the fields of the recommendation.
+    link: Hardware | None,
+    target: float | None,
+    share: float,
+    bar: "tqdm[Any]",
+) -> Sizing:
+    """For `target` bits per slot, or else a `share` of what a boundless battery earns."""
+    limit = large_battery_limit(problem)
+    target = target or share * _usable(limit)
+    # A trace holds no gains, so under fading there is no hindsight.
+    timeline = sizer.replayer.timeline if sizer and not problem.fading else None
+    advice: dict[str, Any] = {}
+    with warnings.catch_warnings():
+        # True of the tiny batteries that the search passes through, but not of the answer.
+        warnings.filterwarnings("ignore", "The harvest cannot pay")
+        searches = reference_searches(problem, timeline, target, bar)
+        if sizer and len(sizer.replayer.blocks.energies) >= FEWEST_BLOCKS:
+            advice = _recommend(sizer, searches, target)
 
-    `goal` is the target throughput and the least uptime.
-    """
-    (target, uptime), unit = goal, "bits per channel use" if link else "bits per slot"
-    digits = decimals_for(target) - 1
-    # Under fading there is no hindsight to start from.
-    start = searches.get(OFFLINE) or searches["optimal"]
-    if math.isnan(start.size):
-        return _refusal(
-            f"No battery reaches {target:.{digits}f} {unit} on this trace: even "
-            f"{'hindsight' if OFFLINE in searches else 'an ideal policy'} earns at most "
-            f"{start.row()['throughput']:.{digits}f}. Lower the target."
-        )
-    replay, least = HeldOutReplay(problem, blocks), start.size
-    if not replay.possible:
-        return _refusal("The trace harvests too seldom to hold a part out; record a longer one.")
-    if problem.device and problem.device.sleep_power:
-        survival = Survival(problem, blocks, uptime, 0)
-        if math.isnan(survival.smallest):
-            return _refusal(
-                "The harvest cannot pay the sleep power; the panel must be at least "
-                f"{survival.panel_factor():.3g} times as large."
-            )
-        least = float(np.nanmax([least, survival.smallest, survival.with_margin]))
-
-    def throughput(capacity: float) -> float:
-        """Under the target whenever the uptime is."""
-        run = replay.run(capacity)
-        reward = float(run.reward.mean())
-        return Replay(
-            reward if run.uptime >= uptime else min(reward, 0.999 * target), 1 - run.uptime
-        )
-
-    rungs = [least * factor for factor in _MARKOV_RUNGS]
-    found = Search(throughput, target, rungs, _MARKOV_PRECISION)
+    sizes = pd.DataFrame([search.row() for search in searches.values()], index=list(searches))
     if problem.device is None:
-        searches[FORECAST] = _forecast(problem.replace(arrivals=replay.whole.model), target, rungs)
-    searches[HELD_OUT] = found
-    row, policy = found.row(), "the optimal policy of the Markov model fitted to this trace"
-    if math.isnan(found.size):
-        return _refusal(
-            f"No battery up to {_battery(rungs[-1], link)} reaches {target:.{digits}f} {unit} "
-            f"with {policy}: on held-out data it earns at most {row['throughput']:.{digits}f}. "
-            "Lower the target."
+        del sizes["outage_share"]
+    if link:
+        sizes["watt_hours"] = sizes.battery_capacity * link.watt_hours()
+        sizes["joules"] = sizes.battery_capacity * link.joules()
+    points = [
+        (name, size, search.seen[size].performance)
+        for name, search in searches.items()
+        for size in sorted(search.seen)
+    ]
+    curves = pd.DataFrame(points, columns=["policy", "battery_capacity", "throughput"])
+    threshold = eh_gym.bounds(problem).large_battery_threshold if problem.is_block_iid else math.nan
+    return Sizing(target, limit, threshold, sizes, curves, link=link, **advice)
+
+
+def _usable(limit: float) -> float:
+    if limit == math.inf:
+        raise InputError("This law's mean is infinite, and so is C(μ); give a target instead.")
+    if limit <= 0:
+        raise InputError(
+            "The harvest cannot pay the sleep power, so no battery gives a throughput above zero; "
+            "use a larger panel."
         )
-    run = replay.run(found.size)
-    worst, seconds = replay.worst_week(run.reward), blocks.block_seconds
-    daily = seconds and round(DAY / seconds) == replay.week
-    stretch = "week" if replay.is_a_week else "day" if daily else f"{replay.week:,} blocks in a row"
+    return limit
+
+
+def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) -> dict[str, Any]:
+    """Add the Markov policy's rows to `searches`. Returns the fields of the recommendation."""
+    replayer = sizer.replayer
+    problem, link = replayer.problem, replayer.hardware
+    unit, digits = "bits per channel use" if link else "bits per slot", decimals_for(target) - 1
+    ideal = searches.get(OFFLINE) or searches["optimal"]
+    if math.isnan(ideal.size):
+        return {
+            "recommendation": f"No battery reaches {target:.{digits}f} {unit} on this trace: even "
+            f"{'hindsight' if OFFLINE in searches else 'an ideal policy'} earns at most "
+            f"{ideal.row()['throughput']:.{digits}f}. Lower the target."
+        }
+    if obstacle := sizer.obstacle():
+        return {"recommendation": obstacle}
+
+    rungs = [max(ideal.size, sizer.least) * factor for factor in _RUNGS]
+    if problem.device is None:
+        model = problem.replace(arrivals=replayer.planner.model)
+        searches[FORECAST] = _forecast(model, target, rungs)
+    searches[HELD_OUT] = found = sizer.search(target, rungs, _PRECISION)
+    run = sizer.run(found.best_size)
+    if math.isnan(found.size):
+        up = f", and is then up {percent_up(run.uptime)} of the time" if replayer.sleep else ""
+        return {
+            "recommendation": f"No battery up to {_battery(rungs[-1], link)} reaches "
+            f"{target:.{digits}f} {unit} with {_POLICY}: on held-out data it earns at most "
+            f"{run.throughput:.{digits}f}{up}. Ask for less."
+        }
+
+    worst, stretch = sizer.worst_stretch(run)
     text = (
-        f"Use a battery of {_battery(found.size, link)} with {policy}: on held-out data, which "
-        f"each fit had not seen, it earned {row['throughput']:.{digits}f} {unit}, meeting the "
+        f"Use a battery of {_battery(found.size, link)} with {_POLICY}: on held-out data, which "
+        f"each fit had not seen, it earned {run.throughput:.{digits}f} {unit}, meeting the "
         f"target of {target:.{digits}f}"
     )
     if OFFLINE in searches:
-        text += f", and {row['throughput'] / (start.excess(found.size) + target):.1%} of hindsight"
+        text += f", and {run.throughput / ideal.at(found.size).performance:.1%} of hindsight"
     lines = [f"{text}. Its worst {stretch} earned {worst:.{digits}f}."]
     if link:
-        lines.append(f"The link {wording.link_service(run, link)}.")
+        lines.append(f"The link {run.describe()}.")
     elif problem.device:
-        lines.append(f"It is up {wording.uptime(run.uptime)} of the time.")
+        lines.append(f"It is up {percent_up(run.uptime)} of the time.")
+    if problem.block_length > 1:
+        lines.append("That is for firmware that plans once for each of the trace's readings.")
     if problem.fading:
         lines.append("The trace holds no gains, so they were drawn at random.")
-    text = "\n".join([*lines, *coverage_cautions(blocks)])
+    text = "\n".join([*lines, *coverage_cautions(replayer.blocks)])
     return {"recommended": found.size, "worst_week": worst, "recommendation": text}
-
-
-def _refusal(sentence: str) -> dict[str, Any]:
-    return {"recommendation": sentence}
 
 
 def _forecast(model: Problem, target: float, rungs: list[float]) -> Search:
     """By the fitted model's own optimum, which can promise more than hindsight achieves."""
 
     @cache
-    def optimum(capacity: float) -> float:
+    def optimum(capacity: float) -> Trial:
         problem = model.replace(battery_capacity=capacity)
-        return solve(problem, _TOLERANCE * throughput_scale(problem)).throughput
+        return Trial(eh_gym.solve(problem, _TOLERANCE * throughput_scale(problem)).throughput)
 
-    while optimum(rungs[0]) >= target:
+    while optimum(rungs[0]).performance >= target:
         rungs = [rungs[0] / 1.5, *rungs]
-    return Search(optimum, target, rungs, _MARKOV_PRECISION)
+    return Search(optimum, target, rungs, _PRECISION)
 
 
-def _battery(capacity: float, link: Link | None) -> str:
+def _battery(capacity: float, link: Hardware | None) -> str:
     return link.describe_battery(capacity) if link else f"B = {rounded_up(capacity)}"

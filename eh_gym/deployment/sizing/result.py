@@ -6,8 +6,7 @@ from html import escape
 
 import pandas as pd
 
-from eh_gym.model.link import Link
-from eh_gym.model.node import Node
+from eh_gym.model.hardware import Hardware
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +32,20 @@ class Sizing:
     """The throughput of the worst week at that size, in bits per slot."""
     recommendation: str = ""
     """The same in plain words, with any cautions."""
-    link: Link | Node | None = None
-    """With its slot's length."""
+    link: Hardware | None = None
+    """The link or the node, with its slot's length."""
     charge: "pd.Series[float] | None" = field(default=None, repr=False)
     """For a node: the recommended battery's charge through the trace, as a share of it."""
+
+    @property
+    def hardware(self) -> Hardware | None:
+        """Another name for `link`."""
+        return self.link
+
+    @property
+    def counts_reports(self) -> bool:
+        """Whether it was sized for a node's reports a day, and not for a throughput."""
+        return "reports_a_day" in self.curves
 
     def _repr_html_(self) -> str:
         table = self.sizes.dropna(axis=1, how="all").to_html(float_format="{:.5g}".format)

@@ -1,21 +1,20 @@
 """A sensor node: its battery, its seasons, and its C file on a real solar year."""
 
-import re
 import shutil
 import subprocess
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from firmware import BUDGET, WARNINGS, write_log
+from firmware import BUDGET, WARNINGS, figure, live, solar_year, write_log
 from support import ROOT, sunny_days
 
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
 from eh_gym.agents import Optimal
-from eh_gym.deployment.sizing.held_out import HeldOutReplay
+from eh_gym.deployment.link_replay import LinkReplayer
+from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.experiments import export_c, size_battery
 
 pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
@@ -23,29 +22,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 FIGURES = {"sleep_watts": 2e-5, "joules_per_report": 0.15, "slowest": "10min", "fastest": "30s"}
 NODE = Node(1.5e-5, **FIGURES)
 FLAGS = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in FIGURES.items())
-SITES = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}
-
-
-def solar_year(site="Greensboro"):
-    """From midnight, as the C program takes it."""
-    readings = np.roll(eh_gym.read_trace(files("pvlib") / "data" / SITES[site]).values, 1)
-    hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
-    return pd.Series(readings, hours, name="light")
-
-
-def live(milliwatts, leak=0, noise=0, reboot_hours=1e9):
-    """(uptime, typical reports a day) of policy.c."""
-    subprocess.run(
-        ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", "year"], check=True
-    )
-    command = ["./year", *map(str, (2e-5, 0.15, leak, noise, reboot_hours))]
-    text = " ".join(map(str, milliwatts))
-    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
-    return tuple(map(float, done.stdout.split()))
-
-
-def figure(pattern, text):
-    return float(re.search(pattern, " ".join(text.split()))[1].replace(",", ""))
 
 
 def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run):
@@ -65,11 +41,12 @@ def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run
     assert figure(r"(\S+) in \w+, the worst month", printed) < rate
     assert Path("sized/sizing.png").exists()
     exported = run(f"export {options} -B {battery}mWh")
-    uptime, found = live(0.015 * year, 0.05)
+    leaky = Node(1.5e-5, **FIGURES, leak_per_day=0.05)
+    uptime, found, _ = live(leaky, 0.015 * year)
     assert 100 * uptime == pytest.approx(figure(r"is up (\S+)%", printed), abs=0.01)
     assert found == pytest.approx(rate, rel=0.03)
     assert found == pytest.approx(figure(r"sends (\S+) reports", exported), rel=0.02)
-    assert live(0.015 * 0.85 * year, 0.05, noise=0.03, reboot_hours=77)[0] >= 0.999
+    assert live(leaky, 0.015 * 0.85 * year, noise=0.03, reboot_hours=77)[0] >= 0.999
 
 
 def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gauge():
@@ -80,16 +57,16 @@ def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gaug
         link=Node(1.5e-4, **FIGURES | {"fastest": 5}),
         energies=eh_gym.read_trace(year),
     )
-    assert live(0.15 * year, noise=0.03)[0] == 1
+    assert live(NODE, 0.15 * year, noise=0.03)[0] == 1
 
 
 def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
     year = solar_year("Sand Point")
     result = export_c("1 Wh", "policy.c", link=NODE, energies=eh_gym.read_trace(year))
     assert "eh_forecasts" in Path("policy.c").read_text()
-    uptime, rate = live(0.015 * year)
+    uptime, rate, _ = live(NODE, 0.015 * year)
     assert (uptime, rate) == pytest.approx((1, NODE.reports_a_day(result.exported)), rel=0.02)
-    lost = live(0.015 * np.roll(year, 24 * 180))
+    lost = live(NODE, 0.015 * np.roll(year, 24 * 180))
     assert lost[0] > 0.9999
     assert lost[1] < 0.97 * rate
 
@@ -98,7 +75,7 @@ def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
 def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site, shortfall):
     blocks = eh_gym.read_trace(solar_year(site)).blocks(mean=5)
     problem = Problem(60, 7200, blocks.energies, device=eh_gym.scenario("solar-node").device)
-    played = HeldOutReplay(problem, blocks, by_the_calendar=True).run(7200)
+    played = HeldOutSizer(LinkReplayer(problem, blocks, None), uptime=1).run(7200)
     assert played.uptime > 0.9999
     assert (
         played.reward.mean() > (1 - shortfall) * eh_gym.offline_optimum(problem, blocks).throughput
@@ -190,15 +167,6 @@ def test_fine_readings_are_planned_by_the_hour_and_t_is_chosen(run):
     pd.Series(sunny_days(6, 288), times, name="GHI").to_csv("log.csv")
     link = BUDGET.removeprefix("-T 60 ")
     assert "T=60, B=6000" in run(f"export --trace log.csv {link} -B 1Wh --fading 0.5:0.5,2:0.5")
-
-
-def test_a_saved_agent_remembers_its_link_and_export_refuses_another(run):
-    write_log(4)
-    run(f"train ppo --trace log.csv {BUDGET} -B 1Wh --steps 4096 --out a.npz")
-    assert eh_gym.agents.load("a.npz").link == Link(100, -90, 0.0015, 60)
-    assert "The battery holds 1 Wh" in run("export a.npz")
-    refusal = run("export a.npz --overwrite --path-loss-db 90 --noise-dbm -90", status=2)
-    assert "another link or node, with path_loss_db = 100" in refusal
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,256 @@
+"""The replay of a node, which wakes, reports, asks how long to sleep, and sleeps."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eh_gym.deployment.controller import NodeController, State
+from eh_gym.deployment.planning import Plan
+from eh_gym.deployment.policy import Policy, regime_rule
+from eh_gym.deployment.replay import Replayer, Run
+from eh_gym.deployment.wording import percent_up, report_count
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.node import Node
+from eh_gym.model.problem import Problem
+from eh_gym.model.rate import RATE_PER_LOG
+from eh_gym.model.regime_rule import DAY, YEAR
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Floats, Indices
+from eh_gym.traces.blocks import Blocks
+
+_SHORTEST_MONTH = 14 * DAY
+_LONG_SLEEP = 7200.0  # Seconds, in which the light can change much.
+_FEWEST_REPORTS = 2  # That a battery is sized to hold.
+# Calls share a decision until the charge has moved by this share of its distance from the reserve.
+_DRIFT = 0.2
+_AMPLE = 1000  # Reports in the battery, beside which the timing of one does not matter.
+_MOMENT = 1e-3  # Seconds. It keeps rounding from leaving a refill just short.
+
+# From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the
+# reserve in J. After an outage, the calls are 0.
+_Firmware = Callable[[int, float, float, float, int], tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class NodeRun(Run):
+    """A node's replay on the `blocks`."""
+
+    reports: Floats
+    node: Node
+    blocks: Blocks
+
+    @property
+    def performance(self) -> float:
+        return self.typical_rate()
+
+    def typical_rate(self, part: Any = slice(None)) -> float:
+        """Reports a day: the geometric mean while it is up, times the share that it is up."""
+        up = 1 - self.outage[part].mean()
+        return float(up * self.node.reports_a_day(self.bits[part].mean() / up)) if up else 0.0
+
+    @property
+    def cautions(self) -> list[str]:
+        intervals = DAY / self.node.reports_a_day(self.bits[self.outage == 0])
+        if intervals.max(initial=0) <= max(_LONG_SLEEP, 2 * intervals.min(initial=math.inf)):
+            return []
+        return [
+            "At times it sleeps for hours, so its rate depends on when it happens to wake, and is "
+            "uncertain by 10% or more. A larger battery or a shorter --slowest steadies it."
+        ]
+
+    def describe(self) -> str:
+        seconds = self.blocks.block_seconds
+        assert seconds
+        details = f"{report_count(self.reports.mean() * DAY / seconds)} on average"
+        if self.blocks.times is not None:
+            months = pd.to_datetime(self.blocks.times, unit="s").to_period("M")
+            rates = {
+                month: self.typical_rate(months == month)
+                for month in months.unique()
+                if (months == month).sum() * seconds >= _SHORTEST_MONTH
+            }
+            if len(rates) > 1:
+                worst = min(rates, key=rates.__getitem__)
+                name = worst.strftime("%B")
+                details += f"; {report_count(rates[worst])} in {name}, the worst month"
+        return (
+            f"is up {percent_up(self.uptime)} of the time, and typically sends "
+            f"{report_count(self.typical_rate())} reports a day ({details})"
+        )
+
+
+class NodeReplayer(Replayer):
+    """Follows the node's calls in seconds, joules and watts.
+
+    A report is paid for at once. A node that cannot pay for one, or for its sleep, is out until its
+    battery holds a report again, and then starts afresh. It is told the date at each start, and
+    after each gap in the trace.
+
+    A year can have millions of calls, so those that come close together share one decision, for
+    as long as the reading is the same and the charge has moved little.
+    """
+
+    subject = "node"
+    hardware: Node
+
+    def __init__(self, problem: Problem, blocks: Blocks, hardware: Hardware | None) -> None:
+        super().__init__(problem, blocks, hardware)
+        assert blocks.block_seconds
+        self.block_seconds = blocks.block_seconds
+        # Each block's start, in seconds since 1970 or else since some midnight.
+        places = self.timeline.places
+        first = 0.0 if blocks.time_of_day is None else blocks.time_of_day[0]
+        counted = first + (places - places[0]) * self.block_seconds
+        self._starts: list[float] = (counted if blocks.times is None else blocks.times).tolist()
+
+    @property
+    def least_capacity(self) -> float:
+        return max(
+            self.sleep, _FEWEST_REPORTS * self.hardware.joules_per_report / self.hardware.joules()
+        )
+
+    def default_plan(self) -> Plan:
+        return self.planner.plan(self.problem.battery_capacity)
+
+    def controller(self, policy: Policy) -> NodeController:
+        problem = policy.table.problem
+        if problem.regime_counts[0] > 1 and regime_rule(problem) is None:
+            raise InputError(
+                "A node cannot tell this chain's regimes; use a model from fit_markov, which has "
+                "a rule for that."
+            )
+        if self.hardware.joules(problem.battery_capacity) < self.hardware.joules_per_report:
+            raise InputError(
+                f"A battery of {self.hardware.describe_battery(problem.battery_capacity)} cannot "
+                f"hold one report's {self.hardware.joules_per_report:g} J; use a larger one."
+            )
+        return NodeController(policy, self.hardware, _day_of_year(self._starts[0]))
+
+    def describe(self, policy: Policy, run: Run) -> str:
+        return " ".join([f"The node {run.describe()}.", *run.cautions])
+
+    def play(self, policies: Sequence[Policy], policy_of_block: Indices | None = None) -> NodeRun:
+        count, starts = len(self._starts), self._starts
+        chosen = np.zeros(count, np.intp) if policy_of_block is None else policy_of_block
+        available = [self.controller(policy) for policy in policies]
+        controllers = [available[index] for index in chosen]
+        # Blocks of one stretch follow each other in time, under the same policy.
+        breaks = (np.diff(self.timeline.places) != 1) | (np.diff(chosen) != 0)
+        stretches = np.append(0, np.cumsum(breaks)).tolist()
+        state, latest = State(), 0
+
+        def firmware(
+            block: int, seconds: float, charge: float, harvest: float, calls: int
+        ) -> tuple[float, float]:
+            nonlocal state, latest
+            controller, now = controllers[block], starts[block] + seconds
+            if not calls:
+                state = controller.start()
+            if not calls or block < latest or stretches[block] != stretches[latest]:
+                controller.set_day(state, _day_of_year(now))
+            latest = block
+            interval = controller.next_report(state, charge, harvest, now % DAY, calls or 1)
+            return interval, controller.reserves[state.regime] * controller.energy_unit
+
+        capacity = policies[0].table.problem.battery_capacity
+        return self._summary(self._blocks(capacity, firmware))
+
+    def play_fixed(self, capacity: float, power: float) -> NodeRun:
+        """At the fixed rate that takes this `power` beside the slowest rate's."""
+        return self._summary(self._fixed_blocks(capacity, power, 1.0))
+
+    def fixed_load_outages(
+        self, capacity: float, power: float, harvest_factor: float
+    ) -> Iterator[float]:
+        for dark, *_ in self._fixed_blocks(capacity, power, harvest_factor):
+            yield dark / self.block_seconds
+
+    def _fixed_blocks(
+        self, capacity: float, power: float, harvest_factor: float
+    ) -> Iterator[tuple[float, float, float, float]]:
+        answer = self.hardware.slowest / (1 + power), math.inf  # No charge changes its mind.
+        return self._blocks(capacity, lambda *_: answer, harvest_factor)
+
+    def _blocks(
+        self, capacity: float, firmware: _Firmware, harvest_factor: float = 1.0
+    ) -> Iterator[tuple[float, float, float, float]]:
+        """The blocks after the warm-up.
+
+        Yields:
+            The seconds in the dark, the time's integral of ln(rate / slowest rate), the reports
+            sent, and the joules left.
+        """
+        node = self.hardware
+        full, report, sleep = node.joules(capacity), node.joules_per_report, node.sleep_watts
+        slowest, leak = node.slowest, -math.log1p(-node.leak_per_day) / DAY
+        harvests = (self._readings * node.milliwatts(harvest_factor) / 1000).tolist()
+        reading_seconds = self.block_seconds / len(harvests[0])
+        order = self._order(capacity, harvest_factor)
+        warm_up = len(order) - len(harvests)
+
+        # The present decision stands for so many `calls`, which is 0 while the node is out.
+        charge, asleep_for, calls = 0.0, 0.0, 0
+        load, interval = sleep, slowest
+        for done, block in enumerate(order):
+            dark = log_rate = reports = 0.0
+            for reading, watts in enumerate(harvests[block], 1):
+                left = reading_seconds
+                while left > 0:
+                    if asleep_for <= 0 and charge >= report:
+                        charge -= report
+                        seconds = reading * reading_seconds - left
+                        interval, reserve = firmware(block, seconds, charge, 1000 * watts, calls)
+                        loss = report + (sleep + leak * charge - watts) * interval
+                        # Where one report matters, a reading's last call is always made.
+                        in_reading = int(left / interval) + (charge > _AMPLE * report)
+                        calls = _calls_alike(in_reading, loss, charge, reserve)
+                        asleep_for = calls * interval
+                        load = sleep + (calls - 1) * report / asleep_for
+                    elif asleep_for <= 0:
+                        calls, load = 0, sleep
+                        surplus = watts - sleep - leak * charge
+                        refill = (report - charge) / surplus if surplus > 0 else left
+                        asleep_for = min(refill + _MOMENT, left)
+
+                    step = asleep_for if asleep_for < left else left
+                    net = watts - load - leak * charge
+                    after = charge + net * (-math.expm1(-leak * step) / leak if leak else step)
+                    if not calls:
+                        dark += step
+                    else:
+                        if after < 0:  # The battery runs out before the node wakes.
+                            step = asleep_for = step * charge / (charge - after)
+                            calls = 0
+                        log_rate += step * math.log(slowest / interval)
+                        reports += step / interval
+                    charge = (after if after < full else full) if after > 0 else 0.0
+                    asleep_for -= step
+                    left -= step
+            if done >= warm_up:
+                yield dark, log_rate, reports, charge
+
+    def _summary(self, blocks: Iterator[tuple[float, float, float, float]]) -> NodeRun:
+        dark, log_rate, reports, joules = np.array(list(blocks)).T
+        outage, bits = dark / self.block_seconds, RATE_PER_LOG * log_rate / self.block_seconds
+        device = self.hardware.device()
+        assert device
+        assert device.outage_cost
+        reward, charge = bits - device.outage_cost * outage, joules / self.hardware.joules()
+        return NodeRun(reward, bits, outage, charge, reports, self.hardware, self.blocks)
+
+
+def _calls_alike(most: int, loss: float, charge: float, reserve: float) -> int:
+    """How many calls share the decision made at this `charge`, if each takes `loss` from it."""
+    room = _DRIFT * abs(charge - reserve)
+    if loss > 0 and charge < room:  # Each must find the energy for its report.
+        room = charge
+    return 1 + int(room / abs(loss)) if abs(loss) * (most - 1) > room else most or 1
+
+
+def _day_of_year(seconds: float) -> int:
+    """From 0, for a time in seconds since 1970."""
+    return int(seconds % YEAR // DAY)

@@ -1,0 +1,164 @@
+"""A controller's replay on a trace: what `link_replay` and `node_replay` have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from eh_gym.deployment.blocking import Blocking
+from eh_gym.deployment.controller import Controller
+from eh_gym.deployment.planning import Plan, Planner
+from eh_gym.deployment.policy import Policy, regime_rule
+from eh_gym.deployment.tabulation import supply_table
+from eh_gym.model.conditions import Conditions, ExogenousProcess
+from eh_gym.model.hardware import Hardware
+from eh_gym.model.problem import Problem
+from eh_gym.model.regime_rule import Timeline
+from eh_gym.scoring.replay import play_in_order
+from eh_gym.support.errors import InputError
+from eh_gym.support.types import Flags, Floats, Indices
+from eh_gym.traces.blocks import Blocks
+
+_FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
+
+
+@dataclass(frozen=True, eq=False)
+class Run(ABC):
+    """What a replay found. Each array has a value for each block."""
+
+    reward: Floats
+    bits: Floats
+    """Per slot: the reward before the cost of any outage."""
+    outage: Floats
+    charge: Floats
+    """At the block's end, in the model's units."""
+
+    @property
+    def throughput(self) -> float:
+        return float(self.reward.mean())
+
+    @property
+    def uptime(self) -> float:
+        return 1 - float(self.outage.mean())
+
+    @property
+    @abstractmethod
+    def performance(self) -> float:
+        """The figure that a battery is sized for."""
+
+    @property
+    def cautions(self) -> list[str]:
+        """Sentences on what is unsure in its figures."""
+        return []
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What it achieved, as the predicate of a sentence."""
+
+
+class Replayer(ABC):
+    """Plays the `blocks` of a trace as firmware would, for the T and the device of `problem`.
+
+    A trace holds no gains, so under fading they are drawn, with a fixed seed.
+    """
+
+    subject: ClassVar[str]
+    """What is replayed, in a word."""
+
+    def __init__(self, problem: Problem, blocks: Blocks, hardware: Hardware | None) -> None:
+        self.problem, self.blocks, self.hardware = problem, blocks, hardware
+        self.timeline = Timeline.of(blocks)
+        self.sleep = problem.device.sleep_power if problem.device else 0.0
+        self._readings = blocks.energies[:, None] if blocks.samples is None else blocks.samples
+        drawn = ExogenousProcess(problem).gains.draw(
+            np.random.default_rng(0), len(blocks.energies), 1
+        )
+        self._gains, self._gain_regimes = drawn[0].ravel(), drawn[1].ravel()
+
+    @classmethod
+    def of(cls, problem: Problem | str, trace: Any, hardware: Hardware | None) -> Self:
+        """In place of a `problem`, a battery such as "1 Wh" will do.
+
+        The blocks and T are then chosen as the commands do, and the law is that of the blocks.
+        """
+        blocking = Blocking(trace, hardware, by_the_hour=isinstance(problem, str))
+        if isinstance(problem, str):
+            whole, hardware = blocking.problem(None, problem, blocking.blocks.energies)
+        else:
+            sizes = problem.block_length, problem.battery_capacity
+            whole, hardware = blocking.problem(
+                *sizes, problem.arrivals, problem.fading, problem.device
+            )
+            if whole.block_length != problem.block_length:  # Its B̄ is counted in other slots.
+                raise InputError(
+                    f"A node plans with T = {whole.block_length} on this trace; in place of a "
+                    "problem, give the battery, such as '200 mWh'."
+                )
+        return cls(whole, blocking.blocks, hardware)
+
+    @cached_property
+    def planner(self) -> Planner:
+        """One that knows the whole trace."""
+        return self.planner_knowing(np.ones(len(self._readings), bool))
+
+    def planner_knowing(self, blocks: Flags) -> Planner:
+        by_the_clock = self.hardware is not None and self.hardware.by_the_clock
+        return Planner(self.problem, self.timeline.only(blocks), by_the_clock)
+
+    @property
+    def least_capacity(self) -> float:
+        """No smaller battery can keep it up."""
+        return self.sleep
+
+    @abstractmethod
+    def default_plan(self) -> Plan:
+        """What is exported for `problem` if no agent is given."""
+
+    @abstractmethod
+    def controller(self, policy: Policy) -> Controller:
+        """The C file that would be exported for `policy`."""
+
+    @abstractmethod
+    def play(self, policies: Sequence[Policy], policy_of_block: Indices | None = None) -> Run:
+        """The trace under `policies`, which are for one battery. By default, under the first."""
+
+    @abstractmethod
+    def describe(self, policy: Policy, run: Run) -> str:
+        """What the C code does on the trace, in sentences. `run` is that of `policy`."""
+
+    @abstractmethod
+    def fixed_load_outages(
+        self, capacity: float, power: float, harvest_factor: float
+    ) -> Iterator[float]:
+        """Each block's outage, if the radio always asks for `power` and the harvest is scaled."""
+
+    def throughput_of(self, plan: Plan) -> float:
+        """What the `plan` earns before it is cut down to a C file's table."""
+        runner = plan.runner
+        if plan.is_planners_own:
+            return self.play([Policy(supply_table(runner, None), plan.limits)]).throughput
+        # Any other agent plays whole blocks, as in `replay`, and keeps no reserve.
+        regimes = np.zeros(len(self._gains), np.intp)
+        if rule := regime_rule(runner.problem):
+            regimes = rule.regimes(self.timeline)
+        order = self._order(runner.problem.battery_capacity)
+        columns: Any = self.blocks.energies, self._gains, regimes, self._gain_regimes
+        played = play_in_order(runner, Conditions(*(each[order] for each in columns)), 0.0)
+        return float(played.reward[-len(regimes) :].mean())
+
+    def _order(self, capacity: float, harvest_factor: float = 1.0) -> list[int]:
+        """The blocks to play from an empty battery: any warm-up, and then the whole trace.
+
+        A device that sleeps would be dark at once, so it first plays the trace's end.
+        """
+        count = warm_up = len(self.blocks.energies)
+        spare = self.problem.block_length * (harvest_factor * self.blocks.energies - self.sleep)
+        is_enough = np.cumsum(spare[::-1]) >= _FILLINGS * capacity
+        if not self.sleep:
+            warm_up = 0
+        elif is_enough.any():
+            warm_up = int(is_enough.argmax()) + 1
+        return [*range(count - warm_up, count), *range(count)]
