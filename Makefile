@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The development pin; pyproject.toml gives the range that users may install.
 TORCH := torch==2.13.0
 MEASURE := $(BIN)/python -m eh_gym.experiments.measurements
-PROTOCOL := $(BIN)/python -m eh_gym.experiments.protocol
+PUBLISHING := $(BIN)/python -m eh_gym.experiments.publishing
 
 .PHONY: compare test types pytest docs benchmark benchmark-table speed claims notebooks
 
@@ -27,11 +27,11 @@ docs: .venv/.installed-dev
 	cp build/docs/README.html build/docs/index.html
 
 benchmark: .venv/.installed
-	$(PROTOCOL).rerun
-	$(PROTOCOL).publish
+	$(PUBLISHING).rerun
+	$(PUBLISHING).publish
 
 benchmark-table: .venv/.installed
-	$(PROTOCOL).publish
+	$(PUBLISHING).publish
 	$(MEASURE).episode
 
 claims: .venv/.installed

@@ -116,8 +116,6 @@ def to_bytes(agent: TrainedAgent) -> bytes:
 class _Pickled(Exception):
     """The file is one of stable-baselines3's own."""
 
-    pass
-
 
 def from_bytes(content: bytes, source: object) -> TrainedAgent:
     try:

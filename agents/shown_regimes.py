@@ -3,7 +3,7 @@
 import numpy as np
 
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.finite import FiniteLaw, few_levels
 from eh_gym.support.types import Floats, Indices
 
 _PSEUDO_COUNT = 0.5  # Shared among the regimes.
@@ -35,8 +35,6 @@ def estimated_chain(
     The others get a pseudo-count towards that one, so it matters less as the counts grow. It is
     like the average of all, or if `cautious` it is a long spell with no harvest.
     """
-    from eh_gym.fitting.levels import few_levels
-
     labels, index, visits = np.unique(regimes, return_inverse=True, return_counts=True)
     size = len(labels) + 1
     counts = np.zeros((size, size))

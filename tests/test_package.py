@@ -47,7 +47,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
     expected = [
         path.parent.name for folder in SOURCES for path in (ROOT / folder).rglob("__init__.py")
     ]
-    assert sorted([*shipped, "measurements"]) == sorted(expected)
+    assert sorted([*shipped, "measurements", "publishing"]) == sorted(expected)
 
     for own in ("agents", "experiments"):
         Path(own).mkdir()
@@ -71,7 +71,7 @@ LAYERS = [
     *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
     *("agents", "deployment", "experiments.results", "experiments.running"),
     *("experiments.reporting", "experiments.api", "experiments.protocol"),
-    *("experiments.cli", "experiments.measurements"),
+    *("experiments.cli", "experiments.publishing", "experiments.measurements"),
 ]
 # The one place that picks a kind of problem's implementation.
 UPWARD = [("eh_gym.scoring.process", "eh_gym.finite.process.FiniteProcess")]

@@ -30,7 +30,9 @@ def extract_network(model: Any) -> Network | None:
     ):
         return None
     modules = [m for part in parts for m in part.modules() if type(m) is not torch.nn.Sequential]
-    layers = [type(module).__name__ for module in modules] + ["Tanh"] * policy.squash_output
+    layers = [type(module).__name__ for module in modules]
+    if policy.squash_output:
+        layers.append("Tanh")
     if not set(layers) <= {LINEAR, *ACTIVATIONS}:
         return None
     weights = [

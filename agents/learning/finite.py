@@ -57,7 +57,8 @@ class FallingEntropy(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        self.model.ent_coef = self._first * self.model._current_progress_remaining
+        done = self.model.num_timesteps / self.locals["total_timesteps"]
+        self.model.ent_coef = self._first * (1 - done)
 
 
 class Ramps(BaseFeaturesExtractor):

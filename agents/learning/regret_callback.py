@@ -36,7 +36,8 @@ class RegretCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._last = self.model.num_timesteps
-        self._spacing = self._every or (self.model._total_timesteps - self._last) / _SCORES_IN_A_RUN
+        remaining = self.locals["total_timesteps"] - self._last
+        self._spacing = self._every or remaining / _SCORES_IN_A_RUN
 
     def _on_step(self) -> bool:
         return True

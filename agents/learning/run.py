@@ -34,9 +34,8 @@ from eh_gym.finite.radio import spaces
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
-from eh_gym.support.origin import describe
+from eh_gym.support.origin import describe, versions
 from eh_gym.support.randomness import global_generators
-from eh_gym.support.versions import versions
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _ONE_RUN_AT_A_TIME = threading.RLock()

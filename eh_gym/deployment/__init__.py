@@ -5,7 +5,7 @@ The parts, in the order in which a trace meets them:
 1. `blocking` cuts the trace into blocks and slots.
 2. `planning` fits a model and finds its policy and reserve, which `tabulation` makes a `Policy`.
 3. `controller` is the C file in Python, and decides by that policy.
-4. `link_replay` and `node_replay` call a controller through the trace, as firmware would.
+4. `link_emulator` and `node_emulator` call a controller through the trace, as firmware would.
 5. `export` writes the C file, and `sizing` repeats steps 2 to 4 for several batteries.
 """
 

@@ -1,4 +1,4 @@
-"""`export_c`."""
+"""`export_c`: a policy as a C file, and what that file earns."""
 
 import math
 import os
@@ -11,11 +11,11 @@ import eh_gym
 from eh_gym.agents import Optimal
 from eh_gym.deployment.c_source import c_source
 from eh_gym.deployment.controller import Controller
-from eh_gym.deployment.link_replay import LinkReplayer
-from eh_gym.deployment.node_replay import NodeReplayer
+from eh_gym.deployment.emulator import Emulator
+from eh_gym.deployment.link_emulator import LinkEmulator
+from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.planning import DEFAULT_BYTES, Plan
 from eh_gym.deployment.policy import Limits, Policy, regime_rule
-from eh_gym.deployment.replay import Replayer
 from eh_gym.deployment.saved_agent import check_trained_for, remembered_hardware
 from eh_gym.deployment.tabulation import TableAgent
 from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
@@ -94,8 +94,8 @@ def export_c(
     if isinstance(problem, str) and hardware:
         problem, hardware, energies = _for_a_battery(problem, agent, hardware, energies)
     problem = checked_problem(problem, "An export to C")
-    if replayer := _replayer(problem, energies, hardware):
-        hardware = replayer.hardware
+    if emulator := _emulator(problem, energies, hardware):
+        hardware = emulator.hardware
     problem = with_hardware(problem, hardware)
     check_trained_for(agent, problem, hardware)
     if agent is not None and not is_stationary(AgentRunner(problem, agent)):
@@ -104,51 +104,51 @@ def export_c(
             "deterministic one."
         )
 
-    plan = _plan(problem, agent, replayer)
+    plan = _plan(problem, agent, emulator)
     policy = plan.tabulated(max_bytes)
-    controller = replayer.controller(policy) if replayer else Controller(policy, hardware)
-    result = _measured(plan, policy, replayer)
+    controller = emulator.controller(policy) if emulator else Controller(policy, hardware)
+    result = _measured(plan, policy, emulator)
     lines = [*about, f"Problem: {policy.table.problem}", *_described(result)]
     write_atomically(Path(path), c_source(controller, lines))
     return result
 
 
-def _replayer(problem: Problem | str, energies: Any, hardware: Hardware | None) -> Replayer | None:
+def _emulator(problem: Problem | str, energies: Any, hardware: Hardware | None) -> Emulator | None:
     if hardware and hardware.by_the_clock:
-        return NodeReplayer.of(problem, energies, hardware)
-    return None if energies is None else LinkReplayer.of(problem, energies, hardware)
+        return NodeEmulator.of(problem, energies, hardware)
+    return None if energies is None else LinkEmulator.of(problem, energies, hardware)
 
 
 def _for_a_battery(
     battery: str, agent: Any, hardware: Hardware, energies: Any
 ) -> tuple[Problem, Hardware | None, Blocks]:
     """The problem that has this `battery`, the hardware with its slot's length, and the blocks."""
-    if (replayer := _replayer(battery, energies, hardware)) is None:
+    if (emulator := _emulator(battery, energies, hardware)) is None:
         raise InputError("A battery alone needs a trace; pass energies=..., or a Problem.")
-    problem = replayer.problem
+    problem = emulator.problem
     if agent is None:
-        problem = problem.replace(arrivals=replayer.planner.model)
+        problem = problem.replace(arrivals=emulator.planner.model)
     elif isinstance(own := getattr(agent, "problem", None), Problem):
         problem = own.replace(battery_capacity=problem.battery_capacity)
-    return problem, replayer.hardware, replayer.blocks
+    return problem, emulator.hardware, emulator.blocks
 
 
-def _plan(problem: Problem, agent: Agent | None, replayer: Replayer | None) -> Plan:
-    if replayer is None or not replayer.sleep:
+def _plan(problem: Problem, agent: Agent | None, emulator: Emulator | None) -> Plan:
+    if emulator is None or not emulator.sleep:
         return Plan(AgentRunner(problem, Optimal(problem) if agent is None else agent), Limits())
     if agent is None:
-        return replayer.default_plan()
-    return Plan(AgentRunner(problem, agent), replayer.planner.limits(problem))
+        return emulator.default_plan()
+    return Plan(AgentRunner(problem, agent), emulator.planner.limits(problem))
 
 
-def _measured(plan: Plan, policy: Policy, replayer: Replayer | None) -> Export:
+def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
     problem, keeps_a_reserve = policy.table.problem, bool(policy.limits.reserves)
     run, words, on_the_trace = None, "", (math.nan, math.nan)
     # Without a rule, only the user's own sensing can tell the regimes.
-    if replayer and (problem.regime_counts[0] == 1 or regime_rule(problem)):
-        run = replayer.play([policy])
-        words = replayer.describe(policy, run)
-        on_the_trace = replayer.throughput_of(plan), run.throughput
+    if emulator and (problem.regime_counts[0] == 1 or regime_rule(problem)):
+        run = emulator.play([policy])
+        words = emulator.describe(policy, run)
+        on_the_trace = emulator.throughput_of(plan), run.throughput
     if run and keeps_a_reserve:
         # A model underrates the worst spells, which are what a reserve is for.
         (original, exported), outage = on_the_trace, 1 - run.uptime

@@ -11,7 +11,7 @@ from eh_gym.finite.problem import EPISODE_STEPS
 
 def register_envs() -> None:
     for markov, normalized in product((False, True), repeat=2):
-        name = "Normalized" * normalized + ("Markov" if markov else "Block")
+        name = ("Normalized" if normalized else "") + ("Markov" if markov else "Block")
         gym.register(
             env_id(markov, normalized),
             entry_point=f"eh_gym.envs.block:{name}Env",

@@ -16,7 +16,7 @@ _FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type.
 
 
 def env_id(markov: bool, normalized: bool) -> str:
-    return f"{'MarkovEH' if markov else 'BlockIIDEH'}{'Normalized' * normalized}-v0"
+    return f"{'MarkovEH' if markov else 'BlockIIDEH'}{'Normalized' if normalized else ''}-v0"
 
 
 class View:

@@ -1,14 +1,26 @@
-"""Telling a user's code and objects from a library's, and from plain data."""
+"""What a stored result came from: which versions, and whether a user's code or a library's."""
 
+import platform
 import sys
 import sysconfig
 from collections.abc import Mapping
 from enum import Enum
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+import eh_gym
+
+_LIBRARIES = ("gymnasium", "numpy", "scipy", "stable-baselines3", "torch", "pvlib")
+
+
+@cache
+def versions() -> dict[str, str]:
+    own = {"eh-gym": eh_gym.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
 
 
 @cache

@@ -11,8 +11,8 @@ from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.support.durations import duration
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
 from eh_gym.support.types import Floats, Indices
-from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 from eh_gym.traces.blocks import Blocks, correlation_of
+from eh_gym.traces.files.text import BY_WAY_OF_PANDAS
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,9 +80,9 @@ def _rows(trace: Trace) -> dict[str, str]:
     if trace.running_total:
         rows["still to choose"] = "--cumulative or --no-cumulative"
     elif trace.doubt:
-        rows["still to choose"] = "--gaps skip, zero or hold" + ", and --every" * (
-            "every" in trace.doubt
-        )
+        rows["still to choose"] = "--gaps skip, zero or hold"
+        if "every" in trace.doubt:
+            rows["still to choose"] += ", and --every"
     return rows
 
 

@@ -214,9 +214,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         args = _parse(sys.argv[1:] if arguments is None else arguments)
         module = _MODULES.get(args.command, "single")
-        resumable = " Finished runs are kept, and the same command continues." * (
-            module == "studies"
-        )
+        if module == "studies":
+            resumable = " Finished runs are kept, and the same command continues."
         commands = import_module(f"{__package__}.{module}")
         finish_starting()
         with warnings.catch_warnings():

@@ -10,7 +10,7 @@ import eh_gym
 from eh_gym import agents
 from eh_gym.experiments.cli.options import training_options
 from eh_gym.experiments.cli.shared import case_and_trace, check_free, named_agent, print_rows
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import file_name
 from eh_gym.experiments.running.agent_specs import LEARNERS, Learner
 from eh_gym.experiments.running.measuring import measure
@@ -52,7 +52,7 @@ def bounds(args: Namespace) -> None:
     if Regimes.of(problem.arrivals).rule:
         rows["fitted model"] = describe_model(problem.arrivals)
     policy1 = measure(problem, agents.Policy1(problem), 0)
-    limit = "with a boundless battery" + " and no leakage" * bool(problem.device)
+    limit = "with a boundless battery" + (" and no leakage" if problem.device else "")
     print_rows(
         rows
         | {
@@ -164,9 +164,9 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     if replays:
         replayed = eh_gym.replay(problem, untaught, blocks, 0)
         offline = eh_gym.offline_optimum(problem, blocks, 0).throughput
+        share = formatting.share_of(replayed, offline)
         rows["whole trace, replayed"] = (
-            f"{replayed:.{digits}f} "
-            f"({tables.share_of(replayed, offline)} of its offline optimum {offline:.{digits}f})"
+            f"{replayed:.{digits}f} ({share} of its offline optimum {offline:.{digits}f})"
             + _outage(problem, replayed.outage_share)
         )
     print_rows(rows)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eh_gym.deployment.blocking import ANY_BATTERY, Blocking
 from eh_gym.deployment.sizing.battery import size_battery
-from eh_gym.deployment.sizing.link import FORECAST, HELD_OUT
+from eh_gym.deployment.sizing.link_advice import FORECAST, HELD_OUT
 from eh_gym.deployment.sizing.reference import OFFLINE
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.cli.options import chosen_blocks, print_span, print_trace, scenario_case
@@ -15,7 +15,7 @@ from eh_gym.experiments.cli.shared import (
     print_rows,
     refuse_what_a_node_chooses,
 )
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import digest, file_name
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import as_hardware
@@ -52,7 +52,7 @@ def size(args: Namespace) -> None:
             )
     if len(sizing.curves):
         style.save_figure(sizing_plots.sizing_figure(sizing), folder / "sizing")
-        write_atomically(folder / "sizing.csv", tables.to_csv(sizing.curves))
+        write_atomically(folder / "sizing.csv", formatting.to_csv(sizing.curves))
         print(f"Wrote {folder / 'sizing.png'}, sizing.pdf and sizing.csv.")
 
 
@@ -77,7 +77,7 @@ def _limit_name(problem: Problem) -> str:
 
 
 def _size_rows(problem: Problem, sizing: Sizing, traced: bool) -> dict[str, str]:
-    limit, threshold, link = sizing.awgn_capacity, sizing.large_battery_threshold, sizing.link
+    limit, threshold, link = sizing.awgn_capacity, sizing.large_battery_threshold, sizing.hardware
     digits = decimals_for(sizing.target)
     rows = {
         "problem": f"T={problem.block_length}, arrivals {problem.arrivals}"

@@ -16,7 +16,7 @@ from eh_gym.experiments.cli.options import (
     trace_case,
     training_options,
 )
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import Results, real_units_of, unit_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
@@ -104,7 +104,7 @@ def _legend(results: Results) -> Iterator[str]:
     if (summary.regret_against == "hindsight").any():
         yield "regret = optimum in hindsight - earned; ± is 95% over seeds."
         return
-    gap = "gap = upper bound - throughput; " * bool(summary.upper_bound.notna().any())
+    gap = "gap = upper bound - throughput; " if summary.upper_bound.notna().any() else ""
     yield f"{gap}regret = optimum - throughput; ± is 95% over seeds."
     finite = [name for name, case in results._cases.items() if "finite" in case]
     if (results.frame.method == "life").any():
@@ -121,7 +121,7 @@ def _show(results: Results) -> None:
         for name, rows in summary.groupby("scenario", sort=False):
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
             digits = decimals_for(np.fmax(upper, optimum))
-            replayed, case = tables.replay_table(rows), results._case(str(name))
+            replayed, case = formatting.replay_table(rows), results._case(str(name))
             bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
             outage = rows.optimum_outage_share.iloc[0]
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
@@ -134,10 +134,10 @@ def _show(results: Results) -> None:
                 print(f"The model has {case['trace']['fit']['model']}.")
             if units := real_units_of(case):
                 print(units)
-            print(tables.to_text(tables.display_table(rows)))
+            print(formatting.to_text(formatting.display_table(rows)))
             if len(replayed):
                 print("\nThe held-out part, replayed in order from an empty battery:")
-                print(tables.to_text(replayed))
+                print(formatting.to_text(replayed))
         print("", *_legend(results), sep="\n")
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)

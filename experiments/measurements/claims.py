@@ -7,8 +7,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from eh_gym.experiments.api import sweep
-from eh_gym.experiments.protocol.publish import FIGURES
-from eh_gym.experiments.protocol.rerun import STUDIES
+from eh_gym.experiments.publishing.publish import FIGURES
+from eh_gym.experiments.publishing.rerun import STUDIES
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS, plot_sweep
 from eh_gym.model.theory import POLICY1_GUARANTEE

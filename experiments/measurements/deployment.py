@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import eh_gym
-from eh_gym.deployment.link_replay import LinkReplayer
+from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.experiments.measurements.timing import print_machine, seconds
 
@@ -30,7 +30,7 @@ def against_hindsight() -> None:
     for site, name in _SITES.items():
         blocks = eh_gym.read_trace(_DATA / name).blocks(mean=5)
         problem = eh_gym.Problem(60, 7200, blocks.energies, device=device)
-        run = HeldOutSizer(LinkReplayer(problem, blocks, None), uptime=1).run(7200)
+        run = HeldOutSizer(LinkEmulator(problem, blocks, None), uptime=1).run(7200)
         shortfall = 1 - run.throughput / eh_gym.offline_optimum(problem, blocks).throughput
         print(f"{site}: outage {1 - run.uptime:.4%}, {shortfall:.2%} short of hindsight")
 

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from eh_gym.agents import Policy1
-from eh_gym.experiments.protocol.publish import FIGURES
+from eh_gym.experiments.publishing.publish import FIGURES
 from eh_gym.experiments.reporting import style
 from eh_gym.support.files import write_atomically
 

@@ -75,8 +75,11 @@ def run_benchmark(
     kind = WeatherLife if weather else Life if track == "life" else Trainer
     learner, beside = kind(train, normalized), (FINITE_SHOWN if finite else SHOWN)[track]
     label = f"{learner.name} (yours)" if learner.name in beside else learner.name
-    lacking = ["a whole suite"] * (scenario is not None)
-    lacking += [f"the seeds 0 to {SEEDS - 1}"] * (sorted(listed) != list(range(SEEDS)))
+    lacking = []
+    if scenario is not None:
+        lacking.append("a whole suite")
+    if sorted(listed) != list(range(SEEDS)):
+        lacking.append(f"the seeds 0 to {SEEDS - 1}")
     study = Study(
         f"{'life' if track == 'life' else 'benchmark'} {label}",
         [suite_case(name) for name in names],

@@ -47,14 +47,17 @@ def _check_signature(function: Any, name: str, track: str) -> None:
             return False
         return True
 
-    [(other_track, others)] = [each for each in _PARAMETERS.items() if each[0] != track]
+    other_track = "life" if track == "training" else "training"
+    others = _PARAMETERS[other_track]
     # Further parameters with defaults can make it take the arguments of either track.
     named_for_the_other = tuple(signature.parameters)[: len(others)] == others
     if named_for_the_other or not takes(_PARAMETERS[track]):
-        hint = f"; its form is that of --track {other_track} (track={other_track!r})"
+        hint = ""
+        if takes(others):
+            hint = f"; its form is that of --track {other_track} (track={other_track!r})"
         raise InputError(
             f"In the {track} track, {name} must be a function of "
-            f"({', '.join(_PARAMETERS[track])}){hint * takes(others)}."
+            f"({', '.join(_PARAMETERS[track])}){hint}."
         )
 
 

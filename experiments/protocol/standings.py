@@ -8,7 +8,7 @@ import pandas as pd
 
 from eh_gym.experiments.protocol.suites import WEATHER_SUITES, every_suite, told
 from eh_gym.experiments.protocol.summary import with_interval
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import NOT_COUNTED, Results
 
 
@@ -47,20 +47,20 @@ class Standings:
             cells["steps"] = _steps(row.steps, own)
             cells["seeds"] = str(own.seed.nunique())
             cells["told"] = "" if is_users else told(str(row.agent))
-            columns[f"{row.agent!s}{' (no entry)' * bool(row.no_entry)}"] = cells
+            columns[f"{row.agent!s} (no entry)" if row.no_entry else str(row.agent)] = cells
             if row.no_entry:
                 notes.append(f"{row.agent!s} is no entry: {row.no_entry!s}.")
             if cells["steps"] == "not counted":
                 notes.append(NOT_COUNTED)
         table = pd.DataFrame(columns).rename_axis("scenario").reset_index()
         title = f"The {suite} suite: regret {regret}, as the median over seeds."
-        return "\n".join([title, tables.to_text(table), *notes])
+        return "\n".join([title, formatting.to_text(table), *notes])
 
 
 def _median(regrets: "pd.Series[float]") -> str:
     if not regrets.count():
         return "failed"
-    some = f" ({regrets.count()} of {len(regrets)} seeds)" * regrets.hasnans
+    some = f" ({regrets.count()} of {len(regrets)} seeds)" if regrets.hasnans else ""
     return f"{regrets.median():z.2f}{some}"
 
 

@@ -66,10 +66,8 @@ def summarise(frame: pd.DataFrame) -> pd.DataFrame:
     for suite, names in every_suite().items():
         for agent, runs in frame[frame.scenario.isin(names)].groupby("agent", sort=False):
             row: dict[str, Any] = {"suite": suite, "agent": agent, "runs": len(runs)}
-            scored, reasons = (
-                runs[runs.regret_percent.notna()],
-                list(runs.no_entry.dropna().unique()),
-            )
+            scored = runs[runs.regret_percent.notna()]
+            reasons = list(runs.no_entry.dropna().unique())
             if failed := len(runs) - len(scored):
                 reasons.append(f"{failed} of its {len(runs)} runs failed")
             elif runs.scenario.nunique() == len(names):

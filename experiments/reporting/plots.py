@@ -271,16 +271,15 @@ def _regret_label(frame: pd.DataFrame) -> str:
     hindsight = frame.reindex(columns=["regret_against"]).regret_against == "hindsight"
     if hindsight.all():
         return "regret against hindsight, as a share of it"
-    return style.REGRET + ", or in the weather of hindsight" * bool(hindsight.any())
+    return f"{style.REGRET}, or in the weather of hindsight" if hindsight.any() else style.REGRET
 
 
 def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
     """For each scenario, the regret of a life so far, as the mean over agents and seeds."""
     style.axes_or_new(ax)
     for index, (name, case) in enumerate(results._cases.items()):
-        if lives := [
-            run["cumulative_regret"] for run in case["runs"] if "cumulative_regret" in run
-        ]:
+        lives = [run["cumulative_regret"] for run in case["runs"] if "cumulative_regret" in run]
+        if lives:
             steps, regret = np.mean(lives, axis=0).T
             look: Any = style.series(index) | {"markevery": 4, "linewidth": 1}
             worth = percent_of(regret, results.frame.optimum[results.frame.scenario == name].mean())

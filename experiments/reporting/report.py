@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import action_maps, plots, style, trace_plots
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import Results, real_units_of
 from eh_gym.experiments.results.store import file_name
 from eh_gym.support.display import decimals_for
@@ -24,11 +24,11 @@ _OUR_FIGURES = re.compile(
 
 def write_report(results: Results) -> None:
     folder, summary = results.folder, results.summary
-    write_atomically(folder / "results.csv", tables.to_csv(results.frame))
+    write_atomically(folder / "results.csv", formatting.to_csv(results.frame))
     several = len(results._cases) > 1
-    table = tables.display_table(summary, name_scenarios=several)
-    replayed = tables.replay_table(summary, name_scenarios=several)
-    latex = [tables.to_latex(each) for each in (table, replayed) if len(each)]
+    table = formatting.display_table(summary, name_scenarios=several)
+    replayed = formatting.replay_table(summary, name_scenarios=several)
+    latex = [formatting.to_latex(each) for each in (table, replayed) if len(each)]
     write_atomically(folder / "table.tex", "\n".join(latex))
 
     for stale in folder.glob("figures/*"):
@@ -49,8 +49,8 @@ def write_report(results: Results) -> None:
             if len(rows := summary[summary.scenario == name]):
                 yardsticks = case["yardsticks"]
                 shown = {
-                    "table": tables.display_table(rows),
-                    "replayed": tables.replay_table(rows),
+                    "table": formatting.display_table(rows),
+                    "replayed": formatting.replay_table(rows),
                     "decimals": decimals_for(yardsticks.get("upper_bound", rows.optimum.iloc[0])),
                     "units": real_units_of(case),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
-from eh_gym.deployment.sizing.node import FIXED, PLANNED, SLOWEST
+from eh_gym.deployment.sizing.node_advice import FIXED, PLANNED, SLOWEST
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS
@@ -29,21 +29,14 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     """
     if sizing.counts_reports:
         return _plot_against_size(sizing, "reports_a_day", style.axes_or_new(ax))
-    ax, units = style.axes_or_new(ax), style.Units(sizing.link)
+    ax, units = style.axes_or_new(ax), style.Units(sizing.hardware)
     for index, (policy, curve) in enumerate(sizing.curves.groupby("policy", sort=False)):
-        line = "--" if ", " in str(policy) else "-"
-        size = units.energy(sizing.sizes.battery_capacity[str(policy)])
-        found = "not reached" if np.isnan(size) else rounded_up(size) + " Wh" * bool(sizing.link)
-        look = style.series(index)
-        assumed = ", if independent" * (
-            policy in ("policy1", "optimal") and bool(sizing.recommendation)
-        )
         ax.plot(
             units.energy(curve.battery_capacity),
             curve.throughput,
-            line,
-            label=f"{policy}{assumed}: {found}",
-            **look,
+            "--" if ", " in str(policy) else "-",  # Dashed if it was played on the trace.
+            label=_label(sizing, str(policy), units),
+            **style.series(index),
         )
     if sizing.recommended > 0:
         ax.plot(units.energy(sizing.recommended), sizing.target, "*", label="recommended", **_STAR)
@@ -62,6 +55,15 @@ def plot_sizing(sizing: Sizing, ax: Axes | None = None) -> Axes:
     )
     style.legend_beside(ax)
     return ax
+
+
+def _label(sizing: Sizing, policy: str, units: style.Units) -> str:
+    size = units.energy(sizing.sizes.battery_capacity[policy])
+    if policy in ("policy1", "optimal") and sizing.recommendation:
+        policy += ", if independent"
+    if np.isnan(size):
+        return f"{policy}: not reached"
+    return f"{policy}: {rounded_up(size)}{' Wh' if sizing.hardware else ''}"
 
 
 def _plot_against_size(sizing: Sizing, column: str, ax: Axes) -> Axes:
@@ -95,10 +97,9 @@ def sizing_figure(sizing: Sizing) -> Figure:
         plot_sizing(sizing, figure.subplots())
         return figure
     figure = style.new_figure(9, 3.4 if sizing.charge is None else 6.2)
-    layout: Any = [
-        ["reports_a_day", "uptime"],
-        *[["charge", "charge"]] * (sizing.charge is not None),
-    ]
+    layout: Any = [["reports_a_day", "uptime"]]
+    if sizing.charge is not None:
+        layout.append(["charge", "charge"])
     panels = figure.subplot_mosaic(layout)
     for column in layout[0]:
         _plot_against_size(sizing, column, style.axes_or_new(panels[column]))

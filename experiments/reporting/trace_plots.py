@@ -37,7 +37,7 @@ def _time_axis(fit: dict[str, Any], blocks: Any) -> tuple[Any, str]:
 def fit_figure(case: dict[str, Any]) -> Figure:
     fit, units = case["trace"]["fit"], style.Units.of(case)
     figure = style.new_figure(9, 3.3)
-    panels = figure.subplots(1, 1 + ("profile" in fit), squeeze=False)[0]
+    panels = figure.subplots(1, 2 if "profile" in fit else 1, squeeze=False)[0]
     if "profile" in fit:
         ax, phases = style.axes_or_new(panels[0]), len(fit["profile"]["model"])
         places = np.arange(phases) * (24 / phases if fit["daily"] else 1)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eh_gym.experiments.results.formatting import display_table
 from eh_gym.experiments.results.store import Store
-from eh_gym.experiments.results.tables import display_table
 from eh_gym.model.node import as_hardware
 from eh_gym.scoring.intervals import outage_interval
 from eh_gym.support.errors import InputError, unknown_name
@@ -116,7 +116,7 @@ class Results:
                 messages = [record["failure"]] if "failure" in record else record["warnings"]
                 found += [f"{name}: {label}: {message}" for message in messages]
                 uncounted |= record.get("steps", 0) is None
-        return found + [NOT_COUNTED] * uncounted
+        return [*found, NOT_COUNTED] if uncounted else found
 
     def _case(self, scenario: str | None) -> dict[str, Any]:
         if scenario is None and len(self._cases) > 1:

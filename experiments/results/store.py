@@ -76,9 +76,8 @@ class Store:
     def interrupted_attempt(self, command: str) -> str | None:
         """The attempt that `command` left unfinished here, if no other command has run since."""
         mark = self.path / _UNFINISHED
-        stored, _, attempt = (mark.read_text(errors="replace") if mark.is_file() else "").partition(
-            " "
-        )
+        text = mark.read_text(errors="replace") if mark.is_file() else ""
+        stored, _, attempt = text.partition(" ")
         return attempt if stored == command else None
 
     def manifest(self) -> dict[str, Any]:
@@ -159,8 +158,6 @@ class Store:
 
 class _DamagedManifest(InputError):
     """The one fault of a folder that `overwrite` can get past."""
-
-    pass
 
 
 def _sealed(content: dict[str, Any]) -> dict[str, Any]:

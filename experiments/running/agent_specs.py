@@ -115,8 +115,8 @@ class Learner(AgentSpec):
         self.algorithm = name.removesuffix("-untuned").removesuffix("-plain")
         tuned, shaped = not name.endswith("-untuned"), not name.endswith("-plain")
         self.options: dict[str, Any] = {"tuned": tuned, "shaped": shaped, **options}
-        for fixed in {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
-            raise InputError(f"{fixed!r} is no training setting here; remove it.")
+        if fixed := {"algorithm", "problem", "seed", "progress", "on_checkpoint"} & set(options):
+            raise InputError(f"{min(fixed)!r} is no training setting here; remove it.")
         objects: list[Any] = []
         describe(self.options, objects)
         if objects:

@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import eh_gym
 from eh_gym.deployment.blocking import Blocking
 from eh_gym.experiments.running.trace_facts import fit_facts
@@ -93,8 +91,8 @@ def model_case(
     shown |= {name: value for name, value in given.items() if isinstance(value, str)}
     if problem.device is None:
         shown["device"] = "no device"
-    whole = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
-    parts = [] if whole else [scenario or "default"]
+    all_overridden = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
+    parts = [] if all_overridden else [scenario or "default"]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
     return Case(" ".join(parts), with_hardware(problem, hardware), hardware=hardware)
 
@@ -166,7 +164,7 @@ class FittedTrace:
             "correlation": blocks.correlation,
             "variation_within": blocks.variation_within,
             "notes": list(blocks.notes),
-            "cautions": misfits(blocks, model) + _shift(fitted, self._held_out),
+            "cautions": misfits(blocks, model) + _shift_cautions(fitted, self._held_out),
         }
         if self._markov and self._held_out is not None:
             self._facts |= fit_facts(self._law, fitted, self._held_out)
@@ -198,12 +196,12 @@ class FittedTrace:
         return Case(name, problem, held_out, facts, hardware)
 
 
-def _shift(fitted: Blocks, held_out: Blocks | None) -> list[str]:
-    before = np.mean(fitted.energies)
-    if (
-        held_out is None
-        or abs((after := held_out.energies.mean()) - before) <= _NOTABLE_SHIFT * before
-    ):
+def _shift_cautions(fitted: Blocks, held_out: Blocks | None) -> list[str]:
+    """A caution, which is also a warning, if the held-out part harvests notably more or less."""
+    if held_out is None:
+        return []
+    before, after = fitted.energies.mean(), held_out.energies.mean()
+    if abs(after - before) <= _NOTABLE_SHIFT * before:
         return []
     caution = (
         f"The held-out part has mean {after:.4g} and the fitted part {before:.4g}, "

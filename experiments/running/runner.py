@@ -111,8 +111,8 @@ def run_tasks(work: Work, store: Store, running: Running) -> None:
         disable=not progress,
     )
     with closing(outcomes), bar:
-        own = ((key, execute(task)) for key, task in here.items())
-        for done, (key, outcome) in enumerate(chain(outcomes, own), 1):
+        in_this_process = ((key, execute(task)) for key, task in here.items())
+        for done, (key, outcome) in enumerate(chain(outcomes, in_this_process), 1):
             if (spec := tasks[key].spec) and spec.is_users:
                 outcome.record["attempt"] = work.attempt
             store.write_outcome(key, tasks[key].file_title, outcome)

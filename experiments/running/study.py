@@ -13,7 +13,7 @@ from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.files import printable
-from eh_gym.support.versions import versions
+from eh_gym.support.origin import versions
 
 MOST_RUNS = 100_000
 

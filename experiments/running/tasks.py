@@ -25,8 +25,7 @@ from eh_gym.scoring.replay import replay_blocks
 from eh_gym.scoring.stationarity import independent_copy
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
-from eh_gym.support.origin import is_library_file, is_library_module
-from eh_gym.support.versions import versions
+from eh_gym.support.origin import is_library_file, is_library_module, versions
 
 DIED = "Its process died: it crashed, or ran out of memory."
 
@@ -65,8 +64,9 @@ class Task:
 
 def failure(error: BaseException) -> Outcome:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    own = (each for each in traceback.walk_tb(error.__traceback__) if _is_users(each[0]))
-    for frame, line in list(own)[-1:]:
+    own = [each for each in traceback.walk_tb(error.__traceback__) if _is_users(each[0])]
+    if own:
+        frame, line = own[-1]
         message += f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return Outcome({"failure": message, "traceback": "".join(traceback.format_exception(error))})
 

@@ -24,8 +24,11 @@ def describe_model(law: Law) -> str:
     cycle, classes = model.rule.cycle, max(map(len, model.rule.thresholds)) + 1
     period = "the year" if cycle.yearly else f"a cycle of {cycle.period:.5g} blocks"
     period = "the day" if cycle.clock_offset is not None else period
-    parts = [f"{cycle.phases} phases of {period}"] * (cycle.phases > 1)
-    parts += [f"up to {classes} classes of the recent harvest"] * (classes > 1)
+    parts = []
+    if cycle.phases > 1:
+        parts.append(f"{cycle.phases} phases of {period}")
+    if classes > 1:
+        parts.append(f"up to {classes} classes of the recent harvest")
     return f"{len(model.laws)} regimes: {', each with '.join(parts)}"
 
 

@@ -173,15 +173,20 @@ def _own_modules(folder: Path) -> Iterator[None]:
         yield
     finally:
         for name in set(sys.modules) - before:
-            own = vars(sys.modules[name]) if isinstance(sys.modules[name], ModuleType) else {}
-            place = own.get("__file__") or next(
-                iter(getattr(own.get("__path__"), "_path", [])), None
-            )
-            users = place and Path(place).is_absolute() and not is_library_file(place)
-            if users and not is_library_module(name):
+            if _is_users_module(name):
                 del sys.modules[name]
         sys.modules.update(hidden)
         sys.path[:], sys.dont_write_bytecode = path, writing
+
+
+def _is_users_module(name: str) -> bool:
+    # By `vars`, since asking a lazy module for an attribute can import more.
+    own = vars(sys.modules[name]) if isinstance(sys.modules[name], ModuleType) else {}
+    namespace_folders = getattr(own.get("__path__"), "_path", [])
+    place = own.get("__file__") or next(iter(namespace_folders), None)
+    if not (place and Path(place).is_absolute()):
+        return False
+    return not (is_library_file(place) or is_library_module(name))
 
 
 def is_pair(found: Any) -> bool:
@@ -205,5 +210,7 @@ def make_agent(found: Any, problem: AnyProblem, seed: int) -> Any:
     """`found` itself, or what it makes from the problem, and from the seed if it asks."""
     if not is_factory(found):
         return found
-    wants_problem = set(inspect.signature(found).parameters) - {"seed"}
-    return found(*[problem][: len(wants_problem)], **({"seed": seed} if takes_seed(found) else {}))
+    takes_problem = any(name != "seed" for name in inspect.signature(found).parameters)
+    arguments = [problem] if takes_problem else []
+    options = {"seed": seed} if takes_seed(found) else {}
+    return found(*arguments, **options)

@@ -8,8 +8,8 @@ from support import sunny_days
 import eh_gym
 from eh_gym import Device, Problem, offline_optimum, replay
 from eh_gym.agents import Adaptive, Optimal
-from eh_gym.experiments.protocol import lives
 from eh_gym.experiments.protocol.life import live_once
+from eh_gym.experiments.publishing import life_entries
 from eh_gym.model.regime_rule import RegimeTracker, Timeline
 from eh_gym.model.reserve import required_charge
 
@@ -17,7 +17,7 @@ from eh_gym.model.reserve import required_charge
 @pytest.mark.parametrize("name", ["default", "storm"])
 def test_adaptive_loses_under_one_percent_of_a_life(name):
     problem = eh_gym.scenario(name)
-    record = live_once(lives.adaptive, problem, 10_000, 0, False)
+    record = live_once(life_entries.adaptive, problem, 10_000, 0, False)
     assert 0 < 1 - record["throughput"] / eh_gym.solve(problem).throughput < 0.01
 
 
@@ -25,11 +25,11 @@ def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
     problem = eh_gym.scenario("sleepy")
 
     def optimal(env, steps, seed):
-        lives.play(Optimal(problem), env, steps)
+        life_entries.play(Optimal(problem), env, steps)
 
     own, best, careless = (
         live_once(live, problem, 2000, 0, False)["outage_share"]
-        for live in (lives.adaptive, optimal, lives.policy1)
+        for live in (life_entries.adaptive, optimal, life_entries.policy1)
     )
     assert own == pytest.approx(best, abs=0.01)
     assert careless > best + 0.05

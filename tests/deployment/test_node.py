@@ -13,7 +13,7 @@ from support import ROOT, sunny_days
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
 from eh_gym.agents import Optimal
-from eh_gym.deployment.link_replay import LinkReplayer
+from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.experiments import export_c, size_battery
 
@@ -75,7 +75,7 @@ def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
 def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site, shortfall):
     blocks = eh_gym.read_trace(solar_year(site)).blocks(mean=5)
     problem = Problem(60, 7200, blocks.energies, device=eh_gym.scenario("solar-node").device)
-    played = HeldOutSizer(LinkReplayer(problem, blocks, None), uptime=1).run(7200)
+    played = HeldOutSizer(LinkEmulator(problem, blocks, None), uptime=1).run(7200)
     assert played.uptime > 0.9999
     assert (
         played.reward.mean() > (1 - shortfall) * eh_gym.offline_optimum(problem, blocks).throughput

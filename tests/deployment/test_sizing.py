@@ -9,7 +9,7 @@ from support import bits
 import eh_gym
 from eh_gym import Problem
 from eh_gym.agents import Greedy, Policy1
-from eh_gym.deployment.link_replay import LinkReplayer
+from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.experiments import export_c, plot_sizing, size_battery
 
@@ -62,7 +62,7 @@ def test_no_held_out_plan_has_seen_its_own_weeks():
     problem = Problem(1, 80, energies, device=eh_gym.Device(sleep_power=1))
     assert export_c(problem, "policy.c", energies=blocks).outage_share == 0
     sizing = size_battery(problem, 0.5, energies=blocks, uptime=0.9)
-    sizer = HeldOutSizer(LinkReplayer(problem, blocks, None), uptime=1)
+    sizer = HeldOutSizer(LinkEmulator(problem, blocks, None), uptime=1)
     assert sizer.run(80).outage[60:100].sum() > 1
     assert sizing.sizes.outage_share["markov, held out"] > 0
 

@@ -13,8 +13,9 @@ from support import REFERENCE
 
 import eh_gym
 from eh_gym.experiments import run_benchmark
-from eh_gym.experiments.protocol import rerun, suites, summary
+from eh_gym.experiments.protocol import suites, summary
 from eh_gym.experiments.protocol.life import live_once
+from eh_gym.experiments.publishing import rerun
 
 TRAINER = """
 import gymnasium as gym, numpy as np

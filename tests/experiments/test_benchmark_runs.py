@@ -17,9 +17,10 @@ from stable_baselines3.common.monitor import Monitor
 
 import eh_gym
 from eh_gym.experiments import load_results, run_benchmark
-from eh_gym.experiments.protocol import lives, suites
+from eh_gym.experiments.protocol import suites
 from eh_gym.experiments.protocol.life import live_once
 from eh_gym.experiments.protocol.step_budget import StepCounter
+from eh_gym.experiments.publishing import life_entries
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
 DEFAULT = eh_gym.scenario("default")
@@ -105,7 +106,9 @@ def test_a_life_says_what_it_earned_beside_its_throughput():
 
 def test_the_tuned_ppo_loses_little_to_its_own_exploration():
     best = eh_gym.solve(DEFAULT).throughput
-    tuned, usual = (live_once(x, DEFAULT, 512, 0, True) for x in (lives.ppo_tuned, lives.ppo))
+    tuned, usual = (
+        live_once(x, DEFAULT, 512, 0, True) for x in (life_entries.ppo_tuned, life_entries.ppo)
+    )
     assert best - tuned["throughput"] < (best - usual["throughput"]) / 4
 
 

@@ -14,7 +14,7 @@ from support import ROOT, newer_gymnasium
 from traitlets.config import Config
 
 from eh_gym.experiments.cli.main import _parse, main
-from eh_gym.experiments.protocol import publish
+from eh_gym.experiments.publishing import publish
 from eh_gym.experiments.running.study_file import read_study
 
 PAGES = [

@@ -9,9 +9,9 @@ import pytest
 
 import eh_gym
 from eh_gym.experiments import load_results, plot_gaps, plot_regrets
-from eh_gym.experiments.protocol import lives
 from eh_gym.experiments.protocol.summary import published
 from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS, live_a_year, weather_problem
+from eh_gym.experiments.publishing import life_entries
 from eh_gym.scenarios import solar_year
 
 # Bits per slot on seed 0, from a separate implementation.
@@ -76,7 +76,7 @@ def test_every_table_and_plot_says_that_the_regret_is_against_hindsight(run):
 
 
 def test_adaptive_keeps_the_hardest_node_alive_within_about_six_per_cent():
-    record = live_a_year(lives.adaptive, "sand-point-node", 0, False)
+    record = live_a_year(life_entries.adaptive, "sand-point-node", 0, False)
     assert record["outage_share"] == 0
     assert 0 < 1 - record["earned"] / HINDSIGHT[-1] < 0.06
 

@@ -18,9 +18,10 @@ from eh_gym.agents import Greedy, load, pretrained, train
 from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments import compare, load_results, plot_policy, run_benchmark
-from eh_gym.experiments.protocol import lives, suites
+from eh_gym.experiments.protocol import suites
 from eh_gym.experiments.protocol.life import live_once
 from eh_gym.experiments.protocol.summary import published, summarise
+from eh_gym.experiments.publishing import life_entries
 from eh_gym.experiments.running.study_file import read_study
 
 ALGORITHMS = ["ppo", "dqn", "q-learning"]
@@ -211,11 +212,13 @@ def test_the_published_runs_keep_to_the_protocol(track):
     assert (optima - expected).abs().max(skipna=False) < 1e-7
 
 
-@pytest.mark.parametrize("live", [lives.ppo_tuned, lives.dqn_tuned, lives.q_learning])
+@pytest.mark.parametrize(
+    "live", [life_entries.ppo_tuned, life_entries.dqn_tuned, life_entries.q_learning]
+)
 def test_our_learners_improve_within_one_life(live):
     matching = {
         state: {action: [(0.5, to, action == state) for to in (0, 1)] for action in (0, 1)}
         for state in (0, 1)
     }
-    record = live_once(live, from_rules(matching), 1024, 0, live not in lives.NOT_NORMALIZED)
+    record = live_once(live, from_rules(matching), 1024, 0, live not in life_entries.NOT_NORMALIZED)
     assert record["throughput"] > 0.65  # A policy that ignores the state earns 0.5.

@@ -1,4 +1,4 @@
-"""`size_battery`."""
+"""`size_battery`: its arguments, and whether they ask about a node or a link."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 from tqdm import tqdm
 
 from eh_gym.deployment.blocking import ANY_BATTERY
-from eh_gym.deployment.link_replay import LinkReplayer
-from eh_gym.deployment.node_replay import NodeReplayer
+from eh_gym.deployment.link_emulator import LinkEmulator
+from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
-from eh_gym.deployment.sizing.link import size_link
-from eh_gym.deployment.sizing.node import size_node
+from eh_gym.deployment.sizing.link_advice import size_link
+from eh_gym.deployment.sizing.node_advice import size_node
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
 from eh_gym.model.problem import Problem, checked_problem
@@ -65,7 +65,7 @@ def size_battery(
     hardware, least_uptime = hardware_or_link(hardware, link), _checked_uptime(uptime)
     with tqdm(desc="sizing", unit=" tries", delay=1, disable=not progress, leave=False) as bar:
         if hardware and hardware.by_the_clock:
-            node = NodeReplayer.of(ANY_BATTERY, energies, hardware)
+            node = NodeEmulator.of(ANY_BATTERY, energies, hardware)
             return size_node(HeldOutSizer(node, least_uptime, bar), node, target, share)
 
         sizer = None
@@ -75,7 +75,7 @@ def size_battery(
         else:
             if problem is not None or hardware is None:
                 problem = checked_problem(problem, "Sizing a battery")
-            radio = LinkReplayer.of(problem or ANY_BATTERY, energies, hardware)
+            radio = LinkEmulator.of(problem or ANY_BATTERY, energies, hardware)
             problem, hardware = radio.problem, radio.hardware
             sizer = HeldOutSizer(radio, least_uptime, bar)
         if uptime is not None and not (sizer and problem.device):

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from itertools import accumulate
 
-from eh_gym.deployment.replay import Replayer
+from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.sizing.search import least_that_suffices
 from eh_gym.model.reserve import DIM_SHARE
 
@@ -12,19 +12,19 @@ _LARGEST_PANEL = 1e9
 
 
 class FixedLoad:
-    """The load of the `replayer`'s device, which must be up for the share `uptime` of the time.
+    """The load of the `emulator`'s device, which must be up for the share `uptime` of the time.
 
-    No battery below `least` is tried. A figure that cannot be reached is NaN.
+    A figure that cannot be reached is NaN.
     """
 
-    def __init__(self, replayer: Replayer, uptime: float, least: float) -> None:
-        self._replayer, self._uptime = replayer, uptime
-        energies, sleep = replayer.blocks.energies, replayer.sleep
+    def __init__(self, emulator: Emulator, uptime: float) -> None:
+        self._emulator, self._uptime = emulator, uptime
+        energies, sleep = emulator.blocks.energies, emulator.sleep
         self._allowed_outage = (1 - uptime + 1e-12) * len(energies)
         self._least_factor = uptime * sleep / float(energies.mean())
-        self._least = least
+        self._least = least = emulator.least_capacity
         # A battery that holds the whole trace's load can bridge any spell in it.
-        self._largest = max(sleep * replayer.problem.block_length * len(energies), 2 * least)
+        self._largest = max(sleep * emulator.problem.block_length * len(energies), 2 * least)
 
     @cached_property
     def smallest(self) -> float:
@@ -57,5 +57,5 @@ class FixedLoad:
         )
 
     def _is_up(self, capacity: float, power: float, harvest_factor: float = 1.0) -> bool:
-        outages = self._replayer.fixed_load_outages(capacity, power, harvest_factor)
+        outages = self._emulator.fixed_load_outages(capacity, power, harvest_factor)
         return all(total <= self._allowed_outage for total in accumulate(outages))

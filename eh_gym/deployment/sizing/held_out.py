@@ -6,12 +6,14 @@ replayed as firmware would play it, each block by the plan that was made without
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from eh_gym.deployment.replay import Replayer, Run
+from eh_gym.deployment.emulator import Emulator, Run
+from eh_gym.deployment.planning import Planner
 from eh_gym.deployment.sizing.fixed_load import FixedLoad
 from eh_gym.deployment.sizing.search import Search, Trial
 from eh_gym.deployment.wording import percent_up
@@ -26,42 +28,48 @@ _WEEKS_WITHOUT_A_CLOCK = 52
 
 
 class HeldOutSizer:
-    """Finds batteries for the trace of a `replayer`, which must be up for the share `uptime`.
+    """Finds batteries for the trace of an `emulator`, which must be up for the share `uptime`.
 
     Attributes:
         runs: The held-out replay of each size that was tried.
-        fixed_load: Of the device's sleep power, if it has any.
     """
 
-    def __init__(self, replayer: Replayer, uptime: float, bar: "tqdm[Any] | None" = None) -> None:
-        self.replayer, self.uptime, self._bar = replayer, uptime, bar
+    def __init__(self, emulator: Emulator, uptime: float, bar: "tqdm[Any] | None" = None) -> None:
+        self.emulator, self.uptime, self._bar = emulator, uptime, bar
         self.runs: dict[float, Run] = {}
-        self.fixed_load = FixedLoad(replayer, uptime, replayer.least_capacity)
-        self._count = len(replayer.blocks.energies)
-        self._day = self._blocks_a_day()
-        self._fold_of_block = self._folds()
-        self._planners = [
-            replayer.planner_knowing(self._fold_of_block != fold) for fold in range(_FOLDS)
+        self._count = len(emulator.blocks.energies)
+
+    @cached_property
+    def fixed_load(self) -> FixedLoad:
+        """Of the device's sleep power."""
+        return FixedLoad(self.emulator, self.uptime)
+
+    @cached_property
+    def _planners(self) -> list[Planner]:
+        return [
+            self.emulator.planner_knowing(self._fold_of_block != fold) for fold in range(_FOLDS)
         ]
 
+    @cached_property
     def _blocks_a_day(self) -> float | None:
         """By the clock, or else a cycle stands for a day."""
-        if seconds := self.replayer.timeline.seconds:
+        if seconds := self.emulator.timeline.seconds:
             return DAY / seconds
-        rule = self.replayer.planner.model.rule
+        rule = self.emulator.planner.model.rule
         return rule.cycle.period if rule and rule.cycle.phases > 1 else None
 
-    def _folds(self) -> Indices:
-        """Each block's fold. A short trace is cut into fewer days than seven, or into ninths."""
-        stretch = self._count / (_FOLDS * _FEWEST_ROUNDS)
-        if self._day and _FOLDS * self._day <= self._count:
-            stretch = min(max(stretch // self._day, 1), 7) * self._day
+    @cached_property
+    def _fold_of_block(self) -> Indices:
+        """A short trace is cut into fewer days than seven, or into ninths."""
+        stretch, day = self._count / (_FOLDS * _FEWEST_ROUNDS), self._blocks_a_day
+        if day and _FOLDS * day <= self._count:
+            stretch = min(max(stretch // day, 1), 7) * day
         return (np.arange(self._count) // max(stretch, 1)).astype(np.intp) % _FOLDS
 
     def obstacle(self) -> str:
         """Why no battery can be found, in sentences; or nothing, if one may be."""
-        energies = self.replayer.blocks.energies
-        if self.replayer.sleep and math.isnan(self.fixed_load.smallest):
+        energies = self.emulator.blocks.energies
+        if self.emulator.sleep and math.isnan(self.fixed_load.smallest):
             return self._too_small_a_panel()
         if not all(energies[self._fold_of_block != fold].any() for fold in range(_FOLDS)):
             return "The trace harvests too seldom to hold a part out; record a longer one."
@@ -70,7 +78,7 @@ class HeldOutSizer:
     @property
     def least(self) -> float:
         """No smaller battery is recommended, since it would not survive a dimmer year."""
-        if not self.replayer.sleep:
+        if not self.emulator.sleep:
             return 0.0
         return float(np.fmax(self.fixed_load.smallest, self.fixed_load.with_margin))
 
@@ -78,7 +86,7 @@ class HeldOutSizer:
         """The held-out replay with this battery."""
         if capacity not in self.runs:
             policies = [planner.plan(capacity).tabulated() for planner in self._planners]
-            self.runs[capacity] = self.replayer.play(policies, self._fold_of_block)
+            self.runs[capacity] = self.emulator.play(policies, self._fold_of_block)
             if self._bar is not None:
                 self._bar.update()
         return self.runs[capacity]
@@ -100,7 +108,7 @@ class HeldOutSizer:
 
     def worst_stretch(self, run: Run) -> tuple[float, str]:
         """The throughput of its worst week, and the name of what stands for a week here."""
-        day, name = self._day, ""
+        day, name = self._blocks_a_day, ""
         if day and 7 * day <= self._count:
             length, name = 7 * day, "week"
         elif day and day <= self._count:
@@ -108,19 +116,19 @@ class HeldOutSizer:
         else:
             length = self._count / _WEEKS_WITHOUT_A_CLOCK
         blocks = max(round(length), 1)
-        if not (name and self.replayer.timeline.seconds):
+        if not (name and self.emulator.timeline.seconds):
             name = f"{blocks:,} blocks in a row"
         totals = np.cumsum(np.append(0, run.reward))
         return float((totals[blocks:] - totals[:-blocks]).min() / blocks), name
 
     def _too_small_a_panel(self) -> str:
-        replayer, hardware = self.replayer, self.replayer.hardware
+        emulator, hardware = self.emulator, self.emulator.hardware
         harvest, load = (
             f"{hardware.milliwatts(power):.3g} mW" if hardware else f"{power:.3g}"
-            for power in (replayer.blocks.energies.mean(), replayer.sleep)
+            for power in (emulator.blocks.energies.mean(), emulator.sleep)
         )
         text = (
-            f"The harvest cannot carry this {replayer.subject}. It averages {harvest}, and staying "
+            f"The harvest cannot carry this {emulator.subject}. It averages {harvest}, and staying "
             f"up takes {load} before any leakage. For an uptime of {percent_up(self.uptime)}, "
         )
         if math.isnan(least := self.fixed_load.panel_factor()):
@@ -128,7 +136,7 @@ class HeldOutSizer:
         text += f"the panel must be at least {rounded_up(least, 3)} times as large."
         if not (hardware and hardware.slot_seconds):
             return text
-        week = replayer.sleep * 7 * DAY / hardware.slot_seconds
+        week = emulator.sleep * 7 * DAY / hardware.slot_seconds
         if math.isnan(usual := self.fixed_load.panel_factor(week)):
             return f"{text} It then needs a very large battery."
         battery = hardware.describe_battery(week)

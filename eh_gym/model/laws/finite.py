@@ -95,3 +95,21 @@ class FiniteLaw(Law):
             return f"{len(self.values):,} values with mean {self.mean:.6g}"
         pairs = zip(self.values, self.probabilities, strict=True)
         return ",".join(f"{value:.10g}:{probability:.10g}" for value, probability in pairs)
+
+
+def few_levels(energies: Floats, most: int) -> FiniteLaw:
+    """A law of at `most` so many values that stands for many readings, and has their mean.
+
+    The group of readings that varies most is cut at its mean, again and again.
+    """
+    cells, spreads = [energies], [float(np.ptp(energies))]
+    while len(cells) < most and max(spreads) > 0:
+        widest = int(np.argmax(spreads))
+        cell = cells.pop(widest)
+        del spreads[widest]
+        above = cell > np.clip(cell.mean(), cell.min(), np.nextafter(cell.max(), 0))
+        for part in (cell[~above], cell[above]):
+            cells.append(part)
+            # On the root, since the rate bends most at small energies.
+            spreads.append(len(part) * np.sqrt(part).var() if np.ptp(part) else 0.0)
+    return FiniteLaw([cell.mean() for cell in cells], [len(cell) / len(energies) for cell in cells])

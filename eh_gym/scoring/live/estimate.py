@@ -79,7 +79,7 @@ class Stretches(NamedTuple):
 
 
 def stretches_each(radios: int, alike: bool) -> int:
-    pieces = -(-STRETCHES // radios)
+    pieces = math.ceil(STRETCHES / radios)
     return pieces if alike else max(pieces + 1, _FEWEST_TO_COMPARE)
 
 
@@ -146,8 +146,9 @@ def _is_settled(charges: Floats, of_regimes: list[Floats], stretches: Stretches)
     """`charges` are shares of the battery, or of the range of another part of the state."""
     drift, noise = mean_and_margin(stretches.rises(charges))
     levels = stretches.means(charges).reshape(stretches.kinds, -1)
-    # Taking off each radio's own level would hide a regime that outlasts the run.
-    slow = [levels - levels.mean(axis=1, keepdims=True), *of_regimes * (stretches.kinds > 1)]
+    slow = [levels - levels.mean(axis=1, keepdims=True)]
+    if stretches.kinds > 1:  # Taking off each radio's own level would hide a long regime.
+        slow += of_regimes
     independent = all(_independent(each.reshape(len(charges), -1)) for each in slow)
     return abs(drift) <= 2 * noise + _ROUNDING and independent
 

@@ -10,7 +10,8 @@ from eh_gym.support.errors import InputError
 def gsde_model(policy: Any) -> Any:
     """The model in `policy` whose random actions come from gSDE, or None."""
     model = getattr(policy, "wrapped_model", policy)
-    uses_it = any(getattr(each, "use_sde", False) for each in (model, getattr(model, "actor", 0)))
+    actor = getattr(model, "actor", None)
+    uses_it = getattr(model, "use_sde", False) or getattr(actor, "use_sde", False)
     return model if uses_it and not getattr(policy, "stationary", False) else None
 
 

@@ -23,8 +23,9 @@ def freeze_statistics(inner: InnerEnvs, policy: Any) -> int:
     found = inner.on_each_layer(_freeze)
     trained = getattr(policy, "get_vec_normalize_env", lambda: None)()
     own = trained and statistics_of(trained)
-    if any(map(_is_blank, found)) or (own and found and _differ(own, found[0])):
-        flaw = "still blank" if any(map(_is_blank, found)) else "not those of the model's own env"
+    is_blank = any(map(_is_blank, found))
+    if is_blank or (own and found and _differ(own, found[0])):
+        flaw = "still blank" if is_blank else "not those of the model's own env"
         warnings.warn(
             f"This env normalises observations by statistics that are {flaw}; for the policy's "
             "true score, pass the env that it trained on, or load its statistics.",
@@ -51,9 +52,12 @@ def _take_statistics(layer: Any, by_kind: dict[type, Any]) -> None:
 
 
 def _freeze(layer: Any) -> Any:
-    own, statistics = vars(layer), statistics_of(layer)
+    statistics = statistics_of(layer)
     if statistics is not None and not _is_blank(statistics):
-        own.update({name: False for name in ("training", "_update_running_mean") if name in own})
+        if hasattr(type(layer), "update_running_mean"):  # Gymnasium's wrappers.
+            layer.update_running_mean = False
+        if "training" in vars(layer):  # stable-baselines3's VecNormalize.
+            layer.training = False
     return statistics
 
 

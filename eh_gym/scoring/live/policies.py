@@ -31,11 +31,8 @@ def _is_module(policy: object) -> bool:
 def evaluating(policy: Any) -> Iterator[None]:
     """No gradients, dropout or batch statistics; each torch module's mode is put back after."""
     network = policy if _is_module(policy) else getattr(policy, "policy", None)
-    modes = (
-        [(part, part.training) for part in network.modules()]
-        if network and _is_module(network)
-        else []
-    )
+    parts = network.modules() if network is not None and _is_module(network) else []
+    modes = [(part, part.training) for part in parts]
     for part, _ in modes:
         part.training = False
     try:
@@ -92,13 +89,14 @@ class PolicyCaller:
             and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
             and (each.default is None or each.default is each.empty)
         ]
+        second_is_an_input = bool(inputs) and inputs[0] is parameters[0]
         self._memory_by_position = (
-            "state" not in names
-            and inputs[:1] == parameters[:1] != []
+            second_is_an_input
             and inputs[0].kind is not inputs[0].KEYWORD_ONLY
+            and "state" not in names
         )
         self._recurrent = self._memory_by_position or "state" in names
-        if unknown := inputs[self._memory_by_position :]:
+        if unknown := inputs[1:] if self._memory_by_position else inputs:
             name = unknown[0].name
             raise _refusal(f"takes {name!r}", f"{self._call}(observation, {name}=...)")
 
@@ -116,11 +114,11 @@ class PolicyCaller:
             "deterministic": self._deterministic,
             "action_masks": self._action_masks() if "action_masks" in self._keywords else None,
         }
-        answer = (self._policy.predict if self._predicts else self._policy)(
-            self._as_tensor(observation) if self._wants_tensors else observation,
-            *[self._memory] * self._memory_by_position,
-            **{name: offered[name] for name in self._keywords},
-        )
+        arguments = [self._as_tensor(observation) if self._wants_tensors else observation]
+        if self._memory_by_position:
+            arguments.append(self._memory)
+        call = self._policy.predict if self._predicts else self._policy
+        answer = call(*arguments, **{name: offered[name] for name in self._keywords})
         action = self._as_action(self._without_memory(answer))
         if not hasattr(observation, "new_tensor"):
             return action
@@ -189,18 +187,14 @@ class PolicyCaller:
         action = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
         rows = (self._num_envs,) if self._num_envs else ()
         shape = rows + (self._space.shape or ())
-        if isinstance(self._space, Discrete) and action.size == np.prod(
-            rows
-        ) * self._space.n > np.prod(rows):
-            # A value or a logit for each action.
-            action = action.reshape(*rows, -1).argmax(axis=-1) + self._space.start
-        whole = isinstance(self._space, Box) or (
-            action.dtype.kind != "O" and not np.any(action % 1)
-        )
+        if isinstance(self._space, Discrete) and self._space.n > 1:
+            has_a_value_for_each_action = action.size == np.prod(rows) * self._space.n
+            if has_a_value_for_each_action:
+                action = action.reshape(*rows, -1).argmax(axis=-1) + self._space.start
         if (
             action.dtype.kind == "O"
             or action.squeeze().shape != np.empty(shape).squeeze().shape
-            or not whole
+            or (not isinstance(self._space, Box) and np.any(action % 1))
         ):
             raise InputError(
                 f"The policy gave {answer!r:.60} of shape {action.shape}, and the env takes "

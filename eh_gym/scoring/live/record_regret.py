@@ -1,4 +1,4 @@
-"""`RecordRegret`."""
+"""`RecordRegret`: each action's loss against the optimum, in the `info` of any env."""
 
 from collections.abc import Callable
 from functools import partial

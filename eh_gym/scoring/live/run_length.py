@@ -40,7 +40,7 @@ class RunLength:
         stretches = in_all if self._kinds == 1 else self._pieces * _SHORTEST_STRETCH
         losses, unit = self._losses, self._unit
         state, regimes = losses.memory, losses.regime_memory
-        measured = {
+        needed = {
             f"{losses.memory_name} that lasts about {state:,.0f} {unit}": max(
                 stretches * state, _FEWEST_BLOCKS / self._radios
             ),
@@ -48,7 +48,7 @@ class RunLength:
             f"noise that the policy keeps for {noise:,} {unit}": 2 * self._pieces * noise,
             f"episodes of {episode:,} {unit}": episode,
         }
-        return {cause: self._with_warm_up(blocks) for cause, blocks in measured.items()}
+        return {cause: self._with_warm_up(blocks) for cause, blocks in needed.items()}
 
     def _with_warm_up(self, blocks: float) -> int:
         return math.ceil(max(blocks + self._warm_up, blocks / (1 - _WARM_UP_SHARE))) + 1

@@ -120,10 +120,8 @@ def score(
     """
     inner = InnerEnvs(policy_env(policy, env))
     seed = whole_number("The seed", seed, least=0, most=2**31)
-    precision, max_steps = (
-        positive_number("The precision", precision),
-        whole_number("max_steps", max_steps),
-    )
+    precision = positive_number("The precision", precision)
+    max_steps = whole_number("max_steps", max_steps)
     process_of(inner.problem).check_policy(policy, inner)
     rollout = Rollout(policy, inner, deterministic)
     with (
@@ -186,7 +184,9 @@ class _LongRun:
             stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
             found = estimate(self._losses, run.played, stretches)
             # The optimum is known no better than its bracket, so a tiny regret need not be either.
-            scale = max(abs(found.regret), abs(self._optimum) * precision * bool(found.mismatch))
+            scale = abs(found.regret)
+            if found.mismatch:
+                scale = max(scale, abs(self._optimum) * precision)
             allowed = max(precision * scale - self._bracket, self._bracket, self._losses.resolution)
             sound = found.settled and not found.undecided
             long_enough = run.blocks >= max(self._needs(budget).values())
@@ -207,7 +207,7 @@ class _LongRun:
     def _needs(self, budget: float = math.inf) -> dict[str, int]:
         episode = self._trajectory.episode or self._declared_episode
         noise = self._in_blocks(self._rollout.noise.period)
-        return self._length.needs(episode * (episode < budget), noise)
+        return self._length.needs(episode if episode < budget else 0, noise)
 
     def _warn(self, found: Estimate, allowed: float) -> None:
         blocks, steps = self._trajectory.blocks, f"{self._process.step_name}s"

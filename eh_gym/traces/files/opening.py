@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 from eh_gym.traces.files.column import Column
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.frames import read_json, read_parquet
 from eh_gym.traces.files.solar import find_solar_format, read_solar
 from eh_gym.traces.files.tables import read_text_table
 from eh_gym.traces.files.text import (
+    BY_WAY_OF_PANDAS,
     check_bytes,
     check_lines,
     check_rows,

@@ -10,8 +10,13 @@ from typing import Any
 from charset_normalizer import from_bytes
 
 from eh_gym.support.errors import InputError
-from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 
+BY_WAY_OF_PANDAS = (
+    "Any log can go in as a pandas Series: load it, as in table = pd.read_csv(path, index_col=0, "
+    "parse_dates=True), or by pd.read_hdf or pd.read_json; then call eh_gym.read_trace(series), "
+    "where the series is such as -table['current'], table['volts'] * table['amps'], or "
+    "10 ** (table['dBm'] / 10)."
+)
 MOST_BYTES = 2 * 10**9
 MOST_ROWS = 50_000_000
 _CHUNK = 2**20

@@ -8,11 +8,11 @@ import numpy as np
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
-from eh_gym.traces.advice import BY_WAY_OF_PANDAS
 from eh_gym.traces.clock.ordering import put_in_order
 from eh_gym.traces.clock.spacing import Spacing, filled, resampled
 from eh_gym.traces.clock.times import ClockKind
 from eh_gym.traces.files.column import Column
+from eh_gym.traces.files.text import BY_WAY_OF_PANDAS
 from eh_gym.traces.trace import Trace
 from eh_gym.traces.values import cleaning, totals
 from eh_gym.traces.values.ambiguity import gap_ambiguity, step_ambiguity

@@ -39,13 +39,13 @@ def size_link(
     limit = large_battery_limit(problem)
     target = target or share * _usable(limit)
     # A trace holds no gains, so under fading there is no hindsight.
-    timeline = sizer.replayer.timeline if sizer and not problem.fading else None
+    timeline = sizer.emulator.timeline if sizer and not problem.fading else None
     advice: dict[str, Any] = {}
     with warnings.catch_warnings():
         # True of the tiny batteries that the search passes through, but not of the answer.
         warnings.filterwarnings("ignore", "The harvest cannot pay")
         searches = reference_searches(problem, timeline, target, bar)
-        if sizer and len(sizer.replayer.blocks.energies) >= FEWEST_BLOCKS:
+        if sizer and len(sizer.emulator.blocks.energies) >= FEWEST_BLOCKS:
             advice = _recommend(sizer, searches, target)
 
     sizes = pd.DataFrame([search.row() for search in searches.values()], index=list(searches))
@@ -77,8 +77,8 @@ def _usable(limit: float) -> float:
 
 def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) -> dict[str, Any]:
     """Add the Markov policy's rows to `searches`. Returns the fields of the recommendation."""
-    replayer = sizer.replayer
-    problem, link = replayer.problem, replayer.hardware
+    emulator = sizer.emulator
+    problem, link = emulator.problem, emulator.hardware
     unit, digits = "bits per channel use" if link else "bits per slot", decimals_for(target) - 1
     ideal = searches.get(OFFLINE) or searches["optimal"]
     if math.isnan(ideal.size):
@@ -92,12 +92,12 @@ def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) 
 
     rungs = [max(ideal.size, sizer.least) * factor for factor in _RUNGS]
     if problem.device is None:
-        model = problem.replace(arrivals=replayer.planner.model)
+        model = problem.replace(arrivals=emulator.planner.model)
         searches[FORECAST] = _forecast(model, target, rungs)
     searches[HELD_OUT] = found = sizer.search(target, rungs, _PRECISION)
     run = sizer.run(found.best_size)
     if math.isnan(found.size):
-        up = f", and is then up {percent_up(run.uptime)} of the time" if replayer.sleep else ""
+        up = f", and is then up {percent_up(run.uptime)} of the time" if emulator.sleep else ""
         return {
             "recommendation": f"No battery up to {_battery(rungs[-1], link)} reaches "
             f"{target:.{digits}f} {unit} with {_POLICY}: on held-out data it earns at most "
@@ -121,7 +121,7 @@ def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) 
         lines.append("That is for firmware that plans once for each of the trace's readings.")
     if problem.fading:
         lines.append("The trace holds no gains, so they were drawn at random.")
-    text = "\n".join([*lines, *coverage_cautions(replayer.blocks)])
+    text = "\n".join([*lines, *coverage_cautions(emulator.blocks)])
     return {"recommended": found.size, "worst_week": worst, "recommendation": text}
 
 

@@ -17,7 +17,7 @@ from eh_gym.experiments.protocol.suites import (
 from eh_gym.experiments.protocol.summary import PUBLISHED, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.results import formatting
 from eh_gym.support.files import write_atomically
 
 FIGURES = Path("docs/figures")
@@ -167,7 +167,7 @@ def published_tables() -> dict[str, str]:
         "cost": _cost(frame),
         "other-problems": _pivot(others, "regret_percent", others.agent.unique(), _spread),
     }
-    return {name: tables.to_markdown(table) for name, table in named.items()}
+    return {name: formatting.to_markdown(table) for name, table in named.items()}
 
 
 def with_tables(page: str) -> str:

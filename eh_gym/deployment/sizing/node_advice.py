@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.deployment.node_replay import NodeReplayer
-from eh_gym.deployment.replay import Run
+from eh_gym.deployment.emulator import Run
+from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.deployment.wording import coverage_cautions, percent_up, report_count
@@ -34,19 +34,19 @@ _PRECISION = 0.15
 
 
 def size_node(
-    sizer: HeldOutSizer, replayer: NodeReplayer, reports: float | None, share: float
+    sizer: HeldOutSizer, emulator: NodeEmulator, reports: float | None, share: float
 ) -> Sizing:
     """For so many typical `reports` a day, or else a `share` of the most that any size gives."""
-    if (count := len(replayer.blocks.energies)) < FEWEST_BLOCKS:
+    if (count := len(emulator.blocks.energies)) < FEWEST_BLOCKS:
         raise InputError(
             f"The log makes only {count} blocks, and holding some out takes {FEWEST_BLOCKS}; "
             "record for longer, two days at the least."
         )
     if obstacle := sizer.obstacle():
-        return _result(sizer, replayer, obstacle)
-    rounded = partial(_two_digits, replayer.hardware)
+        return _result(sizer, emulator, obstacle)
+    rounded = partial(_two_digits, emulator.hardware)
     best = 0.0
-    for size in reversed(_rungs(sizer.least, replayer)):
+    for size in reversed(_rungs(sizer.least, emulator)):
         rate = sizer.run(rounded(size)).performance
         best = max(best, rate)
         wanted = reports or share * best
@@ -59,16 +59,16 @@ def size_node(
             f"{percent_up(sizer.uptime)}; the most that one gave is {report_count(best)}. "
             "Ask for less, or use a larger panel."
         )
-        return _result(sizer, replayer, text, wanted)
-    return _recommend(sizer, replayer, rounded(found), wanted)
+        return _result(sizer, emulator, text, wanted)
+    return _recommend(sizer, emulator, rounded(found), wanted)
 
 
-def _rungs(least: float, replayer: NodeReplayer) -> list[float]:
-    harvest = replayer.problem.block_length * replayer.blocks.energies.sum()
+def _rungs(least: float, emulator: NodeEmulator) -> list[float]:
+    harvest = emulator.problem.block_length * emulator.blocks.energies.sum()
     deepest = _DEEPEST * harvest
-    if (device := replayer.problem.device) and device.leakage:
+    if (device := emulator.problem.device) and device.leakage:
         # A larger one would never fill, since it leaks more than the harvest.
-        deepest = min(deepest, replayer.blocks.energies.mean() / device.leakage)
+        deepest = min(deepest, emulator.blocks.energies.mean() / device.leakage)
     deepest = max(deepest, 4 * least)
     count = min(math.ceil(math.log(deepest / least, _RUNG_RATIO)) + 1, _RUNGS)
     return list(np.geomspace(least, deepest, count).tolist())
@@ -80,12 +80,12 @@ def _two_digits(node: Node, capacity: float) -> float:
 
 
 def _recommend(
-    sizer: HeldOutSizer, replayer: NodeReplayer, capacity: float, wanted: float
+    sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float, wanted: float
 ) -> Sizing:
-    node, load, run = replayer.hardware, sizer.fixed_load, sizer.run(capacity)
+    node, load, run = emulator.hardware, sizer.fixed_load, sizer.run(capacity)
     best = max(each.performance for each in sizer.runs.values())
     power = load.highest_power(capacity, node.slowest / node.fastest - 1)
-    fixed = replayer.play_fixed(capacity, power)
+    fixed = emulator.play_fixed(capacity, power)
     lines = [
         f"Use a battery of {node.describe_battery(capacity)}. On held-out data the node "
         f"{run.describe()}.",
@@ -102,14 +102,14 @@ def _recommend(
         )
     rows = {
         PLANNED: _row(node, capacity, run),
-        SLOWEST: _row(node, load.smallest, replayer.play_fixed(load.smallest, 0)),
+        SLOWEST: _row(node, load.smallest, emulator.play_fixed(load.smallest, 0)),
         FIXED: _row(node, capacity, fixed),
     }
-    times = replayer.timeline.times
-    days = replayer.timeline.places * replayer.block_seconds / DAY
+    times = emulator.timeline.times
+    days = emulator.timeline.places * emulator.block_seconds / DAY
     return _result(
         sizer,
-        replayer,
+        emulator,
         "\n".join(lines),
         wanted,
         rows,
@@ -129,21 +129,21 @@ def _row(node: Node, capacity: float, run: Run) -> list[float]:
 
 def _result(
     sizer: HeldOutSizer,
-    replayer: NodeReplayer,
+    emulator: NodeEmulator,
     text: str,
     wanted: float = math.nan,
     rows: dict[str, list[float]] | None = None,
     **recommended: Any,
 ) -> Sizing:
-    node = replayer.hardware
+    node = emulator.hardware
     curves = [[PLANNED, *_row(node, size, sizer.runs[size])] for size in sorted(sizer.runs)]
     return Sizing(
         math.log(wanted / node.reports_a_day(0), 4),
-        large_battery_limit(replayer.problem),
+        large_battery_limit(emulator.problem),
         math.nan,
         pd.DataFrame.from_dict(rows or {}, orient="index", columns=_COLUMNS),
         pd.DataFrame(curves, columns=["policy", *_COLUMNS]),
-        recommendation="\n".join([text, *coverage_cautions(replayer.blocks)]),
+        recommendation="\n".join([text, *coverage_cautions(emulator.blocks)]),
         link=node,
         **recommended,
     )

@@ -1,16 +1,16 @@
 """The replay of a radio that chooses its power in each slot: a link, or a model's radio."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from eh_gym.deployment.controller import Controller
+from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, regime_rule
-from eh_gym.deployment.replay import Replayer, Run
 from eh_gym.deployment.wording import percent_up
 from eh_gym.model.dynamics import SCALARS, Dynamics, Transition
 from eh_gym.model.link import Link
@@ -19,7 +19,6 @@ from eh_gym.model.regime_rule import DAY
 from eh_gym.support.types import Floats, Indices
 
 _MOST_PLANS = 150_000  # In a replay that plans in every slot. Beyond that, neighbours share one.
-_MOST_FIXED_READINGS = 50_000  # With more, a fixed load is played on the blocks' means.
 
 # From (block, first slot, last slot, charge, harvest) to the powers of those two slots.
 _Firmware = Callable[[int, int, int, float, float], tuple[float, float]]
@@ -52,7 +51,7 @@ class LinkRun(Run):
         return f"{text}. With no sleep power to pay (--sleep-watts), it lets its battery run flat"
 
 
-class LinkReplayer(Replayer):
+class LinkEmulator(Emulator):
     """The firmware plans at each block's start, and again at each new reading."""
 
     subject = "radio"
@@ -73,8 +72,9 @@ class LinkReplayer(Replayer):
         if slots <= readings:
             text = f"{subject.capitalize()} {run.describe()}."
         else:
-            plans = min(slots, readings * max(_MOST_PLANS // (count * readings), 2))
-            often = "in every slot" if plans == slots else f"every {slots / plans:.2g} slots"
+            most = min(slots, readings * max(_MOST_PLANS // (count * readings), 2))
+            plans = next((n for n in range(most, readings, -readings) if slots % n == 0), most)
+            often = "in every slot" if plans == slots else f"every {slots / plans:.4g} slots"
             seldom = "once a block" if readings == 1 else "at each reading"
             text = (
                 f"If it plans {often}, {subject} {self._play([policy], None, plans).describe()}. "
@@ -94,8 +94,7 @@ class LinkReplayer(Replayer):
     def fixed_load_outages(
         self, capacity: float, power: float, harvest_factor: float
     ) -> Iterator[float]:
-        plans = self._readings.shape[1] if self._readings.size <= _MOST_FIXED_READINGS else 1
-        edges = self._edges(plans)
+        edges = self._edges(self._fixed_load_readings.shape[1])
         shares = (np.diff(edges) / edges[-1]).tolist()
         for steps in self._blocks(capacity, edges, lambda *_: (power, power), harvest_factor):
             yield sum(share * step.outage for share, step in zip(shares, steps, strict=True))
@@ -122,15 +121,20 @@ class LinkReplayer(Replayer):
         gains, gain_regimes = self._gains.tolist(), self._gain_regimes.tolist()
         state, regime = controllers[0].start(), 0
 
-        def firmware(block: int, first: int, last: int, charge: float, harvest: float) -> Any:
+        def firmware(
+            block: int, first: int, last: int, charge: float, harvest: float
+        ) -> tuple[float, float]:
             nonlocal regime
             controller = controllers[block]
             if first == 0:
                 regime = controller.regime(state, harvest, when[block])
                 regime = regime * gain_regime_count + gain_regimes[block]
             plan = controller.plan_block(charge, harvest, gains[block], regime)
-            # The dynamics hold each slot to the charge that is there by then, as `slot_power` does.
-            return plan[0], plan[1] if last == self.problem.block_length - 1 else plan[0]
+            # A later slot's charge is not known yet. The dynamics will hold its power to that.
+            later = charge if last == first else math.inf
+            return controller.slot_power(plan, first, charge), controller.slot_power(
+                plan, last, later
+            )
 
         edges = self._edges(plans)
         capacity = policies[0].table.problem.battery_capacity

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.deployment.controller import NodeController, State
+from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, regime_rule
-from eh_gym.deployment.replay import Replayer, Run
 from eh_gym.deployment.wording import percent_up, report_count
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import Node
@@ -83,7 +83,7 @@ class NodeRun(Run):
         )
 
 
-class NodeReplayer(Replayer):
+class NodeEmulator(Emulator):
     """Follows the node's calls in seconds, joules and watts.
 
     A report is paid for at once. A node that cannot pay for one, or for its sleep, is out until its
@@ -157,7 +157,7 @@ class NodeReplayer(Replayer):
             return interval, controller.reserves[state.regime] * controller.energy_unit
 
         capacity = policies[0].table.problem.battery_capacity
-        return self._summary(self._blocks(capacity, firmware))
+        return self._summary(self._blocks(capacity, firmware, self._readings))
 
     def play_fixed(self, capacity: float, power: float) -> NodeRun:
         """At the fixed rate that takes this `power` beside the slowest rate's."""
@@ -173,10 +173,10 @@ class NodeReplayer(Replayer):
         self, capacity: float, power: float, harvest_factor: float
     ) -> Iterator[tuple[float, float, float, float]]:
         answer = self.hardware.slowest / (1 + power), math.inf  # No charge changes its mind.
-        return self._blocks(capacity, lambda *_: answer, harvest_factor)
+        return self._blocks(capacity, lambda *_: answer, self._fixed_load_readings, harvest_factor)
 
     def _blocks(
-        self, capacity: float, firmware: _Firmware, harvest_factor: float = 1.0
+        self, capacity: float, firmware: _Firmware, readings: Floats, harvest_factor: float = 1.0
     ) -> Iterator[tuple[float, float, float, float]]:
         """The blocks after the warm-up.
 
@@ -187,7 +187,7 @@ class NodeReplayer(Replayer):
         node = self.hardware
         full, report, sleep = node.joules(capacity), node.joules_per_report, node.sleep_watts
         slowest, leak = node.slowest, -math.log1p(-node.leak_per_day) / DAY
-        harvests = (self._readings * node.milliwatts(harvest_factor) / 1000).tolist()
+        harvests = (readings * node.milliwatts(harvest_factor) / 1000).tolist()
         reading_seconds = self.block_seconds / len(harvests[0])
         order = self._order(capacity, harvest_factor)
         warm_up = len(order) - len(harvests)

@@ -14,12 +14,12 @@ import pandas as pd
 
 from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import run_study
-from eh_gym.experiments.protocol import lives
 from eh_gym.experiments.protocol.learners import Life, WeatherLife
 from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SEEDS, SHOWN, suite_case
 from eh_gym.experiments.protocol.summary import PUBLISHED
 from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS
-from eh_gym.experiments.results import tables
+from eh_gym.experiments.publishing import life_entries
+from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.runner import Running
@@ -27,7 +27,7 @@ from eh_gym.experiments.running.study import Entry, Study
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.support.files import write_atomically
-from eh_gym.support.versions import versions
+from eh_gym.support.origin import versions
 from eh_gym.traces.files.tables import EXACT_FLOATS
 
 STUDIES = PUBLISHED.with_name("studies")
@@ -37,8 +37,8 @@ _SLOW_SEEDS = {"sac": 3}  # A life of it takes over a minute.
 def life_study(agents: Sequence[str], scenarios: Sequence[str]) -> Study:
     kind, entries = WeatherLife if scenarios[0] in WEATHER_SCENARIOS else Life, []
     for name in agents:
-        live = getattr(lives, name.replace("-", "_"))
-        spec = kind(live, normalized=live not in lives.NOT_NORMALIZED)
+        live = getattr(life_entries, name.replace("-", "_"))
+        spec = kind(live, normalized=live not in life_entries.NOT_NORMALIZED)
         entries.append(Entry(name, spec, list(range(_SLOW_SEEDS.get(name, SEEDS)))))
     return Study("life", [suite_case(name) for name in scenarios], entries)
 
@@ -72,7 +72,7 @@ def complete(name: str, study: Study) -> None:
         frame = pd.concat([frame, _rows(results)]) if len(frame) else _rows(results)
         order = {case.name: place for place, case in enumerate(study.cases)}
         frame = frame.sort_values("scenario", key=lambda x: x.map(order), kind="stable")
-        write_atomically(path, tables.to_csv(frame.dropna(axis=1, how="all")))
+        write_atomically(path, formatting.to_csv(frame.dropna(axis=1, how="all")))
         _record_libraries()
         if name in ("benchmark", "finite"):
             _ship(results)

@@ -1,4 +1,4 @@
-"""A controller's replay on a trace: what `link_replay` and `node_replay` have in common."""
+"""A controller's replay on a trace: what `link_emulator` and `node_emulator` have in common."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -23,6 +23,7 @@ from eh_gym.support.types import Flags, Floats, Indices
 from eh_gym.traces.blocks import Blocks
 
 _FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
+_MOST_FIXED_READINGS = 50_000  # With more, a fixed load is played on the blocks' means.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Run(ABC):
         """What it achieved, as the predicate of a sentence."""
 
 
-class Replayer(ABC):
+class Emulator(ABC):
     """Plays the `blocks` of a trace as firmware would, for the T and the device of `problem`.
 
     A trace holds no gains, so under fading they are drawn, with a fixed seed.
@@ -73,6 +74,9 @@ class Replayer(ABC):
         self.timeline = Timeline.of(blocks)
         self.sleep = problem.device.sleep_power if problem.device else 0.0
         self._readings = blocks.energies[:, None] if blocks.samples is None else blocks.samples
+        self._fixed_load_readings = self._readings
+        if self._readings.size > _MOST_FIXED_READINGS:
+            self._fixed_load_readings = blocks.energies[:, None]
         drawn = ExogenousProcess(problem).gains.draw(
             np.random.default_rng(0), len(blocks.energies), 1
         )

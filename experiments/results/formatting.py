@@ -40,7 +40,7 @@ def _decimals(row: Any) -> int:
 
 
 def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFrame:
-    named = ["scenario"] * name_scenarios + ["agent", "seeds"]
+    named = ["scenario", "agent", "seeds"] if name_scenarios else ["agent", "seeds"]
     table = pd.DataFrame(
         [
             {name: str(getattr(row, name)) for name in named} | cells(row, _decimals(row))

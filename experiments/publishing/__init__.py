@@ -1,0 +1,1 @@
+"""The scripts that make and publish our own results. They run from a checkout, not the wheel."""
