@@ -12,7 +12,7 @@ from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.wording import percent_up
-from eh_gym.model.dynamics import SCALARS, Dynamics, Transition
+from eh_gym.model.dynamics import ROUNDING, SCALARS, Dynamics, Transition
 from eh_gym.model.link import Link
 from eh_gym.model.problem import power_model
 from eh_gym.model.regime_rule import DAY
@@ -184,7 +184,7 @@ class LinkEmulator(Emulator):
         """`steps` has a row for each block, and a column for each stretch of so many slots."""
         shares = lengths / lengths.sum()
         energies = np.array([np.where(lengths > 1, steps.first, 0), steps.last])
-        is_on = energies > 0
+        is_on = energies > ROUNDING * self.sleep
         on_air = (is_on[0] * (lengths - 1) + is_on[1]) / lengths
         if device := power_model(self.problem.replace(battery_capacity=capacity)):
             on_air = steps.on_air

@@ -142,12 +142,16 @@ class PowerModel:
         """
         if not self.circuit:
             return 0.0
-        load = gain * self.circuit + _LEAST_LOAD
+        load = gain * self.circuit
+        load += _LEAST_LOAD
         # The series begins with the root. The other term is fitted, up to `_FITTED_LOAD`.
-        root = (2 * load) ** 0.5
-        received = root + load * (0.15831 + 1.5664 / (root + 9.4197))
+        root = (load + load) ** 0.5
+        received = (1.5664 / (root + 9.4197) + 0.15831) * load + root
         for _ in range(self._newton_steps):
-            received = (received + load) / log1p(received) - 1
+            logarithm = log1p(received)
+            received += load
+            received /= logarithm
+            received -= 1
         return minimum(received / (gain + TINY), self.peak)
 
     def bits_per_energy(self, gain: Value) -> Value:

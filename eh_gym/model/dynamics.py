@@ -173,26 +173,38 @@ class Dynamics(Generic[Amount]):
             outage = self.slot_mean(first - spare_first, last - spare_last, 1 / device.sleep)
         else:
             outage = 0.0 * last
-        burst, energy, limit, burst_rate = self._bursts(gain) if self._fades else self._steady_burst
-        # Energy first keeps the radio on for longer, at the burst power, and then raises the power.
-        in_first, in_last = self.minimum(first, limit), self.minimum(last, limit)
-        on_air = self.slot_mean(in_first, in_last, 1 / energy)
-        early, late = first, last
-        if device.circuit:
-            early, late = first - in_first + burst, last - in_last + burst
-        bits = self.bits(gain * early, gain * late) if self._fades else self.bits(early, late)
-        if device.circuit:
-            bits += burst_rate * (on_air - 1)
+        if self._fades and device.circuit:
+            bits, on_air = self._send_under_fading(gain, first, last)
+        else:
+            bits, on_air = self._send(gain, first, last)
         return first, last, bits - device.outage_cost * outage, bits, outage, on_air
 
-    def _bursts(self, gain: Value) -> tuple[Value, Value, Value, Value]:
-        """A slot at the burst power: that power, its energy, the same for `minimum`, its rate."""
+    def _send(self, gain: Value, first: Amount, last: Amount) -> tuple[Value, Value]:
+        """The bits and the airtime, where the burst power is the same in every block.
+
+        Energy first keeps the radio on for longer, at the burst power, and then raises the power.
+        """
+        burst, energy, limit, burst_rate = self._steady_burst
+        in_first, in_last = self.minimum(first, limit), self.minimum(last, limit)
+        on_air = self.slot_mean(in_first, in_last, 1 / energy)
+        if self._fades:  # With no circuit, so that there are no bursts.
+            return self.bits(gain * first, gain * last), on_air
+        if not burst:
+            return self.bits(first, last), on_air
+        throughout = self.bits(first - in_first + burst, last - in_last + burst)
+        return throughout + burst_rate * (on_air - 1), on_air
+
+    def _send_under_fading(self, gain: Value, first: Amount, last: Amount) -> tuple[Value, Value]:
+        """The same where each gain has its burst power, with no logarithm for the burst's rate."""
         assert self.device
-        if not self.device.circuit:
-            return self._steady_burst
-        burst = self.device.burst_power(gain, self.log1p, self.minimum)
+        burst: Value = self.device.burst_power(gain, self.log1p, self.minimum)
         energy = burst + self.device.circuit
-        return burst, energy, energy, RATE_PER_LOG * self.log1p(gain * burst)
+        shares, nats = [], []
+        for draw in (first, last):
+            in_bursts = self.minimum(draw, energy)
+            shares.append(in_bursts / energy)
+            nats.append(shares[-1] * self.log1p(gain * (draw - in_bursts + burst)))
+        return self.slot_mean(nats[0], nats[1], RATE_PER_LOG), self.slot_mean(shares[0], shares[1])
 
     def slot_mean(self, early: Amount, last: Amount, unit: float = 1.0) -> Amount:
         """The block's mean, times `unit`, of what has one value in all but the last slot."""
