@@ -18,7 +18,7 @@ _FLOAT32_RANGE = 1e-30, 1e30  # With room for the products in the C code.
 
 def c_source(controller: Controller, about: list[str]) -> str:
     """`about` has the lines of its first comment."""
-    (table, limits), rule = controller.policy, controller.rule
+    table, rule = controller.policy.table, controller.rule
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         undefined=jinja2.StrictUndefined,
@@ -40,7 +40,7 @@ def c_source(controller: Controller, about: list[str]) -> str:
         problem=table.problem,
         device=power_model(table.problem),
         table=table,
-        limits=limits,
+        limits=controller.policy.limits,
         rule=rule,
         thresholds=[bar for bars in rule.thresholds for bar in bars] if rule else [],
         threshold_starts=np.cumsum([0, *map(len, rule.thresholds)]) if rule else [],

@@ -143,7 +143,8 @@ class Emulator(ABC):
         """What the `plan` earns before it is cut down to a C file's table."""
         runner = plan.runner
         if plan.is_planners_own:
-            return self.play([Policy(supply_table(runner, None), plan.limits)]).throughput
+            fine = Policy(supply_table(runner, None), plan.limits, is_smooth=True)
+            return self.play([fine]).throughput
         # Any other agent plays whole blocks, as in `replay`, and keeps no reserve.
         regimes = np.zeros(len(self._gains), np.intp)
         if rule := regime_rule(runner.problem):

@@ -25,13 +25,14 @@ from eh_gym.traces.blocks import Blocks
 _SHORTEST_MONTH = 14 * DAY
 _LONG_SLEEP = 7200.0  # Seconds, in which the light can change much.
 _FEWEST_REPORTS = 2  # That a battery is sized to hold.
-# Calls share a decision until the charge has moved by this share of its distance from the reserve.
-_DRIFT = 0.2
+# Calls share a decision until the charge has moved by this share of its distance from the reserve:
+# under a policy that is known to be smooth, and under any other.
+_SMOOTH_DRIFT, _DRIFT = 0.2, 0.04
 _AMPLE = 1000  # Reports in the battery, beside which the timing of one does not matter.
 _MOMENT = 1e-3  # Seconds. It keeps rounding from leaving a refill just short.
 
-# From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the
-# reserve in J. After an outage, the calls are 0.
+# From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the J
+# by which the charge may move before it is asked again. After an outage, the calls are 0.
 _Firmware = Callable[[int, float, float, float, int], tuple[float, float]]
 
 
@@ -141,6 +142,7 @@ class NodeEmulator(Emulator):
         # Blocks of one stretch follow each other in time, under the same policy.
         breaks = (np.diff(self.timeline.places) != 1) | (np.diff(chosen) != 0)
         stretches = np.append(0, np.cumsum(breaks)).tolist()
+        drift = _SMOOTH_DRIFT if policies[0].is_smooth else _DRIFT
         state, latest = State(), 0
 
         def firmware(
@@ -154,7 +156,8 @@ class NodeEmulator(Emulator):
                 controller.set_day(state, _day_of_year(now))
             latest = block
             interval = controller.next_report(state, charge, harvest, now % DAY, calls or 1)
-            return interval, controller.reserves[state.regime] * controller.energy_unit
+            reserve = controller.reserves[state.regime] * controller.energy_unit
+            return interval, drift * abs(charge - reserve)
 
         capacity = policies[0].table.problem.battery_capacity
         return self._summary(self._blocks(capacity, firmware, self._readings))
@@ -203,11 +206,11 @@ class NodeEmulator(Emulator):
                     if asleep_for <= 0 and charge >= report:
                         charge -= report
                         seconds = reading * reading_seconds - left
-                        interval, reserve = firmware(block, seconds, charge, 1000 * watts, calls)
+                        interval, room = firmware(block, seconds, charge, 1000 * watts, calls)
                         loss = report + (sleep + leak * charge - watts) * interval
                         # Where one report matters, a reading's last call is always made.
                         in_reading = int(left / interval) + (charge > _AMPLE * report)
-                        calls = _calls_alike(in_reading, loss, charge, reserve)
+                        calls = _calls_alike(in_reading, loss, charge, room)
                         asleep_for = calls * interval
                         load = sleep + (calls - 1) * report / asleep_for
                     elif asleep_for <= 0:
@@ -243,9 +246,8 @@ class NodeEmulator(Emulator):
         return NodeRun(reward, bits, outage, charge, reports, self.hardware, self.blocks)
 
 
-def _calls_alike(most: int, loss: float, charge: float, reserve: float) -> int:
+def _calls_alike(most: int, loss: float, charge: float, room: float) -> int:
     """How many calls share the decision made at this `charge`, if each takes `loss` from it."""
-    room = _DRIFT * abs(charge - reserve)
     if loss > 0 and charge < room:  # Each must find the energy for its report.
         room = charge
     return 1 + int(room / abs(loss)) if abs(loss) * (most - 1) > room else most or 1

@@ -45,8 +45,9 @@ class Plan(NamedTuple):
 
     def tabulated(self, most_bytes: int = DEFAULT_BYTES) -> Policy:
         most_bytes -= bytes_beside_table(self.runner.problem, self.limits)
-        tabulate = supply_table if self.is_planners_own else closest_table
-        return Policy(tabulate(self.runner, most_bytes), self.limits)
+        if self.is_planners_own:
+            return Policy(supply_table(self.runner, most_bytes), self.limits, is_smooth=True)
+        return Policy(closest_table(self.runner, most_bytes), self.limits)
 
 
 class Planner:

@@ -67,6 +67,8 @@ class Policy(NamedTuple):
 
     table: Table
     limits: Limits = Limits()
+    is_smooth: bool = False
+    """Whether its power is known to change slowly with the charge, as an optimal one does."""
 
     @property
     def size(self) -> int:

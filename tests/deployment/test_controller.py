@@ -91,7 +91,7 @@ def test_a_random_links_code_decides_and_earns_as_printed(seed, controllers):
     assert result.exported_on_the_trace == pytest.approx(found[-1][0], rel=5e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 15, 33])
 def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     rng = np.random.default_rng(seed)
     per_hour, is_seasonal = int(rng.choice([1, 4])), seed == 0
@@ -107,11 +107,11 @@ def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     )
     battery = "3 Wh" if is_seasonal else f"{10 ** rng.uniform(0.3, 2.5):.3g} mWh"
     agent = None
-    if seed > 4:
+    if seed % 4:
         timed = node.timed_by(trace.blocks(per_hour), 60)
         model = eh_gym.fit_markov(trace.blocks(per_hour, scale=node.scale))
         agent = random_agent(
-            rng, Problem(60, timed.battery(battery), model, None, timed.device()), seed - 4
+            rng, Problem(60, timed.battery(battery), model, None, timed.device()), seed % 4
         )
     result = export_c(battery, "policy.c", agent, hardware=node, energies=trace)
     code, [controller] = compiled("policy.c"), controllers

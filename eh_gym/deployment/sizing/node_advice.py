@@ -30,7 +30,7 @@ _COLUMNS = [
 ]
 _RUNGS, _RUNG_RATIO = 5, 2.5  # At most so many sizes are tried first, at least so far apart.
 _DEEPEST = 1 / 4  # Of the trace's whole harvest: the largest of them.
-_PRECISION = 0.15
+_PRECISION = 0.1
 
 
 def size_node(
