@@ -15,7 +15,7 @@ from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.planning import DEFAULT_BYTES, Plan
-from eh_gym.deployment.policy import Limits, Policy, regime_rule
+from eh_gym.deployment.policy import Limits, Policy, can_tell_regimes
 from eh_gym.deployment.saved_agent import check_trained_for, remembered_hardware
 from eh_gym.deployment.tabulation import TableAgent
 from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
@@ -144,8 +144,7 @@ def _plan(problem: Problem, agent: Agent | None, emulator: Emulator | None) -> P
 def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
     problem, keeps_a_reserve = policy.table.problem, bool(policy.limits.reserves)
     run, words, on_the_trace = None, "", (math.nan, math.nan)
-    # Without a rule, only the user's own sensing can tell the regimes.
-    if emulator and (problem.regime_counts[0] == 1 or regime_rule(problem)):
+    if emulator and can_tell_regimes(problem):
         run = emulator.play([policy])
         words = emulator.describe(policy, run)
         on_the_trace = emulator.throughput_of(plan), run.throughput

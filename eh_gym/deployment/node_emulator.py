@@ -11,7 +11,7 @@ import pandas as pd
 from eh_gym.deployment.controller import NodeController, State
 from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
-from eh_gym.deployment.policy import Policy, regime_rule
+from eh_gym.deployment.policy import Policy, can_tell_regimes
 from eh_gym.deployment.wording import percent_up, report_count
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import Node
@@ -119,7 +119,7 @@ class NodeEmulator(Emulator):
 
     def controller(self, policy: Policy) -> NodeController:
         problem = policy.table.problem
-        if problem.regime_counts[0] > 1 and regime_rule(problem) is None:
+        if not can_tell_regimes(problem):
             raise InputError(
                 "A node cannot tell this chain's regimes; use a model from fit_markov, which has "
                 "a rule for that."
@@ -239,7 +239,7 @@ class NodeEmulator(Emulator):
     def _summary(self, blocks: Iterator[tuple[float, float, float, float]]) -> NodeRun:
         dark, log_rate, reports, joules = np.array(list(blocks)).T
         outage, bits = dark / self.block_seconds, RATE_PER_LOG * log_rate / self.block_seconds
-        device = self.hardware.device()
+        device = self.problem.device
         assert device
         assert device.outage_cost
         reward, charge = bits - device.outage_cost * outage, joules / self.hardware.joules()

@@ -82,6 +82,11 @@ def regime_rule(problem: Problem) -> RegimeRule | None:
     return Regimes.of(problem.arrivals).rule if problem.regime_counts[0] > 1 else None
 
 
+def can_tell_regimes(problem: Problem) -> bool:
+    """Without a rule, only the user's own sensing can tell the arrivals' regimes apart."""
+    return problem.regime_counts[0] == 1 or regime_rule(problem) is not None
+
+
 def bytes_beside_table(problem: Problem, limits: Limits) -> int:
     """Of the limits and the regimes' rule."""
     floats, words = len(limits.reserves) + len(limits.forecasts), 0

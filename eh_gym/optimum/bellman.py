@@ -26,12 +26,12 @@ class _Curves:
         self._keys: Value = None
 
     def at(self, regime: Value, points: Value) -> Floats:
-        """`regime` is one for all the points, or an array with one for each point or each row."""
+        """`regime` is one for all the points, or an array that broadcasts with them."""
         regimes, width = self._inputs.shape
         if regimes == 1 or not np.ndim(regime):
             row = regime if regimes > 1 else 0
             return np.asarray(np.interp(points, self._inputs[row], self._outputs[row]))
-        if regime.ndim > 1 and regime.size == len(points):
+        if regime.shape[1:] == (1, 1):  # A batch of regimes, each with its own table of points.
             pairs = zip(regime.ravel().tolist(), points, strict=True)
             return np.array([np.interp(x, self._inputs[i], self._outputs[i]) for i, x in pairs])
         # Complex numbers sort by their real part first, so one search serves every regime.

@@ -1,6 +1,5 @@
 """`eh-gym export`."""
 
-import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -29,6 +28,7 @@ from eh_gym.model.problem import checked_problem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.display import decimals_for
 from eh_gym.support.errors import InputError
+from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
 
 
@@ -111,5 +111,5 @@ def _export_an_agent(args: Namespace, agent: Any, case: Case, blocks: Blocks | N
 
 
 def _loss(original: float, exported: float) -> str:
-    digits, share = decimals_for(original), (original - exported) / (abs(original) or math.nan)
-    return f"{share:z.3%}: {exported:.{digits}f} bits per slot, against {original:.{digits}f}"
+    digits, lost = decimals_for(original), percent_of(original - exported, original)
+    return f"{lost:z.3f}%: {exported:.{digits}f} bits per slot, against {original:.{digits}f}"
