@@ -6,7 +6,7 @@ import math
 from eh_gym.fitting.cycles import candidate_cycles
 from eh_gym.fitting.seasons import covers_a_year
 from eh_gym.model.regime_rule import DAY, Timeline
-from eh_gym.support.durations import duration
+from eh_gym.support.quantities import duration
 from eh_gym.traces.blocks import Blocks
 
 _LONGEST_STEP = DAY / 4  # Between readings that show the nights.

@@ -1,8 +1,8 @@
 """Between the model's units and an engineer's: the interface of `Link` and `Node`."""
 
 import math
-import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,30 +10,30 @@ from eh_gym.model.device import Device
 from eh_gym.model.problem import LARGEST_CAPACITY, Problem, power_model
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.display import rounded_up
-from eh_gym.support.errors import InputError, is_number, positive_number
+from eh_gym.support.errors import InputError
+from eh_gym.support.quantities import Kind, as_volts, plain_number, quantity
 
 OUTAGE_COST = 20.0  # In bits: an hour in the dark then costs as much as most of a day's reward.
 _HOUR = 3600.0
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
-_ENERGY = re.compile(
-    rf"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([{''.join(_PREFIXES)}]?)([Jj]|[WwA]h)\s*"
-)
 _SAME_LENGTH = 0.01
 
 
 class Hardware(ABC):
-    """Gives the model's units of power and time a size in watts and seconds."""
+    """Gives the model's units of power and time a size in watts and seconds.
+
+    A figure may be given as text with its unit. It is kept as a float in SI units.
+    """
 
     battery_unit: ClassVar[str]
     """The unit in which its battery's size is shown."""
     by_the_clock: ClassVar[bool]
     """Whether its firmware wakes at times that it chooses, and not in every slot."""
 
-    watts_per_reading: float | None
-    slot_seconds: float | None
-    sleep_watts: float
-    leak_per_day: float
-    volts: float | None
+    watts_per_reading: Any
+    slot_seconds: Any
+    sleep_watts: Any
+    leak_per_day: Any
+    volts: Any
 
     @abstractmethod
     def milliwatts(self, power: float = 1.0) -> float:
@@ -65,17 +65,25 @@ class Hardware(ABC):
         assert least
         return replace(device, outage_cost=max(device.outage_cost, least.outage_cost))
 
-    def _check(self, positive: tuple[str, ...], at_least_zero: tuple[str, ...] = ()) -> None:
-        for name in ("watts_per_reading", "slot_seconds", "volts", *positive):
+    def _read_shared_figures(self) -> None:
+        if self.volts is not None:
+            object.__setattr__(self, "volts", as_volts(self.volts))
+        self._read_if_given(watts_per_reading=Kind.POWER, slot_seconds=Kind.TIME)
+        self._read("sleep_watts", Kind.POWER, lambda x: x >= 0, "finite and at least 0")
+        self._read("leak_per_day", Kind.SHARE, lambda x: 0 <= x < 1, "a share, such as 0.05 or 5%")
+
+    def _read(self, name: str, kind: Kind, is_valid: Callable[[float], bool], valid: str) -> None:
+        """Replace the field `name` by its value. `valid` says in words what that may be."""
+        given = getattr(self, name)
+        value = quantity(name, given, kind, self.volts)
+        if not (math.isfinite(value) and is_valid(value)):
+            raise InputError(f"{name} must be {valid}, not {given!r}.")
+        object.__setattr__(self, name, value)
+
+    def _read_if_given(self, **kinds: Kind) -> None:
+        for name, kind in kinds.items():
             if getattr(self, name) is not None:
-                positive_number(name, getattr(self, name))
-        for name in ("sleep_watts", "leak_per_day", *at_least_zero):
-            if not (is_number(value := getattr(self, name)) and 0 <= value < math.inf):
-                raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
-        if self.leak_per_day >= 1:
-            raise InputError(
-                f"leak_per_day is a share of the charge, such as 0.05, not {self.leak_per_day!r}."
-            )
+                self._read(name, kind, lambda x: x > 0, "a finite number above 0")
 
     def _in_units(self, watts: float) -> float:
         return 1000 * watts / self.milliwatts()
@@ -91,7 +99,7 @@ class Hardware(ABC):
                 "An energy needs the length of a slot, and no clock gives it; "
                 "set slot_seconds (--slot-seconds)."
             )
-        return self.slot_seconds
+        return float(self.slot_seconds)
 
     @property
     def scale(self) -> float:
@@ -111,25 +119,26 @@ class Hardware(ABC):
         return self.joules(energy) / _HOUR
 
     def battery(self, energy: str) -> float:
-        """B̄ for an `energy` such as "1 Wh", "250 mWh", "3600 J" or, given `volts`, "100 mAh"."""
-        if not (found := _ENERGY.fullmatch(str(energy))):
+        """B̄ for an `energy` such as "1 Wh" or "3600 J"; given `volts`, also "100 mAh" or "10 F"."""
+        joules = quantity("The battery", energy, Kind.ENERGY, self.volts)
+        if plain_number(energy) is not None or not 0 < joules < math.inf:
             raise InputError(
-                f"Cannot read the energy {energy!r}; write it as in '1Wh', '250mWh' or '3600J'."
+                f"Give the battery's size above 0 and with its unit, as in 250mWh, not {energy!r}."
             )
-        joules = {"J": 1.0, "Wh": _HOUR, "Ah": _HOUR * (self.volts or 0)}[found[3].capitalize()]
-        if not joules:
-            raise InputError(
-                f"{energy!r} is a charge; give --volts too, or an energy such as '1Wh'."
-            )
-        return float(found[1]) * _PREFIXES[found[2]] * joules / self.joules()
+        return joules / self.joules()
 
     def describe_battery(self, capacity: float) -> str:
         """A B̄ in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
-        size = rounded_up(capacity / self.battery(f"1 {self.battery_unit}"))
-        details = f"{rounded_up(self.joules(capacity))} J"
-        if self.volts:
-            details += f"; {rounded_up(capacity / self.battery('1 mAh'))} mAh at {self.volts:g} V"
-        return f"{size} {self.battery_unit} ({details})"
+
+        def size_in(unit: str) -> str:
+            return f"{rounded_up(capacity / self.battery(f'1 {unit}'))} {unit}"
+
+        details = size_in("J")
+        if isinstance(self.volts, tuple):
+            details += f"; {size_in('F')} from {self.volts[0]:g} to {self.volts[1]:g} V"
+        elif self.volts:
+            details += f"; {size_in('mAh')} at {self.volts:g} V"
+        return f"{size_in(self.battery_unit)} ({details})"
 
     def describe_units(self, capacity: float, mean_arrival: float) -> str:
         """Two sentences that tie a problem's B̄, mean arrival and throughput to real units."""

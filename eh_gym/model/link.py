@@ -1,10 +1,11 @@
 """A radio link in real units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from eh_gym.model.device import Device
 from eh_gym.model.hardware import OUTAGE_COST, Hardware
-from eh_gym.support.errors import InputError, is_number
+from eh_gym.support.quantities import Kind
 
 _MOST_DECIBELS = 300
 
@@ -14,6 +15,7 @@ class Link(Hardware):
     """A link budget, and what its transmitter costs to run.
 
     One unit of power is what the battery gives to make the signal arrive as strong as the noise.
+    Each figure is a number in the unit of its name, or text with a unit, such as "14dBm" or "6uA".
 
     Args:
         path_loss_db: From the transmitter to the receiver, in dB.
@@ -26,10 +28,11 @@ class Link(Hardware):
         efficiency: The share of the amplifier's draw that is radiated. The default is 1.
         leak_per_day: The share of the charge that is lost in a day. The default is 0.
         bandwidth_hz: Of the channel, to give rates in bits a second.
-        volts: Of the battery, to give sizes in mAh.
+        volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
+            highest, such as "2.2:5", for sizes in F.
 
     Raises:
-        InputError: If a figure is out of its range.
+        InputError: If a figure is out of its range, or its unit is of another kind.
 
     Examples:
         >>> link = eh_gym.Link(path_loss_db=100, noise_dbm=-90, slot_seconds=60)
@@ -40,32 +43,29 @@ class Link(Hardware):
     battery_unit = "Wh"
     by_the_clock = False
 
-    path_loss_db: float
-    noise_dbm: float
-    watts_per_reading: float | None = None
-    slot_seconds: float | None = None
-    sleep_watts: float = 0.0
-    circuit_watts: float = 0.0
-    peak_watts: float | None = None
-    efficiency: float = 1.0
-    leak_per_day: float = 0.0
-    bandwidth_hz: float | None = None
-    volts: float | None = None
+    path_loss_db: Any
+    noise_dbm: Any
+    watts_per_reading: Any = None
+    slot_seconds: Any = None
+    sleep_watts: Any = 0.0
+    circuit_watts: Any = 0.0
+    peak_watts: Any = None
+    efficiency: Any = 1.0
+    leak_per_day: Any = 0.0
+    bandwidth_hz: Any = None
+    volts: Any = None
 
     def __post_init__(self) -> None:
-        if not (is_number(self.path_loss_db) and 0 <= self.path_loss_db <= _MOST_DECIBELS):
-            raise InputError(
-                f"The path loss is in dB, from 0 to {_MOST_DECIBELS}, such as 100; not "
-                f"{self.path_loss_db!r}."
-            )
+        self._read_shared_figures()
+        most = _MOST_DECIBELS
+        self._read("path_loss_db", Kind.RATIO, lambda x: 0 <= x <= most, f"in dB, from 0 to {most}")
         # A positive figure is nearly always watts, or has lost its sign.
-        if not (is_number(self.noise_dbm) and -_MOST_DECIBELS <= self.noise_dbm <= 0):
-            raise InputError(
-                f"The noise power is in dBm, at most 0, such as -90; not {self.noise_dbm!r}."
-            )
-        if not (is_number(self.efficiency) and 0 < self.efficiency <= 1):
-            raise InputError(f"The efficiency is a share, such as 0.3; not {self.efficiency!r}.")
-        self._check(("peak_watts", "bandwidth_hz"), ("circuit_watts",))
+        self._read(
+            "noise_dbm", Kind.LEVEL, lambda x: -most <= x <= 0, "in dBm and at most 0, such as -90"
+        )
+        self._read("efficiency", Kind.SHARE, lambda x: 0 < x <= 1, "a share, such as 0.3 or 30%")
+        self._read("circuit_watts", Kind.POWER, lambda x: x >= 0, "finite and at least 0")
+        self._read_if_given(peak_watts=Kind.POWER, bandwidth_hz=Kind.FREQUENCY)
 
     def milliwatts(self, power: float = 1.0) -> float:
         """What a `power` in the model's units takes from the battery, in mW."""

@@ -8,8 +8,8 @@ from eh_gym.model.device import Device
 from eh_gym.model.hardware import OUTAGE_COST, Hardware
 from eh_gym.model.link import Link
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.durations import seconds_in
-from eh_gym.support.errors import InputError, positive_number
+from eh_gym.support.errors import InputError
+from eh_gym.support.quantities import Kind, seconds_in
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,17 @@ class Node(Hardware):
 
     It goes wherever a `Link` does. One unit of power keeps up the slowest rate, and the reward is
     ½·log₂(rate / slowest rate), so the best policy has the highest geometric mean of the rate.
+    Each figure is a number in SI units, or text with a unit, such as "20uW", "6uA" or "10min".
 
     Args:
         watts_per_reading: The watts that one unit of a trace's reading harvests.
         sleep_watts: Drawn at all times.
         joules_per_report: For waking, measuring and sending once.
-        slowest: The longest time between reports that still counts as being up: in seconds, or
-            text such as "10min".
-        fastest: The shortest time between reports that is of any use, likewise.
+        slowest: The longest time between reports that still counts as being up.
+        fastest: The shortest time between reports that is of any use.
         leak_per_day: The share of the charge that is lost in a day. The default is 0.
-        volts: Of the battery, to give sizes in mAh.
+        volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
+            highest, such as "2.2:5", for sizes in F.
         slot_seconds: The model's time step. By default it is at most a minute.
 
     Raises:
@@ -42,18 +43,18 @@ class Node(Hardware):
     battery_unit = "mWh"
     by_the_clock = True
 
-    watts_per_reading: float
-    sleep_watts: float
-    joules_per_report: float
+    watts_per_reading: Any
+    sleep_watts: Any
+    joules_per_report: Any
     slowest: Any
     fastest: Any
-    leak_per_day: float = 0.0
-    volts: float | None = None
-    slot_seconds: float | None = None
+    leak_per_day: Any = 0.0
+    volts: Any = None
+    slot_seconds: Any = None
 
     def __post_init__(self) -> None:
-        self._check(())
-        positive_number("joules_per_report", self.joules_per_report)
+        self._read_shared_figures()
+        self._read("joules_per_report", Kind.ENERGY, lambda x: x > 0, "finite and above 0")
         for name in ("slowest", "fastest"):
             object.__setattr__(self, name, seconds_in(name, getattr(self, name)))
         if self.fastest >= self.slowest:

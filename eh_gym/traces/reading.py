@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.support.durations import seconds_in
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown, whole_number
 from eh_gym.support.files import printable
+from eh_gym.support.quantities import seconds_in
 from eh_gym.traces.clock.finder import TIME_UNITS
 from eh_gym.traces.clock.spacing import GAP_CHOICES
 from eh_gym.traces.files.format import Format

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.regime_rule import DAY, Timeline
-from eh_gym.support.durations import duration
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
+from eh_gym.support.quantities import duration
 from eh_gym.support.types import Floats, Indices
 from eh_gym.traces.blocks import Blocks, correlation_of
 from eh_gym.traces.files.text import BY_WAY_OF_PANDAS

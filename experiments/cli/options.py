@@ -22,24 +22,24 @@ from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
 _HARDWARE_OPTIONS = {
-    "real units, for a node or a link": {
+    "real units, for a node or a link (a figure may carry its unit, as in 20uW or 6uA)": {
         "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
         "sleep-watts": ("W", "drawn at all times"),
-        "leak-per-day": ("SHARE", "of the charge, such as 0.05"),
-        "volts": ("V", "of the battery, for sizes in mAh"),
+        "leak-per-day": ("SHARE", "of the charge, such as 5%%"),
+        "volts": ("V", "for currents and mAh; for farads, the lowest and highest, as in 2.2:5"),
         "slot-seconds": ("S", "default: a block by the trace's clock, over T"),
     },
     "a sensor node": {
         "joules-per-report": ("J", "to wake, measure and send once"),
-        "slowest": ("TIME", "the longest time between reports, such as 10min"),
-        "fastest": ("TIME", "the shortest that is of use, such as 5s"),
+        "slowest": ("TIME", "the longest time between reports, such as 1h"),
+        "fastest": ("TIME", "the shortest that is of use, such as 3min"),
     },
     "a link": {
         "path-loss-db": ("DB", "such as 100"),
         "noise-dbm": ("DBM", "at the receiver, such as -90"),
         "circuit-watts": ("W", "drawn while the radio is on"),
-        "peak-watts": ("W", "the most that it radiates"),
-        "efficiency": ("SHARE", "of the amplifier, such as 0.3"),
+        "peak-watts": ("W", "the most that it radiates, such as 14dBm"),
+        "efficiency": ("SHARE", "of the amplifier, such as 30%%"),
         "bandwidth-hz": ("HZ", "for rates in bits a second"),
     },
 }
@@ -61,9 +61,9 @@ def add_problem_options(
             "--battery-capacity",
             "--battery",
             "-B",
-            type=_battery,
+            type=_number_or_text,
             metavar="B",
-            help="in units of the noise power; with real units, also as in 200mWh, 3600J or 100mAh",
+            help="in units of the noise power; with real units, also as in 200mWh, 100mAh or 10F",
         )
     problem.add_argument(
         "--arrivals",
@@ -106,8 +106,7 @@ def add_problem_options(
     for title, options in _HARDWARE_OPTIONS.items():
         group = parser.add_argument_group(title)
         for name, (unit, text) in options.items():
-            kind = str if unit == "TIME" else number
-            group.add_argument(f"--{name}", type=kind, metavar=unit, help=text)
+            group.add_argument(f"--{name}", type=_number_or_text, metavar=unit, help=text)
 
 
 def add_reading_options(group: Any) -> None:
@@ -199,7 +198,7 @@ def seeds(text: str) -> Any:
         ) from None
 
 
-def _battery(text: str) -> float | str:
+def _number_or_text(text: str) -> float | str:
     try:
         return number(text)
     except ValueError:

@@ -1,11 +1,13 @@
 """Links and nodes, and the figures that describe them."""
 
+import json
 from datetime import timedelta
 
 import pytest
 
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
+from eh_gym.model.node import as_hardware
 
 
 def slowest(given):
@@ -28,6 +30,44 @@ def test_a_duration_is_read_as_it_is_written(given, seconds):
 def test_digits_are_never_run_together(given):
     with pytest.raises(InputError, match="a length of time"):
         slowest(given)
+
+
+def test_a_datasheets_figures_are_the_plain_ones():
+    plain = Node(1.5e-4, 2e-5, 0.15, 600, 5, 0.05, 4, 30)
+    assert Node("150uW", "20 µW", "150mJ", "10min", "5s", "5%", "4000mV", "30s") == plain
+    assert Node("0.15mW", "5uA", "37.5mAs", 600, "5", "0.05", 4, 30) == plain
+    link = Link("100dB", "-90dBm", peak_watts="20dBm", efficiency="30%", bandwidth_hz="125kHz")
+    assert link == Link(100, -90, peak_watts=0.1, efficiency=0.3, bandwidth_hz=125_000)
+
+
+def test_a_capacitor_holds_the_energy_of_its_window_and_a_current_empties_it_in_time():
+    node = Node(1, "6uA", 1, 9, 1, volts="2.2:5", slot_seconds=1)
+    capacity = node.battery("100F")
+    assert node.joules(capacity) == pytest.approx(100 * (25 - 4.84) / 2)
+    assert node.joules(capacity) / node.sleep_watts == pytest.approx(100 * 2.8 / 6e-6)
+    assert node.describe_battery(capacity) == "280 mWh (1008 J; 100 F from 2.2 to 5 V)"
+    assert as_hardware(json.loads(json.dumps(vars(node)))) == node
+
+
+@pytest.mark.parametrize(
+    ("figures", "cause"),
+    [
+        ({"sleep_watts": "150mJ"}, "sleep_watts must be a power.*'150mJ' is an energy"),
+        ({"joules_per_report": "6uA", "volts": 3}, "must be an energy.* is a current"),
+        ({"slowest": "20uW"}, "slowest must be a length of time.* is a power"),
+        ({"leak_per_day": "10min"}, "must be a share.* is a length of time"),
+        ({"volts": "3A"}, "must be a voltage.* is a current"),
+        ({"sleep_watts": "6uA"}, "is a current; give --volts"),
+        ({"joules_per_report": "1F", "volts": 5}, "as in --volts 2.2:5"),
+        ({"volts": "5:2.2"}, "lowest and highest"),
+        *[({"sleep_watts": text}, "a power") for text in ("1,5mW", "1 000 W", "2MW", "3mWx", True)],
+        *[({"sleep_watts": text}, "at least 0") for text in ("-2uW", "nan", "1e999W")],
+    ],
+)
+def test_a_wrong_unit_is_refused_by_name(figures, cause):
+    usual = {"sleep_watts": 0, "joules_per_report": 1, "slowest": 9, "fastest": 1}
+    with pytest.raises(InputError, match=cause):
+        Node(1, **usual | figures)
 
 
 @pytest.mark.parametrize("fading", ["exponential:mean=2", "1:0.9,500:0.1"])

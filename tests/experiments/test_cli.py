@@ -123,7 +123,7 @@ def test_the_single_steps(run):
         ("bounds -B 1Wh", "--path-loss-db"),
         ("bounds -B 1Wh --path-loss-db 100", "both the path loss and the noise"),
         ("bounds -B 1Wh --path-loss-db 100 --noise-dbm -90", "--slot-seconds"),
-        ("bounds -B 1Ah --path-loss-db 100 --noise-dbm -90 --slot-seconds 1", "'1Wh'"),
+        ("bounds -B 1Ah --path-loss-db 100 --noise-dbm -90 --slot-seconds 1", "1Wh"),
         ("bounds --path-loss-db 100 --noise-dbm 1e-12", "in dBm"),
         ("bounds --model markov", "add --trace"),
         ("export random", "memory or randomness"),

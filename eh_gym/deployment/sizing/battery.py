@@ -1,6 +1,5 @@
 """`size_battery`: its arguments, and whether they ask about a node or a link."""
 
-from contextlib import suppress
 from typing import Any
 
 from tqdm import tqdm
@@ -14,7 +13,8 @@ from eh_gym.deployment.sizing.node_advice import size_node
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
 from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.support.errors import InputError, is_number, positive_number
+from eh_gym.support.errors import InputError, positive_number
+from eh_gym.support.quantities import Kind, plain_number, quantity
 
 DEFAULT_SHARE, DEFAULT_UPTIME = 0.9, 0.999
 
@@ -87,13 +87,11 @@ def _checked_uptime(uptime: Any) -> float:
     """From a share such as 0.999, or from per cent: 99.9 or "99.9%"."""
     if uptime is None:
         return DEFAULT_UPTIME
-    value = uptime
-    if isinstance(uptime, str):
-        with suppress(ValueError):
-            value = float(uptime.removesuffix("%"))
-    if not (is_number(value) and 0 < value <= 100):
+    value = quantity("The uptime", uptime, Kind.SHARE)
+    if value > 1 and plain_number(uptime) is not None:
+        value /= 100
+    if not 0 < value <= 1:
         raise InputError(
             f"The uptime is a share such as 0.999, or per cent such as 99.9; not {uptime!r}."
         )
-    is_per_cent = value > 1 or str(uptime).endswith("%")
-    return float(value / 100 if is_per_cent else value)
+    return value
