@@ -96,14 +96,18 @@ def send(code, problem, readings, whens=None, gains=None, hardware=None, in_ever
     return earned / (slots * len(readings)), 1 - dark / (slots * len(readings))
 
 
-def live(node, milliwatts, noise=0, reboot_hours=1e9, step=3600):
-    """The uptime, and the typical and the mean reports a day, of the `node`'s policy.c."""
+def live(node, milliwatts, noise=0, reboot_hours=1e9, step=3600, **faults):
+    """The uptime, and the typical and the mean reports a day, of the `node`'s policy.c.
+
+    node_year.c says what the `faults` are.
+    """
+    faults = {"gauge": 0, "clock": 0, "light": 1, "offset": 0, "day": 0} | faults
     subprocess.run(
         ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", "year"], check=True
     )
     figures = node.sleep_watts, node.joules_per_report, node.leak_per_day, noise, reboot_hours, step
     done = subprocess.run(
-        ["./year", *map(str, figures)],
+        ["./year", *map(str, (*figures, *faults.values()))],
         input=" ".join(map(str, milliwatts)),
         capture_output=True,
         text=True,
@@ -122,3 +126,10 @@ def solar_year(site="Greensboro"):
     readings = np.roll(eh_gym.read_trace(files("pvlib") / "data" / name).values, 1)
     hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
     return pd.Series(readings, hours, name="light")
+
+
+def another_year(year, share=0.85):
+    """A darker one, with each month's days in another order."""
+    rng, days = np.random.default_rng(0), year.to_numpy().reshape(-1, 24)
+    months = year.index.month[::24]
+    return share * np.vstack([rng.permutation(days[months == m]) for m in range(1, 13)]).ravel()

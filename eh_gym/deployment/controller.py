@@ -90,7 +90,7 @@ class Controller:
         self.sleep = problem.device.sleep_power if problem.device else 0.0
         self._full, self._early_slots = problem.battery_capacity, problem.block_length - 1.0
         self._shape, self._top_power = table.shape, table.top_power
-        self._horizon = limits.horizon
+        self._reserve, self._horizon = limits.reserve, limits.horizon
         self._within, self._maximum, self._locate, as_list = primitives
 
         # An axis with one knot has nothing to locate.
@@ -98,10 +98,7 @@ class Controller:
         powers = table.top_power * (table.codes / TOP_CODE) ** 2
         self._firsts, self._lasts = (as_list(powers[..., end].ravel()) for end in (0, -1))
         self._arrival_scales = as_list(table.arrival_scales)
-        self.reserves, self._forecasts = (
-            as_list(np.repeat(by_arrival_regime, problem.regime_counts[1]))
-            for by_arrival_regime in (limits.reserves, limits.forecasts)
-        )
+        self._forecasts = as_list(np.repeat(limits.forecasts, problem.regime_counts[1]))
 
     def _look_up(self, regime: Value, point: tuple[Value, Value, Value]) -> tuple[Value, Value]:
         """`point` is the gain, the arrival and the energy."""
@@ -144,8 +141,7 @@ class Controller:
             first = within(first, within(most, self._top_power))
         else:
             first = 0.0
-        if len(self.reserves):
-            reserve = self.reserves[regime]
+        if reserve := self._reserve:
             spare = arrival - sleep + (held - arrival - reserve) / self._horizon
             spare = within(spare, self._maximum(full - sleep - reserve, 0.0))
             first, last = within(spare, first), within(spare, last)
@@ -194,6 +190,7 @@ class NodeController(Controller):
         # Blocks are counted from one before today's first, so that the number is never negative.
         self.head_start = self.block_seconds - ((self.rule and self.rule.cycle.clock_offset) or 0)
         self._capacity = self._full * self.energy_unit
+        self.reserve = self._reserve * self.energy_unit
 
     def start(self) -> State:
         state = super().start()
@@ -232,7 +229,8 @@ class NodeController(Controller):
         weight = 1 - (1 - SMOOTHING) ** calls
         state.smoothed_charge += weight * (reading - state.smoothed_charge)
         charge = _within(reading, state.smoothed_charge)
-        power = self.slot_power(self.plan_block(charge, harvest, 1.0, state.regime), 0, charge)
+        plan = self.plan_block(charge, harvest, 1.0, state.regime)
+        power = self.slot_power(plan, 0, charge - self.reserve)
         seconds: float = max(self.node.slowest / (1 + power / self.power_unit), self.node.fastest)
         state.last_call, state.expected_call = now, now + seconds
         return seconds

@@ -17,13 +17,14 @@ from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline
+from eh_gym.model.reserve import Margins, capacity_for
 from eh_gym.scoring.replay import play_in_order
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags, Floats, Indices
 from eh_gym.traces.blocks import Blocks
 
 _FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
-_MOST_FIXED_READINGS = 50_000  # With more, a fixed load is played on the blocks' means.
+_MOST_COARSE_READINGS = 50_000  # For searches, which play the trace many times.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +75,7 @@ class Emulator(ABC):
         self.timeline = Timeline.of(blocks)
         self.sleep = problem.device.sleep_power if problem.device else 0.0
         self._readings = blocks.energies[:, None] if blocks.samples is None else blocks.samples
-        self._fixed_load_readings = self._readings
-        if self._readings.size > _MOST_FIXED_READINGS:
-            self._fixed_load_readings = blocks.energies[:, None]
+        self._coarse_readings = _coarsened(self._readings)
         drawn = ExogenousProcess(problem).gains.draw(
             np.random.default_rng(0), len(blocks.energies), 1
         )
@@ -110,7 +109,20 @@ class Emulator(ABC):
 
     def planner_knowing(self, blocks: Flags) -> Planner:
         by_the_clock = self.hardware is not None and self.hardware.by_the_clock
-        return Planner(self.problem, self.timeline.only(blocks), by_the_clock)
+        known = self.timeline.only(blocks), self._coarse_readings[blocks]
+        return Planner(self.problem, *known, self.margins, by_the_clock)
+
+    @property
+    def margins(self) -> Margins:
+        return Margins()
+
+    @property
+    def capacity_for_reserve(self) -> float:
+        """The least battery that holds the whole reserve for this trace."""
+        return capacity_for(self.planner.required, self.margins.gauge_error)
+
+    def check_battery(self) -> None:  # noqa: B027
+        """Refuse the battery of `problem`, if it cannot do what the hardware asks."""
 
     @property
     def least_capacity(self) -> float:
@@ -167,3 +179,11 @@ class Emulator(ABC):
         elif is_enough.any():
             warm_up = int(is_enough.argmax()) + 1
         return [*range(count - warm_up, count), *range(count)]
+
+
+def _coarsened(readings: Floats) -> Floats:
+    """Each block's readings, with neighbours averaged if there are too many in all."""
+    count, in_block = readings.shape
+    most = min(max(_MOST_COARSE_READINGS // count, 1), in_block)
+    parts = next(each for each in range(most, 0, -1) if in_block % each == 0)
+    return np.asarray(readings.reshape(count, parts, -1).mean(axis=2))

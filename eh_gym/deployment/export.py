@@ -95,6 +95,7 @@ def export_c(
         problem, hardware, energies = _for_a_battery(problem, agent, hardware, energies)
     problem = checked_problem(problem, "An export to C")
     if emulator := _emulator(problem, energies, hardware):
+        emulator.check_battery()
         hardware = emulator.hardware
     problem = with_hardware(problem, hardware)
     check_trained_for(agent, problem, hardware)
@@ -142,7 +143,7 @@ def _plan(problem: Problem, agent: Agent | None, emulator: Emulator | None) -> P
 
 
 def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
-    problem, keeps_a_reserve = policy.table.problem, bool(policy.limits.reserves)
+    problem, keeps_a_reserve = policy.table.problem, bool(policy.limits.reserve)
     run, words, on_the_trace = None, "", (math.nan, math.nan)
     if emulator and can_tell_regimes(problem):
         run = emulator.play([policy])

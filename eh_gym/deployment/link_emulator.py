@@ -94,7 +94,7 @@ class LinkEmulator(Emulator):
     def fixed_load_outages(
         self, capacity: float, power: float, harvest_factor: float
     ) -> Iterator[float]:
-        edges = self._edges(self._fixed_load_readings.shape[1])
+        edges = self._edges(self._coarse_readings.shape[1])
         shares = (np.diff(edges) / edges[-1]).tolist()
         for steps in self._blocks(capacity, edges, lambda *_: (power, power), harvest_factor):
             yield sum(share * step.outage for share, step in zip(shares, steps, strict=True))

@@ -18,6 +18,7 @@ from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
 from eh_gym.model.rate import RATE_PER_LOG
 from eh_gym.model.regime_rule import DAY, YEAR
+from eh_gym.model.reserve import Margins, capacity_for, dark_charge
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices
 from eh_gym.traces.blocks import Blocks
@@ -114,6 +115,23 @@ class NodeEmulator(Emulator):
             self.sleep, _FEWEST_REPORTS * self.hardware.joules_per_report / self.hardware.joules()
         )
 
+    @property
+    def margins(self) -> Margins:
+        node = self.hardware
+        dark_slots = node.dark_days * DAY / node.slot_seconds
+        return Margins(node.reserve, dark_slots, node.joules_per_report / node.joules())
+
+    def check_battery(self) -> None:
+        node, margins, capacity = self.hardware, self.margins, self.problem.battery_capacity
+        assert self.problem.device
+        dark = dark_charge(self.problem.device, margins.dark_slots)
+        if capacity < (least := capacity_for(dark, margins.gauge_error)):
+            raise InputError(
+                f"A battery of {node.describe_battery(capacity)} cannot keep {node.dark_days:g} "
+                f"dark day(s) in its reserve, which takes {node.describe_battery(least)}. Ask for "
+                "fewer --dark-days, or find a larger battery with eh-gym size."
+            )
+
     def default_plan(self) -> Plan:
         return self.planner.plan(self.problem.battery_capacity)
 
@@ -156,8 +174,7 @@ class NodeEmulator(Emulator):
                 controller.set_day(state, _day_of_year(now))
             latest = block
             interval = controller.next_report(state, charge, harvest, now % DAY, calls or 1)
-            reserve = controller.reserves[state.regime] * controller.energy_unit
-            return interval, drift * abs(charge - reserve)
+            return interval, drift * abs(charge - controller.reserve)
 
         capacity = policies[0].table.problem.battery_capacity
         return self._summary(self._blocks(capacity, firmware, self._readings))
@@ -176,7 +193,7 @@ class NodeEmulator(Emulator):
         self, capacity: float, power: float, harvest_factor: float
     ) -> Iterator[tuple[float, float, float, float]]:
         answer = self.hardware.slowest / (1 + power), math.inf  # No charge changes its mind.
-        return self._blocks(capacity, lambda *_: answer, self._fixed_load_readings, harvest_factor)
+        return self._blocks(capacity, lambda *_: answer, self._coarse_readings, harvest_factor)
 
     def _blocks(
         self, capacity: float, firmware: _Firmware, readings: Floats, harvest_factor: float = 1.0

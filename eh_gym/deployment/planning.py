@@ -16,8 +16,8 @@ from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import DAY, Cycle, Timeline
-from eh_gym.model.reserve import above_reserve, required_charge, reserve_for
+from eh_gym.model.regime_rule import DAY, Timeline
+from eh_gym.model.reserve import Margins, above_reserve, dark_charge, required_charge, reserve_for
 from eh_gym.model.theory import throughput_scale
 from eh_gym.optimum.online import approximate_value
 from eh_gym.scoring.agent_runner import AgentRunner
@@ -53,12 +53,20 @@ class Plan(NamedTuple):
 class Planner:
     """Plans for any battery, from one trace and the other fields of `problem`.
 
-    Firmware that goes `by_the_clock` counts days and not blocks. It can follow the seasons, but no
-    cycle that is not the clock's.
+    `readings` has a row for each block. Firmware that goes `by_the_clock` counts days and not
+    blocks. It can follow the seasons, but no cycle that is not the clock's.
     """
 
-    def __init__(self, problem: Problem, timeline: Timeline, by_the_clock: bool) -> None:
-        self._problem, self._timeline, self._by_the_clock = problem, timeline, by_the_clock
+    def __init__(
+        self,
+        problem: Problem,
+        timeline: Timeline,
+        readings: Floats,
+        margins: Margins,
+        by_the_clock: bool,
+    ) -> None:
+        self._problem, self._timeline, self._readings = problem, timeline, readings
+        self._margins, self._by_the_clock = margins, by_the_clock
 
     @cached_property
     def model(self) -> Markov:
@@ -100,9 +108,9 @@ class Planner:
         return self.plan_for(problem.replace(arrivals=self.model))
 
     def plan_for(self, problem: Problem) -> Plan:
-        """The best policy of `problem`, for the part of its battery that is not always kept."""
+        """The best policy of `problem`, for the part of its battery above the reserve."""
         limits = self.limits(problem)
-        agent = _AboveReserve(problem, min(limits.reserves, default=0.0))
+        agent = _AboveReserve(problem, limits.reserve)
         return Plan(AgentRunner(problem, agent), limits)
 
     def limits(self, problem: Problem) -> Limits:
@@ -114,32 +122,22 @@ class Planner:
         if problem.block_length > slots:
             # A plan by the day cannot take the present reading for the day's mean.
             forecasts = [law.mean for law in Regimes.of(problem.arrivals).laws]
-        return Limits(self._reserves(problem), horizon, forecasts)
+        return Limits(self.reserve(problem.battery_capacity), horizon, forecasts)
 
     @cached_property
-    def _required(self) -> Floats:
-        return required_charge(self._problem, self._timeline.energies)
+    def required(self) -> float:
+        """The charge for the worst spell, the dark days and a last report. 0 if it never sleeps."""
+        device, margins = self._problem.device, self._margins
+        if not (device and device.sleep_power):
+            return 0.0
+        floor = dark_charge(device, margins.dark_slots) + margins.report
+        return float(required_charge(self._problem, self._readings, floor).max())
 
-    def _can_follow(self, cycle: Cycle) -> bool:
-        return not self._by_the_clock or cycle.by_the_clock(self._timeline) is not None
-
-    def _reserves(self, problem: Problem) -> list[float]:
-        """For each regime, the most that was ever needed at its phase, such as its time of day.
-
-        It is not lowered in summer, so that a wrong date cannot kill the node.
-        """
-        if not (problem.device and problem.device.sleep_power):
-            return []
-        chain = Regimes.of(problem.arrivals)
-        # A block must also leave what the next one needs.
-        needed = np.maximum(self._required, np.roll(self._required, -1))
-        reserves, rule = np.full(len(chain.laws), needed.max()), chain.rule
-        if rule and not rule.cycle.yearly and self._can_follow(rule.cycle):
-            phases = rule.cycle.phase(rule.positions(self._timeline))
-            for phase in np.unique(phases).tolist():
-                first, classes = rule.first_regimes[phase], len(rule.thresholds[phase]) + 1
-                reserves[first : first + classes] = needed[phases == phase].max()
-        return [reserve_for(each, problem.battery_capacity) for each in reserves.tolist()]
+    def reserve(self, capacity: float) -> float:
+        """One for all hours and seasons, so that a wrong clock or date cannot lower it."""
+        if not (self._problem.device and self._problem.device.sleep_power):
+            return 0.0
+        return reserve_for(self.required, capacity, self._margins.gauge_error)
 
 
 class _AboveReserve(MarkovAgent):

@@ -54,8 +54,8 @@ class Table:
 class Limits(NamedTuple):
     """What holds a table's powers back, in the model's units."""
 
-    reserves: Sequence[float] = ()
-    """By arrival regime: the charge that is never spent on sending. Empty if there is none."""
+    reserve: float = 0.0
+    """The charge that is never spent on sending, whatever the time."""
     horizon: float = 1.0
     """The slots over which the charge may move to its reserve, or with forecasts to full."""
     forecasts: Sequence[float] = ()
@@ -89,7 +89,7 @@ def can_tell_regimes(problem: Problem) -> bool:
 
 def bytes_beside_table(problem: Problem, limits: Limits) -> int:
     """Of the limits and the regimes' rule."""
-    floats, words = len(limits.reserves) + len(limits.forecasts), 0
+    floats, words = len(limits.forecasts), 0
     if rule := regime_rule(problem):
         # Each phase has its first regime and its first threshold. Two lists have a last entry.
         floats += sum(map(len, rule.thresholds)) + 1

@@ -8,8 +8,11 @@ from eh_gym.model.device import Device
 from eh_gym.model.hardware import OUTAGE_COST, Hardware
 from eh_gym.model.link import Link
 from eh_gym.model.regime_rule import DAY
+from eh_gym.model.reserve import MOST_RESERVED
 from eh_gym.support.errors import InputError
-from eh_gym.support.quantities import Kind, seconds_in
+from eh_gym.support.quantities import Kind, plain_number, quantity, seconds_in
+
+_MOST_DARK_DAYS = 3650
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Node(Hardware):
         volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
             highest, such as "2.2:5", for sizes in F.
         slot_seconds: The model's time step. By default it is at most a minute.
+        reserve: The share of the battery that is kept for the error of its gauge. The default is
+            0.1, and it must be below 0.9.
+        dark_days: It also keeps enough for so many days with no harvest at all. The default is 0.
 
     Raises:
         InputError: If a figure is out of its range, or `fastest` is not shorter than `slowest`.
@@ -51,17 +57,35 @@ class Node(Hardware):
     leak_per_day: Any = 0.0
     volts: Any = None
     slot_seconds: Any = None
+    reserve: Any = 0.1
+    dark_days: Any = 0.0
 
     def __post_init__(self) -> None:
         self._read_shared_figures()
         self._read("joules_per_report", Kind.ENERGY, lambda x: x > 0, "finite and above 0")
         for name in ("slowest", "fastest"):
             object.__setattr__(self, name, seconds_in(name, getattr(self, name)))
+        self._read(
+            "reserve",
+            Kind.SHARE,
+            lambda share: 0 <= share < MOST_RESERVED,
+            f"a share of the battery below {MOST_RESERVED}, such as 0.1 or 10%",
+        )
+        self._read_dark_days()
         if self.fastest >= self.slowest:
             raise InputError(
                 f"fastest ({self.fastest:g} s) must be a shorter time between reports than slowest "
                 f"({self.slowest:g} s)."
             )
+
+    def _read_dark_days(self) -> None:
+        if (days := plain_number(self.dark_days)) is None:
+            days = quantity("dark_days", self.dark_days, Kind.TIME) / DAY
+        if not 0 <= days <= _MOST_DARK_DAYS:
+            raise InputError(
+                f"dark_days must be from 0 to {_MOST_DARK_DAYS} days, not {self.dark_days!r}."
+            )
+        object.__setattr__(self, "dark_days", days)
 
     def milliwatts(self, power: float = 1.0) -> float:
         """What a `power` in the model's units takes from the battery, in mW."""

@@ -3,35 +3,72 @@
 The firmware's planner and `Adaptive` both use this rule.
 """
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from eh_gym.model.device import Device
 from eh_gym.model.problem import Problem, power_model
 from eh_gym.support.types import Floats
 
 DIM_SHARE = 0.7
 """A reserve must last through the worst spell on record with this share of its harvest."""
-_READING_ERROR, _MOST_RESERVED = 0.03, 0.9  # Of the battery: a margin for its gauge, and a limit.
+MOST_RESERVED = 0.9
+"""Of the battery. The rest is needed to put a surplus to use."""
+GAUGE_ERROR = 0.03
+"""The share of the battery that is kept for its gauge, unless a node sets another."""
+_HUGE = 1e30
 
 
-def required_charge(problem: Problem, energies: Floats) -> Floats:
-    """Before each block, the least charge that pays the sleep power from then on, when dimmed.
+class Margins(NamedTuple):
+    """What a reserve holds beyond the needs of the worst spell."""
 
-    It is found backwards, twice round the trace, since its end leads into its start.
+    gauge_error: float = GAUGE_ERROR
+    """As a share of the battery."""
+    dark_slots: float = 0.0
+    """With no harvest at all."""
+    report: float = 0.0
+    """The energy that one decision can commit."""
+
+
+def required_charge(problem: Problem, energies: Floats, floor: float = 0.0) -> Floats:
+    """Before each reading, the least charge that pays the sleep power from then on, when dimmed.
+
+    `energies` has a reading, or a row of them, for each block. The charge may not fall below
+    `floor`. It is found backwards, twice round the trace, since its end leads into its start.
     """
     device = power_model(problem)
     assert device
-    deficits = problem.block_length * (device.sleep - DIM_SHARE * energies)
-    required = [0.0]
+    share = len(energies) / energies.size  # Of a block.
+    deficits = share * problem.block_length * (device.sleep - DIM_SHARE * energies.ravel())
+    required, retained = [floor], device.retained**share
     for deficit in 2 * deficits[::-1].tolist():
-        required.append(min(max(required[-1] / device.retained + deficit, 0), 1e30))
+        required.append(min(max(required[-1] / retained + deficit, floor), _HUGE))
     return np.array(required[: len(deficits) : -1])
 
 
-def reserve_for(required: float, capacity: float) -> float:
+def reserve_for(required: float, capacity: float, gauge_error: float = GAUGE_ERROR) -> float:
     """The charge to keep back in a battery of this `capacity`, where so much was `required`."""
-    return min(required / capacity + _READING_ERROR, _MOST_RESERVED) * capacity
+    return min(required / capacity + gauge_error, MOST_RESERVED) * capacity
+
+
+def capacity_for(required: float, gauge_error: float) -> float:
+    """The least battery whose reserve holds all that is `required`."""
+    return required / (MOST_RESERVED - gauge_error)
+
+
+def dark_charge(device: Device, slots: float, power: float = 0.0) -> float:
+    """What pays the sleep power, and this `power` beside it, for so many `slots` of no harvest."""
+    load, leak = device.sleep_power + power, -math.log1p(-device.leakage)
+    return load * (math.expm1(min(leak * slots, math.log(_HUGE))) / leak if leak else slots)
+
+
+def dark_slots(device: Device, charge: float) -> float:
+    """How long this `charge` pays the sleep power with no harvest: the inverse of `dark_charge`."""
+    slots, leak = charge / device.sleep_power, -math.log1p(-device.leakage)
+    return math.log1p(leak * slots) / leak if leak else slots
 
 
 def above_reserve(problem: Problem, reserve: float) -> Problem:

@@ -33,6 +33,8 @@ _HARDWARE_OPTIONS = {
         "joules-per-report": ("J", "to wake, measure and send once"),
         "slowest": ("TIME", "the longest time between reports, such as 1h"),
         "fastest": ("TIME", "the shortest that is of use, such as 3min"),
+        "reserve": ("SHARE", "of the battery, kept for its gauge's error (default: 10%%)"),
+        "dark-days": ("N", "also keep enough for so many days with no harvest (default: 0)"),
     },
     "a link": {
         "path-loss-db": ("DB", "such as 100"),

@@ -160,11 +160,13 @@ def test_a_trained_agent_keeps_both_its_powers_beside_a_reserve():
     assert result.original == pytest.approx(eh_gym.replay(problem, agent, blocks), rel=0.02)
     first = figure(r"begin at when = (\d+)", result.on_the_trace)
     whens = first + np.arange(1200)
-    earned, uptime = send(compiled("policy.c"), problem, blocks.energies[:, None], whens)
+    code = compiled("policy.c")
+    earned, uptime = send(code, problem, blocks.energies[:, None], whens)
     assert (result.exported, 1 - result.outage_share) == pytest.approx((earned, uptime), rel=2e-3)
-    # The reserve saves it from outages, which cost more than the table does.
     assert result.loss == pytest.approx(1 - earned / result.original, abs=2e-3)
-    assert result.loss < 0
+    assert uptime == 1
+    plan, own = code.eh_plan_block(5000, 0, 1, 0), agent.predict([5000, 0, 1, 0, 0])[0]
+    assert (plan.first, plan.last) == pytest.approx(own, rel=0.1)
 
 
 def test_a_small_table_of_the_planned_policy_shows_its_loss():

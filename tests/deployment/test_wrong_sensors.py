@@ -1,0 +1,71 @@
+"""The compiled C on a year that it was not made from, with each of its sensors wrong."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from firmware import another_year, figure, live, solar_year
+
+import eh_gym
+from eh_gym import InputError, Node
+from eh_gym.deployment import export_c
+
+NODE = Node("15uW", "20uW", "150mJ", "10min", "30s")
+STUCK_LIGHT = {"offset": 50}  # It sees light at all times, so it spends down to its reserve.
+FAULTS = [
+    {"gauge": 0.09},
+    {"gauge": -0.09},
+    {"clock": 12 * 3600},
+    {"day": 182},
+    {"day": -1},
+    {"light": 0},
+    STUCK_LIGHT,
+    {"gauge": 0.05, "noise": 0.03, "clock": 10 * 3600, "light": 3, "day": 100, "reboot_hours": 77},
+]
+
+
+def uptimes(year):
+    return [live(NODE, 0.015 * year, **fault)[0] for fault in FAULTS]
+
+
+@pytest.mark.parametrize("battery", ["20 mWh", "420 mWh", "2400 mWh"])
+def test_no_wrong_sensor_costs_uptime(battery):
+    year = solar_year()
+    export_c(battery, "policy.c", hardware=NODE, energies=eh_gym.read_trace(year))
+    assert uptimes(another_year(year)) == [1] * len(FAULTS)
+
+
+def test_the_reserve_is_what_bears_a_wrong_gauge():
+    year = solar_year()[:1500]
+    for reserve, is_enough in (("0%", False), (0.1, False), (0.25, True)):
+        node = replace(NODE, reserve=reserve)
+        export_c("420 mWh", "policy.c", hardware=node, energies=eh_gym.read_trace(year))
+        assert (live(NODE, 0.015 * year, gauge=0.2, **STUCK_LIGHT)[0] == 1) == is_enough
+
+
+def test_dark_days_are_survived_whenever_they_begin():
+    """A lamp is on from 6 to 18 h, so that the reserve is for a night and three days."""
+    light = np.tile(np.repeat([0, 100.0, 0], [6, 12, 6]), 30)
+    log = eh_gym.read_trace(pd.Series(light, pd.date_range("2024-01-01", periods=720, freq="h")))
+    node = replace(NODE, reserve=0, dark_days="72h", leak_per_day=0.05)
+    export_c("40 mWh", "policy.c", hardware=node, energies=log)
+    for start, hours, survives in ((246, 72, True), (255, 72, True), (246, 80, False)):
+        harvest = 0.015 * light
+        harvest[start : start + hours] = 0
+        assert (live(node, harvest, **STUCK_LIGHT)[0] == 1) == survives
+
+
+def test_a_battery_that_cannot_keep_the_dark_days_is_refused():
+    log, node = eh_gym.read_trace(solar_year()[:500]), replace(NODE, dark_days=5)
+    with pytest.raises(InputError, match="cannot keep 5 dark day") as refusal:
+        export_c("30 mWh", "policy.c", hardware=node, energies=log)
+    assert figure(r"takes (\S+) mWh", str(refusal.value)) == pytest.approx(0.27 * 120 / 0.8)
+    assert not Path("policy.c").exists()
+
+
+@pytest.mark.parametrize("figures", [{"reserve": 10}, {"reserve": -0.1}, {"dark_days": 1e9}])
+def test_a_margin_out_of_range_is_refused(figures):
+    with pytest.raises(InputError, match=f"{next(iter(figures))} must be"):
+        replace(NODE, **figures)
