@@ -50,8 +50,10 @@ def compiled(source):
     target = Path(source).with_suffix(".so").resolve()
     subprocess.run(["cc", *flags.split(), source, "-o", target], check=True)
     code, real = ctypes.CDLL(target), ctypes.c_float
-    code.eh_plan_block.argtypes, code.eh_plan_block.restype = [real, real, real, ctypes.c_int], Plan
-    code.eh_slot_power.argtypes, code.eh_slot_power.restype = [Plan, ctypes.c_long, real], real
+    if hasattr(code, "eh_plan_block"):
+        code.eh_plan_block.argtypes = [real, real, real, ctypes.c_int]
+        code.eh_plan_block.restype = Plan
+        code.eh_slot_power.argtypes, code.eh_slot_power.restype = [Plan, ctypes.c_long, real], real
     if hasattr(code, "eh_regime"):
         code.eh_regime.argtypes = [ctypes.c_void_p, real, real]
     if hasattr(code, "eh_next_report"):

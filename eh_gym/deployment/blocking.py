@@ -4,10 +4,13 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
+
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import DataWarning, InputError, energy_array, whole_number
+from eh_gym.support.types import Floats
 from eh_gym.traces.blocks import Blocks
 from eh_gym.traces.trace import Trace, regrouped
 
@@ -16,6 +19,7 @@ ANY_BATTERY = "1 J"
 _HOUR = 3600
 _LONGEST_SLOT = 60  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _MOST_BLOCKS = 10_000  # Of a node's trace that is too short for hours.
+_FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
 
 
 class Blocking:
@@ -79,6 +83,22 @@ class Blocking:
             return blocks.samples_per_block
         step = (blocks.block_seconds or 0) / blocks.samples_per_block
         return blocks.samples_per_block * max(math.ceil(step / _LONGEST_SLOT - 1e-3), 1)
+
+
+def playing_order(problem: Problem, energies: Floats) -> list[int]:
+    """The blocks to play from an empty battery: any warm-up, and then the whole trace.
+
+    A device that sleeps would be dark at once, so it first plays the trace's end.
+    """
+    count = warm_up = len(energies)
+    sleep = problem.device.sleep_power if problem.device else 0.0
+    spare = problem.block_length * (energies - sleep)
+    is_enough = np.cumsum(spare[::-1]) >= _FILLINGS * problem.battery_capacity
+    if not sleep:
+        warm_up = 0
+    elif is_enough.any():
+        warm_up = int(is_enough.argmax()) + 1
+    return [*range(count - warm_up, count), *range(count)]
 
 
 def _as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:

@@ -8,17 +8,18 @@ import jinja2
 import numpy as np
 
 import eh_gym
-from eh_gym.deployment.controller import CLOCK_SLIP, NEARLY, SMOOTHING, Controller
+from eh_gym.deployment.controller import NEARLY, Controller
+from eh_gym.deployment.node_controller import CLOCK_SLIP, SMOOTHING, ChargeController
 from eh_gym.deployment.policy import TOP_CODE
 from eh_gym.model.problem import power_model
+from eh_gym.model.reserve import GAUGE_ERROR
 from eh_gym.support.errors import InputError
 
 _FLOAT32_RANGE = 1e-30, 1e30  # With room for the products in the C code.
 
 
-def c_source(controller: Controller, about: list[str]) -> str:
+def c_source(controller: Controller | ChargeController, about: list[str]) -> str:
     """`about` has the lines of its first comment."""
-    table, rule = controller.policy.table, controller.rule
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         undefined=jinja2.StrictUndefined,
@@ -31,20 +32,29 @@ def c_source(controller: Controller, about: list[str]) -> str:
         "top_code": TOP_CODE,
         "nearly": NEARLY,
         "smoothing": SMOOTHING,
+        "gauge_error": GAUGE_ERROR,
         "clock_slip": CLOCK_SLIP,
     }
-    return templates.get_template(controller.template).render(
-        about=about,
-        controller=controller,
-        hardware=controller.hardware,
-        problem=table.problem,
-        device=power_model(table.problem),
-        table=table,
-        limits=controller.policy.limits,
-        rule=rule,
-        thresholds=[bar for bars in rule.thresholds for bar in bars] if rule else [],
-        threshold_starts=np.cumsum([0, *map(len, rule.thresholds)]) if rule else [],
-    )
+    names = {
+        "controller": controller,
+        "hardware": controller.hardware,
+        "problem": controller.problem,
+    }
+    if isinstance(controller, Controller):
+        names |= _table_names(controller)
+    return templates.get_template(controller.template).render(names, about=about)
+
+
+def _table_names(controller: Controller) -> dict[str, Any]:
+    rule = controller.rule
+    return {
+        "device": power_model(controller.problem),
+        "table": controller.policy.table,
+        "limits": controller.policy.limits,
+        "rule": rule,
+        "thresholds": [bar for bars in rule.thresholds for bar in bars] if rule else [],
+        "threshold_starts": np.cumsum([0, *map(len, rule.thresholds)]) if rule else [],
+    }
 
 
 def _comment(text: object) -> str:

@@ -14,13 +14,10 @@ import numpy as np
 from eh_gym.deployment.policy import TOP_CODE, Policy, regime_rule
 from eh_gym.model.dynamics import SCALARS
 from eh_gym.model.hardware import Hardware
-from eh_gym.model.node import Node
-from eh_gym.model.regime_rule import DAY, YEAR
+from eh_gym.model.regime_rule import DAY
 from eh_gym.support.types import Floats, Indices, Value
 
 NEARLY = 0.999999  # Keeps a float's rounding from asking for more than there is.
-SMOOTHING = 0.3  # The weight of a new reading in the charge's running mean.
-CLOCK_SLIP = 7200.0  # Seconds. A clock that falls by less was corrected, and did not pass midnight.
 _HUGE = 1e30
 
 
@@ -36,13 +33,14 @@ class Primitives(NamedTuple):
     """An array, in the form that is quickest to index."""
 
 
-def _within(value: float, most: float) -> float:
+def within(value: float, most: float) -> float:
+    """`eh_within`: the value, held from 0 to `most`."""
     return (value if value < most else most) if value > 0 else 0.0
 
 
 def _locate(knots: list[float], value: float) -> tuple[int, float]:
     low = bisect(knots, value, 1, len(knots) - 1) - 1
-    return low, _within((value - knots[low]) / (knots[low + 1] - knots[low]), 1.0)
+    return low, within((value - knots[low]) / (knots[low + 1] - knots[low]), 1.0)
 
 
 def _within_each(values: Floats, most: Value) -> Floats:
@@ -54,21 +52,15 @@ def _locate_each(knots: Floats, values: Floats) -> tuple[Indices, Floats]:
     return low, _within_each((values - knots[low]) / np.diff(knots)[low], 1.0)
 
 
-ONE_STATE = Primitives(_within, SCALARS.maximum, _locate, np.ndarray.tolist)
+ONE_STATE = Primitives(within, SCALARS.maximum, _locate, np.ndarray.tolist)
 MANY_STATES = Primitives(_within_each, np.maximum, _locate_each, np.asarray)
 
 
 @dataclass(slots=True)
 class State:
-    """`eh_state`. A link has only the first field."""
+    """`eh_state`."""
 
     recent_harvest: float = 0.0
-    smoothed_charge: float = 0.0
-    last_call: float = 0.0
-    expected_call: float = 0.0
-    day: float = 0.0
-    block: int = -1
-    regime: int = 0
 
 
 class Controller:
@@ -82,7 +74,7 @@ class Controller:
     def __init__(
         self, policy: Policy, hardware: Hardware | None = None, primitives: Primitives = ONE_STATE
     ) -> None:
-        self.policy, self.hardware = policy, hardware
+        self.policy, self.problem, self.hardware = policy, policy.problem, hardware
         table, limits, problem = policy.table, policy.limits, policy.table.problem
         self.rule = regime_rule(problem)
         self.energy_unit = hardware.joules() if hardware else 1.0
@@ -153,8 +145,8 @@ class Controller:
 
     def slot_power(self, plan: tuple[float, float], slot: int, charge: float) -> float:
         """The plan's power for this `slot` of its block, held to the charge that there is."""
-        most = NEARLY * _within(charge / self.energy_unit, self._full) - self.sleep
-        return _within(most * self.power_unit, plan[0] if slot < self._early_slots else plan[1])
+        most = NEARLY * within(charge / self.energy_unit, self._full) - self.sleep
+        return within(most * self.power_unit, plan[0] if slot < self._early_slots else plan[1])
 
     def regime(self, state: State, harvest: float, when: float) -> int:
         """The arrivals' regime, at a block's start. `when` is as the C file's comment says."""
@@ -162,11 +154,11 @@ class Controller:
             return 0
         cycle = rule.cycle
         if cycle.clock_offset is None:
-            blocks = _within(when, 1e7)
+            blocks = within(when, 1e7)
         else:
-            blocks = (_within(when, DAY) + DAY - cycle.clock_offset) * (cycle.period / DAY)
+            blocks = (within(when, DAY) + DAY - cycle.clock_offset) * (cycle.period / DAY)
         phase = int((blocks + 0.5) * (cycle.phases / cycle.period)) % cycle.phases
-        reading = _within(harvest / self.power_unit, _HUGE)
+        reading = within(harvest / self.power_unit, _HUGE)
         state.recent_harvest = (1 - 1 / rule.span) * state.recent_harvest + reading / rule.span
         passed = sum(state.recent_harvest > each for each in rule.thresholds[phase])
         return rule.first_regimes[phase] + passed
@@ -174,63 +166,3 @@ class Controller:
     def start(self) -> State:
         """The state at power-up."""
         return State(recent_harvest=self.rule.start if self.rule else 0.0)
-
-
-class NodeController(Controller):
-    """The further calls of a node's C file. `first_day` is the day of the year at power-up."""
-
-    template = "node.c.jinja"
-
-    def __init__(self, policy: Policy, node: Node, first_day: int) -> None:
-        super().__init__(policy, node)
-        assert node.slot_seconds
-        self.node, self.first_day = node, first_day
-        self.block_seconds = policy.table.problem.block_length * node.slot_seconds
-        self.blocks_a_day = int(np.ceil(DAY / self.block_seconds))
-        # Blocks are counted from one before today's first, so that the number is never negative.
-        self.head_start = self.block_seconds - ((self.rule and self.rule.cycle.clock_offset) or 0)
-        self._capacity = self._full * self.energy_unit
-        self.reserve = self._reserve * self.energy_unit
-
-    def start(self) -> State:
-        state = super().start()
-        state.smoothed_charge = self._capacity
-        self.set_day(state, self.first_day)
-        return state
-
-    def set_day(self, state: State, day: int) -> None:
-        """Tell it the day of the year, from 0."""
-        state.day, state.block = _within(day, 365.0), -1
-
-    def _days_passed(self, state: State, now: float) -> float:
-        asked = int(_within((state.expected_call - now) / DAY + 0.5, 365.0))
-        return 1 if asked < 1 and now < state.last_call - CLOCK_SLIP else asked
-
-    def next_report(
-        self, state: State, charge: float, harvest: float, when: float, calls: int = 1
-    ) -> float:
-        """The seconds until the next report.
-
-        A replay that skips calls says how many `calls` this one stands for, since the running
-        mean of the charge moves with each.
-        """
-        now, reading = _within(when, DAY), _within(charge, self._capacity)
-        if state.block >= 0:
-            state.day = (state.day + self._days_passed(state, now)) % (YEAR / DAY)
-        in_day = int((now + self.head_start) / self.block_seconds)
-        block = int(state.day) * self.blocks_a_day + in_day
-        if block != state.block:
-            state.block = block
-            if self.rule and self.rule.cycle.yearly:
-                when = state.day * self.rule.cycle.period / (YEAR / DAY)
-            elif self.rule and self.rule.cycle.clock_offset is not None:
-                when = (in_day * self.block_seconds - self.head_start) % DAY
-            state.regime = self.regime(state, harvest, when)
-        weight = 1 - (1 - SMOOTHING) ** calls
-        state.smoothed_charge += weight * (reading - state.smoothed_charge)
-        charge = _within(reading, state.smoothed_charge)
-        plan = self.plan_block(charge, harvest, 1.0, state.regime)
-        power = self.slot_power(plan, 0, charge - self.reserve)
-        seconds: float = max(self.node.slowest / (1 + power / self.power_unit), self.node.fastest)
-        state.last_call, state.expected_call = now, now + seconds
-        return seconds

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from eh_gym.deployment.blocking import Blocking
+from eh_gym.deployment.blocking import Blocking, playing_order
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
@@ -19,11 +19,11 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline
 from eh_gym.model.reserve import Margins, capacity_for
 from eh_gym.scoring.replay import play_in_order
+from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags, Floats, Indices
 from eh_gym.traces.blocks import Blocks
 
-_FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
 _MOST_COARSE_READINGS = 50_000  # For searches, which play the trace many times.
 
 
@@ -121,6 +121,18 @@ class Emulator(ABC):
         """The least battery that holds the whole reserve for this trace."""
         return capacity_for(self.planner.required, self.margins.gauge_error)
 
+    def cautions(self, capacity: float | None = None) -> list[str]:
+        """A sentence, if this battery or that of `problem` is too small for the whole reserve."""
+        if (capacity or self.problem.battery_capacity) >= (least := self.capacity_for_reserve):
+            return []
+        size = (
+            self.hardware.describe_battery(least) if self.hardware else f"B = {rounded_up(least)}"
+        )
+        return [
+            f"The battery is too small for the whole reserve, which takes {size} with this panel. "
+            f"So a darker year or a wrong sensor can put the {self.subject} out."
+        ]
+
     def check_battery(self) -> None:  # noqa: B027
         """Refuse the battery of `problem`, if it cannot do what the hardware asks."""
 
@@ -167,18 +179,8 @@ class Emulator(ABC):
         return float(played.reward[-len(regimes) :].mean())
 
     def _order(self, capacity: float, harvest_factor: float = 1.0) -> list[int]:
-        """The blocks to play from an empty battery: any warm-up, and then the whole trace.
-
-        A device that sleeps would be dark at once, so it first plays the trace's end.
-        """
-        count = warm_up = len(self.blocks.energies)
-        spare = self.problem.block_length * (harvest_factor * self.blocks.energies - self.sleep)
-        is_enough = np.cumsum(spare[::-1]) >= _FILLINGS * capacity
-        if not self.sleep:
-            warm_up = 0
-        elif is_enough.any():
-            warm_up = int(is_enough.argmax()) + 1
-        return [*range(count - warm_up, count), *range(count)]
+        problem = self.problem.replace(battery_capacity=capacity)
+        return playing_order(problem, harvest_factor * self.blocks.energies)
 
 
 def _coarsened(readings: Floats) -> Floats:

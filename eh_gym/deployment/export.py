@@ -10,9 +10,11 @@ from typing import Any
 import eh_gym
 from eh_gym.agents import Optimal
 from eh_gym.deployment.c_source import c_source
+from eh_gym.deployment.charge_rule import ChargeRuleAgent
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.link_emulator import LinkEmulator
+from eh_gym.deployment.node_controller import ChargeController
 from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.planning import DEFAULT_BYTES, Plan
 from eh_gym.deployment.policy import Limits, Policy, can_tell_regimes
@@ -60,6 +62,7 @@ def export_c(
     max_bytes: int = DEFAULT_BYTES,
     about: Iterable[str] = (),
     energies: Any = None,
+    charge_only: bool = False,
     link: Hardware | None = None,
 ) -> Export:
     """Write a policy as one self-contained file of C99, which is also C++.
@@ -75,6 +78,7 @@ def export_c(
         about: Lines for the comment at its top.
         energies: A trace to replay the code on: a `Trace`, `Blocks`, or an array with one arrival a
             block. A device that sleeps then keeps a reserve for its worst spell. A node needs it.
+        charge_only: For a node: write a short rule that needs no clock and no light sensor.
         link: Another name for `hardware`.
 
     Returns:
@@ -82,7 +86,8 @@ def export_c(
 
     Raises:
         InputError: If the agent has memory or randomness, if it was trained for other hardware,
-            another battery, T, fading or device, or if no table fits in `max_bytes`.
+            another battery, T, fading or device, if no table fits in `max_bytes`, or if the battery
+            cannot keep a node's `dark_days`.
 
     Examples:
         >>> from eh_gym.deployment import export_c
@@ -91,6 +96,14 @@ def export_c(
     """
     max_bytes = whole_number("max_bytes", max_bytes, most=10**7)
     hardware = remembered_hardware(agent, hardware_or_link(hardware, link))
+    if charge_only and not (agent is None and hardware and hardware.by_the_clock):
+        raise InputError(
+            "A rule of the charge alone is for a node, and takes an agent's place; give a node's "
+            "figures and no agent, or drop --charge-only."
+        )
+    if charge_only:
+        node = NodeEmulator.of(problem, energies, hardware)
+        return _export_charge_rule(node, Path(path), about)
     if isinstance(problem, str) and hardware:
         problem, hardware, energies = _for_a_battery(problem, agent, hardware, energies)
     problem = checked_problem(problem, "An export to C")
@@ -111,6 +124,20 @@ def export_c(
     result = _measured(plan, policy, emulator)
     lines = [*about, f"Problem: {policy.table.problem}", *_described(result)]
     write_atomically(Path(path), c_source(controller, lines))
+    return result
+
+
+def _export_charge_rule(emulator: NodeEmulator, path: Path, about: Iterable[str]) -> Export:
+    """The rule is written as it is, so nothing is lost."""
+    emulator.check_battery()
+    rule = emulator.planner.charge_rule(emulator.problem.battery_capacity)
+    run = emulator.play([rule])
+    earned, words = run.throughput, " ".join([emulator.describe(rule, run), *emulator.cautions()])
+    result = Export(
+        0, earned, earned, 0.0, ChargeRuleAgent(rule), 1 - run.uptime, words, earned, earned, True
+    )
+    controller = ChargeController(rule, emulator.hardware)
+    write_atomically(path, c_source(controller, [*about, *_described(result)]))
     return result
 
 
@@ -147,7 +174,7 @@ def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
     run, words, on_the_trace = None, "", (math.nan, math.nan)
     if emulator and can_tell_regimes(problem):
         run = emulator.play([policy])
-        words = emulator.describe(policy, run)
+        words = " ".join([emulator.describe(policy, run), *emulator.cautions()])
         on_the_trace = emulator.throughput_of(plan), run.throughput
     if run and keeps_a_reserve:
         # A model underrates the worst spells, which are what a reserve is for.
@@ -165,7 +192,7 @@ def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
 
 def _described(result: Export) -> list[str]:
     """For the C file's first comment."""
-    lines = [f"The tables take {result.table_bytes} bytes."]
+    lines = [f"The tables take {result.table_bytes} bytes."] if result.table_bytes else []
     if result.keeps_a_reserve:
         lines.append("The policy keeps a reserve for the worst spell of the trace.")
     if not (result.keeps_a_reserve and result.on_the_trace):

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from eh_gym.deployment.controller import NodeController, State
+from eh_gym.deployment.charge_rule import ChargeRule
 from eh_gym.deployment.emulator import Emulator, Run
+from eh_gym.deployment.node_controller import ChargeController, NodeController, NodeState
 from eh_gym.deployment.planning import Plan
-from eh_gym.deployment.policy import Policy, can_tell_regimes
+from eh_gym.deployment.policy import Policy, is_seasonal
 from eh_gym.deployment.wording import percent_up, report_count
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import Node
@@ -27,14 +28,31 @@ _SHORTEST_MONTH = 14 * DAY
 _LONG_SLEEP = 7200.0  # Seconds, in which the light can change much.
 _FEWEST_REPORTS = 2  # That a battery is sized to hold.
 # Calls share a decision until the charge has moved by this share of its distance from the reserve:
-# under a policy that is known to be smooth, and under any other.
-_SMOOTH_DRIFT, _DRIFT = 0.2, 0.04
+# under a table that is known to be smooth, under any other, and under a rule with sharp knots.
+_SMOOTH_DRIFT, _DRIFT, _RULE_DRIFT = 0.2, 0.04, 0.02
 _AMPLE = 1000  # Reports in the battery, beside which the timing of one does not matter.
 _MOMENT = 1e-3  # Seconds. It keeps rounding from leaving a refill just short.
 
 # From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the J
 # by which the charge may move before it is asked again. After an outage, the calls are 0.
 _Firmware = Callable[[int, float, float, float, int], tuple[float, float]]
+NodePolicy = Policy | ChargeRule
+
+
+class Faults(NamedTuple):
+    """How a replay differs from the log, and the node's sensors from the truth."""
+
+    gauge: float = 0.0
+    """The share of the battery by which it reads too high."""
+    clock: float = 0.0
+    """The seconds by which it is ahead, date included."""
+    light: float = 1.0
+    """The factor on the harvest's reading."""
+    harvest: float = 1.0
+    """The factor on the harvest itself."""
+
+
+NO_FAULTS = Faults()
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,48 +154,66 @@ class NodeEmulator(Emulator):
         return self.planner.plan(self.problem.battery_capacity)
 
     def controller(self, policy: Policy) -> NodeController:
-        problem = policy.table.problem
-        if not can_tell_regimes(problem):
-            raise InputError(
-                "A node cannot tell this chain's regimes; use a model from fit_markov, which has "
-                "a rule for that."
-            )
+        undated = None
+        if is_seasonal(policy.problem):
+            rule = self.planner.charge_rule(policy.problem.battery_capacity)
+            undated = ChargeController(rule, self.hardware)
+        return NodeController(policy, self.hardware, undated)
+
+    def _dated_controller(self, policy: NodePolicy) -> NodeController | ChargeController:
+        """For a replay, in which the node is always told the date."""
+        problem = policy.problem
         if self.hardware.joules(problem.battery_capacity) < self.hardware.joules_per_report:
             raise InputError(
                 f"A battery of {self.hardware.describe_battery(problem.battery_capacity)} cannot "
                 f"hold one report's {self.hardware.joules_per_report:g} J; use a larger one."
             )
-        return NodeController(policy, self.hardware, _day_of_year(self._starts[0]))
+        if isinstance(policy, ChargeRule):
+            return ChargeController(policy, self.hardware)
+        return NodeController(policy, self.hardware)
 
-    def describe(self, policy: Policy, run: Run) -> str:
-        return " ".join([f"The node {run.describe()}.", *run.cautions])
+    def describe(self, policy: NodePolicy, run: Run) -> str:
+        sentences = [f"The node {run.describe()}.", *run.cautions]
+        if isinstance(policy, Policy) and is_seasonal(policy.problem):
+            undated = self.play([self.planner.charge_rule(policy.problem.battery_capacity)])
+            sentences.append(
+                "It plans by the season, so call eh_set_day. Until then it goes by the charge "
+                f"alone, which gives {report_count(undated.performance)} reports a day."
+            )
+        return " ".join(sentences)
 
-    def play(self, policies: Sequence[Policy], policy_of_block: Indices | None = None) -> NodeRun:
+    def play(
+        self,
+        policies: Sequence[NodePolicy],
+        policy_of_block: Indices | None = None,
+        faults: Faults = NO_FAULTS,
+    ) -> NodeRun:
         count, starts = len(self._starts), self._starts
         chosen = np.zeros(count, np.intp) if policy_of_block is None else policy_of_block
-        available = [self.controller(policy) for policy in policies]
+        available = [self._dated_controller(policy) for policy in policies]
         controllers = [available[index] for index in chosen]
         # Blocks of one stretch follow each other in time, under the same policy.
         breaks = (np.diff(self.timeline.places) != 1) | (np.diff(chosen) != 0)
         stretches = np.append(0, np.cumsum(breaks)).tolist()
-        drift = _SMOOTH_DRIFT if policies[0].is_smooth else _DRIFT
-        state, latest = State(), 0
+        drift = _drift(policies[0])
+        gauge_error, clock_error = faults.gauge * available[0].capacity, faults.clock
+        state, latest = NodeState(), 0
 
         def firmware(
             block: int, seconds: float, charge: float, harvest: float, calls: int
         ) -> tuple[float, float]:
             nonlocal state, latest
-            controller, now = controllers[block], starts[block] + seconds
+            controller, now = controllers[block], starts[block] + seconds + clock_error
             if not calls:
                 state = controller.start()
             if not calls or block < latest or stretches[block] != stretches[latest]:
                 controller.set_day(state, _day_of_year(now))
-            latest = block
+            latest, charge, harvest = block, charge + gauge_error, harvest * faults.light
             interval = controller.next_report(state, charge, harvest, now % DAY, calls or 1)
             return interval, drift * abs(charge - controller.reserve)
 
-        capacity = policies[0].table.problem.battery_capacity
-        return self._summary(self._blocks(capacity, firmware, self._readings))
+        capacity = policies[0].problem.battery_capacity
+        return self._summary(self._blocks(capacity, firmware, self._readings, faults.harvest))
 
     def play_fixed(self, capacity: float, power: float) -> NodeRun:
         """At the fixed rate that takes this `power` beside the slowest rate's."""
@@ -261,6 +297,12 @@ class NodeEmulator(Emulator):
         assert device.outage_cost
         reward, charge = bits - device.outage_cost * outage, joules / self.hardware.joules()
         return NodeRun(reward, bits, outage, charge, reports, self.hardware, self.blocks)
+
+
+def _drift(policy: NodePolicy) -> float:
+    if isinstance(policy, ChargeRule):
+        return _RULE_DRIFT
+    return _SMOOTH_DRIFT if policy.is_smooth else _DRIFT
 
 
 def _calls_alike(most: int, loss: float, charge: float, room: float) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from eh_gym.agents.base import MarkovAgent
 from eh_gym.agents.optimal import OneStepLookahead
+from eh_gym.deployment.charge_rule import ChargeRule, tuned_rule
 from eh_gym.deployment.policy import Limits, Policy, bytes_beside_table
 from eh_gym.deployment.tabulation import closest_table, supply_table
 from eh_gym.fitting.cycles import candidate_cycles
@@ -67,6 +68,7 @@ class Planner:
     ) -> None:
         self._problem, self._timeline, self._readings = problem, timeline, readings
         self._margins, self._by_the_clock = margins, by_the_clock
+        self._rules: dict[float, ChargeRule] = {}
 
     @cached_property
     def model(self) -> Markov:
@@ -97,15 +99,27 @@ class Planner:
         return DAY / (self._timeline.seconds or DAY)
 
     def plan(self, capacity: float) -> Plan:
-        """For this battery, under the model of the hours or of the seasons that suits it."""
+        """For this battery."""
+        return self.plan_for(self.problem_for(capacity))
+
+    def problem_for(self, capacity: float) -> Problem:
+        """With the model of the hours or of the seasons that suits this battery."""
         problem = self._problem.replace(battery_capacity=capacity)
         slots_a_day = round(problem.block_length * self._blocks_a_day)
         slots = _SEASONAL_DAYS * slots_a_day
         leakage = problem.device.leakage if problem.device else 0
         is_deep = capacity >= slots * self._timeline.energies.mean()
         if is_deep and (1 - leakage) ** slots >= _SEASONAL_SHARE and self._seasons is not None:
-            return self.plan_for(problem.replace(block_length=slots_a_day, arrivals=self._seasons))
-        return self.plan_for(problem.replace(arrivals=self.model))
+            return problem.replace(block_length=slots_a_day, arrivals=self._seasons)
+        return problem.replace(arrivals=self.model)
+
+    def charge_rule(self, capacity: float) -> ChargeRule:
+        """For a node with this battery, which knows nothing but its charge."""
+        if capacity not in self._rules:
+            problem = self._problem.replace(battery_capacity=capacity)
+            energies = self._timeline.energies
+            self._rules[capacity] = tuned_rule(problem, energies, self.reserve(capacity))
+        return self._rules[capacity]
 
     def plan_for(self, problem: Problem) -> Plan:
         """The best policy of `problem`, for the part of its battery above the reserve."""

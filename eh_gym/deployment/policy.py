@@ -71,6 +71,10 @@ class Policy(NamedTuple):
     """Whether its power is known to change slowly with the charge, as an optimal one does."""
 
     @property
+    def problem(self) -> Problem:
+        return self.table.problem
+
+    @property
     def size(self) -> int:
         """Of all the C file's tables, in bytes."""
         table = self.table
@@ -80,6 +84,12 @@ class Policy(NamedTuple):
 def regime_rule(problem: Problem) -> RegimeRule | None:
     """How firmware tells the arrivals' regime, if there are several and a fit gave a rule."""
     return Regimes.of(problem.arrivals).rule if problem.regime_counts[0] > 1 else None
+
+
+def is_seasonal(problem: Problem) -> bool:
+    """Whether its regimes go by the date."""
+    rule = regime_rule(problem)
+    return rule is not None and rule.cycle.yearly
 
 
 def can_tell_regimes(problem: Problem) -> bool:

@@ -53,6 +53,7 @@ def _options(args: Namespace, blocks: Blocks | None, about: str) -> dict[str, An
         "energies": blocks,
         "about": [about, f"Trace: {blocks.name}"] if blocks else [about],
         "max_bytes": DEFAULT_BYTES if args.max_bytes is None else args.max_bytes,
+        "charge_only": args.charge_only,
     }
 
 
@@ -67,7 +68,8 @@ def _export_a_node(args: Namespace, node: Hardware) -> None:
     lines = [f"Replayed on the whole log: {result.on_the_trace}", *coverage_cautions(blocks)]
     print_paragraphs("\n".join(lines))
     print_span(blocks)
-    print(f"The tables take {result.table_bytes:,} bytes.")
+    if result.table_bytes:
+        print(f"The tables take {result.table_bytes:,} bytes.")
 
 
 def _check_exportable(agent: Any, case: Case, model: str | None) -> None:

@@ -134,6 +134,12 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         "--max-bytes", type=number, metavar="N", help="of the tables (default: 8000)"
     )
 
+    export.add_argument(
+        "--charge-only",
+        action="store_true",
+        help="for a node: a rule that needs no clock and no light sensor",
+    )
+
     benchmark.add_argument(
         "train",
         metavar="MODULE:NAME",

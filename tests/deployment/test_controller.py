@@ -118,7 +118,7 @@ def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     assert bool(controller.policy.limits.forecasts) == is_seasonal
     assert_same_plans(code, controller, rng)
 
-    # Calls that come early, late and days apart, with a gauge that jumps.
+    # Calls that come early, late and days apart, with a gauge that jumps. At first it has no date.
     full = controller.energy_unit * controller.policy.table.problem.battery_capacity
     state, ours, now = started(code), controller.start(), 0
     for call in range(2000):

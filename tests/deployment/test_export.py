@@ -24,9 +24,7 @@ def test_the_c_file_replays_a_trace_slot_by_slot_and_keeps_names_as_text(run):
     printed = run(f"export {BUDGET} -B 1Wh --trace", name)
     assert float(re.search(r"under the model +(\S+)%", printed)[1]) < 0.2
     sizes = re.findall(
-        r"(float|uint16_t) eh_\w+\[.*\] = \{([^}]*)\};",
-        Path("policy.c").read_text().partition("eh_within")[0]
-        + Path("policy.c").read_text().partition("EH_PHASES")[2],
+        r"(float|uint16_t) eh_\w+\[.*\] = \{([^}]*)\};", Path("policy.c").read_text()
     )
     assert (
         6000

@@ -66,9 +66,13 @@ def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
     assert "eh_forecasts" in Path("policy.c").read_text()
     uptime, rate, _ = live(NODE, 0.015 * year)
     assert (uptime, rate) == pytest.approx((1, NODE.reports_a_day(result.exported)), rel=0.02)
-    lost = live(NODE, 0.015 * np.roll(year, 24 * 180))
-    assert lost[0] > 0.9999
-    assert lost[1] < 0.97 * rate
+    july = 0.015 * np.roll(year, -24 * 182)
+    lost, untold = live(NODE, july, day=0), live(NODE, july, day=-1)
+    assert (lost[0], untold[0]) == (1, 1)
+    assert lost[1] < 0.97 * untold[1]
+    assert untold[1] == pytest.approx(
+        figure(r"alone, which gives (\S+)", result.on_the_trace), rel=0.01
+    )
 
 
 @pytest.mark.parametrize(("site", "shortfall"), [("Greensboro", 0.03), ("Sand Point", 0.08)])
@@ -114,10 +118,12 @@ def test_a_summers_log_and_too_small_a_panel_are_put_in_words():
         ("c++", "-x c++"),
     ],
 )
-def test_the_file_links_on_small_boards_without_a_warning(compiler, flags):
+@pytest.mark.parametrize("charge_only", [False, True])
+def test_the_file_links_on_small_boards_without_a_warning(compiler, flags, charge_only):
     if not shutil.which(compiler):
         pytest.skip(f"{compiler} is not installed.")
-    export_c("20 mWh", "policy.c", link=NODE, energies=eh_gym.read_trace(solar_year()[:2000]))
+    log = eh_gym.read_trace(solar_year()[:2000])
+    export_c("20 mWh", "policy.c", link=NODE, energies=log, charge_only=charge_only)
     Path("main.c").write_text(
         '#include "policy.c"\n#include "policy.c"\nstatic eh_state state;\nvolatile float x;\n'
         "int main(void) { eh_start(&state); x = eh_next_report(&state, x, x, x); return 0; }\n"
@@ -128,7 +134,8 @@ def test_the_file_links_on_small_boards_without_a_warning(compiler, flags):
     if compiler.startswith("avr"):
         sizes = subprocess.run(["avr-size", "main"], capture_output=True, text=True, check=True)
         flash, *ram = map(int, sizes.stdout.splitlines()[1].split()[:3])
-        assert (5000 < flash < 16_000, sum(ram) < 100) == (True, True)
+        assert flash < (2000 if charge_only else 16_000)
+        assert sum(ram) < 100
 
 
 def test_the_sketch_links_against_the_file_compiled_as_c():

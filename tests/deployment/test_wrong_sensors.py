@@ -13,6 +13,10 @@ from eh_gym import InputError, Node
 from eh_gym.deployment import export_c
 
 NODE = Node("15uW", "20uW", "150mJ", "10min", "30s")
+FLAGS = (
+    "--watts-per-reading 15uW --sleep-watts 20uW --joules-per-report 150mJ --slowest 10min "
+    "--fastest 30s"
+)
 STUCK_LIGHT = {"offset": 50}  # It sees light at all times, so it spends down to its reserve.
 FAULTS = [
     {"gauge": 0.09},
@@ -35,6 +39,28 @@ def test_no_wrong_sensor_costs_uptime(battery):
     year = solar_year()
     export_c(battery, "policy.c", hardware=NODE, energies=eh_gym.read_trace(year))
     assert uptimes(another_year(year)) == [1] * len(FAULTS)
+
+
+@pytest.mark.parametrize("battery", ["20 mWh", "420 mWh"])
+def test_the_rule_of_the_charge_alone_reports_as_printed_and_needs_no_other_sensor(run, battery):
+    year = solar_year()
+    year.to_csv("log.csv")
+    printed = run(f"export --trace log.csv {FLAGS} -B {battery.replace(' ', '')} --charge-only")
+    assert len(Path("policy.c").read_text().splitlines()) < 100
+    uptime, typical, _ = found = live(NODE, 0.015 * year)
+    assert (uptime, typical) == pytest.approx((1, figure(r"sends (\S+) rep", printed)), rel=0.01)
+    assert live(NODE, 0.015 * year, light=0, clock=9999, day=-1) == found
+    assert live(NODE, 0.015 * another_year(year), gauge=0.06, noise=0.03)[0] == 1
+
+
+def test_on_a_steady_harvest_the_rule_finds_the_rate_that_spends_it():
+    log = eh_gym.read_trace(pd.Series(100.0, pd.date_range("2024-01-01", periods=200, freq="h")))
+    result = export_c("20 mWh", "policy.c", hardware=NODE, energies=log, charge_only=True)
+    rate = (1.5e-3 - 2e-5) * 86_400 / 0.15
+    assert live(NODE, [1.5] * 200)[1] == pytest.approx(rate, rel=0.01)
+    assert eh_gym.evaluate(result.agent.problem, result.agent).throughput > 0
+    with pytest.raises(InputError, match="is for a node"):
+        export_c(eh_gym.scenario("default"), "link.c", charge_only=True)
 
 
 def test_the_reserve_is_what_bears_a_wrong_gauge():
