@@ -13,13 +13,13 @@ from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.tabulation import supply_table
+from eh_gym.deployment.wording import battery_size
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline
 from eh_gym.model.reserve import Margins, capacity_for
 from eh_gym.scoring.replay import play_in_order
-from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags, Floats, Indices
 from eh_gym.traces.blocks import Blocks
@@ -116,22 +116,18 @@ class Emulator(ABC):
     def margins(self) -> Margins:
         return Margins()
 
-    @property
-    def capacity_for_reserve(self) -> float:
-        """The least battery that holds the whole reserve for this trace."""
-        return capacity_for(self.planner.required, self.margins.gauge_error)
-
     def cautions(self, capacity: float | None = None) -> list[str]:
         """A sentence, if this battery or that of `problem` is too small for the whole reserve."""
-        if (capacity or self.problem.battery_capacity) >= (least := self.capacity_for_reserve):
+        if self.hardware and self.hardware.is_fixed_load:  # It spends the same in any case.
             return []
-        size = (
-            self.hardware.describe_battery(least) if self.hardware else f"B = {rounded_up(least)}"
-        )
-        return [
-            f"The battery is too small for the whole reserve, which takes {size} with this panel. "
-            f"So a darker year or a wrong sensor can put the {self.subject} out."
-        ]
+        least = capacity_for(self.planner.required, self.margins.gauge_error)
+        if not self.planner.worst_spell_ends:
+            cause = "With this panel, no battery can hold the whole reserve"
+        elif (capacity or self.problem.battery_capacity) < (1 - 1e-9) * least:
+            cause = f"The whole reserve takes a battery of {battery_size(least, self.hardware)}"
+        else:
+            return []
+        return [f"{cause}, so a darker year or a wrong sensor can put the {self.subject} out."]
 
     def check_battery(self) -> None:  # noqa: B027
         """Refuse the battery of `problem`, if it cannot do what the hardware asks."""

@@ -96,6 +96,8 @@ def export_c(
     """
     max_bytes = whole_number("max_bytes", max_bytes, most=10**7)
     hardware = remembered_hardware(agent, hardware_or_link(hardware, link))
+    if hardware and hardware.is_fixed_load:
+        charge_only = True  # That rule then gives the one rate.
     if charge_only and not (agent is None and hardware and hardware.by_the_clock):
         raise InputError(
             "A rule of the charge alone is for a node, and takes an agent's place; give a node's "
@@ -129,6 +131,11 @@ def export_c(
 
 def _export_charge_rule(emulator: NodeEmulator, path: Path, about: Iterable[str]) -> Export:
     """The rule is written as it is, so nothing is lost."""
+    if not emulator.hardware.joules_per_report:
+        raise InputError(
+            "A steady load has no reports to schedule; give --joules-per-report, --slowest and "
+            "--fastest."
+        )
     emulator.check_battery()
     rule = emulator.planner.charge_rule(emulator.problem.battery_capacity)
     run = emulator.play([rule])

@@ -107,7 +107,8 @@ class NodeController(Controller):
 
     def set_day(self, state: NodeState, day: int) -> None:
         """Tell it the day of the year, from 0."""
-        state.day, state.block = within(day, 365.0), -1
+        if self.is_seasonal:
+            state.day, state.block = within(day, 365.0), -1
 
     def _days_passed(self, state: NodeState, now: float) -> float:
         asked = int(within((state.expected_call - now) / DAY + 0.5, 365.0))

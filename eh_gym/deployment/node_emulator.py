@@ -19,7 +19,7 @@ from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
 from eh_gym.model.rate import RATE_PER_LOG
 from eh_gym.model.regime_rule import DAY, YEAR
-from eh_gym.model.reserve import Margins, capacity_for, dark_charge
+from eh_gym.model.reserve import Margins, capacity_for, dark_charge, dark_slots
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices
 from eh_gym.traces.blocks import Blocks
@@ -31,6 +31,7 @@ _FEWEST_REPORTS = 2  # That a battery is sized to hold.
 # under a table that is known to be smooth, under any other, and under a rule with sharp knots.
 _SMOOTH_DRIFT, _DRIFT, _RULE_DRIFT = 0.2, 0.04, 0.02
 _AMPLE = 1000  # Reports in the battery, beside which the timing of one does not matter.
+_DARK_STARTS, _DAYS_BETWEEN_STARTS = 24, 15  # They go round both the year and the day.
 _MOMENT = 1e-3  # Seconds. It keeps rounding from leaving a refill just short.
 
 # From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the J
@@ -130,7 +131,7 @@ class NodeEmulator(Emulator):
     @property
     def least_capacity(self) -> float:
         return max(
-            self.sleep, _FEWEST_REPORTS * self.hardware.joules_per_report / self.hardware.joules()
+            self.sleep, _FEWEST_REPORTS * self.hardware.joules_to_wake / self.hardware.joules()
         )
 
     @property
@@ -139,8 +140,17 @@ class NodeEmulator(Emulator):
         dark_slots = node.dark_days * DAY / node.slot_seconds
         return Margins(node.reserve, dark_slots, node.joules_per_report / node.joules())
 
+    def check_holds_a_report(self, capacity: float) -> None:
+        node = self.hardware
+        if node.joules(capacity) < node.joules_to_wake:
+            raise InputError(
+                f"A battery of {node.describe_battery(capacity)} cannot hold the "
+                f"{node.joules_to_wake:g} J that the node needs to wake once; use a larger one."
+            )
+
     def check_battery(self) -> None:
         node, margins, capacity = self.hardware, self.margins, self.problem.battery_capacity
+        self.check_holds_a_report(capacity)
         assert self.problem.device
         dark = dark_charge(self.problem.device, margins.dark_slots)
         if capacity < (least := capacity_for(dark, margins.gauge_error)):
@@ -162,12 +172,6 @@ class NodeEmulator(Emulator):
 
     def _dated_controller(self, policy: NodePolicy) -> NodeController | ChargeController:
         """For a replay, in which the node is always told the date."""
-        problem = policy.problem
-        if self.hardware.joules(problem.battery_capacity) < self.hardware.joules_per_report:
-            raise InputError(
-                f"A battery of {self.hardware.describe_battery(problem.battery_capacity)} cannot "
-                f"hold one report's {self.hardware.joules_per_report:g} J; use a larger one."
-            )
         if isinstance(policy, ChargeRule):
             return ChargeController(policy, self.hardware)
         return NodeController(policy, self.hardware)
@@ -215,9 +219,37 @@ class NodeEmulator(Emulator):
         capacity = policies[0].problem.battery_capacity
         return self._summary(self._blocks(capacity, firmware, self._readings, faults.harvest))
 
-    def play_fixed(self, capacity: float, power: float) -> NodeRun:
+    def play_fixed(self, capacity: float, power: float, harvest_factor: float = 1.0) -> NodeRun:
         """At the fixed rate that takes this `power` beside the slowest rate's."""
-        return self._summary(self._fixed_blocks(capacity, power, 1.0))
+        return self._summary(self._fixed_blocks(capacity, power, harvest_factor))
+
+    def slots_in_the_dark(self, policy: NodePolicy) -> float:
+        """How long a full battery lasts with no harvest: the least over several dates and hours."""
+        node, device, controller = (
+            self.hardware,
+            self.problem.device,
+            self._dated_controller(policy),
+        )
+        assert device
+        found, brightest = [], float(self.blocks.energies.max())
+        for start in np.arange(_DARK_STARTS) * (_DAYS_BETWEEN_STARTS + 1 / _DARK_STARTS) * DAY:
+            state, charge, slots, calls = controller.start(), controller.capacity, 0.0, 1
+            controller.set_day(state, _day_of_year(start))
+            # After the brightest light, it spends most freely.
+            state.recent_harvest = brightest
+            controller.next_report(state, charge, node.milliwatts(brightest), start % DAY)
+            # Below the reserve the rate is the slowest, for which there is a formula.
+            while (spare := charge - controller.reserve) > 0:
+                now = (start + slots * node.slot_seconds) % DAY
+                interval = controller.next_report(state, charge, 0.0, now, calls)
+                alike = min(_RULE_DRIFT * spare / node.joules_per_report, _LONG_SLEEP / interval)
+                calls = max(int(alike), 1)
+                step = calls * interval / node.slot_seconds
+                charge *= (1 - device.leakage) ** step
+                charge -= calls * (node.joules_per_report + node.sleep_watts * interval)
+                slots += step
+            found.append(slots + dark_slots(device, charge / node.joules()))
+        return min(found)
 
     def fixed_load_outages(
         self, capacity: float, power: float, harvest_factor: float
@@ -242,6 +274,7 @@ class NodeEmulator(Emulator):
         """
         node = self.hardware
         full, report, sleep = node.joules(capacity), node.joules_per_report, node.sleep_watts
+        waking = node.joules_to_wake
         slowest, leak = node.slowest, -math.log1p(-node.leak_per_day) / DAY
         harvests = (readings * node.milliwatts(harvest_factor) / 1000).tolist()
         reading_seconds = self.block_seconds / len(harvests[0])
@@ -256,7 +289,7 @@ class NodeEmulator(Emulator):
             for reading, watts in enumerate(harvests[block], 1):
                 left = reading_seconds
                 while left > 0:
-                    if asleep_for <= 0 and charge >= report:
+                    if asleep_for <= 0 and charge >= waking:
                         charge -= report
                         seconds = reading * reading_seconds - left
                         interval, room = firmware(block, seconds, charge, 1000 * watts, calls)
@@ -269,7 +302,7 @@ class NodeEmulator(Emulator):
                     elif asleep_for <= 0:
                         calls, load = 0, sleep
                         surplus = watts - sleep - leak * charge
-                        refill = (report - charge) / surplus if surplus > 0 else left
+                        refill = (waking - charge) / surplus if surplus > 0 else left
                         asleep_for = min(refill + _MOMENT, left)
 
                     step = asleep_for if asleep_for < left else left

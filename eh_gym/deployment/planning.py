@@ -69,6 +69,7 @@ class Planner:
         self._problem, self._timeline, self._readings = problem, timeline, readings
         self._margins, self._by_the_clock = margins, by_the_clock
         self._rules: dict[float, ChargeRule] = {}
+        self._policies: dict[float, Policy] = {}
 
     @cached_property
     def model(self) -> Markov:
@@ -121,6 +122,14 @@ class Planner:
             self._rules[capacity] = tuned_rule(problem, energies, self.reserve(capacity))
         return self._rules[capacity]
 
+    def policy(self, capacity: float, charge_only: bool) -> Policy | ChargeRule:
+        """What `export` writes by default for this battery."""
+        if charge_only:
+            return self.charge_rule(capacity)
+        if capacity not in self._policies:
+            self._policies[capacity] = self.plan(capacity).tabulated()
+        return self._policies[capacity]
+
     def plan_for(self, problem: Problem) -> Plan:
         """The best policy of `problem`, for the part of its battery above the reserve."""
         limits = self.limits(problem)
@@ -139,13 +148,23 @@ class Planner:
         return Limits(self.reserve(problem.battery_capacity), horizon, forecasts)
 
     @cached_property
-    def required(self) -> float:
-        """The charge for the worst spell, the dark days and a last report. 0 if it never sleeps."""
+    def _required_and_floor(self) -> tuple[Floats, float]:
         device, margins = self._problem.device, self._margins
         if not (device and device.sleep_power):
-            return 0.0
+            return np.zeros(1), 0.0
         floor = dark_charge(device, margins.dark_slots) + margins.report
-        return float(required_charge(self._problem, self._readings, floor).max())
+        return required_charge(self._problem, self._readings, floor), floor
+
+    @property
+    def required(self) -> float:
+        """The charge for the worst spell, the dark days and a last report. 0 if it never sleeps."""
+        return float(self._required_and_floor[0].max())
+
+    @property
+    def worst_spell_ends(self) -> bool:
+        """If not, the dimmed harvest never makes up for it, and no reserve is enough for ever."""
+        required, floor = self._required_and_floor
+        return bool(required.min() <= floor)
 
     def reserve(self, capacity: float) -> float:
         """One for all hours and seasons, so that a wrong clock or date cannot lower it."""

@@ -1,12 +1,15 @@
 """A trained agent remembers what it was trained for, and nothing may contradict that."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
+
+_NOT_TRAINED_FOR = ("volts", "reserve", "dark_days")
 
 
 def contradiction(trained_for: str) -> InputError:
@@ -17,13 +20,14 @@ def contradiction(trained_for: str) -> InputError:
 
 
 def remembered_hardware(agent: Any, given: Hardware | None) -> Hardware | None:
-    """The link or node that `agent` was trained for, which must then be the `given` one."""
+    """The link or node that `agent` was trained for, which a `given` one must then match."""
     own: Hardware | None = getattr(agent, "link", None)
     if own and given:
         figures = vars(given) | {"slot_seconds": given.slot_seconds or own.slot_seconds}
         for name, value in vars(own).items():
-            if figures.get(name) != value:
+            if name not in _NOT_TRAINED_FOR and figures.get(name) != value:
                 raise contradiction(f"another link or node, with {name} = {value}")
+        return replace(given, slot_seconds=own.slot_seconds)  # type: ignore[type-var]
     return own or given
 
 

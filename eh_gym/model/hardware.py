@@ -35,6 +35,11 @@ class Hardware(ABC):
     leak_per_day: Any
     volts: Any
 
+    @property
+    def is_fixed_load(self) -> bool:
+        """Whether it has no power or rate to choose."""
+        return False
+
     @abstractmethod
     def milliwatts(self, power: float = 1.0) -> float:
         """What a `power` in the model's units takes from the battery, in mW."""
@@ -139,6 +144,11 @@ class Hardware(ABC):
         elif self.volts:
             details += f"; {size_in('mAh')} at {self.volts:g} V"
         return f"{size_in(self.battery_unit)} ({details})"
+
+    def describe_slots(self, slots: float) -> str:
+        """So many slots in days, such as "1.52 days"."""
+        days = slots * self._slot() / DAY
+        return f"{days:,.0f} days" if days >= 100 else f"{days:.3g} days"
 
     def describe_units(self, capacity: float, mean_arrival: float) -> str:
         """Two sentences that tie a problem's B̄, mean arrival and throughput to real units."""

@@ -13,6 +13,9 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.quantities import Kind, plain_number, quantity, seconds_in
 
 _MOST_DARK_DAYS = 3650
+_STEADY_STEP = 60.0  # Seconds. A load with no reports is played as if it woke so often, for free.
+_NO_POWER = 1e-12  # A device's peak power cannot be 0.
+_REPORT_FIGURES = ("joules_per_report", "slowest", "fastest")
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Node(Hardware):
         sleep_watts: Drawn at all times.
         joules_per_report: For waking, measuring and sending once.
         slowest: The longest time between reports that still counts as being up.
-        fastest: The shortest time between reports that is of any use.
+        fastest: The shortest time between reports that is of any use. If it equals `slowest`, the
+            load is fixed. Leave out all three for a steady load of `sleep_watts`.
         leak_per_day: The share of the charge that is lost in a day. The default is 0.
         volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
             highest, such as "2.2:5", for sizes in F.
@@ -38,7 +42,8 @@ class Node(Hardware):
         dark_days: It also keeps enough for so many days with no harvest at all. The default is 0.
 
     Raises:
-        InputError: If a figure is out of its range, or `fastest` is not shorter than `slowest`.
+        InputError: If a figure is out of its range, its unit is of another kind, or `fastest` is
+            longer than `slowest`.
 
     Examples:
         >>> node = eh_gym.Node(1.5e-4, 2e-5, joules_per_report=0.15, slowest="10min", fastest="5s")
@@ -51,9 +56,9 @@ class Node(Hardware):
 
     watts_per_reading: Any
     sleep_watts: Any
-    joules_per_report: Any
-    slowest: Any
-    fastest: Any
+    joules_per_report: Any = None
+    slowest: Any = None
+    fastest: Any = None
     leak_per_day: Any = 0.0
     volts: Any = None
     slot_seconds: Any = None
@@ -62,9 +67,7 @@ class Node(Hardware):
 
     def __post_init__(self) -> None:
         self._read_shared_figures()
-        self._read("joules_per_report", Kind.ENERGY, lambda x: x > 0, "finite and above 0")
-        for name in ("slowest", "fastest"):
-            object.__setattr__(self, name, seconds_in(name, getattr(self, name)))
+        self._read_reports()
         self._read(
             "reserve",
             Kind.SHARE,
@@ -72,11 +75,28 @@ class Node(Hardware):
             f"a share of the battery below {MOST_RESERVED}, such as 0.1 or 10%",
         )
         self._read_dark_days()
-        if self.fastest >= self.slowest:
+
+    def _read_reports(self) -> None:
+        missing = [name for name in _REPORT_FIGURES if getattr(self, name) is None]
+        if len(missing) == len(_REPORT_FIGURES):
+            for name, value in zip(missing, (0.0, _STEADY_STEP, _STEADY_STEP), strict=True):
+                object.__setattr__(self, name, value)
+        elif missing:
+            raise InputError(f"A node that reports also needs {_flags(missing)}.")
+        for name in ("slowest", "fastest"):
+            object.__setattr__(self, name, seconds_in(name, getattr(self, name)))
+        if self.fastest > self.slowest:
             raise InputError(
                 f"fastest ({self.fastest:g} s) must be a shorter time between reports than slowest "
-                f"({self.slowest:g} s)."
+                f"({self.slowest:g} s), or the same for a fixed rate."
             )
+        may_be_free = self.is_fixed_load and self.sleep_watts > 0
+        self._read(
+            "joules_per_report",
+            Kind.ENERGY,
+            lambda joules: joules > 0 or (joules == 0 and may_be_free),
+            "above 0, unless sleep_watts is the whole of a fixed load",
+        )
 
     def _read_dark_days(self) -> None:
         if (days := plain_number(self.dark_days)) is None:
@@ -87,17 +107,27 @@ class Node(Hardware):
             )
         object.__setattr__(self, "dark_days", days)
 
+    @property
+    def is_fixed_load(self) -> bool:
+        """Whether it has only one rate, or no reports at all."""
+        return bool(self.slowest == self.fastest)
+
+    @property
+    def joules_to_wake(self) -> float:
+        """What it must hold to start: a report, or with none, the load for a short while."""
+        return float(self.joules_per_report or self.sleep_watts * self.slowest)
+
     def milliwatts(self, power: float = 1.0) -> float:
         """What a `power` in the model's units takes from the battery, in mW."""
-        return float(1000 * power * self.joules_per_report / self.slowest)
+        return float(1000 * power * self.joules_to_wake / self.slowest)
 
     def _running_costs(self) -> Device:
         """The sleep power includes the slowest rate, which must be kept."""
-        sleep = 1 + self._in_units(self.sleep_watts)
+        sleep = 1 + self._in_units(self.sleep_watts) if self.joules_per_report else 1.0
         return Device(
             sleep_power=sleep,
             outage_cost=OUTAGE_COST * sleep,
-            peak_power=self.slowest / self.fastest - 1,
+            peak_power=max(self.slowest / self.fastest - 1, _NO_POWER),
             leakage=self._leakage(),
         )
 
@@ -117,15 +147,21 @@ def as_hardware(options: Mapping[str, Any]) -> Hardware | None:
     given = {name: options[name] for name in HARDWARE_OPTIONS if options.get(name) is not None}
     if not given:
         return None
-    kind = Node if {"joules_per_report", "slowest", "fastest"} & set(given) else Link
-    own = {field.name: field.default is MISSING for field in fields(kind)}
-
-    def flags(names: list[str]) -> str:
-        return ", ".join(f"--{name.replace('_', '-')}" for name in names)
-
-    if foreign := [name for name in given if name not in own]:
-        raise InputError(f"A node's figures do not go with a link's; drop {flags(foreign)}.")
-    if missing := [name for name, required in own.items() if required and name not in given]:
+    link_fields, node_fields = ({field.name for field in fields(x)} for x in (Link, Node))
+    of_a_link = [name for name in given if name not in node_fields]
+    of_a_node = [name for name in given if name not in link_fields]
+    if of_a_link and of_a_node:
+        raise InputError(
+            f"A node's figures do not go with a link's; drop {_flags(of_a_link)}, or else "
+            f"{_flags(of_a_node)}."
+        )
+    kind = Node if of_a_node or ("sleep_watts" in given and not of_a_link) else Link
+    required = [field.name for field in fields(kind) if field.default is MISSING]
+    if missing := [name for name in required if name not in given]:
         link = "A link needs both the path loss and the noise; give"
-        raise InputError(f"{'A node also needs' if kind is Node else link} {flags(missing)}.")
+        raise InputError(f"{'A node also needs' if kind is Node else link} {_flags(missing)}.")
     return kind(**given)
+
+
+def _flags(names: list[str]) -> str:
+    return ", ".join(f"--{name.replace('_', '-')}" for name in names)

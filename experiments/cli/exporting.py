@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym.agents import TrainedAgent
+from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.export import export_c
 from eh_gym.deployment.planning import DEFAULT_BYTES
 from eh_gym.deployment.saved_agent import contradiction
-from eh_gym.deployment.wording import coverage_cautions
-from eh_gym.experiments.cli.options import chosen_blocks, print_span
+from eh_gym.experiments.cli.options import chosen_blocks
 from eh_gym.experiments.cli.shared import (
     case_and_trace,
     check_free,
     named_agent,
+    print_figures,
     print_paragraphs,
     print_rows,
     refuse_what_a_node_chooses,
@@ -34,8 +35,10 @@ from eh_gym.traces.blocks import Blocks
 
 def export(args: Namespace) -> None:
     check_free(Path(args.out), args.overwrite)
-    hardware, model = as_hardware(vars(args)), args.model
-    if args.agent == "optimal" and hardware and hardware.by_the_clock:
+    model = args.model
+    # A saved agent brings its own figures, which the options need not repeat.
+    hardware = as_hardware(vars(args)) if args.agent == "optimal" else None
+    if hardware and hardware.by_the_clock:
         _export_a_node(args, hardware)
     else:
         args.model = model or ("markov" if args.trace else None)
@@ -67,7 +70,7 @@ def _export_a_node(args: Namespace, node: Hardware) -> None:
     assert blocks
     lines = [f"Replayed on the whole log: {result.on_the_trace}", *coverage_cautions(blocks)]
     print_paragraphs("\n".join(lines))
-    print_span(blocks)
+    print_figures(node, blocks)
     if result.table_bytes:
         print(f"The tables take {result.table_bytes:,} bytes.")
 

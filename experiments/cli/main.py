@@ -33,7 +33,7 @@ _COMMANDS = {
     "bounds": "print the paper's bounds and the true optimum",
     "train": "train a learner and save the agent",
     "evaluate": "score one agent",
-    "size": "find the battery for a sensor node, or for a throughput",
+    "size": "find the battery for a node, a fixed load or a throughput; or with -B, try one",
     "export": "write a policy as one C file to flash",
     "benchmark": "run your learner under the benchmark's protocol",
     "sweep": "run a study from a TOML file, or continue it",
@@ -134,11 +134,12 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         "--max-bytes", type=number, metavar="N", help="of the tables (default: 8000)"
     )
 
-    export.add_argument(
-        "--charge-only",
-        action="store_true",
-        help="for a node: a rule that needs no clock and no light sensor",
-    )
+    for parser in (size, export):
+        parser.add_argument(
+            "--charge-only",
+            action="store_true",
+            help="for a node: a rule that needs no clock and no light sensor",
+        )
 
     benchmark.add_argument(
         "train",
@@ -173,7 +174,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     inspect.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
     for parser in (compare, bounds, train, evaluate, size, export):
-        add_problem_options(parser, parser is not size, "markov" if parser is export else "iid")
+        add_problem_options(parser, "markov" if parser is export else "iid")
     for parser in (compare, train):
         add_training_options(parser)
     for parser in (compare, sweep, benchmark):

@@ -24,7 +24,7 @@ from eh_gym.traces.blocks import Blocks
 _HARDWARE_OPTIONS = {
     "real units, for a node or a link (a figure may carry its unit, as in 20uW or 6uA)": {
         "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
-        "sleep-watts": ("W", "drawn at all times"),
+        "sleep-watts": ("W", "drawn at all times; alone, it is a fixed load"),
         "leak-per-day": ("SHARE", "of the charge, such as 5%%"),
         "volts": ("V", "for currents and mAh; for farads, the lowest and highest, as in 2.2:5"),
         "slot-seconds": ("S", "default: a block by the trace's clock, over T"),
@@ -32,7 +32,7 @@ _HARDWARE_OPTIONS = {
     "a sensor node": {
         "joules-per-report": ("J", "to wake, measure and send once"),
         "slowest": ("TIME", "the longest time between reports, such as 1h"),
-        "fastest": ("TIME", "the shortest that is of use, such as 3min"),
+        "fastest": ("TIME", "the shortest that is of use, such as 3min; the same for a fixed rate"),
         "reserve": ("SHARE", "of the battery, kept for its gauge's error (default: 10%%)"),
         "dark-days": ("N", "also keep enough for so many days with no harvest (default: 0)"),
     },
@@ -47,9 +47,7 @@ _HARDWARE_OPTIONS = {
 }
 
 
-def add_problem_options(
-    parser: argparse.ArgumentParser, battery: bool = True, model: str = "iid"
-) -> None:
+def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> None:
     problem = parser.add_argument_group("problem")
     problem.add_argument(
         "--scenario",
@@ -58,15 +56,14 @@ def add_problem_options(
         "the options below override it",
     )
     problem.add_argument("--block-length", "-T", type=number, metavar="T", help="slots in a block")
-    if battery:
-        problem.add_argument(
-            "--battery-capacity",
-            "--battery",
-            "-B",
-            type=_number_or_text,
-            metavar="B",
-            help="in units of the noise power; with real units, also as in 200mWh, 100mAh or 10F",
-        )
+    problem.add_argument(
+        "--battery-capacity",
+        "--battery",
+        "-B",
+        type=_number_or_text,
+        metavar="B",
+        help="in units of the noise power; with real units, also as in 200mWh, 100mAh or 10F",
+    )
     problem.add_argument(
         "--arrivals",
         metavar="LAW",

@@ -11,8 +11,10 @@ from typing import Any
 from eh_gym import agents
 from eh_gym.deployment.blocking import Blocking
 from eh_gym.deployment.saved_agent import remembered_hardware
+from eh_gym.deployment.wording import paragraphs
 from eh_gym.experiments.cli.options import (
     chosen_blocks,
+    print_span,
     print_trace,
     problem_options,
     scenario_case,
@@ -27,6 +29,7 @@ from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError
+from eh_gym.support.quantities import mean_volts
 from eh_gym.traces.blocks import Blocks
 
 
@@ -45,8 +48,21 @@ def print_rows(rows: dict[str, str]) -> None:
 
 
 def print_paragraphs(text: str) -> None:
-    for paragraph in text.splitlines():
-        print(textwrap.fill(paragraph, 100, break_on_hyphens=False), end="\n\n")
+    for paragraph, is_table in paragraphs(text):
+        filled = paragraph if is_table else textwrap.fill(paragraph, 100, break_on_hyphens=False)
+        print(filled, end="\n\n")
+
+
+def print_figures(hardware: Hardware | None, blocks: Blocks) -> None:
+    """One line in which a wrong unit shows at once, before the one for a wrong clock."""
+    if hardware:
+        harvest = hardware.milliwatts(blocks.energies.mean())
+        sleep = 1000 * hardware.sleep_watts
+        line = f"The harvest averages {harvest:.3g} mW, and sleep takes {sleep:.3g} mW."
+        if isinstance(hardware.volts, tuple):
+            line += f" Any current counts at {mean_volts(hardware.volts):g} V."
+        print(line)
+    print_span(blocks)
 
 
 def check_free(path: Path, overwrite: bool) -> None:
@@ -97,13 +113,15 @@ def _changes(args: Namespace) -> dict[str, Any]:
 def _saved_case(args: Namespace, keeps_its_law: bool) -> tuple[Case, Blocks | None]:
     """A saved agent brings its problem, which the options may change."""
     saved, changes = agents.load(args.agent), _changes(args)
-    hardware = remembered_hardware(saved, as_hardware(vars(args)))
+    figures = dict(vars(saved.link)) if saved.link else {}
+    figures |= {name: value for name, value in vars(args).items() if value is not None}
+    hardware = remembered_hardware(saved, as_hardware(figures))
     if not (hardware or args.trace or changes):
         return Case(args.agent, saved.problem), chosen_blocks(args)
     problem = checked_problem(saved.problem, "A trace, or an option that changes the problem,")
     rule = Regimes.of(problem.arrivals).rule
     if saved.link and args.trace:
-        vars(args).update(vars(saved.link))
+        vars(args).update(vars(hardware))
     if args.trace and rule is None and not keeps_its_law:
         return case_and_trace(args)
 

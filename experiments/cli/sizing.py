@@ -9,8 +9,9 @@ from eh_gym.deployment.sizing.battery import size_battery
 from eh_gym.deployment.sizing.link_advice import FORECAST, HELD_OUT
 from eh_gym.deployment.sizing.reference import OFFLINE
 from eh_gym.deployment.sizing.result import Sizing
-from eh_gym.experiments.cli.options import chosen_blocks, print_span, print_trace, scenario_case
+from eh_gym.experiments.cli.options import chosen_blocks, print_trace, scenario_case
 from eh_gym.experiments.cli.shared import (
+    print_figures,
     print_paragraphs,
     print_rows,
     refuse_what_a_node_chooses,
@@ -29,18 +30,20 @@ from eh_gym.traces.blocks import Blocks
 def size(args: Namespace) -> None:
     from eh_gym.experiments.reporting import sizing_plots, style
 
+    battery = args.battery_capacity
     name, problem, hardware, blocks = _to_size(args)
     settings = digest(vars(args) | {"law": str(problem)})
     folder = Path(args.out or f"results/size-{file_name(name)}-{settings[:8]}")
     if args.out and not args.overwrite and any(folder.glob("sizing.*")):
         raise InputError(f"{folder} holds an earlier sizing; choose another, or pass --overwrite.")
     goal = {"target": args.target, "share": args.share, "uptime": args.uptime}
+    goal |= {"battery": battery, "charge_only": args.charge_only}
     sizing = size_battery(problem, energies=blocks, hardware=hardware, progress=True, **goal)
 
     print_paragraphs(sizing.recommendation)
-    if sizing.counts_reports:
+    if sizing.counts_reports or battery is not None:
         assert blocks
-        print_span(blocks)
+        print_figures(hardware, blocks)
     else:
         print_trace(blocks, "markov" if sizing.recommendation else args.model)
         print_rows(_size_rows(problem, sizing, traced=blocks is not None))
@@ -50,7 +53,7 @@ def size(args: Namespace) -> None:
                 f"The target is unreachable: no battery gives more than {_limit_name(problem)} = "
                 f"{sizing.awgn_capacity:.{digits}f}."
             )
-    if len(sizing.curves):
+    if len(sizing.curves) > 1 or sizing.charge is not None:
         style.save_figure(sizing_plots.sizing_figure(sizing), folder / "sizing")
         write_atomically(folder / "sizing.csv", formatting.to_csv(sizing.curves))
         print(f"Wrote {folder / 'sizing.png'}, sizing.pdf and sizing.csv.")

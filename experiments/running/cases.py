@@ -55,6 +55,13 @@ class Case:
     hindsight: bool = False
     """Whether each run brings its own `optimum`, in hindsight, in place of Θ."""
 
+    def __post_init__(self) -> None:
+        if self.hardware and self.hardware.is_fixed_load:
+            raise InputError(
+                "A fixed load leaves an agent nothing to choose; eh-gym size finds its battery. "
+                "For an agent, give a --fastest below --slowest, or a link's path loss and noise."
+            )
+
     @cached_property
     def definition(self) -> dict[str, Any]:
         """All that results on this case depend on."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from firmware import BUDGET, WARNINGS, figure, live, solar_year, write_log
+from firmware import BUDGET, WARNINGS, another_year, figure, live, solar_year, write_log
 from support import ROOT, sunny_days
 
 import eh_gym
@@ -36,7 +36,7 @@ def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run
         figure(r"battery of (\S+) mWh", printed),
         figure(r"sends (\S+) reports", printed),
     )
-    assert figure(r"alone.*?needs (\S+) mWh", printed) < battery
+    assert figure(r"rate alone.*?needs (\S+) mWh", printed) < battery
     assert figure(r"best fixed rate is (\S+)", printed) < rate
     assert figure(r"(\S+) in \w+, the worst month", printed) < rate
     assert Path("sized/sizing.png").exists()
@@ -46,7 +46,7 @@ def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run
     assert 100 * uptime == pytest.approx(figure(r"is up (\S+)%", printed), abs=0.01)
     assert found == pytest.approx(rate, rel=0.03)
     assert found == pytest.approx(figure(r"sends (\S+) reports", exported), rel=0.02)
-    assert live(leaky, 0.015 * 0.85 * year, noise=0.03, reboot_hours=77)[0] >= 0.999
+    assert live(leaky, 0.015 * another_year(year), noise=0.03, reboot_hours=77)[0] == 1
 
 
 def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gauge():
@@ -104,9 +104,34 @@ def test_a_summers_log_and_too_small_a_panel_are_put_in_words():
     june = eh_gym.read_trace(solar_year()["2023-06"])
     assert "holds only for June" in size_battery(energies=june, link=NODE).recommendation
     small = size_battery(energies=june, link=Node(5e-7, **FIGURES))
-    needed = (2e-5 + 0.15 / 600) / (5e-7 * june.values.mean())
+    needed = (2e-5 + 0.15 / 600) / (0.7 * 5e-7 * june.values.mean())
     assert figure(r"at least (\S+) times", small.recommendation) == pytest.approx(needed, rel=0.02)
     assert np.isnan(small.recommended)
+    panel, battery = (
+        figure(f"{words} (\\S+)", small.recommendation)
+        for words in ("at least", "assumes a battery of")
+    )
+    larger = Node(5e-7 * panel, **FIGURES | {"fastest": "10min"})
+    export_c(f"{battery} mWh", "policy.c", hardware=larger, energies=june)
+    assert live(larger, 0.7 * 5e-4 * panel * june.values)[0] >= 0.999
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "weekend", "sign"),
+    [
+        ("light", np.sin(np.linspace(0, np.pi, 12)), 0.1, "weekends are dark"),
+        ("light", np.ones(12), 1, "either on or off"),
+        ("Lux", np.sin(np.linspace(0, np.pi, 12)), 1, "below 5,000 lux"),
+    ],
+)
+def test_an_indoor_log_is_warned_about_holidays(name, day, weekend, sign):
+    week = np.outer([1] * 5 + [weekend] * 2, np.pad(500 * day.clip(0), 6)).ravel()
+    hours = pd.date_range("2024-01-01", periods=2 * len(week), freq="h")
+    log = eh_gym.read_trace(pd.Series(np.tile(week, 2), hours, name=name))
+    advice = size_battery(energies=log, hardware=Node("1uW", "20uW")).recommendation
+    assert sign in advice
+    assert "Holidays and closed weeks" in advice
+    assert "winter" not in advice
 
 
 @pytest.mark.parametrize(
@@ -138,20 +163,22 @@ def test_the_file_links_on_small_boards_without_a_warning(compiler, flags, charg
         assert sum(ram) < 100
 
 
-def test_the_sketch_links_against_the_file_compiled_as_c():
-    export_c("20 mWh", "policy.c", link=NODE, energies=eh_gym.read_trace(solar_year()[:200]))
-    board = (
-        "enum { A0, A1, A2 };\nint analogRead(int) { return 9; }\nvoid delay(unsigned long) {}\n"
-    )
-    board += "struct { void begin(int) {} void println(int) {} } Serial;\n"
-    sketch = (ROOT / "experiments/examples/node/node.ino").read_text()
-    Path("sketch.cpp").write_text(f"{board}{sketch}int main() {{ setup(); loop(); }}\n")
-    for command in (
-        "cc -c policy.c",
-        "c++ -Wall -Werror sketch.cpp policy.o -o sketch",
-        "./sketch",
-    ):
-        subprocess.run(command.split(), check=True)
+@pytest.mark.parametrize("board", ["ARDUINO", "ESP32"])
+def test_the_sketch_keeps_its_time_and_its_state_and_knows_its_capacitor(board):
+    def build(battery):
+        node = Node("5uW", "6uA", "150mJ", "1h", "3min", volts="2.2:5")
+        export_c(battery, "policy.c", hardware=node, energies=eh_gym.read_trace(solar_year()[:200]))
+        subprocess.run(["cc", "-c", "policy.c"], check=True)
+        flags = f"-D{board} -Wall -Werror -I. policy.o -o sketch".split()
+        sources = ROOT / "tests/sketch_board.cpp", f"-I{ROOT / 'experiments/examples/node'}"
+        return subprocess.run(["c++", *sources, *flags], capture_output=True, text=True)
+
+    assert "is for another battery" in build("4F").stderr
+    assert build("5F").stderr == ""
+    true, told, charge = np.loadtxt(subprocess.check_output("./sketch").splitlines()).T
+    assert true[-1] > 86_400
+    assert told == pytest.approx(true % 86_400, abs=0.02)
+    assert charge[-1] == pytest.approx(5 * (4**2 - 2.2**2) / 2, rel=0.01)
 
 
 def test_a_link_with_running_costs_reports_in_its_own_units(run):

@@ -31,6 +31,7 @@ def test_a_nodes_agent_is_exported_for_its_own_battery_alone(run):
         assert "holds 200 mWh" in run(f"{export} {agreeing}")
         assert capacity() == pytest.approx(720)
     assert "a battery of 200 mWh (720 J), not 20 mWh" in run(f"{export} -B 20mWh", status=2)
+    assert "cannot keep 90 dark day" in run(f"{export} --dark-days 90 --reserve 20%", status=2)
     assert "the model iid, not markov" in run(f"{export} --model markov", status=2)
     with pytest.raises(InputError, match="trained for a battery of 200 mWh"):
         export_c(

@@ -10,7 +10,7 @@ from firmware import another_year, figure, live, solar_year
 
 import eh_gym
 from eh_gym import InputError, Node
-from eh_gym.deployment import export_c
+from eh_gym.deployment import export_c, size_battery
 
 NODE = Node("15uW", "20uW", "150mJ", "10min", "30s")
 FLAGS = (
@@ -61,6 +61,53 @@ def test_on_a_steady_harvest_the_rule_finds_the_rate_that_spends_it():
     assert eh_gym.evaluate(result.agent.problem, result.agent).throughput > 0
     with pytest.raises(InputError, match="is for a node"):
         export_c(eh_gym.scenario("default"), "link.c", charge_only=True)
+
+
+def test_size_gives_what_the_compiled_node_does_with_each_fault_and_in_the_dark():
+    """The weeks are alike, so that the held-out plans are close to the exported one."""
+    year = solar_year()[:1512]
+    year[:] = np.tile(year[168:336], 9)
+    log = eh_gym.read_trace(year)
+    sizing = size_battery(energies=log, hardware=NODE, battery="20 mWh")
+    advice, harvest = sizing.recommendation, 0.015 * year.to_numpy()
+    assert "needs a gauge of the charge, a light sensor and a clock" in advice
+    export_c("20 mWh", "policy.c", hardware=NODE, energies=log)
+    faults = {"gauge": 0.1}, {"gauge": -0.1}, {"light": 0}, {"clock": 12 * 3600}
+    found = [*(live(NODE, harvest, **fault) for fault in faults), live(NODE, 0.7 * harvest)]
+    assert sizing.faults.to_numpy() == pytest.approx(np.array(found)[:, :2], rel=0.02)
+
+    lasted = []
+    for hour in range(0, 24, 3):  # A bright day fills it, and ten dark ones follow.
+        harvest = np.repeat([0, 50, 0], [hour, 24, 264 - hour])
+        lasted.append(12 * live(NODE, harvest)[0] - 1)
+    assert figure(r"lasts (\S+) days from full", advice) == pytest.approx(min(lasted), rel=0.03)
+    reserve = figure(r"charge - (\S+)f\)", Path("policy.c").read_text())
+    days = figure(r"(\S+) days from its reserve", advice)
+    assert days == pytest.approx(reserve / 2.7e-4 / 86_400, rel=0.005)
+
+
+@pytest.mark.parametrize(("battery", "is_advised"), [("20 mWh", False), ("300 mWh", True)])
+def test_the_rule_of_the_charge_alone_is_advised_where_it_is_nearly_as_good(battery, is_advised):
+    log = eh_gym.read_trace(solar_year()[:1512])
+    sizing = size_battery(energies=log, hardware=NODE, battery=battery)
+    rates = sizing.sizes.reports_a_day
+    assert rates["best fixed rate"] < rates["charge only"]
+    assert (rates["charge only"] >= 0.95 * rates["given"]) == is_advised
+    assert ("with --charge-only" in sizing.recommendation) == is_advised
+
+
+@pytest.mark.parametrize("charge_only", [False, True])
+def test_the_smallest_recommended_battery_holds_the_whole_reserve(charge_only):
+    year, node = solar_year()[:1000], replace(NODE, reserve=0.3, dark_days=2)
+    given = {"energies": eh_gym.read_trace(year), "hardware": node, "charge_only": charge_only}
+    sizing = size_battery(target=144, **given)
+    assert figure(r"(\S+) days from its reserve", sizing.recommendation) > 2
+    joules = sizing.hardware.joules(sizing.recommended)
+    assert "whole reserve" not in export_c(f"{joules} J", "policy.c", **given).on_the_trace
+    harvest = 0.7 * 0.015 * year.to_numpy()
+    harvest[500:548] = 0
+    assert live(node, harvest, gauge=0.3, **STUCK_LIGHT)[0] == 1
+    assert "whole reserve" in export_c(f"{0.85 * joules} J", "policy.c", **given).on_the_trace
 
 
 def test_the_reserve_is_what_bears_a_wrong_gauge():

@@ -7,16 +7,17 @@ from tqdm import tqdm
 from eh_gym.deployment.blocking import ANY_BATTERY
 from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.node_emulator import NodeEmulator
-from eh_gym.deployment.sizing.held_out import HeldOutSizer
-from eh_gym.deployment.sizing.link_advice import size_link
-from eh_gym.deployment.sizing.node_advice import size_node
+from eh_gym.deployment.sizing.held_out import DEFAULT_UPTIME, FEWEST_BLOCKS, HeldOutSizer
+from eh_gym.deployment.sizing.link_advice import assess_link, size_link
+from eh_gym.deployment.sizing.load_advice import size_load
+from eh_gym.deployment.sizing.node_advice import assess_node, size_node
 from eh_gym.deployment.sizing.result import Sizing
-from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
+from eh_gym.model.hardware import Hardware, battery_capacity, hardware_or_link, with_hardware
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError, positive_number
 from eh_gym.support.quantities import Kind, plain_number, quantity
 
-DEFAULT_SHARE, DEFAULT_UPTIME = 0.9, 0.999
+DEFAULT_SHARE = 0.9
 
 
 def size_battery(
@@ -28,6 +29,8 @@ def size_battery(
     hardware: Hardware | None = None,
     progress: bool = False,
     uptime: float | None = None,
+    battery: float | str | None = None,
+    charge_only: bool = False,
     link: Hardware | None = None,
 ) -> Sizing:
     """Find the smallest battery that reaches a throughput, or that suits a sensor node.
@@ -44,10 +47,14 @@ def size_battery(
         progress: Whether to show a progress bar.
         uptime: The least share of the time for which a device that sleeps must be up on the trace.
             The default is 0.999.
+        battery: Instead of finding one, tell what this one achieves on the trace: text such as
+            "200 mWh" with hardware, and else a B̄.
+        charge_only: For a node: size it for the rule that needs no clock and no light sensor.
         link: Another name for `hardware`.
 
     Returns:
-        The sizes for several policies, and with a trace one recommendation in plain words.
+        The sizes for several policies, and with a trace one recommendation in plain words. For a
+        node whose load is fixed, the battery for each of several panels.
 
     Raises:
         InputError: If an argument is invalid, or a node has no trace with a clock.
@@ -58,15 +65,17 @@ def size_battery(
         >>> round(float(sizes.battery_capacity["optimal"]), 2)
         2.0
     """
-    if target is not None and share is not None:
-        raise InputError("Give either a target or a share of what any battery gives, not both.")
+    hardware = hardware_or_link(hardware, link)
+    goals = (target is not None) + (share is not None)
+    _check_question(hardware, goals, battery, charge_only)
     share = positive_number("The share", DEFAULT_SHARE if share is None else share)
     target = None if target is None else positive_number("The target", target)
-    hardware, least_uptime = hardware_or_link(hardware, link), _checked_uptime(uptime)
+    least_uptime = _checked_uptime(uptime)
     with tqdm(desc="sizing", unit=" tries", delay=1, disable=not progress, leave=False) as bar:
         if hardware and hardware.by_the_clock:
             node = NodeEmulator.of(ANY_BATTERY, energies, hardware)
-            return size_node(HeldOutSizer(node, least_uptime, bar), node, target, share)
+            node_sizer = HeldOutSizer(node, least_uptime, bar, charge_only)
+            return _for_a_node(node_sizer, node, target, share, battery)
 
         sizer = None
         if energies is None:
@@ -80,7 +89,56 @@ def size_battery(
             sizer = HeldOutSizer(radio, least_uptime, bar)
         if uptime is not None and not (sizer and problem.device):
             raise InputError("An uptime needs a trace, and a device with a sleep power; drop it.")
-        return size_link(sizer, problem, hardware, target, share, bar)
+        if battery is None:
+            return size_link(sizer, problem, hardware, target, share, bar)
+        if sizer is None:
+            raise InputError(
+                "A given battery is played on a trace; add one, or for a model use eh-gym bounds."
+            )
+        sizer.check_can_hold_out()
+        return assess_link(sizer, _capacity(battery, hardware))
+
+
+def _check_question(hardware: Hardware | None, goals: int, battery: Any, charge_only: bool) -> None:
+    """`goals` is how many of a target and a share were given."""
+    if goals > 1:
+        raise InputError("Give either a target or a share of what any battery gives, not both.")
+    if goals and battery is not None:
+        raise InputError("A given battery is only played, so drop the target or the share.")
+    if hardware and hardware.is_fixed_load and (goals or charge_only):
+        raise InputError(
+            "A fixed load has one rate, so drop --target, --share and --charge-only, or make "
+            "--fastest shorter than --slowest."
+        )
+    if charge_only and not (hardware and hardware.by_the_clock):
+        raise InputError("A rule of the charge alone is for a node; drop --charge-only.")
+
+
+def _for_a_node(
+    sizer: HeldOutSizer, node: NodeEmulator, target: float | None, share: float, battery: Any
+) -> Sizing:
+    if (count := len(node.blocks.energies)) < FEWEST_BLOCKS:
+        raise InputError(
+            f"The log makes only {count} blocks, and a node's battery takes {FEWEST_BLOCKS}; "
+            "record for longer, two days at the least."
+        )
+    given = None
+    if battery is not None:
+        given = _capacity(battery, node.hardware)
+        node.check_holds_a_report(given)
+    if node.hardware.is_fixed_load:
+        return size_load(node, sizer.uptime, given)
+    if given is None:
+        return size_node(sizer, node, target, share)
+    sizer.check_can_hold_out()
+    return assess_node(sizer, node, given)
+
+
+def _capacity(battery: Any, hardware: Hardware | None) -> float:
+    """With hardware it needs a unit, since the slots that a plain B̄ counts are chosen here."""
+    if hardware:
+        return hardware.battery(battery)
+    return positive_number("The battery", battery_capacity(battery, None))
 
 
 def _checked_uptime(uptime: Any) -> float:

@@ -15,13 +15,16 @@ from tqdm import tqdm
 from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Planner
 from eh_gym.deployment.sizing.fixed_load import FixedLoad
+from eh_gym.deployment.sizing.panels import larger_panel
 from eh_gym.deployment.sizing.search import Search, Trial
-from eh_gym.deployment.wording import percent_up
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.display import rounded_up
+from eh_gym.model.reserve import DIM_SHARE, capacity_for
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Indices
 
 FEWEST_BLOCKS = 48
+DEFAULT_UPTIME = 0.999
+_TOO_SELDOM = "The trace harvests too seldom to hold a part out; record a longer one."
 _FOLDS = 3
 _FEWEST_ROUNDS = 3  # Of the folds, so that each has a part of every season.
 _WEEKS_WITHOUT_A_CLOCK = 52
@@ -30,12 +33,21 @@ _WEEKS_WITHOUT_A_CLOCK = 52
 class HeldOutSizer:
     """Finds batteries for the trace of an `emulator`, which must be up for the share `uptime`.
 
+    With `charge_only`, they are for a node that goes by its charge alone.
+
     Attributes:
         runs: The held-out replay of each size that was tried.
     """
 
-    def __init__(self, emulator: Emulator, uptime: float, bar: "tqdm[Any] | None" = None) -> None:
+    def __init__(
+        self,
+        emulator: Emulator,
+        uptime: float,
+        bar: "tqdm[Any] | None" = None,
+        charge_only: bool = False,
+    ) -> None:
         self.emulator, self.uptime, self._bar = emulator, uptime, bar
+        self.charge_only = charge_only
         self.runs: dict[float, Run] = {}
         self._count = len(emulator.blocks.energies)
 
@@ -46,9 +58,7 @@ class HeldOutSizer:
 
     @cached_property
     def _planners(self) -> list[Planner]:
-        return [
-            self.emulator.planner_knowing(self._fold_of_block != fold) for fold in range(_FOLDS)
-        ]
+        return [self.emulator.planner_knowing(self.fold_of_block != fold) for fold in range(_FOLDS)]
 
     @cached_property
     def _blocks_a_day(self) -> float | None:
@@ -59,34 +69,53 @@ class HeldOutSizer:
         return rule.cycle.period if rule and rule.cycle.phases > 1 else None
 
     @cached_property
-    def _fold_of_block(self) -> Indices:
+    def fold_of_block(self) -> Indices:
         """A short trace is cut into fewer days than seven, or into ninths."""
         stretch, day = self._count / (_FOLDS * _FEWEST_ROUNDS), self._blocks_a_day
         if day and _FOLDS * day <= self._count:
             stretch = min(max(stretch // day, 1), 7) * day
         return (np.arange(self._count) // max(stretch, 1)).astype(np.intp) % _FOLDS
 
-    def obstacle(self) -> str:
-        """Why no battery can be found, in sentences; or nothing, if one may be."""
+    @property
+    def _each_fit_has_harvest(self) -> bool:
         energies = self.emulator.blocks.energies
-        if self.emulator.sleep and math.isnan(self.fixed_load.smallest):
-            return self._too_small_a_panel()
-        if not all(energies[self._fold_of_block != fold].any() for fold in range(_FOLDS)):
-            return "The trace harvests too seldom to hold a part out; record a longer one."
-        return ""
+        return all(energies[self.fold_of_block != fold].any() for fold in range(_FOLDS))
+
+    def check_can_hold_out(self) -> None:
+        if self._count < FEWEST_BLOCKS:
+            raise InputError(
+                f"Holding a part out takes {FEWEST_BLOCKS} blocks; use a longer trace."
+            )
+        if not self._each_fit_has_harvest:
+            raise InputError(_TOO_SELDOM)
+
+    def obstacle(self) -> str:
+        """Why no battery can be found, in lines; or nothing, if one may be."""
+        if self.emulator.sleep and not self.fixed_load.can_be_carried:
+            return "\n".join(larger_panel(self.emulator, self.fixed_load))
+        return "" if self._each_fit_has_harvest else _TOO_SELDOM
 
     @property
     def least(self) -> float:
-        """No smaller battery is recommended, since it would not survive a dimmer year."""
-        if not self.emulator.sleep:
+        """No smaller battery is recommended, since its reserve would not last a dimmer year."""
+        emulator = self.emulator
+        if not emulator.sleep:
             return 0.0
-        return float(np.fmax(self.fixed_load.smallest, self.fixed_load.with_margin))
+        if math.isnan(need := self.fixed_load.need()):  # The panel leaves no margin for that.
+            need = self.fixed_load.need(1 / DIM_SHARE)
+        elif self.uptime >= DEFAULT_UPTIME:
+            need = max(need, emulator.planner.required)
+        return capacity_for(need, emulator.margins.gauge_error)
+
+    def policies(self, capacity: float, charge_only: bool) -> list[Any]:
+        """One for each fold, for this battery."""
+        return [planner.policy(capacity, charge_only) for planner in self._planners]
 
     def run(self, capacity: float) -> Run:
         """The held-out replay with this battery."""
         if capacity not in self.runs:
-            policies = [planner.plan(capacity).tabulated() for planner in self._planners]
-            self.runs[capacity] = self.emulator.play(policies, self._fold_of_block)
+            policies = self.policies(capacity, self.charge_only)
+            self.runs[capacity] = self.emulator.play(policies, self.fold_of_block)
             if self._bar is not None:
                 self._bar.update()
         return self.runs[capacity]
@@ -120,24 +149,3 @@ class HeldOutSizer:
             name = f"{blocks:,} blocks in a row"
         totals = np.cumsum(np.append(0, run.reward))
         return float((totals[blocks:] - totals[:-blocks]).min() / blocks), name
-
-    def _too_small_a_panel(self) -> str:
-        emulator, hardware = self.emulator, self.emulator.hardware
-        harvest, load = (
-            f"{hardware.milliwatts(power):.3g} mW" if hardware else f"{power:.3g}"
-            for power in (emulator.blocks.energies.mean(), emulator.sleep)
-        )
-        text = (
-            f"The harvest cannot carry this {emulator.subject}. It averages {harvest}, and staying "
-            f"up takes {load} before any leakage. For an uptime of {percent_up(self.uptime)}, "
-        )
-        if math.isnan(least := self.fixed_load.panel_factor()):
-            return f"{text}no panel is large enough: the battery leaks away in the dark spells."
-        text += f"the panel must be at least {rounded_up(least, 3)} times as large."
-        if not (hardware and hardware.slot_seconds):
-            return text
-        week = emulator.sleep * 7 * DAY / hardware.slot_seconds
-        if math.isnan(usual := self.fixed_load.panel_factor(week)):
-            return f"{text} It then needs a very large battery."
-        battery = hardware.describe_battery(week)
-        return f"{text} With a battery of {battery}, that is {rounded_up(usual, 3)} times."

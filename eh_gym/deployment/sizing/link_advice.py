@@ -9,15 +9,16 @@ import pandas as pd
 from tqdm import tqdm
 
 import eh_gym
+from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.reference import OFFLINE, reference_searches
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.deployment.sizing.search import Search, Trial
-from eh_gym.deployment.wording import coverage_cautions, percent_up
+from eh_gym.deployment.wording import battery_size, percent_up
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit, throughput_scale
-from eh_gym.support.display import decimals_for, rounded_up
+from eh_gym.support.display import decimals_for
 from eh_gym.support.errors import InputError
 
 FORECAST, HELD_OUT = "markov", "markov, held out"
@@ -49,11 +50,7 @@ def size_link(
             advice = _recommend(sizer, searches, target)
 
     sizes = pd.DataFrame([search.row() for search in searches.values()], index=list(searches))
-    if problem.device is None:
-        del sizes["outage_share"]
-    if link:
-        sizes["watt_hours"] = sizes.battery_capacity * link.watt_hours()
-        sizes["joules"] = sizes.battery_capacity * link.joules()
+    sizes = _completed(sizes, problem, link)
     points = [
         (name, size, search.seen[size].performance)
         for name, search in searches.items()
@@ -79,7 +76,7 @@ def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) 
     """Add the Markov policy's rows to `searches`. Returns the fields of the recommendation."""
     emulator = sizer.emulator
     problem, link = emulator.problem, emulator.hardware
-    unit, digits = "bits per channel use" if link else "bits per slot", decimals_for(target) - 1
+    unit, digits = _unit(link), decimals_for(target) - 1
     ideal = searches.get(OFFLINE) or searches["optimal"]
     if math.isnan(ideal.size):
         return {
@@ -99,30 +96,72 @@ def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) 
     if math.isnan(found.size):
         up = f", and is then up {percent_up(run.uptime)} of the time" if emulator.sleep else ""
         return {
-            "recommendation": f"No battery up to {_battery(rungs[-1], link)} reaches "
+            "recommendation": f"No battery up to {battery_size(rungs[-1], link)} reaches "
             f"{target:.{digits}f} {unit} with {_POLICY}: on held-out data it earns at most "
             f"{run.throughput:.{digits}f}{up}. Ask for less."
         }
 
-    worst, stretch = sizer.worst_stretch(run)
     text = (
-        f"Use a battery of {_battery(found.size, link)} with {_POLICY}: on held-out data, which "
-        f"each fit had not seen, it earned {run.throughput:.{digits}f} {unit}, meeting the "
-        f"target of {target:.{digits}f}"
+        f"Use a battery of {battery_size(found.size, link)} with {_POLICY}: on held-out data, "
+        f"which each fit had not seen, it earned {run.throughput:.{digits}f} {unit}, meeting "
+        f"the target of {target:.{digits}f}"
     )
     if OFFLINE in searches:
         text += f", and {run.throughput / ideal.at(found.size).performance:.1%} of hindsight"
-    lines = [f"{text}. Its worst {stretch} earned {worst:.{digits}f}."]
+    return {"recommended": found.size} | _described(sizer, found.size, text, digits)
+
+
+def assess_link(sizer: HeldOutSizer, capacity: float) -> Sizing:
+    """What a battery of this `capacity` achieves."""
+    problem, link = sizer.emulator.problem, sizer.emulator.hardware
+    run = sizer.run(capacity)
+    digits = decimals_for(run.throughput) - 1
+    text = (
+        f"The battery holds {battery_size(capacity, link)}. With {_POLICY}, on held-out data it "
+        f"earned {run.throughput:.{digits}f} {_unit(link)}"
+    )
+    point = {"battery_capacity": capacity, "throughput": run.throughput}
+    curves = pd.DataFrame([{"policy": HELD_OUT} | point])
+    sizes = pd.DataFrame([point | {"outage_share": 1 - run.uptime}], [HELD_OUT])
+    sizes, advice = _completed(sizes, problem, link), _described(sizer, capacity, text, digits)
+    limit = large_battery_limit(problem)
+    return Sizing(math.nan, limit, math.nan, sizes, curves, link=link, **advice)
+
+
+def _unit(link: Hardware | None) -> str:
+    return "bits per channel use" if link else "bits per slot"
+
+
+def _completed(sizes: pd.DataFrame, problem: Problem, link: Hardware | None) -> pd.DataFrame:
+    """With the columns that suit the problem and the link."""
+    if problem.device is None:
+        del sizes["outage_share"]
     if link:
+        sizes["watt_hours"] = sizes.battery_capacity * link.watt_hours()
+        sizes["joules"] = sizes.battery_capacity * link.joules()
+    return sizes
+
+
+def _described(sizer: HeldOutSizer, capacity: float, opening: str, digits: int) -> dict[str, Any]:
+    """The fields that tell of the held-out run with this battery, after the `opening` words."""
+    emulator, run = sizer.emulator, sizer.run(capacity)
+    problem, (worst, stretch) = emulator.problem, sizer.worst_stretch(run)
+    lines = [f"{opening}. Its worst {stretch} earned {worst:.{digits}f}."]
+    if emulator.hardware:
         lines.append(f"The link {run.describe()}.")
     elif problem.device:
         lines.append(f"It is up {percent_up(run.uptime)} of the time.")
+    if emulator.sleep:
+        lines.append(
+            "That uptime needs a true reading of the harvest, and a gauge that reads at most "
+            f"{emulator.margins.gauge_error:.0%} of the battery too high."
+        )
     if problem.block_length > 1:
         lines.append("That is for firmware that plans once for each of the trace's readings.")
     if problem.fading:
         lines.append("The trace holds no gains, so they were drawn at random.")
-    text = "\n".join([*lines, *coverage_cautions(emulator.blocks)])
-    return {"recommended": found.size, "worst_week": worst, "recommendation": text}
+    text = "\n".join([*lines, *emulator.cautions(capacity), *coverage_cautions(emulator.blocks)])
+    return {"worst_week": worst, "recommendation": text}
 
 
 def _forecast(model: Problem, target: float, rungs: list[float]) -> Search:
@@ -136,7 +175,3 @@ def _forecast(model: Problem, target: float, rungs: list[float]) -> Search:
     while optimum(rungs[0]).performance >= target:
         rungs = [rungs[0] / 1.5, *rungs]
     return Search(optimum, target, rungs, _PRECISION)
-
-
-def _battery(capacity: float, link: Hardware | None) -> str:
-    return link.describe_battery(capacity) if link else f"B = {rounded_up(capacity)}"

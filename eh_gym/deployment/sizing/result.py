@@ -6,6 +6,7 @@ from html import escape
 
 import pandas as pd
 
+from eh_gym.deployment.wording import paragraphs
 from eh_gym.model.hardware import Hardware
 
 
@@ -25,17 +26,20 @@ class Sizing:
     a node, also `watt_hours` and `joules`; with a device, `outage_share`; and with a node,
     `reports_a_day`."""
     curves: pd.DataFrame = field(repr=False)
-    """Each `policy`, `battery_capacity` and `throughput` that was computed."""
+    """Each `policy`, `battery_capacity` and `throughput` that was computed. For a fixed load,
+    there is a row for each `panel_factor` on the harvest."""
     recommended: float = math.nan
     """With a trace: the B̄ with which the planned policy met the target on held-out blocks."""
     worst_week: float = math.nan
     """The throughput of the worst week at that size, in bits per slot."""
     recommendation: str = ""
-    """The same in plain words, with any cautions."""
+    """The same in plain words, with any cautions. The rows of a table are indented."""
     link: Hardware | None = None
     """The link or the node, with its slot's length."""
     charge: "pd.Series[float] | None" = field(default=None, repr=False)
     """For a node: the recommended battery's charge through the trace, as a share of it."""
+    faults: pd.DataFrame | None = field(default=None, repr=False)
+    """For a node: its `uptime` and `reports_a_day` with each sensor wrong, and in a darker year."""
 
     @property
     def hardware(self) -> Hardware | None:
@@ -49,6 +53,8 @@ class Sizing:
 
     def _repr_html_(self) -> str:
         table = self.sizes.dropna(axis=1, how="all").to_html(float_format="{:.5g}".format)
-        return (
-            "".join(f"<p>{escape(line)}</p>" for line in self.recommendation.splitlines()) + table
-        )
+        parts = [
+            f"<pre>{escape(text)}</pre>" if is_table else f"<p>{escape(text)}</p>"
+            for text, is_table in paragraphs(self.recommendation)
+        ]
+        return "".join(parts) + table

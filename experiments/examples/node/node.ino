@@ -1,31 +1,65 @@
-// A sensor node on an Arduino. Put the policy.c of `eh-gym export` in this folder.
-// The three functions that read the board are examples: change them to suit yours.
+// The tutorial's sensor node, for an Arduino or an ESP32. Put the policy.c of `eh-gym export` in
+// this folder. The functions that touch the board are examples: change them to suit yours.
 #define EH_DECLARATIONS_ONLY
 #include "policy.c"
 
-static eh_state state;
-static float clock_seconds = 12 * 3600.0f;  // Since midnight. Read it from an RTC if there is one.
+// An ESP32 starts afresh after each deep sleep, and keeps only what is in its RTC memory.
+#ifndef ESP32
+#define RTC_DATA_ATTR
+#endif
+RTC_DATA_ATTR static eh_state state;
+RTC_DATA_ATTR static bool is_started = false;
+// Since midnight, when it last woke. Set it when you learn the time; until then it costs reports.
+RTC_DATA_ATTR static unsigned long clock_ms = 0;
+static unsigned long millis_at_waking = 0;
+constexpr unsigned long DAY_MS = 86400000UL;
 
-// A supercapacitor on A0 holds C·V²/2, of which the part above the brown-out voltage is usable.
-static float charge_joules() {
-  const float farads = 100.0f, lowest_volts = 2.0f, volts = analogRead(A0) * 5.0f / 1023.0f;
-  return farads * (volts * volts - lowest_volts * lowest_volts) / 2.0f;
+// A supercapacitor holds C·V²/2, of which the part above the lowest voltage is usable.
+constexpr float FARADS = 5.0f, LOWEST_VOLTS = 2.2f, HIGHEST_VOLTS = 5.0f;
+constexpr float usable_joules(float volts) {
+  return FARADS * (volts * volts - LOWEST_VOLTS * LOWEST_VOLTS) / 2.0f;
 }
+static_assert(usable_joules(HIGHEST_VOLTS) > 0.99f * EH_CAPACITY &&
+                  usable_joules(HIGHEST_VOLTS) < 1.01f * EH_CAPACITY,
+              "policy.c is for another battery; export it with this capacitor's -B and --volts");
 
-// A current sensor on A1.
-static float harvest_milliwatts() { return analogRead(A1) * 0.2f; }
+#ifdef ESP32
+static float pin_volts(int pin) { return analogReadMilliVolts(pin) / 1000.0f; }
+#else
+static float pin_volts(int pin) { return analogRead(pin) * 5.0f / 1023.0f; }  // On a steady 5 V.
+#endif
 
-static void send_report() { Serial.println(analogRead(A2)); }
+// The capacitor is on A0, behind a divider that halves its voltage.
+static float charge_joules() { return usable_joules(2.0f * pin_volts(A0)); }
+
+// A light sensor on A3 gives 400 W/m² a volt. policy.c's first comment gives the mW for each W/m².
+static float harvest_milliwatts() { return 0.005f * 400.0f * pin_volts(A3); }
+
+static void send_report() { Serial.println(charge_joules()); }
+
+static void sleep_for(unsigned long ms) {
+#ifdef ESP32
+  Serial.flush();
+  esp_deep_sleep(1000ULL * ms);  // It wakes in setup().
+#else
+  delay(ms);  // Use your board's deep sleep in place of this.
+#endif
+}
 
 void setup() {
   Serial.begin(9600);
-  eh_start(&state);  // With an RTC, follow it by eh_set_day(&state, day_of_the_year).
+  if (!is_started) {
+    eh_start(&state);  // Call eh_set_day(&state, day_of_the_year) when you learn the date.
+    is_started = true;
+  }
 }
 
 void loop() {
   send_report();
-  const float seconds = eh_next_report(&state, charge_joules(), harvest_milliwatts(), clock_seconds);
-  delay((unsigned long)(1000.0f * seconds));  // Use your board's deep sleep in place of this.
-  clock_seconds += seconds;
-  while (clock_seconds >= 86400.0f) clock_seconds -= 86400.0f;
+  const unsigned long now_ms = (clock_ms + (millis() - millis_at_waking)) % DAY_MS;
+  const float seconds = eh_next_report(&state, charge_joules(), harvest_milliwatts(), now_ms / 1000.0f);
+  const unsigned long sleep_ms = (unsigned long)(1000.0f * seconds);
+  clock_ms = (clock_ms + (millis() - millis_at_waking) + sleep_ms) % DAY_MS;
+  sleep_for(sleep_ms);
+  millis_at_waking = millis();
 }

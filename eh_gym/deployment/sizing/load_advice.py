@@ -1,0 +1,59 @@
+"""The panel and the battery of a node whose load is fixed."""
+
+from eh_gym.deployment.emulator import Run
+from eh_gym.deployment.node_emulator import NodeEmulator
+from eh_gym.deployment.sizing.fixed_load import FixedLoad
+from eh_gym.deployment.sizing.node_result import GIVEN, RECOMMENDED, node_sizing
+from eh_gym.deployment.sizing.panels import (
+    batteries_by_panel,
+    larger_panel,
+    margin_in_words,
+    panel_table,
+)
+from eh_gym.deployment.sizing.result import Sizing
+from eh_gym.deployment.wording import percent_up
+from eh_gym.model.reserve import DIM_SHARE, dark_slots
+from eh_gym.support.display import rounded_up
+
+
+def size_load(emulator: NodeEmulator, uptime: float, given: float | None) -> Sizing:
+    """Or, for a `given` battery, what that achieves."""
+    node, load = emulator.hardware, FixedLoad(emulator, uptime)
+    capacity, lines, sizes = given or load.battery(), [], []
+    if capacity > 0:
+        run = emulator.play_fixed(capacity, 0)
+        sizes.append((GIVEN if given else RECOMMENDED, capacity, run))
+        opening = "The battery holds" if given else "Use a battery of"
+        achieved = _achieved(emulator, capacity, run)
+        lines.append(f"{opening} {node.describe_battery(capacity)}. {achieved}")
+
+    batteries = batteries_by_panel(load)
+    if 1 in batteries:
+        wanted = f"up {percent_up(uptime)} of the time with {margin_in_words(emulator)}"
+        lines += [f"Each of these keeps it {wanted}:", *panel_table(emulator, batteries)]
+    else:
+        lines += larger_panel(emulator, load)
+    if given and (panel := load.panel_for(given)) > 0:
+        lines.append(f"For that, the given battery needs {rounded_up(panel, 3)} times this panel.")
+    elif given:
+        lines.append("The given battery is too small for that, with any panel.")
+
+    curves = [
+        ("fixed load", size, emulator.play_fixed(size, 0, panel))
+        for panel, size in batteries.items()
+    ]
+    sizing = node_sizing(emulator, lines, sizes, curves)
+    sizing.curves["panel_factor"] = list(batteries)
+    return sizing
+
+
+def _achieved(emulator: NodeEmulator, capacity: float, run: Run) -> str:
+    node, device = emulator.hardware, emulator.problem.device
+    assert device
+    dimmed = emulator.play_fixed(capacity, 0, DIM_SHARE)
+    return (
+        f"With a load of {node.milliwatts(emulator.sleep):.3g} mW, the node is up "
+        f"{percent_up(run.uptime)} of the time on this log, and {percent_up(dimmed.uptime)} with "
+        f"{DIM_SHARE:.0%} of its harvest. With no harvest at all, it lasts "
+        f"{node.describe_slots(dark_slots(device, capacity))} from full."
+    )
