@@ -4,7 +4,8 @@ The parts, in the order in which a trace meets them:
 
 1. `blocking` cuts the trace into blocks and slots.
 2. `planning` fits a model and finds its policy and reserve, which `tabulation` makes a `Policy`.
-3. `controller` is the C file in Python, and decides by that policy.
+   For a node with few sensors, it makes a `charge_rule` instead.
+3. `controller` and `node_controller` are the C files in Python, and decide by that policy.
 4. `link_emulator` and `node_emulator` call a controller through the trace, as firmware would.
 5. `export` writes the C file, and `sizing` repeats steps 2 to 4 for several batteries.
 """

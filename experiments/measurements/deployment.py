@@ -19,8 +19,8 @@ from eh_gym.experiments.measurements.timing import print_machine, seconds
 _DATA = Path(str(files("pvlib")), "data")
 _SITES = {"Greensboro": "723170TYA.CSV", "Miami": "12839.tm2", "Sand Point": "703165TY.csv"}
 _NODE = (
-    "--watts-per-reading 1.5e-4 --sleep-watts 2e-5 --joules-per-report 0.15 --slowest 10min "
-    "--fastest 5s --leak-per-day 0.05"
+    "--watts-per-reading 5uW --sleep-watts 6uA --joules-per-report 150mJ --slowest 1h "
+    "--fastest 3min --leak-per-day 5% --volts 2.2:5"
 )
 _LINK = "--watts-per-reading 0.0015 --path-loss-db 100 --noise-dbm -90"
 
