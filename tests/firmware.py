@@ -123,9 +123,8 @@ def figure(pattern, text):
 
 
 def solar_year(site="Greensboro"):
-    """From midnight, as the C program takes it."""
     name = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}[site]
-    readings = np.roll(eh_gym.read_trace(files("pvlib") / "data" / name).values, 1)
+    readings = eh_gym.read_trace(files("pvlib") / "data" / name).values
     hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
     return pd.Series(readings, hours, name="light")
 

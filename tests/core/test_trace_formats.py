@@ -1,5 +1,6 @@
 """Containers, and the solar formats."""
 
+import bz2
 import gzip
 import json
 import re
@@ -113,13 +114,29 @@ def test_only_a_typical_years_seams_are_joined():
     path = files("pvlib") / "data" / "723170TYA.CSV"
     whole, lines = read_trace(path), path.read_text().splitlines()
     assert read_trace(path, 4).notes == ()
-    assert (whole.blocks().time_of_day == np.arange(1, 8761) % 24 * 3600).all()
+    assert (whole.blocks().time_of_day == np.arange(8760) % 24 * 3600).all()
     Path("cut.csv").write_text("\n".join(lines[:3000] + lines[3048:]))
     assert "about 48 rows" in read_trace("cut.csv").notes[0]
     assert (
         read_trace("cut.csv").readings.tolist()
         == np.delete(whole.readings, range(2998, 3046)).tolist()
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "longitude", "zone"),
+    [("723170TYA.CSV", -79.95, -5), ("703165TY.csv", -160.517, -9), ("12839.tm2", -80.267, -5)],
+)
+def test_a_typical_years_light_is_centred_on_the_sites_noon(name, longitude, zone):
+    year = read_trace(files("pvlib") / "data" / name)
+    middle = np.average(year.times % 86_400 / 3600 + 0.5, weights=year.readings)
+    assert middle == pytest.approx(12 - longitude / 15 + zone, abs=0.2)
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_of_any_level(level):
+    Path("log.bz2").write_bytes(bz2.compress(b"power\n3\n1\n2\n", level))
+    assert read_trace("log.bz2").values.tolist() == [3, 1, 2]
 
 
 @pytest.mark.parametrize("column", [None, 8])

@@ -293,6 +293,20 @@ def test_solar_formats_need_no_column(name, encoding):
     assert (trace.values.tolist(), trace.interval) == (SUN, 3600)
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new", "first_hour"),
+    [
+        *[(name, "", "", 0) for name in ("epw", "srml", "cams", "nsrdb", "solaranywhere")],
+        *[(name, "", "", 23) for name in ("surfrad", "solrad")],  # Each stamps its step's end.
+        ("nsrdb", ",0,999,", ",30,999,", 0),
+        ("pvgis", "10,", "30,", 0),
+        ("solaranywhere", "End of", "Beginning of", 1),
+    ],
+)
+def test_a_solar_formats_time_is_the_start_of_its_step(name, old, new, first_hour):
+    assert read(SOLAR_FILES[name].replace(old, new), None).times[0] % 86_400 == 3600 * first_hour
+
+
 def test_a_header_of_numbers_is_no_reading():
     assert read(SOLAR_FILES["srml"], 2).values.tolist() == SUN
 
@@ -309,7 +323,8 @@ def test_a_typical_year_as_shipped_and_as_a_spreadsheet_saves_it():
     assert read_trace(path).values.tolist() == expected
     assert read_trace(path).notes == ()
     start = "\n".join(path.read_text().splitlines()[:50])
-    assert read(european(start), None).values.tolist() == expected[:48]
+    edited = read(european(start), None)
+    assert (edited.values.tolist(), edited.times[0] % 86_400) == (expected[:48], 0)
 
 
 def test_blocks_average_scale_and_skip_gaps():

@@ -66,6 +66,7 @@ def put_in_order(column: Column) -> None:
         alerts.append("Rows share their timestamps, and were spread evenly between them.")
     elif (steps <= 0).any():
         times, readings = _sorted(times, readings, alerts)
+    times -= column.times.lateness * usual
     column.times, column.readings = column.times._replace(values=times), readings
 
 

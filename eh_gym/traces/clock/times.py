@@ -36,3 +36,7 @@ class Times(NamedTuple):
     """The values at which a counter of this unit may start again from zero."""
     restarts: tuple[float, ...] = ()
     """A time inside each gap of unknown length."""
+    is_guess: bool = False
+    """Whether they are plain numbers that only their column's name made a clock."""
+    lateness: float = 0.0
+    """The share of its step by which each follows that step's start."""

@@ -30,7 +30,7 @@ from eh_gym.traces.files.workbooks import read_workbook
 
 _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -115,7 +115,7 @@ def _read_text(path: Path, form: Format) -> Column:
         with path.open(encoding=encoding, errors="replace") as text:
             head = text.read(2**14)
         if solar := find_solar_format(head):
-            return read_solar(solar, path, encoding, form)
+            return read_solar(solar, path, encoding, form, head)
         if _JSON.match(head):
             try:
                 return read_json(path, encoding, form)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.support.types import Floats
+from eh_gym.traces.clock.ordering import usual_step
 from eh_gym.traces.clock.stamps import seconds_of, utc_offset
 from eh_gym.traces.clock.times import ClockKind, Times
 from eh_gym.traces.files.column import Column
@@ -33,6 +34,8 @@ _TMY2_CODES = {
     r"wspd|wdir|rhum|snowdepth": 999,
 }
 _FLAG_COLUMN = 9
+# TMY3, SURFRAD and SOLRAD, and most SolarAnywhere files. pvlib moves the others' to the start.
+_STAMPED_AT_THE_END = re.compile(r"Time \(HH:MM\)\W+ETR|\d +(m +)?version \d|End of Period", re.I)
 _PLANE_PARTS = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
@@ -76,7 +79,7 @@ _FORMATS = (
     ),
     SolarFormat(
         r"(?s)# Title: (CAMS|McClear).*# Observation period",
-        lambda io, path: io.read_cams(path, integrated=True),
+        lambda io, path: io.read_cams(path, integrated=True, label="left"),
         "GHI",
     ),
     SolarFormat(
@@ -107,8 +110,18 @@ def find_solar_format(head: str) -> SolarFormat | None:
     return next((form for form in _FORMATS if re.search(form.signature, head, re.I)), None)
 
 
-def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format) -> Column:
+def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format, head: str) -> Column:
     """The column by pvlib's name or the file's own, or by number; by default, the irradiance."""
+    column = _read(solar, path, encoding, form)
+    if times := column.times:
+        step = usual_step(np.diff(times.values))
+        is_centred = step > 0 and (times.values % step == step / 2).all()  # As NSRDB's hours are.
+        lateness = 1.0 if _STAMPED_AT_THE_END.search(head) else is_centred / 2
+        column.times = times._replace(lateness=lateness)
+    return column
+
+
+def _read(solar: SolarFormat, path: Path, encoding: str, form: Format) -> Column:
     frame = None
     if path.stat().st_size < _MOST_BYTES_FOR_PVLIB and not form.where:
         frame = _by_pvlib(solar, path.read_text(encoding, errors="replace"))
