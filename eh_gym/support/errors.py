@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import shlex
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -33,6 +34,17 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     return InputError(f"Unknown {kind} {name!r}{hint}; choose from {', '.join(known)}.")
+
+
+def as_flag(name: str, value: object) -> str:
+    """A keyword and its value as an option of the commands, which a shell takes as it stands."""
+    text = {"\t": "tab", " ": "space"}.get(str(value), str(value))
+    return f"--{name.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def setting(name: str, value: object) -> str:
+    """Advice for both Python and the shell, such as "gaps='zero' (--gaps zero)"."""
+    return f"{name}={value!r} ({as_flag(name, value)})"
 
 
 def reject_unknown(kind: str, names: Iterable[str], choices: Iterable[str]) -> None:

@@ -36,7 +36,7 @@ class Kind(Enum):
         self.words, self.example = words, example
 
 
-_POWERS_OF_TEN = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
+POWERS_OF_TEN = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 _PREFIXED = {
     "W": (Kind.POWER, 1),
     **dict.fromkeys(("J", "j", "Ws"), (Kind.ENERGY, 1)),
@@ -52,7 +52,7 @@ _PREFIXED = {
 _UNITS = {
     prefix + symbol: (kind, Decimal(size).scaleb(power))
     for symbol, (kind, size) in _PREFIXED.items()
-    for prefix, power in _POWERS_OF_TEN.items()
+    for prefix, power in POWERS_OF_TEN.items()
 } | {
     "MHz": (Kind.FREQUENCY, Decimal(10**6)),
     "%": (Kind.SHARE, Decimal("0.01")),

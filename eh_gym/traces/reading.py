@@ -17,9 +17,8 @@ from eh_gym.traces.clock.spacing import GAP_CHOICES
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.frames import read_frame
 from eh_gym.traces.files.opening import read_file
-from eh_gym.traces.files.parsing import to_number
 from eh_gym.traces.trace import Trace
-from eh_gym.traces.values.interpreting import Meaning, interpret
+from eh_gym.traces.values.interpreting import interpret
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -101,12 +100,9 @@ def read_trace(
             f"time_unit; not {time_format!r}."
         )
     picked = {name: _listed(values) for name, values in (where or {}).items()}
-    form = Format(
-        column, delimiter, decimal, words, clock, picked, encoding, sheet, time_format, time_unit
-    )
-    codes = [code for word in words if (code := to_number(word, ".")) is not None]
     step = None if every is None else seconds_in("every", every)
-    meaning = Meaning(gaps, step, cumulative, codes, ignores_clock=clock == [])
+    layout = column, delimiter, decimal, words, clock, picked, encoding, sheet
+    form = Format(*layout, time_format, time_unit, gaps, step, cumulative)
 
     in_memory = isinstance(path, pd.DataFrame | pd.Series)
     if not (in_memory or isinstance(path, str | os.PathLike)):
@@ -118,11 +114,12 @@ def read_trace(
     try:
         found = read_frame(source, form) if in_memory else read_file(source, form)
         name = printable(f"{type(path).__name__ if in_memory else source.name}: {found.name}")
-        trace = interpret(name, found, meaning)
+        trace = interpret(name, found, form)
     except OSError as error:
         raise InputError(f"Cannot read {title}: {error.strerror}; check the path.") from None
     except InputError as error:
-        error.args = (f"Cannot read {title}: {error}",)
+        advice = str(error) if in_memory else str(error).replace("(path,", f"({str(source)!r},")
+        error.args = (f"Cannot read {title}: {advice}",)
         raise error from None
     for alert in found.alerts:
         warnings.warn(f"{name}: {alert}", DataWarning, stacklevel=2)

@@ -93,8 +93,8 @@ class Trace:
         size = whole_number("The number of samples in a block", samples_per_block)
         if self.running_total:
             raise InputError(
-                f"{self.name} looks like a meter's running total; set cumulative to difference "
-                "it, or set it to false (--no-cumulative) to take the readings as they are."
+                f"{self.name} looks like a meter's running total; set cumulative (--cumulative) to "
+                "difference it, or set it to false (--no-cumulative) to take it as it is."
             )
         if scale is not None and mean is not None:
             raise InputError("Give either a scale or a mean for the trace, not both.")

@@ -1,6 +1,6 @@
 """`eh-gym inspect`: what the reader understood of a log, before anything is built on it."""
 
-import shlex
+import re
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -13,8 +13,9 @@ from eh_gym.experiments.cli.shared import check_free, print_rows
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.trace_plots import readings_figure
 from eh_gym.experiments.results.store import file_name
-from eh_gym.support.errors import DataWarning, InputError
+from eh_gym.support.errors import DataWarning, InputError, as_flag
 from eh_gym.support.files import write_atomically
+from eh_gym.traces.clock.spacing import GAP_CHOICES
 from eh_gym.traces.files.layout import ColumnError
 from eh_gym.traces.files.sensors import SensorError
 from eh_gym.traces.reading import read_trace
@@ -75,23 +76,17 @@ def _rows(trace: Trace) -> dict[str, str]:
         "gaps": f"{np.count_nonzero(absent):,}, with about {absent.sum():,.0f} rows absent",
         "missing values": f"{trace.missing:,} of {len(trace.readings):,}",
         "mean": f"{values.mean():.7g}, from {values.min():.6g} to {values.max():.6g}",
-        "to state the guesses": shlex.join(_as_flags(trace.options)),
+        "to state the guesses": " ".join(_as_flags(trace.options)),
     }
     if trace.running_total:
         rows["still to choose"] = "--cumulative or --no-cumulative"
     elif trace.doubt:
-        rows["still to choose"] = "--gaps skip, zero or hold"
-        if "every" in trace.doubt:
-            rows["still to choose"] += ", and --every"
+        rows["still to choose"] = " or ".join(as_flag("gaps", each) for each in GAP_CHOICES)
+        if every := re.search(r"--every [\w.]+", trace.doubt):
+            rows["still to choose"] += f" with {every[0]}"
     return rows
 
 
 def _as_flags(options: dict[str, Any]) -> list[str]:
-    flags = []
-    for name, given in options.items():
-        for value in given if isinstance(given, list) else [given]:
-            flags += [
-                f"--{name.replace('_', '-')}",
-                {"\t": "tab", " ": "space"}.get(value, str(value)),
-            ]
-    return flags
+    listed = {name: x if isinstance(x, list) else [x] for name, x in options.items()}
+    return [as_flag(name, value) for name, values in listed.items() for value in values]

@@ -174,7 +174,7 @@ def test_a_title_is_not_the_header():
 
 def test_a_dead_end_shows_the_way_in_through_pandas():
     Path("log.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
-    Path("log.json").write_text('{"type": "x"}\n{"power": {"0": 18.0, "60": 6.0}}')
+    Path("log.json").write_text('{"type": "x"}\n{"power": {"first": 18.0}}')
     for source in ("log.h5", "log.json", log(-1 - TWO_DAYS)):
         with pytest.raises(InputError, match=r"pandas Series.*volts.*dBm"):
             read_trace(source, "power").blocks()

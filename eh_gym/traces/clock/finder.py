@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock import numeric, stamps
-from eh_gym.traces.clock.times import ClockKind
+from eh_gym.traces.clock.times import ClockKind, are_alike
 from eh_gym.traces.files.delimiters import Row
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.layout import TIME_NAME, Layout
@@ -56,6 +56,7 @@ _UNIX_RANGE, _SERIAL_RANGE = (6e8, 4.2e9), (30_000, 60_000)  # About 1989 to 210
 _COUNTER_BITS = (15, 16, 24, 31, 32)
 _MINUTES_AND_SECONDS = "%M:%S"
 _READABLE, _ONE_WAY = 0.9, 0.6  # The shares of cells and of steps that a clock must get right.
+_RESTARTS, _JITTER = 0.2, 0.1  # A guessed clock's share of falls, and a step's error.
 
 
 class Candidate(NamedTuple):
@@ -68,6 +69,7 @@ class Candidate(NamedTuple):
     unit: str | None = None
     """Of a counter or of Unix time: a key of `TIME_UNITS`."""
     wraps: tuple[float, ...] = ()
+    is_guess: bool = False
 
 
 def likeliest(ways: Any) -> int:
@@ -82,7 +84,7 @@ class ClockFinder:
     """Judges the first rows of the columns that may be part of a clock."""
 
     def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
-        self._form, self._titles = form, layout.names
+        self._form, self._option = form, layout.option
         self._chosen = [layout.find(each, "the time") for each in form.time_columns or []]
         names = [_words(name) for name in layout.names]
         kinds = layout.body.kinds + [Kind.MISSING] * layout.body.omitted
@@ -97,17 +99,21 @@ class ClockFinder:
         }
 
     def find(self) -> Candidate | None:
-        scored = [(self._merit(each), each) for each in self._candidates()]
-        merit, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
-        if merit:
-            return best
+        scored = [(merit, each) for each in self._candidates() if (merit := self._merit(each))]
+        # Plain numbers never beat real times, however much finer they are.
+        if any(not each.is_guess and np.nanstd(self._times(each) % DAY) for _, each in scored):
+            scored = [pair for pair in scored if not pair[1].is_guess]
+        if scored:
+            return max(scored, key=lambda pair: pair[0])[1]
         suspects = self._chosen or [index for index in self._names if self._looks_like_time(index)]
         if suspects:
+            name, cell = self._option(suspects[0]), self._cells[suspects[0]][0]
+            way = "Give its strftime pattern as time_format, or name the clock with time_column"
+            if not self._chosen and (np.diff(self._numbers.get(suspects[0], [0, 1])) <= 0).all():
+                way = f"If its newest row is first, set {setting('time_column', name)}"
             raise InputError(
-                f"the column {self._titles[suspects[0]] or suspects[0]!r}, with cells such as "
-                f"{self._cells[suspects[0]][0]!r:.50}, does not run like a clock. Say how to read "
-                "it with time_format (--time-format '%d %m %Y %H:%M') or time_unit "
-                "(--time-unit ms), or name the clock with time_column; 'none' ignores the time."
+                f"the column {name!r}, with cells such as {cell!r:.50}, does not run like a clock. "
+                f"{way}; or ignore the time with {setting('time_column', 'none')}."
             )
         if self._form.time_format or self._form.time_unit:
             raise InputError("no column fits time_format or time_unit; name it with time_column.")
@@ -132,17 +138,28 @@ class ClockFinder:
         times = self._times(candidate)
         known = times[~np.isnan(times)]
         steps = np.diff(known)
+        if candidate.kind is ClockKind.TIME_OF_DAY:
+            steps[steps < -DAY / 2] += DAY
         moves, one_way = steps[steps != 0], max((steps > 0).sum(), (steps < 0).sum())
         if len(known) < _READABLE * len(times) or one_way < _ONE_WAY * len(moves):
             return 0.0
+        if candidate.is_guess and not self._runs_forwards(candidate, steps):
+            return 0.0
         # A coarse clock stands still for many rows, and then ticks. A sunrise moves unevenly.
-        ticks = len(moves) > 1 and np.isclose(moves, np.median(moves)).mean() >= _READABLE
-        ticks = ticks and moves.max() > 0 and candidate.kind is not ClockKind.COUNT
-        trusted = self._chosen or ticks
+        ticks = are_alike(moves, 1e-5, _READABLE) and moves.max() > 0
+        trusted = self._chosen or (ticks and candidate.kind is not ClockKind.COUNT)
         if not (candidate.kind.is_dated or trusted) and one_way < _ONE_WAY * len(steps):
             return 0.0
         # Any calendar beats a clock without one, unless that is far finer.
         return len(np.unique(known)) / len(times) * (1 if candidate.kind.is_dated else 0.2)
+
+    def _runs_forwards(self, candidate: Candidate, steps: Floats) -> bool:
+        """Unless its name leaves no doubt, it must also do so evenly, as no temperature does."""
+        if (steps < 0).sum() >= _RESTARTS * np.count_nonzero(steps) + 1 or not (steps > 0).any():
+            return False
+        is_sure = candidate.unit or _SURELY_A_CLOCK.fullmatch(self._names[candidate.columns[0]])
+        pace = steps[steps != 0] / np.diff(np.flatnonzero(steps), prepend=-1)
+        return bool(is_sure or are_alike(pace, _JITTER, _ONE_WAY))
 
     def _candidates(self) -> Iterator[Candidate]:
         """The likelier first, since the first of equal merit wins."""
@@ -246,7 +263,8 @@ class ClockFinder:
             return None
         size, kind = (TIME_UNITS[unit], ClockKind.ELAPSED) if unit else (1.0, ClockKind.COUNT)
         wraps = tuple(size * 2**bits for bits in _COUNTER_BITS)
-        return Candidate((index,), partial(_scaled, size), kind, unit, wraps)
+        is_guess = not (self._chosen or self._form.time_unit)
+        return Candidate((index,), partial(_scaled, size), kind, unit, wraps, is_guess)
 
 
 def _words(name: str) -> str:

@@ -26,7 +26,10 @@ class Clock:
     def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
         self._found = ClockFinder(layout, sample, form).find() if sample else None
         self.columns = list(self._found.columns) if self._found else []
-        self._names = [layout.names[index] or index for index in self.columns]
+        self._names = list(map(layout.option, self.columns))
+        self._lacks_year = not form.time_format and any(
+            stamps.lacks_its_year(sample[0][index]) for index in self.columns
+        )
         self._example = " ".join(sample[0][index] for index in self.columns)
         offsets = (stamps.utc_offset(sample[0][index]) for index in self.columns)
         self._offset = next((each for each in offsets if each is not None), None)
@@ -62,11 +65,12 @@ class Clock:
         if self._offset is not None:
             times += self._offset
             kind = ClockKind.UNIVERSAL if kind.is_dated else kind
+        known = ~np.isnan(times)
         if kind is ClockKind.TIME_OF_DAY:
-            times = (
-                np.unwrap(times, period=DAY) if _runs_backwards(times) else _across_midnights(times)
-            )
-        return Times(times, kind, source, found.wraps)
+            times[known] = _across_midnights(times[known])
+        elif self._lacks_year:
+            times[known], kind = _across_new_years(times[known]), ClockKind.TIME_OF_DAY
+        return Times(times, kind, source, found.wraps, is_guess=found.is_guess)
 
 
 def _as_plausible(other: Floats, chosen: Floats) -> bool:
@@ -76,11 +80,16 @@ def _as_plausible(other: Floats, chosen: Floats) -> bool:
     return bool(even and not np.array_equal(other, chosen))
 
 
-def _runs_backwards(times: Floats) -> bool:
-    steps = np.diff(times)
-    return bool((steps < 0).sum() > (steps > 0).sum())
-
-
 def _across_midnights(times: Floats) -> Floats:
     """A time of day that falls by more than a change from summer time is the next day's."""
-    return np.asarray(times + DAY * np.append(0, np.cumsum(np.diff(times) < -3600)))
+    steps = np.diff(times)
+    if (steps < 0).sum() > (steps > 0).sum():
+        return np.unwrap(times, period=DAY)
+    return np.asarray(times + DAY * np.append(0, np.cumsum(steps < -3600)))
+
+
+def _across_new_years(times: Floats) -> Floats:
+    """They were read in a leap year, which theirs is only if they have its 29 February."""
+    days = times // DAY - np.datetime64("1972-02-29").astype(int)
+    lacking = DAY * (not (days == 0).any())
+    return np.asarray(np.unwrap(times - lacking * (days > 0), period=366 * DAY - lacking))

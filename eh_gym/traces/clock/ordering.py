@@ -37,7 +37,7 @@ def put_in_order(column: Column) -> None:
     """Leaves `column` with times that rise strictly, or with none."""
     assert column.times
     times, readings, alerts = column.times.values, column.readings, column.alerts
-    kind = column.times.kind
+    kind, is_guess = column.times.kind, column.times.is_guess
     if not kind.is_counter:
         _blank_stray_times(times)
     if (unreadable := np.isnan(times)).any():
@@ -49,19 +49,21 @@ def put_in_order(column: Column) -> None:
     if not (usual := usual_step(steps)):
         column.times = None
         return
-    if (steps < 0).sum() > (steps > 0).sum():
+    if (steps < 0).sum() > (steps > 0).sum() and not is_guess:
         alerts.append("The rows run from newest to oldest, and were put in time order.")
         times, readings, steps = times[::-1].copy(), readings[::-1].copy(), -steps[::-1]
     if kind.is_counter:
         _join_runs(column, times, usual)
     else:
         _join_typical_year(times, steps, usual)
+    if kind is ClockKind.LOCAL and usual < _HOUR:
+        _part_the_repeated_hour(times, readings, steps, usual)
     if kind is ClockKind.LOCAL and (changes := _undo_summer_time(times, steps, usual)):
         column.notes.append(
             f"The clock changes to or from summer time {changes} time(s), which is no gap."
         )
     np.subtract(times[1:], times[:-1], out=steps)
-    if (steps == 0).mean() > _COARSE and not (steps < 0).any():
+    if (steps == 0).mean() > (0 if is_guess else _COARSE) and not (steps < 0).any():
         times = _spread(times, usual)
         alerts.append("Rows share their timestamps, and were spread evenly between them.")
     elif (steps <= 0).any():
@@ -71,13 +73,15 @@ def put_in_order(column: Column) -> None:
 
 
 def _blank_stray_times(times: Floats) -> None:
-    """A clock that has lost its time writes one such as 1970, between rows that belong together."""
+    """A clock that has lost its time writes one such as 1970, far from all the other rows."""
     steps = np.diff(times)
-    leaps = np.flatnonzero((steps > YEAR) | (steps < -YEAR))[:_MOST_CHANGES]
-    for away, back in pairwise(leaps.tolist()):
-        lost = times[away + 1 : back + 1]
-        returns = abs(times[back + 1] - times[away]) < min(abs(steps[[away, back]])) / 100
-        if returns and len(lost) <= max(len(times) // 50, 1):
+    leaps = np.flatnonzero((steps > YEAR) | (steps < -YEAR))[:_MOST_CHANGES].tolist()
+    for away, back in pairwise([-1, *leaps, len(steps)] if leaps else []):
+        lost, is_inside = times[away + 1 : back + 1], away >= 0 and back < len(steps)
+        skipped = abs(times[back + 1] - times[away]) if is_inside else usual_step(steps)
+        leap = min(abs(steps[row]) for row in (away, back) if 0 <= row < len(steps))
+        is_brief = len(lost) <= max(len(times) // 50, 1) or 0 <= np.nanmax(lost) < YEAR / 12
+        if is_brief and skipped < leap / 100:
             lost[:] = np.nan
 
 
@@ -85,7 +89,8 @@ def _join_runs(column: Column, times: Floats, usual: float) -> None:
     """Keep the file's order where a counter falls far: it has wrapped, or its board restarted."""
     assert column.times
     before, after = times[:-1], times[1:]
-    rows = np.flatnonzero((after < before) & ((after < before / 2) | (after <= times[0])))
+    is_far = (after < before / 2) | (after <= times[0]) | column.times.is_guess  # It may not sort.
+    rows = np.flatnonzero((after < before) & is_far)
     shifts = before[rows] - after[rows] + 2 * usual  # One absent row stands for the gap.
     restarted = np.ones(len(rows), bool)
     for wrap in column.times.wraps:
@@ -123,6 +128,22 @@ def _join_typical_year(times: Floats, steps: Floats, usual: float) -> None:
         steps[jumps[seams]] = usual
 
 
+def _is_a_change(time: float, sundays: tuple[tuple[int, range], ...]) -> bool:
+    when = pd.Timestamp(time, unit="s")
+    on_time = when.weekday() == 6 and 1 <= when.hour <= _LATEST_CHANGE
+    return on_time and any(when.month == month and when.day in days for month, days in sundays)
+
+
+def _part_the_repeated_hour(times: Floats, readings: Floats, steps: Floats, usual: float) -> None:
+    """A file that was sorted by its stamps has the autumn's two hours row by row."""
+    pairs = np.flatnonzero(steps == 0)[:_MOST_CHANGES]
+    for firsts in np.split(pairs, np.flatnonzero(np.diff(pairs) != 2) + 1):
+        if len(firsts) == round(_HOUR / usual) and _is_a_change(times[firsts[0]], _BACK):
+            hours, order = slice(firsts[0], firsts[-1] + 2), np.append(firsts, firsts + 1)
+            times[hours], readings[hours] = times[order], readings[order]
+            np.subtract(times[1:], times[:-1], out=steps)
+
+
 def _undo_summer_time(times: Floats, steps: Floats, usual: float) -> int:
     """Returns how many changes there were."""
     rows, amounts, done = [], [], set()
@@ -130,14 +151,9 @@ def _undo_summer_time(times: Floats, steps: Floats, usual: float) -> int:
         odd = np.flatnonzero(steps != usual)
         for jump, sundays in ((_HOUR, _FORWARD), (-_HOUR, _BACK)):
             for row in odd[abs(steps[odd] - usual - jump) < usual / 2][:_MOST_CHANGES].tolist():
-                when = pd.Timestamp(times[row] + 1.5 * usual, unit="s")  # Just after the change.
-                on_time = when.weekday() == 6 and 1 <= when.hour <= _LATEST_CHANGE
-                if (
-                    on_time
-                    and when.date() not in done
-                    and any(when.month == m and when.day in days for m, days in sundays)
-                ):
-                    done.add(when.date())
+                just_after = times[row] + 1.5 * usual
+                if _is_a_change(just_after, sundays) and just_after // DAY not in done:
+                    done.add(just_after // DAY)
                     rows.append(row)
                     amounts.append(float(-jump))
     _shift_after(times, rows, amounts)
@@ -169,8 +185,7 @@ def _sorted(times: Floats, readings: Floats, alerts: list[str]) -> tuple[Floats,
     if conflicts > max(_MOST_CONFLICTS * len(times), 2):
         raise InputError(
             f"{conflicts:,} rows repeat a time with another reading, as with several sensors or a "
-            "12-hour clock; pick a sensor with where, name the clock with time_column, or set "
-            "that to 'none'."
+            "12-hour clock; pick a sensor with where, or name the clock with time_column."
         )
     alerts.append(f"{repeated.sum():,} timestamp(s) are repeated; each one's rows were averaged.")
     merged = pd.Series(readings).groupby(times, sort=False).mean()

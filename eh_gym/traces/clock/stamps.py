@@ -21,6 +21,8 @@ ORDERS = ("day", "month", "year")
 """What a date such as 01/02/03 may start with."""
 
 _EPOCH = datetime(1970, 1, 1)
+_DEFAULTS = datetime(1972, 1, 1), datetime(1976, 2, 2)  # Leap years, for a stamp with no year.
+_DAY_AND_MONTH = re.compile(r"[^\d]*\d\d?[^\d]*|\d\d?[/.-]\d\d?\.?")
 # Straight after a date in numbers, any mark or none may part the hours from the minutes.
 _AFTER_A_DATE = re.compile(
     r"(\d{8}|\d+\W[^\W_]+\W\d+|\d+_\d+_\d+)[T_ :-]+(\d\d?)[:._h-]?(\d\d)"
@@ -39,6 +41,7 @@ class _Rest(NamedTuple):
     starts: tuple[float, ...]
     """Seconds since 1970 of that midnight or noon, by each of `ORDERS`; NaN where impossible."""
     dated: bool = False
+    has_year: bool = False
     twelve_hours: bool = False
     offset: float | None = None
     """Seconds ahead of UTC, if the stamp says."""
@@ -47,31 +50,35 @@ class _Rest(NamedTuple):
 _UNREADABLE = _Rest((math.nan,) * len(ORDERS))
 
 
-def _parse(text: str, year: int = 1970, **order: Any) -> datetime:
+def _parse(text: str, default: datetime = _DEFAULTS[0], **order: Any) -> datetime:
     def zone(name: str | None, offset: int | None) -> Any:
         return None if name == "GMT" else offset  # A name may alternate with summer time's.
 
-    default = datetime(year, 1 + year % 2, 1 + year % 2)
     found: datetime = parser.parse(text, default=default, tzinfos=zone, **order)
     return found
 
 
 @lru_cache(maxsize=2**15)
 def _read_rest(before: str, after: str) -> _Rest:
-    date, twelve_hours = re.sub(r"[_:]", "-", before).strip("T-@, "), bool(_AM_PM.match(after))
+    date = re.sub(r"(?<![A-Za-z])T$", "", re.sub(r"[_:]", "-", before).strip("-@, "))
+    twelve_hours = bool(_AM_PM.match(after))
     text = f"{date} {12 * twelve_hours}:00 {_NOT_FOR_DATEUTIL.sub('', after)}"
+    is_day_first = bool(re.match(r"(1[3-9]|[23]\d)\W", date))
     try:
         # What a stamp lacks comes from the default, so two defaults show whether it is whole.
-        usual, other = _parse(text), _parse(text, 1971)
+        usual, other = (_parse(text, each, dayfirst=is_day_first) for each in _DEFAULTS)
     except (ValueError, OverflowError):
         return _UNREADABLE
-    dated = usual == other
-    if not dated and (date or usual.date() != _EPOCH.date()):
+    has_year = usual == other
+    dated = has_year or (bool(_DAY_AND_MONTH.fullmatch(date)) and usual == other.replace(1972))
+    if not dated and (date or usual.date() != _DEFAULTS[0].date()):
         return _UNREADABLE
-    ways: list[datetime | None] = [usual] * len(ORDERS)
+    ways: list[datetime | None] = [usual if dated else usual.replace(1970)] * len(ORDERS)
     written = date or _AM_PM.sub("", after).strip(", ") * dated
     if first := _SHORT_FIRST_NUMBER.match(written):
-        ways = [_in_order(text, order, int(first[1])) for order in ORDERS]
+        ways = [
+            _in_order(text, x, int(first[1])) if has_year or x != "year" else None for x in ORDERS
+        ]
         if first[2] == "." and ways[0]:
             ways[1] = None  # Nobody writes the month first with dots, unless the date shows it.
     offset = None if (zone := usual.utcoffset()) is None else zone.total_seconds()
@@ -79,7 +86,7 @@ def _read_rest(before: str, after: str) -> _Rest:
         (way.replace(tzinfo=None) - _EPOCH).total_seconds() - (offset or 0) if way else math.nan
         for way in ways
     )
-    return _Rest(tuple(starts), dated, twelve_hours, offset)
+    return _Rest(tuple(starts), dated, has_year, twelve_hours, offset)
 
 
 def _in_order(text: str, order: str, first_number: int) -> datetime | None:
@@ -97,7 +104,7 @@ def _split(cell: str) -> tuple[_Rest, float]:
     """The rest of a stamp, and the seconds that were cut out of it."""
     if not (found := _AFTER_A_DATE.fullmatch(cell) or _ANYWHERE.fullmatch(cell)):
         rest = _read_rest(cell, "")
-        return rest if rest.dated else _UNREADABLE, 0.0
+        return rest if rest.has_year else _UNREADABLE, 0.0
     before, hours, minutes, seconds, after = found.groups("0")
     rest = _read_rest(before, after)
     if int(minutes) >= 60 or (rest.dated and int(hours) > 24):
@@ -114,6 +121,10 @@ def is_stamp(cell: str) -> bool:
 
 def has_date(cell: str) -> bool:
     return _split(cell)[0].dated
+
+
+def lacks_its_year(cell: str) -> bool:
+    return has_date(cell) and not _split(cell)[0].has_year
 
 
 def utc_offset(cell: Any) -> float | None:

@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from eh_gym.support.types import Floats
 
 
@@ -40,3 +42,8 @@ class Times(NamedTuple):
     """Whether they are plain numbers that only their column's name made a clock."""
     lateness: float = 0.0
     """The share of its step by which each follows that step's start."""
+
+
+def are_alike(steps: Floats, error: float = 0.2, share: float = 0.7) -> bool:
+    """Whether this `share` of the steps is within a relative `error` of their median."""
+    return len(steps) > 1 and np.isclose(steps, np.nanmedian(steps), error, 0).mean() >= share

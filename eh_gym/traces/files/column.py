@@ -1,6 +1,7 @@
 """Gathering one column from a table, with its times."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
@@ -8,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.gathering import Clock
 from eh_gym.traces.clock.times import Times
 from eh_gym.traces.files.delimiters import ONE_COLUMN, Row
 from eh_gym.traces.files.format import Format
-from eh_gym.traces.files.layout import Layout, find_layout, first_table, starts_a_table
+from eh_gym.traces.files.layout import (
+    Layout,
+    find_layout,
+    first_table,
+    refuse_a_day_a_row,
+    starts_a_table,
+)
 from eh_gym.traces.files.parsing import Kind, find_decimal, to_number
 from eh_gym.traces.files.sensors import Sensors
 from eh_gym.traces.files.units import Units
@@ -49,6 +56,8 @@ class Collector:
         taken = [*self.clock.columns, *self.units.columns]
         self.sensors = Sensors(layout, sample, form.where, taken)
         self.needed = list(dict.fromkeys([layout.column, *taken, *self.sensors.columns]))
+        self.skipped = defaultdict[str, list[int]](list)
+        """The lines that were left out, by the reason."""
         self._pieces: list[Floats] = []
 
     def add(self, columns: Mapping[int, Any], lines: Any, others: Iterable[str] = ()) -> None:
@@ -74,10 +83,10 @@ class Collector:
             if cell.lower() in self.form.missing_words:
                 values[cell] = np.nan
             elif value is None:
-                self.sensors.check(None)  # Another sensor's states are the likelier cause.
+                self.sensors.check(None, None)  # Another sensor's states are the likelier cause.
                 raise InputError(
                     f"line {lines[cells.index(cell)] + 1:,} has {cell!r:.40} where a number should "
-                    "be; mend it, choose another column, or list it under missing."
+                    f"be; mend it, choose another column, or set {setting('missing', cell)}."
                 )
             else:
                 self.units.see_in_a_cell(cell)
@@ -88,17 +97,22 @@ class Collector:
         self._pieces.clear()
         if self.form.where and not len(readings):
             raise self.sensors.nothing_kept()
-        alerts = self.sensors.check(times.values if times else None)
+        alerts = self.sensors.check(times.values if times else None, ~np.isnan(readings))
+        for reason, lines in self.skipped.items():
+            listed = ", ".join(f"{line + 1:,}" for line in lines[:3]) + ", ..." * (len(lines) > 3)
+            if lines:
+                alerts.append(f"{len(lines):,} line(s) {reason}, and were skipped (line {listed}).")
         notes = self.units.apply(readings) + self.clock.notes
         layout, form = self.layout, self.form
-        options = {"column": layout.name, "delimiter": form.delimiter, "decimal": self.decimal}
-        options = {
-            name: value for name, value in options.items() if value not in (None, ONE_COLUMN)
+        delimiter = None if form.delimiter == ONE_COLUMN else form.delimiter
+        stated = {
+            "column": layout.option(layout.column),
+            "delimiter": delimiter,
+            "decimal": self.decimal,
         }
+        options = {name: x for name, x in stated.items() if x is not None} | self.clock.options
         names = [name or str(index) for index, name in enumerate(layout.names)]
-        return Column(
-            layout.name, readings, times, notes, alerts, names, options | self.clock.options
-        )
+        return Column(layout.name, readings, times, notes, alerts, names, options)
 
 
 class RowCollector(Collector):
@@ -107,25 +121,31 @@ class RowCollector(Collector):
     def __init__(
         self, sample: list[tuple[int, Row]], form: Format, spaced: list[Row] | None = None
     ) -> None:
+        refuse_a_day_a_row(sample, form)
         rows = first_table(sample, form.column)
         layout = find_layout(rows, form.column, spaced)
-        self.first_line = sample[layout.start][0]
-        self.width = len(layout.body.kinds) + layout.body.omitted
-        data = [row + [""] * self.width for row in rows[layout.start :] if layout.body.holds(row)]
+        body, self._headers = layout.body, rows[: layout.start]
+        self.first_line, self.width = sample[layout.start][0], len(body.kinds) + body.omitted
+        data = [row + [""] * self.width for row in rows[layout.start :] if body.holds(row)]
         super().__init__(layout, data, form)
-        self._shifted = (
-            layout.names[1:] in rows[: layout.start] and layout.body.kinds[1] is not Kind.TIME
-        )
-        # A mangled first row looks like part of the header; it must not vanish unmentioned.
-        line, row = sample[max(layout.start - 1, 0)]
-        cell = "".join(row[layout.column :][:1])
-        mangled = (
-            line < self.first_line and cell != layout.name and re.search(r"(^| )[-+]?\d", cell)
-        )
-        self.skipped = [line] if mangled and any(layout.names) else []
-        self._headers = rows[: layout.start]
-        self.next_table: int | None = None
-        """The line at which another table starts, below which nothing is read."""
+        self.has_ended = False
+        """Whether another table or a footer has begun."""
+        # A title's numbers are no readings, unless its line is just like a row of the table.
+        header = max((i for i, row in enumerate(self._headers) if layout.name in row), default=-1)
+        for index, (line, row) in enumerate(sample[: layout.start]):
+            is_like_data = body.starts_at(row) and len(row) == self.width
+            if index != header and (index > header or is_like_data) and self._has_a_number(row):
+                self.skipped["stand above the first whole row of data"].append(line)
+
+    def _has_a_number(self, row: Row) -> bool:
+        return bool(re.search(r"(^| )[-+]?\.?\d", "".join(row[self.layout.column :][:1])))
+
+    def _why_skipped(self, row: Row) -> str:
+        if self.has_ended:
+            return "belong to another table or a footer"
+        if Kind.TIME in self.layout.body.kinds and self._has_a_number(row):
+            return "have a number but no time that can be read"
+        return "are totals, comments or other text"
 
     def add_rows(self, numbered: NumberedRows, first_line: int = 0) -> None:
         lines, rows, previous = [], [], first_line - 1
@@ -133,13 +153,11 @@ class RowCollector(Collector):
             if line < self.first_line:
                 continue
             after_a_blank, previous = line > previous + 1, line
-            if self.next_table is not None:
-                break
-            if not (self.layout.body.holds(row) or row[0].lower() in self.form.missing_words):
-                if row not in self._headers and starts_a_table(row, after_a_blank):
-                    self.next_table = line
-                else:
-                    self.skipped.append(line)
+            if self.has_ended or not (
+                self.layout.body.holds(row) or row[0].lower() in self.form.missing_words
+            ):
+                self.has_ended |= row not in self._headers and starts_a_table(row, after_a_blank)
+                self.skipped[self._why_skipped(row)].append(line)
                 continue
             if any(row[self.width :]):
                 raise InputError(
@@ -152,21 +170,12 @@ class RowCollector(Collector):
         self.add(columns, lines, chain(*rows))
 
     def result(self) -> Column:
-        column = super().result()
-        if self._shifted:
+        column, layout = super().result(), self.layout
+        names, kinds = layout.names, layout.body.kinds
+        is_shifted = names[1:] in self._headers and kinds[1] is not Kind.TIME
+        if is_shifted or (names[:-1] in self._headers and kinds[-1] is not Kind.MISSING):
             column.alerts.append(
-                "The header is one name short, so the first column was taken as an unnamed index; "
-                "if it is not, give the column's number."
-            )
-        if self.next_table is not None:
-            column.alerts.append(
-                f"Line {self.next_table + 1:,} starts another table or a footer, so it and all "
-                "below it were left out."
-            )
-        if self.skipped:
-            lines = ", ".join(f"{line + 1:,}" for line in self.skipped[:3])
-            column.alerts.append(
-                f"{len(self.skipped):,} line(s) among or below the data are no data rows and were "
-                f"skipped (line {lines}{', ...' if len(self.skipped) > 3 else ''})."
+                f"The header is one name short, so the {'first' if is_shifted else 'last'} column "
+                "was taken to have none; if that is wrong, give the column's number."
             )
         return column

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
 from eh_gym.traces.files.parsing import Kind, kind
 
 SPACES = " "
@@ -58,7 +58,14 @@ def find_delimiter(lines: list[str], column: object, decimal: str | None) -> str
         return best
     if shares[","] and shares[ONE_COLUMN] >= shares[","] * 0.9 and decimal != ".":
         return ONE_COLUMN if decimal == "," else _comma_or_decimal(lines, column)
+    commas = re.sub('".*?"', "", body[0]).count(",") if shares[","] else None
+    if shares[SPACES] < 1 and lines[0] not in numeric and lines[0].count(",") == commas:
+        return ","  # The header says so, however the stamps read.
     return max(shares, key=shares.__getitem__) if any(shares.values()) else ","
+
+
+def counts_up(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 def _comma_or_decimal(lines: list[str], column: object) -> str:
@@ -69,14 +76,11 @@ def _comma_or_decimal(lines: list[str], column: object) -> str:
     if any("," not in line for line in numbers):
         return ONE_COLUMN
     if above:
-        starts = [line.partition(",")[0] for line in numbers]
-        counts_up = len(starts) > 2 and all(
-            a.isdigit() and b.isdigit() and int(b) == int(a) + 1 for a, b in pairwise(starts)
-        )
-        return "," if "," in above[-1] or counts_up else ONE_COLUMN
+        is_numbered = len(numbers) > 2 and counts_up([line.partition(",")[0] for line in numbers])
+        return "," if "," in above[-1] or is_numbered else ONE_COLUMN
     if isinstance(column, int) and column > 0:
         return ","
     raise InputError(
         f"{numbers[0]!r} may be two columns or one number; "
-        "set delimiter to ',' for two, or decimal to ',' for one."
+        f"set {setting('delimiter', ',')} for two, or {setting('decimal', ',')} for one."
     )

@@ -1,4 +1,4 @@
-"""What the user said about a file's layout."""
+"""What the user said about a file."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,3 +20,6 @@ class Format:
     sheet: str | None = None
     time_format: str | None = None
     time_unit: str | None = None
+    gaps: str | None = None
+    every: float | None = None
+    cumulative: bool | None = None

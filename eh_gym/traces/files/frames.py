@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from eh_gym.support.errors import InputError
 from eh_gym.traces.files.column import SAMPLE_ROWS, Collector, Column
 from eh_gym.traces.files.format import Format
-from eh_gym.traces.files.layout import Body, Layout, matches, numbered_column
+from eh_gym.traces.files.layout import named_layout
 from eh_gym.traces.files.parsing import cell_text
 from eh_gym.traces.files.text import check_rows
 
@@ -53,12 +54,7 @@ def _name(label: object) -> str:
 
 def _collector(names: list[str], first: list[Any], form: Format) -> Collector:
     rows = [[_text(cell) for cell in row] for row in zip(*first, strict=True)]
-    body = Body.of(rows)
-    found = matches(names, form.column) if isinstance(form.column, str) else []
-    if len(found) > 1:
-        raise InputError(f"{form.column!r} names the columns {found}; give one's number.")
-    column = found[0] if found else numbered_column(body, names, form.column, rows[0])
-    return Collector(Layout(body, 0, names, column), rows, form)
+    return Collector(named_layout(names, rows, form.column), rows, form)
 
 
 def _text(cell: Any) -> str:
@@ -140,6 +136,8 @@ def read_json(path: Path, encoding: str, form: Format) -> Column:
             "several of its lists have this column; load the one you want with pandas, and pass "
             "that."
         )
+    if rest := sum(len(column.readings) for column in found[1:]):
+        found[0].alerts.append(f"Shorter lists have {rest:,} more reading(s), which were left out.")
     return found[0]
 
 
@@ -148,12 +146,8 @@ def _tables(node: Any) -> Iterable[pd.DataFrame]:
         yield pd.DataFrame(node["data"], columns=node["columns"]).assign(**{"": node.get("index")})
     elif isinstance(node, dict):
         for key, each in node.items():
-            if (
-                isinstance(each, dict)
-                and _is_flat([*each.values()])
-                and all(name[:4].isdigit() for name in each)
-            ):
-                yield pd.DataFrame({key: each.values(), "": each.keys()})  # Readings by their time.
+            if _is_keyed(each):
+                yield pd.DataFrame({key: each.values(), "": each.keys()})
         lists = {
             key: each for key, each in node.items() if isinstance(each, list) and _is_flat(each)
         }
@@ -168,6 +162,9 @@ def _tables(node: Any) -> Iterable[pd.DataFrame]:
         elif all(isinstance(each, list) for each in node):  # A list of records for each sensor.
             yield from _tables([record for each in node for record in each])
         elif all(isinstance(each, dict) for each in node):
+            if any(_is_keyed(x) and len(x) > len(node) for each in node for x in each.values()):
+                yield from chain.from_iterable(map(_tables, node))  # Documents, and no records.
+                return
             frame = pd.json_normalize(node)
             nested = [
                 name for name in frame if frame[name].map(lambda x: isinstance(x, list)).any()
@@ -176,6 +173,13 @@ def _tables(node: Any) -> Iterable[pd.DataFrame]:
             for name in nested:
                 for each in frame[name]:
                     yield from _tables(each)
+
+
+def _is_keyed(node: Any) -> bool:
+    """Whether it holds readings by their time."""
+    return (
+        isinstance(node, dict) and _is_flat([*node.values()]) and all(x[:4].isdigit() for x in node)
+    )
 
 
 def _is_flat(values: list[Any]) -> bool:

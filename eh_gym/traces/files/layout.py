@@ -6,19 +6,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile, zip_longest
 
-from eh_gym.support.errors import InputError
-from eh_gym.traces.files.delimiters import Row
+from eh_gym.support.errors import InputError, setting
+from eh_gym.traces.files.delimiters import Row, counts_up
+from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.parsing import Kind, kind
 from eh_gym.traces.files.text import fold
 
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count)\b", re.I
 )
-TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured.on", re.I)
+TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|measured.on|^(ts|when)$|_at$", re.I)
 _ONLY_A_CLOCK = re.compile(
     r"ts|t|(unix.?)?(time(stamp)?|epoch)|date(time)?|millis|micros|(up)?time.[mu]?s", re.I
 )
-_FEWEST_ROWS = 3
+_FIRST_NAME = re.compile(rf"{TIME_NAME.pattern}|^(rec(ord)?|index|row|n[or]?|#)\W*$", re.I)
+_TIME_OF_DAY = re.compile(r"(?:[Hh](?:E|our)? ?)?(\d\d?)(:\d\d.*)?")
+_FEWEST_ROWS, _LONGEST_PREAMBLE = 3, 30
 _VOTES = {Kind.NUMBER: 4, Kind.TIME: 4, Kind.MISSING: 1, Kind.TEXT: 0}
 
 
@@ -44,7 +47,8 @@ class Body:
             row for row in rows if any(kind(cell) in (Kind.NUMBER, Kind.TIME) for cell in row)
         ]
         if not numeric:
-            raise InputError("it has no rows of numbers; check that the export worked.")
+            like = f", only such as {rows[-1]!r:.80}" if rows else ""
+            raise InputError(f"it has no rows of numbers{like}; check that the export worked.")
         numeric = [row for row in numeric if not _is_comment(row)] or numeric
         # Each width gets a vote for each value, so that a long preamble cannot win.
         sizes: Counter[int] = Counter()
@@ -86,7 +90,10 @@ class Body:
         """A stricter test for the first data row, since preambles hold numbers and dates too."""
         if Kind.TIME not in self.kinds and len(row) < len(self.kinds):
             return False
-        return self.holds(row) and (self.kinds[0] is Kind.TEXT or kind(row[0]) is not Kind.TEXT)
+        # Notes may stand beside the data, in columns that are otherwise empty.
+        pairs = (pair for pair in zip(self.kinds, row, strict=False) if pair[0] is not Kind.MISSING)
+        usual, cell = next(pairs, (Kind.MISSING, row[0]))
+        return self.holds(row) and (usual is Kind.TEXT or kind(cell) is not Kind.TEXT)
 
 
 def _is_comment(row: Row) -> bool:
@@ -106,6 +113,12 @@ class Layout:
     @property
     def name(self) -> str:
         return self.names[self.column] or str(self.column)
+
+    def option(self, index: int) -> str | int:
+        """What an option calls this column: its name, or its number if the name would not do."""
+        name = self.names[index]
+        is_usable = matches(self.names, name) == [index]
+        return name if is_usable and not re.search(r"^\d*$|=|^none$", name) else index
 
     def find(self, wanted: str | int, role: str) -> int:
         """The index of another column, which the user names as `role`."""
@@ -128,22 +141,13 @@ def find_layout(
     `spaced` holds the same rows cut at wide gaps only, for aligned names with spaces in them.
     """
     # A preamble can be longer than the data, so only what follows the column's name is judged.
-    named = (i for i, row in enumerate(rows) if isinstance(column, str) and matches(row, column))
-    below = rows[next(named, -1) + 1 :]
+    named = _row_that_names(rows, column)
+    below = rows[named + 1 :]
     body = Body.of(below if any(Kind.NUMBER in map(kind, row) for row in below) else rows)
-    fitting = [index for index, row in enumerate(rows) if body.starts_at(row)]
-    if not fitting:
+    if not (fitting := [index for index, row in enumerate(rows) if body.starts_at(row)]):
         raise InputError("it has no rows of numbers; check that the export worked.")
-    start = fitting[0]
-    if isinstance(column, str):
-        # Numbers above the row that names the column are metadata.
-        naming = [i for i, row in enumerate(rows) if not body.holds(row) and matches(row, column)]
-        if (
-            naming
-            and start < naming[0] < fitting[-1]
-            and len(rows[naming[0]]) >= len(body.kinds) > 1
-        ):
-            start = next(index for index in fitting if index > naming[0])
+    is_header = len(rows[named]) >= len(body.kinds) > 1 and not body.holds(rows[named])
+    start = next((index for index in fitting if is_header and index > named), fitting[0])
     above = [*rows[:start], *(spaced or [])[:start]]
     headers = [names for row in above if (names := _aligned(row, body, rows[start:]))]
     # The names are in the rows of words just above the data; of those, units have the fewest.
@@ -151,10 +155,8 @@ def find_layout(
     names = max(nearest, key=partial(_name_score, body), default=[""] * len(body.kinds))
     if isinstance(column, str):
         for header in reversed(headers):
-            if found := matches(header, column):
-                if len(found) > 1:
-                    raise InputError(f"{column!r} names the columns {found}; give one's number.")
-                return Layout(body, start, header, found[0])
+            if matches(header, column):
+                return Layout(body, start, header, chosen_column(body, header, column, rows[start]))
         for row in reversed(above):
             found, absent = matches(row, column), len(row) - len(body.kinds)
             if len(found) == 1 and absent > 0 and spaced is None:
@@ -165,7 +167,29 @@ def find_layout(
                 f"its header does not line up with its rows of {len(body.kinds)} cells, such as "
                 f"{rows[start]}; give the column's number from 0, or set decimal or delimiter."
             )
-    return Layout(body, start, names, numbered_column(body, names, column, rows[start]))
+    return Layout(body, start, names, chosen_column(body, names, column, rows[start]))
+
+
+def refuse_a_day_a_row(numbered: list[tuple[int, Row]], form: Format) -> None:
+    """Where each time of day has a column, no one column is the series."""
+    days = [row[0] for _, row in numbered if kind(row[0]) is Kind.TIME]
+    is_daily = days and not any(re.search(r"[1-9]\d?:\d\d|:0?[1-9]", day) for day in days)
+    for line, row in numbered[: _LONGEST_PREAMBLE if is_daily else 0]:
+        found = {i: each for i, name in enumerate(row) if (each := _TIME_OF_DAY.fullmatch(name))}
+        hours = [each[1] for each in found.values()]
+        is_hourly = len(hours) >= 24 and counts_up(hours)
+        is_timed = sum(bool(each[2]) for each in found.values()) >= 12
+        chosen = matches(row, form.column) if isinstance(form.column, str) else [form.column]
+        is_another = any(index is not None and index not in found for index in chosen)
+        if (is_hourly or is_timed) and kind(row[0]) is not Kind.TIME and not is_another:
+            opened = f"csv(path, sep={form.delimiter!r}" if form.delimiter else "excel(path"
+            time = "split('-')[0]" if is_timed else "strip('HEhour ') + ':00'"
+            raise InputError(
+                "it has one day to a row, and a column for each time of day; make that one series: "
+                f"eh_gym.read_trace(pd.read_{opened}, skiprows={line}, index_col=0, dtype=str)"
+                f".iloc[:, {min(found) - 1}:{max(found)}].rename(columns=lambda name: "
+                f"str(name).{time}).stack())"
+            )
 
 
 def starts_a_table(row: Row, after_a_blank: bool) -> bool:
@@ -178,14 +202,20 @@ def starts_a_table(row: Row, after_a_blank: bool) -> bool:
 def first_table(numbered: list[tuple[int, Row]], column: str | int | None) -> list[Row]:
     """The rows down to the end of the table that names `column`, or else all of them."""
     rows = [row for _, row in numbered]
-    named = (i for i, row in enumerate(rows) if isinstance(column, str) and matches(row, column))
-    header = next(named, len(rows))
-    for index in range(header + _FEWEST_ROWS + 1, len(rows)):
+    header = _row_that_names(rows, column)
+    for index in range(header + _FEWEST_ROWS + 1, len(rows) if header >= 0 else 0):
         after_a_blank = numbered[index][0] > numbered[index - 1][0] + 1
         if rows[index] not in rows[: header + 3] and starts_a_table(rows[index], after_a_blank):
             has_data = any(Kind.NUMBER in map(kind, row) for row in rows[header + 1 : index])
             return rows[:index] if has_data else rows
     return rows
+
+
+def _row_that_names(rows: list[Row], column: str | int | None) -> int:
+    """-1 if none does."""
+    return next(
+        (i for i, x in enumerate(rows) if isinstance(column, str) and matches(x, column)), -1
+    )
 
 
 def _name_score(body: Body, names: Row) -> tuple[bool, int, int]:
@@ -218,18 +248,33 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
         return None if set(header[width:]) - {"", "Comment"} else header[:width]
     if all(usual is Kind.MISSING for usual in kinds[len(header) :]):
         return header + [""] * (width - len(header))
-    if len(header) == width - 1:
-        starts = [row[0] for row in data[:4]]
-        counts_up = all(cell.isdigit() for cell in starts) and [
-            int(cell) - int(starts[0]) for cell in starts
-        ] == list(range(len(starts)))
-        timed = bool(TIME_NAME.search(header[0]))
-        if kinds[1] is Kind.TIME or (not timed and (kinds[0] is not Kind.NUMBER or counts_up)):
-            return ["", *header]  # As R and pandas write an unnamed index.
-    return None
+    if len(header) < width - 1:
+        return None
+    # R and pandas leave a first column unnamed. Some loggers do so with the last.
+    shifted, padded = ["", *header], [*header, ""]
+    times = body.columns(Kind.TIME)
+    fit = sum(bool(TIME_NAME.search(shifted[i])) - bool(TIME_NAME.search(padded[i])) for i in times)
+    if fit > 0 or (fit == 0 and kinds[1] is Kind.TIME):
+        return shifted
+    if fit < 0 or kinds[-1] is Kind.TIME or _FIRST_NAME.search(header[0]):
+        return None if kinds[-1] is Kind.NUMBER else padded  # A decimal comma may have cut one.
+    return shifted if kinds[0] is not Kind.NUMBER or counts_up([x[0] for x in data[:4]]) else None
 
 
-def numbered_column(body: Body, names: Row, column: str | int | None, example: Row) -> int:
+def named_layout(names: Row, rows: list[Row], column: str | int | None) -> Layout:
+    """Of a table whose `names` are known."""
+    body = Body.of(rows)
+    return Layout(body, 0, names, chosen_column(body, names, column, rows[0]))
+
+
+def chosen_column(body: Body, names: Row, column: str | int | None, example: Row) -> int:
+    if found := matches(names, column) if isinstance(column, str) else []:
+        if len(found) > 1:
+            advice = setting("column", found[0])
+            raise ColumnError(
+                f"{column!r} names the columns {found}; set one, as in {advice}.", found
+            )
+        return found[0]
     numeric = body.columns(Kind.NUMBER)
     readings = [index for index in numeric if not _ONLY_A_CLOCK.fullmatch(names[index])]
     if column is None and 1 in (len(numeric), len(readings)):

@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
+from eh_gym.support.quantities import POWERS_OF_TEN
 from eh_gym.traces.clock.stamps import is_stamp
 
 MISSING_WORDS = frozenset(
@@ -20,19 +21,10 @@ MISSING_WORDS = frozenset(
     | {"unavailable", "unknown", "undefined", "nat"}
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
-_PREFIXES = {
-    "": 1,
-    "k": 1e3,
-    "K": 1e3,
-    "M": 1e6,
-    "G": 1e9,
-    "m": 1e-3,
-    "u": 1e-6,
-    "μ": 1e-6,
-    "n": 1e-9,
-}
-UNIT = rf"([{''.join(_PREFIXES)}µ]?)((?:Wh?|J)(?:/c?m\^?2)?|VA|V|Ah?|lx|[lL]ux|m/s|Hz|°[CF]|%)"
-_WITH_UNIT = re.compile(rf"(.*\d) ?{UNIT}")
+_PREFIXES = POWERS_OF_TEN | {"K": 3, "M": 6, "G": 9}
+_SYMBOL = r"(?:Wh?|J)(?:/c?m(?:\^?2|²))?|VA|V|Ah?|lx|[lL]ux|m/s|Hz|°[CF]|%"
+UNIT = rf"[{''.join(_PREFIXES)}]?(?:{_SYMBOL})"
+_WITH_UNIT = re.compile(rf"(.*\d) ?([{''.join(_PREFIXES)}]?)({_SYMBOL})")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -63,7 +55,7 @@ def split_unit(cell: str) -> tuple[str, float, str]:
     """For "1.5 kW", ("1.5", 1000, "W"). The unit is empty if there is none."""
     cell = _plain(cell)
     found = None if cell[-1:].isdigit() and "m" not in cell else _WITH_UNIT.fullmatch(cell)
-    return (found[1], _PREFIXES[found[2]], found[3]) if found else (cell, 1, "")
+    return (found[1], 10.0 ** _PREFIXES[found[2]], found[3]) if found else (cell, 1, "")
 
 
 @lru_cache(maxsize=4096)
@@ -101,8 +93,8 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | None) -> str | None:
     """The decimal mark of `column`, helped by the rest of the `table`; None if it has no marks."""
-    numbers = [split_unit(cell)[0] for cell in dict.fromkeys(column) if kind(cell) is Kind.NUMBER]
-    marked = [cell for cell in numbers if "." in cell or "," in cell]
+    numbers = [split_unit(cell) for cell in dict.fromkeys(column) if kind(cell) is Kind.NUMBER]
+    marked = [number for number, *_ in numbers if "." in number or "," in number]
     if not marked:
         return None
     for cells in (marked, (split_unit(cell)[0] for cell in table if kind(cell) is Kind.NUMBER)):
@@ -111,12 +103,15 @@ def find_decimal(column: Iterable[str], table: Iterable[str], delimiter: str | N
             if len(possible) == 1:
                 return possible[0]
     # A program that writes three decimals writes them everywhere, or drops trailing zeros.
-    whole = any(cell.lstrip("+-").isdigit() and int(cell) for cell in numbers)
-    if "." in marked[0] and not (delimiter == ";" and whole):
+    mark, prefixes = marked[0][-4], {factor for x, factor, _ in numbers if x[-4:-3] in (".", ",")}
+    whole = any(x.lstrip("+-").isdigit() and int(x) and f in prefixes for x, f, _ in numbers)
+    if whole and any(x.endswith("0") for x in marked) and (mark == "," or delimiter in (";", None)):
+        return _OTHER_MARK[mark]
+    if mark == "." and not (delimiter == ";" and whole):
         return "."
     raise InputError(
-        f"in {marked[0]!r} the mark may set off decimals or thousands; "
-        "set decimal to ',' or to '.'."
+        f"in {marked[0]!r} the mark may set off decimals or thousands; set "
+        f"{setting('decimal', mark)} for decimals, or {setting('decimal', _OTHER_MARK[mark])}."
     )
 
 

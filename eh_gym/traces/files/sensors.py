@@ -1,26 +1,29 @@
 """Tables that hold several sensors' readings in one column, told apart by another."""
 
 import re
+from calendar import day_abbr, day_name, month_abbr, month_name
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, as_flag
 from eh_gym.support.types import Flags, Floats
+from eh_gym.traces.clock.times import are_alike
 from eh_gym.traces.files.delimiters import Row
 from eh_gym.traces.files.layout import Layout
 from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, to_number
 from eh_gym.traces.files.text import fold
 
-_SENSOR_NAME = re.compile(
-    r"_?(entity|sensor|device|channel|station|stations|site|node|inverter|meter|source.?key|metric|"
+SENSOR_NAME = re.compile(
+    r"_?(entity|sensor|device|ch(an(nel)?)?|stations?|site|node|inverter|meter|source.?key|metric|"
     r"field|measurement|variable|parameter|series|topic|tag)(.?(id|name|key|no|number))?"
 )
-_WEAK_NAME = re.compile(r"id|name|.*[ _]id|serial.*|sn|address")
+_WEAK_NAME = re.compile(r"id|name|.*[ _]id|serial.*|sn|addr(ess)?|port|cell|panel|string|module")
+_WEEKDAY_OR_MONTH = re.compile("|".join([*day_name, *day_abbr, *month_name[1:], *month_abbr[1:]]))
 _MOST_COLUMNS, _MOST_LABELS, _MOST_LISTED = 6, 1000, 12
-_REGULAR, _OVERLAP = 0.7, 1.3
+_OVERLAP = 1.3
 
 
 class SensorError(InputError):
@@ -33,6 +36,7 @@ class Sensors:
     def __init__(
         self, layout: Layout, sample: list[Row], where: Mapping[Any, list[Any]], taken: list[int]
     ) -> None:
+        self._option = layout.option
         self._names = [name or str(index) for index, name in enumerate(layout.names)]
         self._wanted = {layout.find(name, "where"): values for name, values in where.items()}
         watched = [
@@ -40,6 +44,7 @@ class Sensors:
             for index, usual in enumerate(layout.body.kinds)
             if index not in (layout.column, *taken, *self._wanted)
             and (usual is Kind.TEXT or (usual is Kind.NUMBER and self._named(index, weakly=True)))
+            and not _WEEKDAY_OR_MONTH.fullmatch(sample[0][index])
             and len({row[index] for row in sample}) <= max(len(sample) // 2, 2)
         ]
         watched = sorted(watched, key=lambda index: not self._named(index))[:_MOST_COLUMNS]
@@ -49,7 +54,7 @@ class Sensors:
 
     def _named(self, index: int, weakly: bool = False) -> bool:
         name = fold(self._names[index])
-        return bool(_SENSOR_NAME.fullmatch(name) or (weakly and _WEAK_NAME.fullmatch(name)))
+        return bool(SENSOR_NAME.fullmatch(name) or (weakly and _WEAK_NAME.fullmatch(name)))
 
     def keep(self, columns: Sequence[Any], rows: int) -> Flags:
         """Which rows of this piece are wanted."""
@@ -75,22 +80,26 @@ class Sensors:
         )
         return InputError(f"no row is as where asks: {found}.")
 
-    def check(self, times: Floats | None) -> list[str]:
+    def check(self, times: Floats | None, has_reading: Flags | None) -> list[str]:
         """Refuse to pool several sensors. Returns alerts about labels too rare to be a sensor's."""
-        alerts = []
+        alerts, rows = [], slice(None) if has_reading is None else has_reading
         for index, pieces in self._codes.items():
-            codes = np.concatenate(pieces) if pieces else np.zeros(0, np.int16)
+            codes = np.concatenate([np.zeros(0, np.int16), *pieces])[rows]
             counts = dict(zip(self._labels[index], np.bincount(codes).tolist(), strict=False))
             present, name = [label for label in counts if counts[label]], self._names[index]
             if len(present) < 2 or len(codes) < 2 * len(present):
                 continue
             odd = [x for x in present if counts[x] == 1 or x.lower() in MISSING_WORDS]
             named = self._named(index) and len(present) - len(odd) > 1
-            if named or (times is not None and _side_by_side(times, codes)):
+            when = np.arange(float(len(codes))) if times is None else times[rows]
+            is_judged = times is not None or self._named(index, weakly=True)
+            if named or (is_judged and _side_by_side(when, codes)):
+                column, first = self._option(index), min(present, key=odd.__contains__)
+                flag = as_flag("where", f"{column}={first}")
                 raise SensorError(
                     f"it holds several sensors, told apart by {name!r}: {_listed(present)}; pick "
-                    f"one with where={{{name!r}: {present[0]!r}}} (--where {name}={present[0]}), "
-                    "or give a list of those that are one series."
+                    f"one with where={ {column: first} } ({flag}), or give a list of those "
+                    "that are one series."
                 )
             if self._named(index):
                 alerts.append(f"The rows whose {name!r} is {_listed(odd)} were kept with the rest.")
@@ -109,16 +118,16 @@ def _listed(labels: list[str]) -> str:
 
 def _side_by_side(times: Floats, codes: Any) -> bool:
     """Sensors each cover the same hours again, where the states of one, such as "night", do not."""
-    covered = repeated = 0.0
+    covered, repeated, shortest = 0.0, 0.0, np.inf
     order = np.lexsort((times, codes))
     for own in np.split(times[order], np.flatnonzero(np.diff(codes[order])) + 1):
         steps = np.diff(own[~np.isnan(own)])
-        if len(steps):
+        repeated += np.count_nonzero(steps == 0)
+        if are_alike(steps):
             usual = np.median(steps)
-            repeated += np.count_nonzero(steps == 0)
-            if len(steps) > 1 and np.mean(abs(steps - usual) <= 0.2 * usual) >= _REGULAR:
-                covered += len(steps) * usual
-    shared = np.count_nonzero(np.diff(np.sort(times)) == 0)
-    if shared > 0.3 * len(times) and repeated < 0.1 * shared:
+            covered, shortest = covered + len(steps) * usual, min(shortest, usual)
+    steps = np.diff(np.sort(times))
+    if (shared := np.count_nonzero(steps == 0)) > 0.3 * len(times) and repeated < 0.1 * shared:
         return True
-    return bool(covered > _OVERLAP * (np.nanmax(times) - np.nanmin(times)) > 0)
+    # A state that recurs takes another's place on the clock, where a sensor comes in between.
+    return bool((steps < 0.8 * shortest).sum() > 1 and covered > _OVERLAP * np.nansum(steps) > 0)

@@ -2,7 +2,8 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -43,66 +44,37 @@ class SolarFormat(NamedTuple):
     """How to recognise and read one solar file format."""
 
     signature: str
-    read: Callable[[Any, str], Any]
-    """Takes `pvlib.iotools` and a path."""
+    name: str
+    """As in `pvlib.iotools.read_tmy3`."""
     table_column: str | int | None
     """Where the irradiance is, for a file that was edited so that pvlib refuses it."""
-    numeric_header: bool = False
-    """Whether the first line would pass for a data row."""
+    arguments: tuple[Any, ...] = ()
+    """For that function, after the path."""
     codes: Mapping[str, float] = {}
     flagged: bool = False
     """Whether each column has a flag beside it that is 0 only for a good reading."""
 
 
 _FORMATS = (
+    SolarFormat(r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR", "tmy3", "GHI (W/m^2)"),
+    SolarFormat(r"(?s)LOCATION\W.*\nDATA PERIODS", "epw", 13, codes=_EPW_CODES),
+    SolarFormat(r"Source\W+Location ID", "nsrdb_psm4", "GHI"),
+    SolarFormat(r"\d m +version \d", "surfrad", 8, flagged=True),
+    SolarFormat(r"(?s)Latitude \(decimal degrees\).*time\(UTC\)", "pvgis_tmy", "G(h)", ("csv",)),
+    SolarFormat(r"Latitude \(decimal degrees\)", "pvgis_hourly", "G(i)", ("csv",)),
+    SolarFormat(r'"tmy_hourly"', "pvgis_tmy", "G(h)", ("json",)),
+    SolarFormat(r'(?s)"inputs".*"hourly"', "pvgis_hourly", "G(i)", ("json",)),
+    # Its sums are kept as they are, and stamped at their start.
     SolarFormat(
-        r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR",
-        lambda io, path: io.read_tmy3(path, encoding="utf-8"),
-        "GHI (W/m^2)",
+        r"(?s)# Title: (CAMS|McClear).*# Observation period", "cams", "GHI", (True, "left")
     ),
     SolarFormat(
-        r"(?s)LOCATION\W.*\nDATA PERIODS", lambda io, path: io.read_epw(path), 13, codes=_EPW_CODES
+        r"\nObservationTime\(LST\)", "solaranywhere", "Global Horizontal Irradiance (GHI) W/m2"
     ),
-    SolarFormat(r"Source\W+Location ID", lambda io, path: io.read_nsrdb_psm4(path), "GHI"),
-    SolarFormat(r"\d m +version \d", lambda io, path: io.read_surfrad(path), 8, flagged=True),
-    SolarFormat(
-        r"(?s)Latitude \(decimal degrees\).*time\(UTC\)",
-        lambda io, path: io.read_pvgis_tmy(path, "csv"),
-        "G(h)",
-    ),
-    SolarFormat(
-        r"Latitude \(decimal degrees\)", lambda io, path: io.read_pvgis_hourly(path, "csv"), "G(i)"
-    ),
-    SolarFormat(r'"tmy_hourly"', lambda io, path: io.read_pvgis_tmy(path, "json"), "G(h)"),
-    SolarFormat(
-        r'(?s)"inputs".*"hourly"', lambda io, path: io.read_pvgis_hourly(path, "json"), "G(i)"
-    ),
-    SolarFormat(
-        r"(?s)# Title: (CAMS|McClear).*# Observation period",
-        lambda io, path: io.read_cams(path, integrated=True, label="left"),
-        "GHI",
-    ),
-    SolarFormat(
-        r"\nObservationTime\(LST\)",
-        lambda io, path: io.read_solaranywhere(path),
-        "Global Horizontal Irradiance (GHI) W/m2",
-    ),
-    SolarFormat(
-        r"\A.*\n *(-?[\d.]+ +){4}version \d", lambda io, path: io.read_solrad(path), 8, flagged=True
-    ),
-    SolarFormat(
-        r"\A \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{16}",
-        lambda io, path: io.read_tmy2(path),
-        None,
-        codes=_TMY2_CODES,
-    ),
-    SolarFormat(r"\A\*[UC]0001\n", lambda io, path: io.read_bsrn(path), None),
-    SolarFormat(
-        r"\A\d{5}\t(19|20)\d\d(\t\d{3,4}\t0)+\n\d{1,3}\t",
-        lambda io, path: [io.read_srml(path)],
-        None,
-        numeric_header=True,
-    ),
+    SolarFormat(r"\A.*\n *(-?[\d.]+ +){4}version \d", "solrad", 8, flagged=True),
+    SolarFormat(r"\A \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{16}", "tmy2", None, codes=_TMY2_CODES),
+    SolarFormat(r"\A\*[UC]0001\n", "bsrn", None),
+    SolarFormat(r"\A\d{5}\t(19|20)\d\d(\t\d{3,4}\t0)+\n\d{1,3}\t", "srml", None),
 )
 
 
@@ -148,13 +120,14 @@ def _by_pvlib(solar: SolarFormat, text: str) -> Any:
 
     # Some of pvlib's readers stop at a blank line, and some accept only a path.
     text = re.sub(r"\n\s*\n(?= *\d)", "\n", text)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "trace")
         path.write_text(text, encoding="ascii", errors="replace")
         try:
-            frame = solar.read(iotools, str(path))[0]
+            frame = getattr(iotools, f"read_{solar.name}")(str(path), *solar.arguments)
         except Exception:  # pvlib raises all kinds; the table reader will give a clear reason.
             return None
+    frame = frame[0] if isinstance(frame, tuple) else frame  # Most come with their metadata.
     if set(_PLANE_PARTS) <= set(frame):
         frame["poa_global"] = frame[_PLANE_PARTS].sum(axis=1, skipna=False)
     frame = frame.loc[:, ~frame.columns.duplicated()].select_dtypes("number")
@@ -190,7 +163,7 @@ def _as_a_table(solar: SolarFormat, path: Path, encoding: str, form: Format) -> 
     if solar.table_column and irradiance:
         form = replace(form, column=solar.table_column)
     chunks = text_chunks(path, encoding)
-    if solar.numeric_header:
+    if solar.name == "srml":  # Its first line would pass for a data row.
         chunks = chain(["\n" + next(chunks).partition("\n")[2]], chunks)
     column = read_text_table(chunks, form)
     if solar.codes and irradiance:

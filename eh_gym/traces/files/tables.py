@@ -8,6 +8,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -16,12 +17,14 @@ import pandas as pd
 
 from eh_gym.support.errors import InputError
 from eh_gym.traces.files.column import SAMPLE_ROWS, Column, NumberedRows, RowCollector
-from eh_gym.traces.files.delimiters import SPACES, find_delimiter, split_rows
+from eh_gym.traces.files.delimiters import ONE_COLUMN, SPACES, find_delimiter, split_rows
 from eh_gym.traces.files.format import Format
-from eh_gym.traces.files.labelled_lines import as_table, find_labels
 from eh_gym.traces.files.parsing import MISSING_WORDS, Kind, kind
+from eh_gym.traces.files.serial import SerialLog
 
 _MISSING = [form(word) for word in MISSING_WORDS for form in (str, str.upper, str.title)] + ["NaN"]
+# As a serial monitor stamps a row: "12:00:00.120 -> 450,4.7" or "[12:00:00] 450,4.7".
+_STAMPED = re.compile(r'^("?)\[?([\d./ T-]*\d:\d\d[\d:.]*)(?:\] ?| -?> )(.*)', re.M)
 _CAREFUL_ROWS = 10_000
 # Before 3.1, pandas's own parser could be off in a float's last digit.
 EXACT_FLOATS: Any = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
@@ -31,13 +34,15 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
     head = next(chunks, "")
     if not head.strip():
         raise InputError("it is empty; check that the export worked.")
-    if not form.delimiter and (labels := find_labels(head)):
-        column = read_text_table(
-            as_table(chain([head], chunks), labels), replace(form, delimiter="\t")
-        )
-        column.options.pop("delimiter")
-        return column
     lines = head.split("\n")[:SAMPLE_ROWS]
+    if not form.delimiter and (log := SerialLog(lines)).labels:
+        every_line = (line for chunk in chain([head], chunks) for line in chunk.split("\n")[:-1])
+        return log.read(every_line, form)
+    if 2 * len(bare := [q + row for q, _, row in _STAMPED.findall("\n".join(lines))]) > len(lines):
+        mark = form.delimiter or find_delimiter(bare, form.column, form.decimal)
+        if mark not in (SPACES, ONE_COLUMN) or "\n[" in head:  # Else spaces set the stamp off.
+            moved = map(partial(_stamps_last, mark), chain([head], chunks))
+            return read_text_table(moved, replace(form, delimiter=mark))
     delimiter = form.delimiter or find_delimiter(lines, form.column, form.decimal)
     form = replace(form, delimiter=delimiter)
     sample = list(islice(split_rows(head, delimiter), SAMPLE_ROWS))
@@ -50,21 +55,35 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
 
     familiar, line = b"", 0
     for chunk in chain(_in_two(head), chunks):
-        if table.next_table is not None:
-            break
         encoded = chunk.encode()
-        count = encoded.count(b"\n")
+        count = _count(encoded, "\n")
         novel = encoded.translate(None, familiar)
-        if novel or not _add_quickly(table, encoded, count):
-            skipped = len(table.skipped)
+        if novel or table.has_ended or not _add_quickly(table, encoded, count):
+            skipped = sum(map(len, table.skipped.values()))
             rows = ((line + offset, row) for offset, row in split_rows(chunk, delimiter))
             whole = _fill_gaps(table, rows, chunk, line) if delimiter == SPACES else rows
             table.add_rows(whole, line)
-            if len(table.skipped) == skipped:
+            if sum(map(len, table.skipped.values())) == skipped:
                 data = chunk.split("\n", max(table.first_line - line, 0))[-1]
                 familiar = bytes({*familiar, *data.encode(), *b"0123456789"})
         line += count
     return table.result()
+
+
+def _stamps_last(mark: str, chunk: str) -> str:
+    """So the other columns keep the numbers that the board gave them."""
+
+    def moved(line: re.Match[str]) -> str:
+        quote, stamp, cells = line.groups()
+        is_data = any(kind(cell.strip('"')) is Kind.NUMBER for cell in cells.split(mark))
+        return f"{quote}{cells}{mark}{stamp if is_data else 'time'}"
+
+    return _STAMPED.sub(moved, chunk)
+
+
+def _count(encoded: bytes, mark: str) -> int:
+    """Several times as fast as `bytes.count`. It goes by the mark's last byte."""
+    return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == mark.encode()[-1]))
 
 
 def _in_two(head: str) -> list[str]:
@@ -80,7 +99,7 @@ def _add_quickly(table: RowCollector, encoded: bytes, rows: int) -> bool:
     if delimiter == SPACES:
         uniform = len(encoded.split()) == rows * table.width
     else:
-        uniform = encoded.count(delimiter.encode()) == rows * (table.width - 1)
+        uniform = _count(encoded, delimiter) == rows * (table.width - 1)
     if (
         not uniform
         or column in (*clock.columns, *table.sensors.columns)
@@ -126,7 +145,12 @@ def _fill_gaps(
     holds = table.layout.body.holds
     full = next((line for line, row in rows if len(row) == table.width and holds(row)), None)
     for line, row in rows:
-        if len(row) < table.width and line >= table.first_line and holds(row):
+        if (
+            len(row) < table.width
+            and line >= table.first_line
+            and holds(row)
+            and not table.has_ended
+        ):
             if all(kind(cell) is Kind.TIME for cell in row):
                 yield line, row
                 continue

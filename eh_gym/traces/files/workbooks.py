@@ -6,7 +6,7 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook
 
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
 from eh_gym.traces.files.column import SAMPLE_ROWS, Column, RowCollector
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.parsing import cell_text
@@ -71,7 +71,8 @@ def read_workbook(path: Path, form: Format) -> Column:
         except InputError as error:
             failures.append((len(rows), error))
     if len(found) > 1:
-        raise InputError(f"several sheets have this column; set sheet to one of {list(found)}.")
+        advice = setting("sheet", next(iter(found)))
+        raise InputError(f"several sheets have this column, {list(found)}; set one, as {advice}.")
     if not found:
         raise max(failures, key=lambda failure: failure[0])[1]
     name, column = found.popitem()

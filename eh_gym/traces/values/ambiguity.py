@@ -3,8 +3,10 @@
 import numpy as np
 
 from eh_gym.model.regime_rule import DAY
+from eh_gym.support.errors import setting
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.spacing import GAP_CHOICES, Spacing
+from eh_gym.traces.clock.times import are_alike
 
 _MUCH = 0.05
 _HOUR = 3600
@@ -24,11 +26,11 @@ def step_ambiguity(spacing: Spacing, readings: Floats) -> str | None:
     by_row, by_time = readings[known].mean(), np.average(readings[known], weights=durations[known])
     if not _differ(by_row, by_time):
         return None
+    every = f"{round(spacing.step) or round(spacing.step, 6):f}".rstrip("0").rstrip(".") + "s"
     return (
         f"its rows come at uneven steps, from {durations.min():.4g} to {durations.max():.4g} s: "
         f"the mean is {by_row:.5g} by rows, and by time {_means(spacing, readings)}. Set every to "
-        f"resample it, as in every='{max(round(spacing.step), 1)}s' (--every), and gaps (--gaps) "
-        "for what lies between."
+        f"resample it, as in {setting('every', every)}, and gaps for what lies between."
     )
 
 
@@ -46,13 +48,13 @@ def gap_ambiguity(spacing: Spacing, readings: Floats, has_time_of_day: bool) -> 
     if (
         has_time_of_day
         and span > 1.25 * DAY
-        and (hours := _recurring_hours(starts, lengths, unseen))
+        and (hours := _recurring_hours(starts, lengths, span, unseen))
     ):
         evidence = (
             f"its gaps recur at the same hours, about {hours}, as when a logger sleeps in the dark"
         )
         matters = _differ(skip, zero) or _differ(skip, hold)
-    elif many and np.median(lengths) >= 3 * spacing.step and _is_periodic(starts):
+    elif many and np.median(lengths) >= 3 * spacing.step and are_alike(np.diff(starts), 0.15):
         evidence, matters = "its gaps recur at even intervals, as when a logger sleeps", True
     else:
         evidence = (
@@ -62,15 +64,13 @@ def gap_ambiguity(spacing: Spacing, readings: Floats, has_time_of_day: bool) -> 
         matters = many and _differ(skip, hold)
     if not matters:
         return None
-    return (
-        f"{evidence}: the mean is {_means(spacing, readings)}. Set gaps (--gaps) to the one that "
-        "is true."
-    )
+    return f"{evidence}: the mean is {_means(spacing, readings)}. Set gaps to the true one."
 
 
 def _means(spacing: Spacing, readings: Floats) -> str:
     return ", ".join(
-        f"{spacing.mean(readings, choice):.5g} with gaps={choice!r}" for choice in GAP_CHOICES
+        f"{spacing.mean(readings, choice):.5g} with {setting('gaps', choice)}"
+        for choice in GAP_CHOICES
     )
 
 
@@ -79,19 +79,15 @@ def _effective_count(lengths: Floats) -> float:
     return float(lengths.sum() ** 2 / (lengths @ lengths))
 
 
-def _is_periodic(starts: Floats) -> bool:
-    intervals = np.diff(starts)
-    return bool(np.mean(abs(intervals / np.median(intervals) - 1) < 0.15) > 0.7)
-
-
-def _recurring_hours(starts: Floats, lengths: Floats, unseen: bool) -> str | None:
+def _recurring_hours(starts: Floats, lengths: Floats, span: float, unseen: bool) -> str | None:
     """`unseen` says that some hours of the day never have a reading, which even one night shows."""
+    days = (span - lengths[lengths >= DAY].sum()) / DAY
     starts, lengths = starts[lengths < DAY], lengths[lengths < DAY]
     if not len(starts):
         return None
     direction = np.average(np.exp(2j * np.pi * (starts + lengths / 2) / DAY), weights=lengths)
     count, typical = _effective_count(lengths), np.average(lengths, weights=lengths)
-    nights = typical >= _NIGHT and abs(direction) > 0.7 and count >= 1.8
+    nights = typical >= _NIGHT and abs(direction) > 0.7 and count >= max(1.8, days / 2)
     if not (unseen or nights or count * abs(direction) ** 2 > _NO_COINCIDENCE):
         return None
     middle = np.angle(direction) / (2 * np.pi) * DAY

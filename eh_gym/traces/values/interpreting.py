@@ -1,7 +1,6 @@
 """From a column as the file has it to a `Trace`: what its codes, gaps and totals mean."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,29 +9,22 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.ordering import put_in_order
 from eh_gym.traces.clock.spacing import Spacing, filled, resampled
-from eh_gym.traces.clock.times import ClockKind
+from eh_gym.traces.clock.times import ClockKind, are_alike
 from eh_gym.traces.files.column import Column
+from eh_gym.traces.files.format import Format
+from eh_gym.traces.files.parsing import to_number
 from eh_gym.traces.files.text import BY_WAY_OF_PANDAS
 from eh_gym.traces.trace import Trace
 from eh_gym.traces.values import cleaning, totals
 from eh_gym.traces.values.ambiguity import gap_ambiguity, step_ambiguity
 
-_MOSTLY = 0.5
+_MOSTLY, _NEARLY_ALL = 0.5, 0.9
 _NIGHT_OFFSET = 0.1  # Of the peak: a reading further below zero is no sensor's offset.
 
 
-class Meaning(NamedTuple):
-    """What the user said about the readings. None means that they did not."""
-
-    gaps: str | None
-    every: float | None
-    cumulative: bool | None
-    codes: list[float]
-    ignores_clock: bool
-
-
-def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
-    _blank_codes(column, meaning.codes)
+def interpret(name: str, column: Column, form: Format) -> Trace:
+    _drop_other_fields_rows(column, form)
+    _blank_codes(column, form.missing_words)
     if re.search(r"(?<![a-z])db[mw](?![a-z])", column.name.lower()):
         column.alerts.append(f"Decibels are no power, and were not converted. {BY_WAY_OF_PANDAS}")
     if column.times:
@@ -43,30 +35,30 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
             "No timestamps were found, so the rows were taken as evenly spaced, in order."
         )
     timed = bool(clock and clock.kind is not ClockKind.COUNT)
-    _check_clock(column, meaning)
+    _check_clock(column, form)
     readings = column.readings
     spacing = Spacing(clock.values if clock else np.arange(float(max(len(readings), 2))))
-    _report_gaps(column, spacing, meaning.gaps)
-    running_total = meaning.cumulative is None and _looks_like_a_total(column)
-    negative = 0 if meaning.cumulative else _zero_negatives(column)
+    _report_gaps(column, spacing, form.gaps)
+    running_total = form.cumulative is None and _looks_like_a_total(column)
+    negative = 0 if form.cumulative else _zero_negatives(column)
 
     about_steps = None
-    if meaning.cumulative:
-        spacing, readings = _differenced(column, spacing, meaning.every)
-    elif clock and not (meaning.every or running_total):
+    if form.cumulative:
+        spacing, readings = _differenced(column, spacing, form.every)
+    elif clock and not (form.every or running_total):
         about_steps = step_ambiguity(spacing, readings)
     has_time_of_day = _has_time_of_day(column)
     about_gaps = None
-    if meaning.gaps is None and not (running_total or about_steps) and len(readings) > 1:
+    if form.gaps is None and not (running_total or about_steps) and len(readings) > 1:
         about_gaps = gap_ambiguity(spacing, readings, has_time_of_day)
     if doubt := about_steps or about_gaps:
         column.alerts.append(doubt[0].upper() + doubt[1:])
-    spacing, readings = _on_the_chosen_clock(spacing, readings, meaning)
+    spacing, readings = _on_the_chosen_clock(spacing, readings, form)
     if (
         clock
         and clock.restarts
-        and meaning.gaps in ("zero", "hold")
-        and not (meaning.every or meaning.cumulative)
+        and form.gaps in ("zero", "hold")
+        and not (form.every or form.cumulative)
     ):
         # A gap of unknown length cannot be filled.
         stand_for_gaps = spacing.times.searchsorted(np.subtract(clock.restarts, spacing.usual / 2))
@@ -76,7 +68,7 @@ def interpret(name: str, column: Column, meaning: Meaning) -> Trace:
             f"{few[0]:,} reading(s), up to {np.nanmax(readings):g}, hold {few[1]:.0%} of the "
             "energy. They stay; if they are glitches, list them under missing."
         )
-    interval = meaning.every or spacing.usual if timed else None
+    interval = form.every or spacing.usual if timed else None
     return Trace(
         name,
         readings,
@@ -99,16 +91,16 @@ def _has_time_of_day(column: Column) -> bool:
     return bool(column.times and not column.times.kind.is_counter)
 
 
-def _check_clock(column: Column, meaning: Meaning) -> None:
+def _check_clock(column: Column, form: Format) -> None:
     """Refuse an option that needs a clock which the log lacks."""
     if column.times and column.times.kind is ClockKind.COUNT:
         problem = f"the clock is {column.times.source}, in an unknown unit"
-        if meaning.every:
-            raise InputError(f"every needs seconds, and {problem}; set time_unit (--time-unit s).")
+        if form.every:
+            raise InputError(f"every needs seconds, and {problem}; set time_unit.")
         column.notes.append(f"T{problem[1:]}; time_unit states it.")
-    elif not column.times and (meaning.every or (meaning.gaps and not meaning.ignores_clock)):
+    elif not column.times and (form.every or (form.gaps and form.time_columns != [])):
         raise InputError(
-            f"{'every' if meaning.every else 'gaps'} needs a clock, and none was found among the "
+            f"{'every' if form.every else 'gaps'} needs a clock, and none was found among the "
             f"columns {column.columns[:20]}, beside readings such as {column.readings[0]:g}; name "
             "it with time_column, and say how to read it with time_format or time_unit. For rows "
             "that are evenly spaced, set time_column to 'none', and use samples_per_block in place "
@@ -121,7 +113,25 @@ def _present(readings: Floats) -> Floats:
     return readings[~absent] if absent.any() else readings
 
 
-def _blank_codes(column: Column, codes: list[float]) -> None:
+def _drop_other_fields_rows(column: Column, form: Format) -> None:
+    """Where fields take turns, each has rows of its own, and its blanks are no missing readings."""
+    is_blank, clock = np.isnan(column.readings), column.times
+    if 3 * is_blank.sum() < len(is_blank) or len(rows := np.flatnonzero(~is_blank)) < 3:
+        return
+    times = clock.values if clock else np.arange(float(len(is_blank)))
+    is_meant = form.gaps in ("zero", "hold") and are_alike(np.diff(times))
+    if (
+        (np.diff(rows) > 1).mean() > _NEARLY_ALL
+        and are_alike(np.diff(times[rows]))
+        and not is_meant
+    ):
+        column.readings = column.readings[rows]
+        column.times = clock and clock._replace(values=times[rows])
+        column.notes.append(f"{is_blank.sum():,} blank row(s) between the readings were left out.")
+
+
+def _blank_codes(column: Column, words: frozenset[str]) -> None:
+    codes = [code for word in words if (code := to_number(word, ".")) is not None]
     readings = column.readings
     readings[np.isinf(readings) | np.isin(readings, codes)] = np.nan
     recognised = cleaning.missing_codes(readings)
@@ -221,19 +231,17 @@ def _differenced(column: Column, spacing: Spacing, every: float | None) -> tuple
 
 
 def _on_the_chosen_clock(
-    spacing: Spacing, readings: Floats, meaning: Meaning
+    spacing: Spacing, readings: Floats, form: Format
 ) -> tuple[Spacing, Floats]:
-    gaps = meaning.gaps or "skip"
-    if (
-        meaning.cumulative
-    ):  # It is on its even clock already, and its first row only sets the level.
+    gaps = form.gaps or "skip"
+    if form.cumulative:  # It is on its even clock already, and its first row only sets the level.
         return spacing, np.append(np.nan, filled(readings[1:], gaps))
-    if meaning.every:
+    if form.every:
         edges, values = spacing.pieces(readings, gaps)
-        clock = spacing.edges(meaning.every, edges[-1])
+        clock = spacing.edges(form.every, edges[-1])
         if np.isnan(means := resampled(edges, values, clock)).all():
             raise InputError(
-                f"no step of {meaning.every:g} s is half covered by readings; shorten every, or "
+                f"no step of {form.every:g} s is half covered by readings; shorten every, or "
                 "set gaps."
             )
         return Spacing(clock), means
