@@ -144,8 +144,9 @@ def test_an_autumn_hour_that_was_sorted_is_parted_again():
         ),
         (
             "Power: 1\nPower: 2\nPowr: 3\nPower: 4\nPower: 1\n",
-            r"1 line.* none of the labels.*line 3",
+            r"1 line.* no label that recurs.*line 3",
         ),
+        ("Power: 1\nPower: 2 Power: 9\nPower: 4\nPower: 1\n", r"1 line.*line 2"),
         ('{{"a": {{"power": [1, 5, 2, 4, 3]}}, "b": {{"power": [2, 1]}}}}', "2 more reading"),
     ],
 )
@@ -179,7 +180,7 @@ def follow(flags):
         ("", "Solar panel\nI: {p}\n\nBattery\nI: 9\n", 1),
         ("", "Channel 0: V = 4.9, I = {p}\nChannel 1: V = 4.9, I = 9", 1),
         ("", "{t:%H:%M:%S} -> [CH1] I={p}\n{t:%H:%M:%S} -> [CH2] I=9", 1),
-        ("", "CH1 V=3 I={p}\nCH2 V=3 I=9", 1),
+        ("", "Temp=21\nCH1 V=3 I={p}\nCH2 V=3 I=9", 1),
         ("", "V=3 I={p} V=4 I=9", 1),
         ("time,Register,I\n", "{t},Offtake Night,{p}\n{t},Injection,9", 1),
         ("time,my site's id,I\n", "{t},-a $HOME (1),{p}\n{t},b,9", 1),
@@ -197,6 +198,12 @@ def test_the_option_that_an_error_suggests_can_be_pasted_and_leads_to_the_series
 def test_a_capture_that_starts_inside_a_channel_gives_each_its_own_readings():
     write("ch=1\nV: 3\nI: {p}\nch=2\nV: 3\nI: 9", top="I: 9\n")
     assert read_trace("log.txt", "I", where={"ch": 1}).values.tolist() == POWER.tolist()
+
+
+def test_a_message_among_the_channels_renames_none():
+    lines = Path(write("CH1 V=3 I={p}\nCH2 V=3 I=9")).read_text().splitlines(keepends=True)
+    Path("log.txt").write_text("".join([*lines[:41], "WiFi lost\n", *lines[41:]]))
+    assert read_trace("log.txt", "I", where={"channel": 1}).values.tolist() == POWER.tolist()
 
 
 @pytest.mark.parametrize("names", ["{0:02}:00-{1:02}:00", "{0}", "H{0}"])

@@ -91,5 +91,5 @@ def _across_midnights(times: Floats) -> Floats:
 def _across_new_years(times: Floats) -> Floats:
     """They were read in a leap year, which theirs is only if they have its 29 February."""
     days = times // DAY - np.datetime64("1972-02-29").astype(int)
-    lacking = DAY * (not (days == 0).any())
+    lacking = 0 if (days == 0).any() else DAY
     return np.asarray(np.unwrap(times - lacking * (days > 0), period=366 * DAY - lacking))

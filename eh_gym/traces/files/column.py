@@ -99,9 +99,10 @@ class Collector:
             raise self.sensors.nothing_kept()
         alerts = self.sensors.check(times.values if times else None, ~np.isnan(readings))
         for reason, lines in self.skipped.items():
-            listed = ", ".join(f"{line + 1:,}" for line in lines[:3]) + ", ..." * (len(lines) > 3)
+            listed = ", ".join(f"{line + 1:,}" for line in lines[:3])
+            where = f"line {listed}, ..." if len(lines) > 3 else f"line {listed}"
             if lines:
-                alerts.append(f"{len(lines):,} line(s) {reason}, and were skipped (line {listed}).")
+                alerts.append(f"{len(lines):,} line(s) {reason}, and were skipped ({where}).")
         notes = self.units.apply(readings) + self.clock.notes
         layout, form = self.layout, self.form
         delimiter = None if form.delimiter == ONE_COLUMN else form.delimiter

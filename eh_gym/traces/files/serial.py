@@ -62,29 +62,30 @@ class SerialLog:
 
     def __init__(self, lines: list[str]) -> None:
         cut, heading = [_cut(line) for line in lines], ""
-        values, contexts = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
+        values, leads, headings = (defaultdict[str, list[str]](list) for _ in range(3))
         for line in cut:
             if not any(line.cells.values()):
                 heading = line.lead or heading
-            for label, value in line.cells.items():
-                values[label] += [value] * bool(value)
-                contexts[label] += [f"{heading} {line.lead}"] * bool(value)
+            for label in filter(line.cells.get, line.cells):
+                values[label].append(line.cells[label])
+                leads[label].append(line.lead)
+                headings[label].append(heading)
         numbers = {label: [*filter(_NUMBER_FIRST.match, values[label])] for label in values}
         numeric = [label for label in values if len(numbers[label]) > 1]
         worded = [label for label in values if label not in numeric and len(values[label]) > 1]
-        labelled = sum(not line.cells.keys().isdisjoint(numeric) for line in cut)
-        others = [text for text, line in zip(lines, cut, strict=True) if not line.lead]
-        is_serial = labelled > sum(bool(re.search(r"\d", text)) for text in others)
-        stamped = [_STAMP] * (sum(bool(line.stamp) for line in cut) > 1)
-        self.labels = [*stamped, *numeric, *worded] if is_serial else []
         self._remarks = {label: _remark(numbers[label]) for label in numeric}
-        channels = [each for label in numeric if _take_turns(each := contexts[label])]
-        self._shared_words = [
-            set.intersection(*(set(_words(x)) for x in each)) for each in channels
+        self._sensors = [
+            x for x in values if SENSOR_NAME.fullmatch(x.lower()) and len({*values[x]}) > 1
         ]
-        sensors = [x for x in values if SENSOR_NAME.fullmatch(x.lower()) and len({*values[x]}) > 1]
-        self._has_channels, self._sensors = bool(channels or sensors), sensors
-        self.labels += [_CHANNEL] * (is_serial and bool(channels))
+        by_lead, by_heading = (_channels([each[x] for x in numeric]) for each in (leads, headings))
+        self._channels, self._is_by_lead = by_lead or by_heading, bool(by_lead)
+
+        stamped = [_STAMP] if sum(bool(line.stamp) for line in cut) > 1 else []
+        self.labels = [*stamped, *numeric, *worded, *([_CHANNEL] if self._channels else [])]
+        counted = [line for line, text in zip(cut, lines, strict=True) if re.search(r"\d", text)]
+        labelled = sum(not line.cells.keys().isdisjoint(numeric) for line in counted)
+        if labelled <= max(sum(not line.lead for line in counted), len(counted) / 4):
+            self.labels = []
 
     def read(self, lines: Iterable[str], form: Format) -> Column:
         unused: list[int] = []
@@ -97,14 +98,14 @@ class SerialLog:
             columns = {i: np.array([row[i] for _, row in piece], object) for i in table.needed}
             table.add(columns, [line for line, _ in piece], (x for row in sample for x in row))
             piece = list(islice(rows, _ROWS_AT_ONCE))
-        table.skipped["have a number but none of the labels"] += unused
+        table.skipped["have a number under no label that recurs"] += unused
         return table.result()
 
     def _rows(self, lines: Iterable[str], unused: list[int]) -> Iterator[tuple[int, list[str]]]:
         """Each with its first line. A row ends where a label comes again, or a channel begins."""
         row: dict[str, str] = {}
         clock: dict[str, str] = {}
-        heading, first, has_channels = "", 0, self._has_channels
+        heading, first, has_channels = "", -1, bool(self._channels or self._sensors)
         for number, text in enumerate(lines):
             line = _cut(text)
             cells = {label: cell for label, cell in line.cells.items() if label in self.labels}
@@ -118,33 +119,30 @@ class SerialLog:
                 heading = line.lead
             elif is_clock:  # One time may stand above all the channels.
                 clock = cells
-            elif cells and row:
-                row |= cells
             elif cells:
-                first, row = (
-                    number,
-                    {_STAMP: line.stamp, _CHANNEL: f"{heading} {line.lead}"} | cells,
-                )
-            elif first and re.search(r"\d", text.replace(line.stamp, "")):
+                source = line.lead if self._is_by_lead else heading
+                if not row:
+                    first, row = number, {_STAMP: line.stamp, _CHANNEL: source.strip()}
+                row |= cells | {_CHANNEL: self._channels.get(source, row[_CHANNEL])}
+            elif first >= 0 and re.search(r"\d", text.replace(line.stamp, "")):
+                unused.append(number)
+            if any(label.endswith("\t") and label not in cells for label in line.cells):
                 unused.append(number)
         if row:
             yield first, self._cells(clock | row)
 
     def _cells(self, row: dict[str, str]) -> list[str]:
-        if self._shared_words:  # Of "Channel 2 Volts", only "2" tells the channel.
-            words = _words(row[_CHANNEL])
-            row[_CHANNEL] = " ".join(word for word in words if word not in self._shared_words[0])
         return [row.get(x, "").removesuffix(self._remarks.get(x, "")) for x in self.labels]
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"\d+|[^\W\d_]+", text)
-
-
-def _take_turns(contexts: list[str]) -> bool:
-    """Whether a label's lines stand under a few headings or leads, one after another."""
-    changes = sum(map(str.__ne__, contexts, contexts[1:]))
-    return 2 * len(set(contexts)) <= len(contexts) < 2 * changes
+def _channels(texts_by_label: list[list[str]]) -> dict[str, str]:
+    """If some label's lines stand under a few texts in turn, those, each with a short name."""
+    for texts in texts_by_label:
+        if 2 * len(set(texts)) <= len(texts) < 2 * sum(map(str.__ne__, texts, texts[1:])):
+            words = {text: re.findall(r"\d+|[^\W\d_]+", text) for text in texts}
+            shared = set.intersection(*map(set, words.values()))  # Of "Channel 2", only "2" tells.
+            return {text: " ".join(x for x in words[text] if x not in shared) for text in words}
+    return {}
 
 
 def _remark(cells: list[str]) -> str:

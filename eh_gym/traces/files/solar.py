@@ -88,7 +88,7 @@ def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format, head
     if times := column.times:
         step = usual_step(np.diff(times.values))
         is_centred = step > 0 and (times.values % step == step / 2).all()  # As NSRDB's hours are.
-        lateness = 1.0 if _STAMPED_AT_THE_END.search(head) else is_centred / 2
+        lateness = 1.0 if _STAMPED_AT_THE_END.search(head) else 0.5 if is_centred else 0.0
         column.times = times._replace(lateness=lateness)
     return column
 
