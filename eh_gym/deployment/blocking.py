@@ -85,15 +85,15 @@ class Blocking:
         return blocks.samples_per_block * max(math.ceil(step / _LONGEST_SLOT - 1e-3), 1)
 
 
-def playing_order(problem: Problem, energies: Floats) -> list[int]:
-    """The blocks to play from an empty battery: any warm-up, and then the whole trace.
+def playing_order(problem: Problem, energies: Floats, capacity: float) -> list[int]:
+    """The blocks to play from an empty battery of `capacity`: any warm-up, then the whole trace.
 
     A device that sleeps would be dark at once, so it first plays the trace's end.
     """
     count = warm_up = len(energies)
     sleep = problem.device.sleep_power if problem.device else 0.0
     spare = problem.block_length * (energies - sleep)
-    is_enough = np.cumsum(spare[::-1]) >= _FILLINGS * problem.battery_capacity
+    is_enough = np.cumsum(spare[::-1]) >= _FILLINGS * capacity
     if not sleep:
         warm_up = 0
     elif is_enough.any():

@@ -45,7 +45,7 @@ def tuned_rule(problem: Problem, energies: Floats, reserve: float) -> ChargeRule
     assert problem.device.peak_power
     peak, capacity = problem.device.peak_power, problem.battery_capacity
     charges = reserve + _KNOTS * (capacity - reserve)
-    inflows = (problem.block_length * energies[playing_order(problem, energies)]).tolist()
+    inflows = (problem.block_length * energies[playing_order(problem, energies, capacity)]).tolist()
     usual = min(float(energies.mean()), peak)
 
     def rule(log_rises: Floats) -> ChargeRule:

@@ -175,8 +175,7 @@ class Emulator(ABC):
         return float(played.reward[-len(regimes) :].mean())
 
     def _order(self, capacity: float, harvest_factor: float = 1.0) -> list[int]:
-        problem = self.problem.replace(battery_capacity=capacity)
-        return playing_order(problem, harvest_factor * self.blocks.energies)
+        return playing_order(self.problem, harvest_factor * self.blocks.energies, capacity)
 
 
 def _coarsened(readings: Floats) -> Floats:

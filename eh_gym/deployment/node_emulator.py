@@ -137,8 +137,8 @@ class NodeEmulator(Emulator):
     @property
     def margins(self) -> Margins:
         node = self.hardware
-        dark_slots = node.dark_days * DAY / node.slot_seconds
-        return Margins(node.reserve, dark_slots, node.joules_per_report / node.joules())
+        slots = node.dark_days * DAY / node.slot_seconds
+        return Margins(node.reserve, slots, node.joules_per_report / node.joules())
 
     def check_holds_a_report(self, capacity: float) -> None:
         node = self.hardware
@@ -225,11 +225,8 @@ class NodeEmulator(Emulator):
 
     def slots_in_the_dark(self, policy: NodePolicy) -> float:
         """How long a full battery lasts with no harvest: the least over several dates and hours."""
-        node, device, controller = (
-            self.hardware,
-            self.problem.device,
-            self._dated_controller(policy),
-        )
+        node, device = self.hardware, self.problem.device
+        controller = self._dated_controller(policy)
         assert device
         found, brightest = [], float(self.blocks.energies.max())
         for start in np.arange(_DARK_STARTS) * (_DAYS_BETWEEN_STARTS + 1 / _DARK_STARTS) * DAY:

@@ -9,7 +9,7 @@ from eh_gym.model.hardware import OUTAGE_COST, Hardware
 from eh_gym.model.link import Link
 from eh_gym.model.regime_rule import DAY
 from eh_gym.model.reserve import MOST_RESERVED
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, flag_name
 from eh_gym.support.quantities import Kind, plain_number, quantity, seconds_in
 
 _MOST_DARK_DAYS = 3650
@@ -164,4 +164,4 @@ def as_hardware(options: Mapping[str, Any]) -> Hardware | None:
 
 
 def _flags(names: list[str]) -> str:
-    return ", ".join(f"--{name.replace('_', '-')}" for name in names)
+    return ", ".join(map(flag_name, names))

@@ -36,10 +36,15 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}{hint}; choose from {', '.join(known)}.")
 
 
+def flag_name(keyword: str) -> str:
+    """Such as "--time-column" for time_column."""
+    return f"--{keyword.replace('_', '-')}"
+
+
 def as_flag(name: str, value: object) -> str:
     """A keyword and its value as an option of the commands, which a shell takes as it stands."""
     text = {"\t": "tab", " ": "space"}.get(str(value), str(value))
-    return f"--{name.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return f"{flag_name(name)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
 def setting(name: str, value: object) -> str:

@@ -100,9 +100,21 @@ def read_trace(
             f"time_unit; not {time_format!r}."
         )
     picked = {name: _listed(values) for name, values in (where or {}).items()}
-    step = None if every is None else seconds_in("every", every)
-    layout = column, delimiter, decimal, words, clock, picked, encoding, sheet
-    form = Format(*layout, time_format, time_unit, gaps, step, cumulative)
+    form = Format(
+        column=column,
+        delimiter=delimiter,
+        decimal=decimal,
+        missing_words=words,
+        time_columns=clock,
+        where=picked,
+        encoding=encoding,
+        sheet=sheet,
+        time_format=time_format,
+        time_unit=time_unit,
+        gaps=gaps,
+        every=None if every is None else seconds_in("every", every),
+        cumulative=cumulative,
+    )
 
     in_memory = isinstance(path, pd.DataFrame | pd.Series)
     if not (in_memory or isinstance(path, str | os.PathLike)):

@@ -18,7 +18,7 @@ from eh_gym.experiments.running.cases import (
 )
 from eh_gym.model.node import as_hardware
 from eh_gym.scenarios import PROBLEM_FIELDS, SCENARIO_NAMES
-from eh_gym.support.errors import DataWarning, InputError, reject_unknown
+from eh_gym.support.errors import DataWarning, InputError, flag_name, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
 _HARDWARE_OPTIONS = {
@@ -242,7 +242,7 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     if args.trace is None:
         for name in (*READING_OPTIONS, *BLOCK_OPTIONS, "holdout", "model", "watts_per_reading"):
             if name in given:
-                raise InputError(f"--{name.replace('_', '-')} needs a file; add --trace FILE.")
+                raise InputError(f"{flag_name(name)} needs a file; add --trace FILE.")
         return None
     if args.scenario or args.arrivals:
         raise InputError("--trace replaces --scenario and --arrivals; give one or the other.")

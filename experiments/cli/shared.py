@@ -28,7 +28,7 @@ from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, flag_name
 from eh_gym.support.quantities import mean_volts
 from eh_gym.traces.blocks import Blocks
 
@@ -146,5 +146,4 @@ def refuse_what_a_node_chooses(args: Namespace, hardware: Hardware | None) -> No
     """`size` and `export` plan for a node with a model of their own."""
     for name in ("block_length", "fading", "device", "model"):
         if hardware and hardware.by_the_clock and getattr(args, name) is not None:
-            flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"A node's model is chosen for it, so drop {flag}.")
+            raise InputError(f"A node's model is chosen for it, so drop {flag_name(name)}.")

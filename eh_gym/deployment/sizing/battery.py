@@ -127,7 +127,7 @@ def _for_a_node(
         given = _capacity(battery, node.hardware)
         node.check_holds_a_report(given)
     if node.hardware.is_fixed_load:
-        return size_load(node, sizer.uptime, given)
+        return size_load(node, sizer.fixed_load, given)
     if given is None:
         return size_node(sizer, node, target, share)
     sizer.check_can_hold_out()

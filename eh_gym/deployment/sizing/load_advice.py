@@ -16,9 +16,9 @@ from eh_gym.model.reserve import DIM_SHARE, dark_slots
 from eh_gym.support.display import rounded_up
 
 
-def size_load(emulator: NodeEmulator, uptime: float, given: float | None) -> Sizing:
+def size_load(emulator: NodeEmulator, load: FixedLoad, given: float | None) -> Sizing:
     """Or, for a `given` battery, what that achieves."""
-    node, load = emulator.hardware, FixedLoad(emulator, uptime)
+    node = emulator.hardware
     capacity, lines, sizes = given or load.battery(), [], []
     if capacity > 0:
         run = emulator.play_fixed(capacity, 0)
@@ -29,7 +29,7 @@ def size_load(emulator: NodeEmulator, uptime: float, given: float | None) -> Siz
 
     batteries = batteries_by_panel(load)
     if 1 in batteries:
-        wanted = f"up {percent_up(uptime)} of the time with {margin_in_words(emulator)}"
+        wanted = f"up {percent_up(load.uptime)} of the time with {margin_in_words(emulator)}"
         lines += [f"Each of these keeps it {wanted}:", *panel_table(emulator, batteries)]
     else:
         lines += larger_panel(emulator, load)

@@ -146,8 +146,9 @@ def find_layout(
     body = Body.of(below if any(Kind.NUMBER in map(kind, row) for row in below) else rows)
     if not (fitting := [index for index, row in enumerate(rows) if body.starts_at(row)]):
         raise InputError("it has no rows of numbers; check that the export worked.")
-    is_header = len(rows[named]) >= len(body.kinds) > 1 and not body.holds(rows[named])
-    start = next((index for index in fitting if is_header and index > named), fitting[0])
+    start = fitting[0]
+    if named >= 0 and len(rows[named]) >= len(body.kinds) > 1 and not body.holds(rows[named]):
+        start = next((index for index in fitting if index > named), start)  # Above it are titles.
     above = [*rows[:start], *(spaced or [])[:start]]
     headers = [names for row in above if (names := _aligned(row, body, rows[start:]))]
     # The names are in the rows of words just above the data; of those, units have the fewest.
@@ -173,8 +174,9 @@ def find_layout(
 def refuse_a_day_a_row(numbered: list[tuple[int, Row]], form: Format) -> None:
     """Where each time of day has a column, no one column is the series."""
     days = [row[0] for _, row in numbered if kind(row[0]) is Kind.TIME]
-    is_daily = days and not any(re.search(r"[1-9]\d?:\d\d|:0?[1-9]", day) for day in days)
-    for line, row in numbered[: _LONGEST_PREAMBLE if is_daily else 0]:
+    if not days or any(re.search(r"[1-9]\d?:\d\d|:0?[1-9]", day) for day in days):
+        return
+    for line, row in numbered[:_LONGEST_PREAMBLE]:
         found = {i: each for i, name in enumerate(row) if (each := _TIME_OF_DAY.fullmatch(name))}
         hours = [each[1] for each in found.values()]
         is_hourly = len(hours) >= 24 and counts_up(hours)
@@ -202,8 +204,9 @@ def starts_a_table(row: Row, after_a_blank: bool) -> bool:
 def first_table(numbered: list[tuple[int, Row]], column: str | int | None) -> list[Row]:
     """The rows down to the end of the table that names `column`, or else all of them."""
     rows = [row for _, row in numbered]
-    header = _row_that_names(rows, column)
-    for index in range(header + _FEWEST_ROWS + 1, len(rows) if header >= 0 else 0):
+    if (header := _row_that_names(rows, column)) < 0:
+        return rows
+    for index in range(header + _FEWEST_ROWS + 1, len(rows)):
         after_a_blank = numbered[index][0] > numbered[index - 1][0] + 1
         if rows[index] not in rows[: header + 3] and starts_a_table(rows[index], after_a_blank):
             has_data = any(Kind.NUMBER in map(kind, row) for row in rows[header + 1 : index])

@@ -115,7 +115,7 @@ def _read_text(path: Path, form: Format) -> Column:
         with path.open(encoding=encoding, errors="replace") as text:
             head = text.read(2**14)
         if solar := find_solar_format(head):
-            return read_solar(solar, path, encoding, form, head)
+            return read_solar(solar, path, encoding, form)
         if _JSON.match(head):
             try:
                 return read_json(path, encoding, form)

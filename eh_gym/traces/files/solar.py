@@ -35,8 +35,6 @@ _TMY2_CODES = {
     r"wspd|wdir|rhum|snowdepth": 999,
 }
 _FLAG_COLUMN = 9
-# TMY3, SURFRAD and SOLRAD, and most SolarAnywhere files. pvlib moves the others' to the start.
-_STAMPED_AT_THE_END = re.compile(r"Time \(HH:MM\)\W+ETR|\d +(m +)?version \d|End of Period", re.I)
 _PLANE_PARTS = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
@@ -53,13 +51,20 @@ class SolarFormat(NamedTuple):
     codes: Mapping[str, float] = {}
     flagged: bool = False
     """Whether each column has a flag beside it that is 0 only for a good reading."""
+    stamps_the_end: bool = False
+    """Whether pvlib gives each step's end as its time."""
 
 
+_SOLARANYWHERE = SolarFormat(
+    r"\nObservationTime\(LST\)", "solaranywhere", "Global Horizontal Irradiance (GHI) W/m2"
+)
 _FORMATS = (
-    SolarFormat(r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR", "tmy3", "GHI (W/m^2)"),
+    SolarFormat(
+        r"Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR", "tmy3", "GHI (W/m^2)", stamps_the_end=True
+    ),
     SolarFormat(r"(?s)LOCATION\W.*\nDATA PERIODS", "epw", 13, codes=_EPW_CODES),
     SolarFormat(r"Source\W+Location ID", "nsrdb_psm4", "GHI"),
-    SolarFormat(r"\d m +version \d", "surfrad", 8, flagged=True),
+    SolarFormat(r"\d m +version \d", "surfrad", 8, flagged=True, stamps_the_end=True),
     SolarFormat(r"(?s)Latitude \(decimal degrees\).*time\(UTC\)", "pvgis_tmy", "G(h)", ("csv",)),
     SolarFormat(r"Latitude \(decimal degrees\)", "pvgis_hourly", "G(i)", ("csv",)),
     SolarFormat(r'"tmy_hourly"', "pvgis_tmy", "G(h)", ("json",)),
@@ -68,10 +73,13 @@ _FORMATS = (
     SolarFormat(
         r"(?s)# Title: (CAMS|McClear).*# Observation period", "cams", "GHI", (True, "left")
     ),
-    SolarFormat(
-        r"\nObservationTime\(LST\)", "solaranywhere", "Global Horizontal Irradiance (GHI) W/m2"
+    _SOLARANYWHERE._replace(
+        signature=f"(?s)End of Period.*{_SOLARANYWHERE.signature}", stamps_the_end=True
     ),
-    SolarFormat(r"\A.*\n *(-?[\d.]+ +){4}version \d", "solrad", 8, flagged=True),
+    _SOLARANYWHERE,
+    SolarFormat(
+        r"\A.*\n *(-?[\d.]+ +){4}version \d", "solrad", 8, flagged=True, stamps_the_end=True
+    ),
     SolarFormat(r"\A \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{16}", "tmy2", None, codes=_TMY2_CODES),
     SolarFormat(r"\A\*[UC]0001\n", "bsrn", None),
     SolarFormat(r"\A\d{5}\t(19|20)\d\d(\t\d{3,4}\t0)+\n\d{1,3}\t", "srml", None),
@@ -82,13 +90,13 @@ def find_solar_format(head: str) -> SolarFormat | None:
     return next((form for form in _FORMATS if re.search(form.signature, head, re.I)), None)
 
 
-def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format, head: str) -> Column:
+def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format) -> Column:
     """The column by pvlib's name or the file's own, or by number; by default, the irradiance."""
     column = _read(solar, path, encoding, form)
     if times := column.times:
         step = usual_step(np.diff(times.values))
         is_centred = step > 0 and (times.values % step == step / 2).all()  # As NSRDB's hours are.
-        lateness = 1.0 if _STAMPED_AT_THE_END.search(head) else 0.5 if is_centred else 0.0
+        lateness = 1.0 if solar.stamps_the_end else 0.5 if is_centred else 0.0
         column.times = times._replace(lateness=lateness)
     return column
 
