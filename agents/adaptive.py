@@ -31,13 +31,18 @@ class Adaptive(BlockAgent):
 
     Each call of `predict` counts as the next block: of one radio, or of each radio of a batch.
     From time to time it estimates a model from what it has seen, and solves that again.
+    One extra regime stands for all that it has not seen. For a device that sleeps, that regime is
+    a long dark spell, so the agent saves while it knows little.
 
     On a single radio that is shown no regimes, as on a trace, it looks for a cycle and for regimes
-    in the harvest itself, and a device that sleeps keeps a reserve. On a batch it does neither.
+    in the harvest itself, and a device that sleeps keeps a reserve. On a batch it does neither. A
+    day changes with the seasons, so a cycle's model is fitted to the last 30 cycles only. If 720
+    arrivals show neither a cycle nor spells, the reserve is given up. Under fading, which no trace
+    has, there is a reserve only once it has found one of those.
 
     Args:
         block_length: T, in slots.
-        battery_capacity: B̄, in units of the noise power for one slot.
+        battery_capacity: B, in units of the noise power for one slot.
         device: A `Device`, or its plain form. The default is a radio with no running costs.
 
     Raises:

@@ -40,7 +40,7 @@ class BlockAgent(ABC):
 
     @abstractmethod
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        """(g₁, g_T) for each state (b₁, min(E, B̄)) of a batch."""
+        """(g₁, g_T) for each state (b₁, min(E, B)) of a batch."""
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         return self.powers(charge, conditions.harvest)
@@ -95,7 +95,7 @@ class MarkovAgent(BlockAgent):
 
     @abstractmethod
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
-        """(g₁, g_T) for each state of a batch. The conditions' `harvest` is min(E, B̄)."""
+        """(g₁, g_T) for each state of a batch. The conditions' `harvest` is min(E, B)."""
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         return self.powers_given(charge, self._conditions(arrival, np.empty((0, 0))))

@@ -24,7 +24,7 @@ class _FractionPolicy(BlockAgent):
 
     @abstractmethod
     def _first_power(self, arrival: Floats, fractional: Floats, filling: Floats) -> Floats:
-        """Choose g₁ between q·S/T and the power that leaves b_T = B̄."""
+        """Choose g₁ between q·S/T and the power that leaves b_T = B."""
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         dynamics, q = self._dynamics, self._fraction

@@ -42,8 +42,8 @@ class BestLinear(FixedFraction):
 class Maximin(BlockAgent):
     """Yang and Chen's policy for T = 1: the best in the worst case of laws with this mean.
 
-    With p = E[min(E, B̄)]/B̄ it plans to empty the battery in M slots, as is optimal for arrivals
-    that are 0 or B̄.
+    With p = E[min(E, B)]/B it plans to empty the battery in M slots, as is optimal for arrivals
+    that are 0 or B.
 
     Args:
         problem: The problem that it acts on.

@@ -35,7 +35,7 @@ class OneStepLookahead(MarkovAgent):
 
 
 class Optimal(OneStepLookahead):
-    """The policy that attains the optimum Θ. It keeps the result of `solve` as `solution`.
+    """The policy that attains the optimum. It keeps the result of `solve` as `solution`.
 
     Up to the rounding of float32 observations and actions, it earns at least `solution.lower`.
 

@@ -74,6 +74,8 @@ def life_settings(algorithm: str, problem: AnyProblem, steps: int) -> Settings:
     """The rule for one short life, where exploration counts as regret."""
     if isinstance(problem, Problem):
         reject_unknown("algorithm for one life", [algorithm], ["ppo"])
+        # The best of 16 settings, on seven scenarios with seed 10. All had a small σ, and they
+        # differed little.
         ppo = {
             "gamma": 0.99,
             "learning_rate": 5e-3,

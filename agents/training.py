@@ -26,6 +26,9 @@ def train(
     """Train PPO, SAC or DQN with stable-baselines3, or a table by Q-learning.
 
     The same seed gives the same agent on the same kind of processor and the same library versions.
+    Training uses one thread, and leaves the global random generators as it found them. A tuned
+    learner's `learning_rate` falls linearly to 0, unless you give a function. Your `policy_kwargs`
+    are merged with ours.
 
     Args:
         algorithm: "ppo" or "sac"; for a finite model, "ppo", "dqn" or "q-learning".

@@ -19,7 +19,7 @@ PROBLEM_KEYWORDS = ("scenario", "problem", *PROBLEM_FIELDS)
 _DEFAULT_LAW = {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}
 _SPELLS = [[0.95, 0.05], [0.15, 0.85]]
 _SHADOWS = [[0.9, 0.1], [0.2, 0.8]]
-_SOLAR_SIZES = 60, 1200  # T and B̄.
+_SOLAR_SIZES = 60, 1200  # T and B.
 SOLAR_SITES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "703165TY.csv"}
 """The years that ship with pvlib, and their files there."""
 

@@ -15,7 +15,7 @@ newer_gymnasium = pytest.mark.skipif(
     gym.__version__ == "1.2.0", reason="It lacks DiscretizeAction, and cannot nest these wrappers."
 )
 
-# From a separate implementation: E_c, q, Θ̄, Θ, Policy 1, overflow-aware, greedy.
+# From a separate implementation: E_c, q, upper bound, optimum, Policy 1, overflow-aware, greedy.
 REFERENCE = {
     "default": (6.534247, 0.268344, 0.805369, 0.722458, 0.664951, 0.691783, 0.567215),
     "bernoulli": (6.451613, 0.3, 0.932612, 0.744635, 0.713336, 0.713336, 0.518915),

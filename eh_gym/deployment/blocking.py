@@ -15,7 +15,7 @@ from eh_gym.traces.blocks import Blocks
 from eh_gym.traces.trace import Trace, regrouped
 
 ANY_BATTERY = "1 J"
-"""For a problem whose B̄ is still to be found. Having a unit, it lets the slots be short."""
+"""For a problem whose capacity is still to be found. Having a unit, it lets the slots be short."""
 _HOUR = 3600
 _LONGEST_SLOT = 60  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _MOST_BLOCKS = 10_000  # Of a node's trace that is too short for hours.
@@ -78,7 +78,7 @@ class Blocking:
             return whole_number("The block length T", block_length) * self.joined
         if self._hardware and (slots := self._hardware.slots_in(blocks)):
             return slots
-        # A plain B̄ is counted in slots, so only one with a unit may have the slots shortened.
+        # A plain capacity is counted in slots, so only one with a unit may have them shortened.
         if not (isinstance(battery, str) or self._by_the_clock):
             return blocks.samples_per_block
         step = (blocks.block_seconds or 0) / blocks.samples_per_block

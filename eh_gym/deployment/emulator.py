@@ -64,7 +64,8 @@ class Run(ABC):
 class Emulator(ABC):
     """Plays the `blocks` of a trace as firmware would, for the T and the device of `problem`.
 
-    A trace holds no gains, so under fading they are drawn, with a fixed seed.
+    A trace holds no gains, so under fading they are drawn, with a fixed seed. A device that sleeps
+    first plays the end of the trace, so that it does not start empty. Any other radio does.
     """
 
     subject: ClassVar[str]
@@ -95,7 +96,7 @@ class Emulator(ABC):
             whole, hardware = blocking.problem(
                 *sizes, problem.arrivals, problem.fading, problem.device
             )
-            if whole.block_length != problem.block_length:  # Its B̄ is counted in other slots.
+            if whole.block_length != problem.block_length:  # Its B is counted in other slots.
                 raise InputError(
                     f"A node plans with T = {whole.block_length} on this trace; in place of a "
                     "problem, give the battery, such as '200 mWh'."

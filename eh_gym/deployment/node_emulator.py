@@ -112,7 +112,9 @@ class NodeEmulator(Emulator):
     after each gap in the trace.
 
     A year can have millions of calls, so those that come close together share one decision, for
-    as long as the reading is the same and the charge has moved little.
+    as long as the reading is the same and the charge has moved little. The tests hold the rates
+    that result within 1% of the compiled C's. That fails only for a small battery with sleeps of
+    hours, where the C's own rate moves by several per cent if the harvest moves by a thousandth.
     """
 
     subject = "node"

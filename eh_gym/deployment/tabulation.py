@@ -37,7 +37,7 @@ class TableAgent(MarkovAgent):
 
 
 class _States(NamedTuple):
-    """States that the knots should be close to. The conditions' harvest is min(E, B̄)."""
+    """States that the knots should be close to. The conditions' harvest is min(E, B)."""
 
     charge: Floats
     conditions: Conditions

@@ -16,16 +16,25 @@ from eh_gym.support.types import Floats32
 
 
 class BlockEnv(HarvestEnv):
-    """An energy-harvesting radio, one block of T slots a step (the paper's Lemma 1).
+    """`BlockIIDEH-v0`: the paper's radio, one block of T slots a step.
 
-    Observation: (b₁, min(E, B̄)), the charge in the block's first slot and the arrival.
-    Action: (g₁, g_T), the power in each of the first T−1 slots and in the last. An infeasible
-        action is cut down to its limits.
-    Reward: the block's mean of ½·log₂(1 + g), in bits per slot.
-    Start: a full battery, or `reset(options={"charge": x})` for b₁ = min(x + E, B̄).
-    End: never terminates; `gym.make` truncates after 256 blocks.
-    Arguments: `scenario` or `problem`; `block_length`, `battery_capacity` and `arrivals`,
-        which override it; `render_mode`.
+    - Observation: (b₁, min(E, B)), the charge in the block's first slot and the arrival.
+    - Action: (g₁, g_T), the power in each of the first T−1 slots and in the last. An infeasible
+      action is cut down to its limits. With T = 1, `info["first_power"]` is 0.
+    - Reward: the block's mean of ½·log₂(1 + g), in bits per slot.
+    - Start: a full battery, or `reset(options={"charge": x})` for b₁ = min(x + E, B).
+    - End: never terminates; `gym.make` truncates after 256 blocks.
+
+    Spaces are float32, and the state is float64. Energy is conserved. With E and the next arrival
+    E′ uncapped, b₁ + (T−1)·E + E′ = (T−1)·g₁ + g_T + `overflow` + b₁′.
+
+    Args:
+        render_mode: "ansi" or "rgb_array".
+        **keywords: `scenario`, by default "default", or `problem`; and `block_length`,
+            `battery_capacity` or `arrivals`, which override it.
+
+    Raises:
+        InputError: If the problem is invalid, or has regimes, fading or a device.
     """
 
     _markov = _normalized = False
@@ -59,7 +68,7 @@ class BlockEnv(HarvestEnv):
 
 
 class NormalizedBlockEnv(BlockEnv):
-    """`BlockEnv` with observations and actions in [−1, 1]², by `Scaling`.
+    """`BlockIIDEHNormalized-v0`: `BlockEnv`, with observations and actions in [−1, 1]².
 
     Rewards and `info` stay in the paper's units.
     """
@@ -68,18 +77,25 @@ class NormalizedBlockEnv(BlockEnv):
 
 
 class MarkovEnv(BlockEnv):
-    """`BlockEnv` for any problem: with regimes, fading or a device. The default is "spells".
+    """`MarkovEH-v0`: `BlockEnv` for any problem, with regimes, fading or a device.
 
-    Observation: (b₁, min(E, B̄), γ, the arrival's regime, the gain's regime).
-    Reward: the block's mean of ½·log₂(1 + γ·g). With a device, the bits less any outage's cost.
-    Start: as in `BlockEnv`, with the regimes drawn from their stationary law.
-    Arguments: those of `BlockEnv`, `fading` and `device`.
+    - Observation: (b₁, min(E, B), γ, the arrival's regime, the gain's regime). A regime is 0 where
+      there is no chain. An unbounded gain is observed up to the first power of two that at most one
+      draw in 10¹² exceeds, which is 32 for "rayleigh".
+    - Reward: the block's mean of ½·log₂(1 + γ·g). With a device, the bits less any outage's cost.
+    - Start: as in `BlockEnv`, with the regimes drawn from their stationary law.
+
+    A device with the sleep power s adds T·s·(1 − `outage`) + `leaked` to the energy that is used.
+
+    Args:
+        render_mode: "ansi" or "rgb_array".
+        **keywords: Those of `BlockEnv`, `fading` and `device`. The default scenario is "spells".
     """
 
     _markov = True
 
 
 class NormalizedMarkovEnv(MarkovEnv):
-    """`MarkovEnv` with observations and actions in [−1, 1], and the regimes one-hot."""
+    """`MarkovEHNormalized-v0`: `MarkovEnv`, scaled to [−1, 1], with the regimes one-hot."""
 
     _normalized = True

@@ -1,4 +1,13 @@
-"""The map between the paper's units and those of the normalised environments."""
+"""The map between the paper's units and those of the normalised environments.
+
+The observation is (f(S/T), f(E)), where f(x) = 2·log(1 + x/k)/log(1 + B/k) − 1 and k is the `knee`.
+The best action depends on b₁ and E through the supply S alone. A gain γ is observed as
+(γ − γ₀)/(γ + γ₀). The typical gain γ₀ is the fixed one at which the power q·E_c would earn what it
+earns on average under the fading.
+
+An action a becomes the share w·(1 + a)/(w·(1 + a) + 1 − a) of its limit, with the odds w = 2q for
+g₁ and 2q/T for g_T. With a device, the limit is what the sleep power leaves, up to the peak.
+"""
 
 import math
 from dataclasses import dataclass

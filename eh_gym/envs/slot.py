@@ -12,12 +12,13 @@ from eh_gym.support.types import Floats32
 
 
 class SlotEnv(HarvestEnv):
-    """An energy-harvesting radio, one slot a step (the paper's section II).
+    """`BlockIIDEHSlot-v0`: the paper's radio, one slot a step.
 
-    Observation: (charge, min(E, B̄), slots left in the block, this one included).
-    Action: (g,), this slot's power, cut down to the charge.
-    Reward: ½·log₂(1 + g) bits.
-    End: never terminates; `gym.make` truncates after 2,048 slots.
+    - Observation: (charge, min(E, B), slots left in the block, this one included).
+    - Action: (g,), this slot's power, cut down to the charge.
+    - Reward: ½·log₂(1 + g) bits.
+    - End: never terminates; `gym.make` truncates after 2,048 slots.
+
     The start and the arguments are those of `BlockEnv`, and a seed gives the same arrivals.
     """
 

@@ -14,16 +14,18 @@ from eh_gym.support.types import Floats32
 
 
 class TraceEnv(BlockEnv):
-    """`BlockEnv`, with arrivals that replay a trace in order.
+    """`TraceEH-v0`: `BlockEnv`, with arrivals that replay a trace in order.
 
-    End: never terminates; truncates after one pass through the trace.
+    It never terminates, and truncates after one pass through the trace. Its `problem` holds the
+    trace's own law, unless the arrivals came from `fit_markov`: then they stay, and observations
+    are `MarkovEH-v0`'s. With no clock, the place in that model's cycle is estimated from the past.
 
-    Arguments:
+    Args:
         trace: One arrival a block: an array, `Trace.blocks(...)`, or a `Trace` as it is.
         random_start: Start each episode at a seeded random block, and wrap around at the end.
+        render_mode: "ansi" or "rgb_array".
         normalized: Observe and act as the problem's normalised environment does.
-        T and B̄ are chosen as in `BlockEnv`. `problem` holds the trace's own law, unless its
-        arrivals came from `fit_markov`: then they stay, and observations are `MarkovEH-v0`'s.
+        **keywords: Those of `BlockEnv`, for the block length and the capacity.
     """
 
     def __init__(

@@ -37,15 +37,18 @@ def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
 
 
 class FiniteEnv(HasRadio, gym.Env[Any, Any]):
-    """A `FiniteProblem`, one step at a time.
+    """`FiniteEH-v0`: a `FiniteProblem`, one step at a time.
 
-    Observation: the state, as `MultiDiscrete`.
-    Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
-        `info["action_mask"]` and `action_masks()` say which are allowed next.
-    Reward: the outcome's.
-    Start: the problem's `start`.
-    End: never terminates; `gym.make` truncates after 1,000 steps.
-    Arguments: `scenario`, by default "packet", or `problem`; `render_mode`.
+    - Observation: the state, as `MultiDiscrete`.
+    - Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
+      `info["action_mask"]` and `action_masks()` say which are allowed next.
+    - Reward: the outcome's.
+    - Start: the problem's `start`.
+    - End: never terminates; `gym.make` truncates after 1,000 steps.
+
+    Args:
+        render_mode: "ansi" or "rgb_array".
+        **keywords: `scenario`, by default "packet", or `problem`.
     """
 
     metadata = HarvestEnv.metadata
@@ -89,7 +92,10 @@ class FiniteEnv(HasRadio, gym.Env[Any, Any]):
 
 
 class NormalizedFiniteEnv(FiniteEnv):
-    """`FiniteEnv`, with each part of the state scaled to [−1, 1]."""
+    """`FiniteEHNormalized-v0`: `FiniteEnv`, with each part of the state scaled to [−1, 1].
+
+    −1 stands for 0, and 1 for the part's largest value.
+    """
 
     _normalized = True
 

@@ -16,7 +16,7 @@ _ON_A_NODE = 1e-12
 
 
 def starting_grid(problem: Problem, count: int) -> Floats:
-    """Nodes on [0, B̄]: even ones, and ones crowded near zero, where values bend most."""
+    """Nodes on [0, B]: even ones, and ones crowded near zero, where values bend most."""
     capacity = problem.battery_capacity
     scale = min(problem.usable_mean, 1 / typical_gain(problem)) / 2
     crowded = scale * np.expm1(np.linspace(0, np.log1p(capacity / scale), count // 2)[:-1])

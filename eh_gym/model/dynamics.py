@@ -1,6 +1,6 @@
 """The battery's physics (the paper's Lemma 1), for one radio or a batch.
 
-Throughout, `charge` is b₁, `arrival` is min(E, B̄), `harvest` is the uncapped E, `first` and
+Throughout, `charge` is b₁, `arrival` is min(E, B), `harvest` is the uncapped E, `first` and
 `last` are the powers g₁ and g_T, and `leftover` is the charge b_T − g_T that a block ends with.
 """
 
@@ -47,7 +47,7 @@ def starting_charge(charge: float | None, capacity: float) -> float:
     """The charge before the first arrival, checked. The default is full."""
     if charge is None:
         return capacity
-    # The action space's float32 bound can lie just above B̄.
+    # The action space's float32 bound can lie just above B.
     if not (is_number(charge) and 0 <= charge <= capacity * (1 + ROUNDING)):
         raise InputError(f"The starting charge must be from 0 to {capacity:g}, not {charge!r}.")
     return min(float(charge), capacity)
@@ -77,7 +77,7 @@ _as_transition = partial(tuple.__new__, Transition)  # Calling the class costs 3
 
 
 class Dynamics(Generic[Amount]):
-    """Pure functions of one block, for the T and B̄ of `problem`."""
+    """Pure functions of one block, for the T and B of `problem`."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic[Amount]) -> None:
         self.slots = problem.block_length
@@ -103,7 +103,7 @@ class Dynamics(Generic[Amount]):
         return value
 
     def recharge(self, leftover: Amount | float, harvest: Amount) -> tuple[Amount, Amount]:
-        """The state after the first slot's harvest: b₁ = min(x + E, B̄), and min(E, B̄)."""
+        """The state after the first slot's harvest: b₁ = min(x + E, B), and min(E, B)."""
         return self.minimum(harvest + leftover, self._full), self.minimum(harvest, self._full)
 
     def supply(self, charge: Amount, arrival: Amount) -> Amount:
@@ -115,7 +115,7 @@ class Dynamics(Generic[Amount]):
         return (supply - arrival) * self._per_early_slot
 
     def first_without_overflow(self, supply: Amount) -> Amount:
-        """The smallest g₁ that wastes nothing inside the block, (S − B̄)/(T−1)."""
+        """The smallest g₁ that wastes nothing inside the block, (S − B)/(T−1)."""
         return self.maximum(supply - self.capacity, self._empty) * self._per_early_slot
 
     def unspent(self, supply: Amount, first: Amount) -> Amount:
@@ -123,7 +123,7 @@ class Dynamics(Generic[Amount]):
         return self.maximum(supply - self.early_slots * first, self._empty)
 
     def last_charge(self, supply: Amount, first: Amount) -> Amount:
-        """b_T = min(S − (T−1)·g₁, B̄)."""
+        """b_T = min(S − (T−1)·g₁, B)."""
         return self.minimum(self.unspent(supply, first), self._full)
 
     def spend(

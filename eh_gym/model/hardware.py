@@ -124,7 +124,7 @@ class Hardware(ABC):
         return self.joules(energy) / _HOUR
 
     def battery(self, energy: str) -> float:
-        """B̄ for an `energy` such as "1 Wh" or "3600 J"; given `volts`, also "100 mAh" or "10 F"."""
+        """The capacity of an `energy` such as "1 Wh"; given `volts`, also "100 mAh" or "10 F"."""
         joules = quantity("The battery", energy, Kind.ENERGY, self.volts)
         if plain_number(energy) is not None or not 0 < joules < math.inf:
             raise InputError(
@@ -133,7 +133,7 @@ class Hardware(ABC):
         return joules / self.joules()
 
     def describe_battery(self, capacity: float) -> str:
-        """A B̄ in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
+        """A capacity in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
 
         def size_in(unit: str) -> str:
             return f"{rounded_up(capacity / self.battery(f'1 {unit}'))} {unit}"
@@ -151,7 +151,7 @@ class Hardware(ABC):
         return f"{days:,.0f} days" if days >= 100 else f"{days:.3g} days"
 
     def describe_units(self, capacity: float, mean_arrival: float) -> str:
-        """Two sentences that tie a problem's B̄, mean arrival and throughput to real units."""
+        """Two sentences that tie the capacity, mean arrival and throughput to real units."""
         return (
             f"The battery holds {self.describe_battery(capacity)}, a slot lasts "
             f"{self.slot_seconds:g} s, one unit of power is {self.milliwatts():.4g} mW, and the "
@@ -188,7 +188,7 @@ def hardware_or_link(hardware: Hardware | None, link: Hardware | None) -> Hardwa
 
 
 def battery_capacity(given: Any, hardware: Hardware | None) -> Any:
-    """B̄, from a number in the model's units or from text with a unit."""
+    """The capacity, from a number in the model's units or from text with a unit."""
     if not isinstance(given, str):
         return given
     if hardware is None:

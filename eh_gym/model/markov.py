@@ -20,6 +20,8 @@ _EXAMPLE = "markov:0.9,0.1;0.2,0.8|constant:0|5:0.5,15:0.5"
 class Markov(Regimes):
     """Arrivals or gains whose distribution switches between regimes, one step a block.
 
+    A table with the keys `transitions` and `laws` can stand for it.
+
     Args:
         transitions: `transitions[i][j]` is the chance that regime i is followed by regime j.
             It may be a SciPy sparse matrix.

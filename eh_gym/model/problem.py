@@ -24,7 +24,7 @@ class Problem:
 
     Args:
         block_length: T, the number of slots in a block: a whole number up to 10⁶.
-        battery_capacity: B̄, the most energy that the battery holds: from 10⁻¹² to 10¹².
+        battery_capacity: B, the most energy that the battery holds: from 10⁻¹² to 10¹².
         arrivals: The distribution of the energy harvested in each slot: a {value: probability}
             table, a SciPy distribution, an array of samples, text such as "exponential:mean=5",
             or a `Markov` chain of these.
@@ -107,7 +107,7 @@ class Problem:
 
     @property
     def usable_mean(self) -> float:
-        """E[min(E, B̄)]: the mean arrival, less what no battery of this size could take in."""
+        """E[min(E, B)]: the mean arrival, less what no battery of this size could take in."""
         return float(self.arrivals.limited_mean(self.battery_capacity))
 
     def __str__(self) -> str:

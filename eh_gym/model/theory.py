@@ -28,9 +28,9 @@ class Bounds(Tabular):
     """Theorem 2 and Corollary 1 for one problem. Rates are in bits per slot."""
 
     upper: float
-    """The upper bound Θ̄, which no policy exceeds."""
+    """The upper bound, which no policy exceeds."""
     lower: float
-    """Θ̄ − ½·log₂e, which Policy 1 is guaranteed. It can be negative."""
+    """The upper bound less ½·log₂e, which Policy 1 is guaranteed. It can be negative."""
     critical_energy: float
     """E_c, in units of the noise power: an arrival above it fills the battery in its block."""
     fraction: float
@@ -40,7 +40,7 @@ class Bounds(Tabular):
     awgn_capacity: float
     """C(μ), the limit of the throughput as the battery grows."""
     large_battery_threshold: float
-    """The B̄ from which Θ̄ = C(μ); infinite if the arrivals are unbounded."""
+    """The capacity from which the upper bound is C(μ); infinite if the arrivals are unbounded."""
 
 
 def bounds(problem: Problem) -> Bounds:
@@ -50,7 +50,7 @@ def bounds(problem: Problem) -> Bounds:
         problem: The paper's problem: independent blocks, with no fading and no device.
 
     Returns:
-        The upper bound Θ̄ and its kin, in bits per slot, with E_c and q.
+        The upper bound and its kin, in bits per slot, with E_c and q.
 
     Raises:
         InputError: If the problem has regimes, fading or a device.
@@ -77,7 +77,7 @@ def bounds(problem: Problem) -> Bounds:
 
 
 def _ideal_throughput(problem: Problem, gain: float, cells: int) -> float:
-    """Theorem 2's Θ̄, for a channel with this constant gain."""
+    """Theorem 2's upper bound, for a channel with this constant gain."""
     critical, fraction = critical_point(problem)
     dynamics = Dynamics(problem, ARRAYS)
 
@@ -117,7 +117,7 @@ def water_level(problem: Problem, power: float) -> float:
 def large_battery_limit(problem: Problem) -> float:
     """The most that any battery earns: C(μ), or its form under fading and for a device.
 
-    The throughput tends to it as B̄ grows, unless the battery leaks.
+    The throughput tends to it as the capacity grows, unless the battery leaks.
     """
     mean = problem.arrivals.mean
     if problem.device and mean < math.inf:
@@ -159,7 +159,7 @@ def warn_if_unsustainable(problem: Problem) -> None:
 
 
 def throughput_scale(problem: Problem) -> float:
-    """The order of Θ, up to 1 bit: Θ̄, as if there were no regimes and the gain were typical."""
+    """The optimum's order, up to 1 bit: the upper bound for no regimes and the typical gain."""
     if problem.is_block_iid:
         return min(bounds(problem).upper, 1.0)
     return min(_ideal_throughput(problem, typical_gain(problem), _ROUGH_CELLS), 1.0)
@@ -173,7 +173,7 @@ def checked_tolerance(problem: Problem, tolerance: float | None) -> float:
 
 
 def capacity_at_critical(problem: Problem, critical: Value) -> Value:
-    """The B̄ for which E_c is `critical`: T·E_c − (T−1)·E[min(E, E_c)]."""
+    """The capacity for which E_c is `critical`: T·E_c − (T−1)·E[min(E, E_c)]."""
     unused = critical - problem.arrivals.limited_mean(critical)
     return critical + (problem.block_length - 1) * unused
 
@@ -181,7 +181,7 @@ def capacity_at_critical(problem: Problem, critical: Value) -> Value:
 def critical_point(problem: Problem) -> tuple[float, float]:
     """(E_c, q), where q = E[min(E, E_c)]/E_c, under the stationary law of E."""
     law, slots, capacity = problem.arrivals, problem.block_length, problem.battery_capacity
-    # B̄ is convex and rising in E_c, so Newton's method falls monotonically onto the root,
+    # B is convex and rising in E_c, so Newton's method falls monotonically onto the root,
     # and for a finite law it lands exactly.
     critical = capacity
     for _ in range(200):
@@ -203,7 +203,7 @@ def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[flo
 
     Args:
         problem: The paper's problem: independent blocks, with no fading and no device.
-        optimum: Θ in bits per slot, for the tighter bounds of the paper's Proposition 1. The
+        optimum: In bits per slot, for the tighter bounds of the paper's Proposition 1. The
             default gives those of its Theorem 3.
 
     Returns:
@@ -226,7 +226,7 @@ def capacity_bounds(problem: Problem, optimum: float | None = None) -> tuple[flo
 
 
 def semi_bernoulli(problem: Problem) -> Problem:
-    """The paper's worst case for Policy 1, among laws with the same mean, E_c, q and Θ̄.
+    """The paper's worst case for Policy 1, among laws with the same mean and the same bounds.
 
     Args:
         problem: The paper's problem: independent blocks, with no fading and no device.

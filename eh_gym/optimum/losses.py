@@ -22,7 +22,7 @@ class ActionLosses:
     """The losses of actions on `problem`, under the value function of its `solution`."""
 
     def __init__(self, problem: Problem) -> None:
-        # Not capped at Θ̄: a mean loss is the regret only to within the range of h's own residual.
+        # Not capped at the upper bound: a mean loss is the regret only to within h's own residual.
         self.solution = solve_below(problem, None, np.inf)
         self._value: ValueFunction = self.solution._value
         self._exogenous = ExogenousProcess(problem)

@@ -37,7 +37,7 @@ def offline_optimum(problem: Problem, energies: Any, charge: float | None = None
     """The best schedule for a sequence of arrivals that is known in advance.
 
     Args:
-        problem: Gives T, B̄ and any device. Its arrivals are ignored.
+        problem: Gives T, the capacity and any device. Its arrivals are ignored.
         energies: One arrival a block, in units of the noise power: an array, or a trace's `Blocks`.
         charge: The energy in the battery before the first arrival. The default is full.
 

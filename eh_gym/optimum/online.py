@@ -52,13 +52,13 @@ _LOCAL_ROUNDS, _REACH_PER_ROUND = 4, 1 / 40  # After these rounds, refinement sp
 
 @dataclass(frozen=True)
 class Solution(Tabular):
-    """The optimal long-run throughput Θ, in bits per slot: `lower` ≤ Θ ≤ `upper` is proven.
+    """The optimum, in bits per slot. It is proven to lie between `lower` and `upper`.
 
     For a finite model it is the mean reward per step.
     """
 
     throughput: float
-    """The best estimate of Θ inside the bracket."""
+    """The best estimate of the optimum, inside the bracket."""
     lower: float
     upper: float
     converged: bool

@@ -1,8 +1,39 @@
 """The Bellman residual Lh − h, which brackets the optimum.
 
-(Lh)(regime, x) is the mean, over the next regime and its arrival and gain, of the best reward
-plus h(next leftover). For any bounded h, min(Lh − h) ≤ Θ ≤ max(Lh − h), both over all regimes
-and all x in [0, B̄]. docs/model.md has the proof.
+Let r be the regimes of the block just played, x its leftover, and h(r, x) a guess at their value,
+kept at a grid of nodes in x. (Lh)(r, x) is the mean, over the next r′ and its arrival E and gain γ,
+of the best reward plus h(r′, next leftover). B is the capacity, S the supply and Θ the optimum.
+This is the proof, each step of which tests/core/test_proof.py checks:
+
+1. Any bounded h brackets Θ. Under any policy, a block's expected reward is at most
+   (Lh − h)(r, x) + h(r, x) − E[h(r′, x′)], with equality for the policy that attains Lh. The h
+   terms telescope. So no policy exceeds max(Lh − h), and that policy, which `Optimal` plays, earns
+   at least min(Lh − h). Both range over all r and all x in [0, B]. The chain need not mix.
+2. Lh is exact. We take h concave, rising and piecewise linear in x. The best action has
+   g₁ = g_T = max(level − 1/γ, 0), where the level is 1/(2·ln 2·T·h′) for a slope h′ at the
+   leftover, unless that overflows; then b_T = B and g₁ = (S − B)/(T−1). Each slope gives its power
+   in closed form, with no search.
+3. Nothing hides between nodes. The best value is concave and rising in S, and S is concave in x, so
+   Lh is concave. Between two nodes h is linear, so Lh − h is concave there. Its minimum is at a
+   node, and it lies below its tangents at both nodes. Their slopes are exact too: one more unit of
+   charge is worth γ·C′(γ·g₁)/T, or h′ if all is saved, unless the arrival spills it.
+4. Any law of arrivals. The best value is also concave in min(E, B). Cut a continuous or very large
+   law into cells. By Jensen's inequality, putting each cell at its mean can only raise Lh, and
+   splitting it onto its ends can only lower it. The first law gives `upper`, the second `lower`.
+5. Any law of gains. Let y = ln(1 + γ·B). Since g ≤ B, each slot's rate is convex and rising in y,
+   with a slope of at most ½·log₂e, and so is the best value. So in y, cells at their means give
+   `lower`, and cells split onto their ends give `upper`. Gains above the last cell are cut to it,
+   and `upper` gains the slope times their mean excess.
+6. Both at once. The mean over γ of the best value is concave in S. Where both laws are large it is
+   tabulated on S, and read from its chords for `lower` and from its tangents for `upper`. The work
+   is then the sum of the two laws' sizes, and not their product.
+7. A device. The least outage cost p makes a slot's reward concave and rising in its draw: its slope
+   is p/s up to the sleep power s, then the burst's bits per unit, then γ·C′, and 0 past the peak.
+   That is all that the paper's Lemma 1 and steps 1 to 4 ask of C. Each slope of h still gives its
+   draw in closed form, and leakage only rescales the argument of h. For step 5, the bits are a
+   maximum over the on-share of functions that are convex in y, and so are convex too.
+
+`upper` is also capped at the paper's upper bound, where that holds.
 """
 
 from collections import defaultdict

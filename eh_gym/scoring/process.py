@@ -94,7 +94,7 @@ class DecisionProcess(ABC):
 
     @property
     def upper_bound(self) -> float:
-        """Θ̄, or NaN where there is none."""
+        """The paper's upper bound, or NaN where there is none."""
         return math.nan
 
     @abstractmethod

@@ -35,11 +35,15 @@ class Replay(float):
 def replay(problem: Problem, agent: Agent, energies: Any, charge: float | None = None) -> Replay:
     """An agent's throughput on a given sequence of arrivals.
 
-    `offline_optimum` with the same arguments bounds it; Θ̄ and Θ do not.
+    `offline_optimum` with the same arguments bounds it; the upper bound and the optimum do not.
+
+    An agent is shown each block once, in order, unless it declares `stationary = True`. Many
+    stretches are then played side by side, until each starts with the charge that the one before
+    left. That agrees to about 10⁻⁷ of the throughput.
 
     Args:
-        problem: Gives T, B̄ and any device. If its arrivals came from `fit_markov`, the agent is
-            shown each block's regime.
+        problem: Gives T, the capacity and any device. If its arrivals came from `fit_markov`, the
+            agent is shown each block's regime.
         agent: Anything with stable-baselines3's `predict`, in the paper's units.
         energies: One arrival a block, in units of the noise power: an array, or a trace's `Blocks`.
         charge: The energy in the battery before the first arrival. The default is full.

@@ -17,5 +17,5 @@ def mean_and_margin(samples: Floats) -> tuple[float, float]:
 
 
 def percent_of(amount: Any, optimum: Any) -> Any:
-    """Of `|Θ|`, since rewards may be costs; NaN where Θ is 0. For numbers or arrays."""
+    """Of the absolute value, since rewards may be costs; NaN of 0. For numbers or arrays."""
     return 100 * amount / np.where(optimum == 0, np.nan, np.abs(optimum))[()]

@@ -77,7 +77,8 @@ class Trace:
         """Average each run of readings into one arrival.
 
         A block with over half its readings missing or absent is left out, as is an incomplete
-        last one.
+        last one. There is a warning if neighbours have a correlation above 0.2, if there is a cycle
+        of up to 48 blocks, or if over 10% of the variance lies inside blocks.
 
         Args:
             samples_per_block: How many readings make a block. The default is 1.

@@ -20,7 +20,7 @@ class Standings:
     frame: pd.DataFrame
     """A row for each scenario, agent and seed."""
     summary: pd.DataFrame
-    """For each suite and agent, in per cent of Θ, or in `weather` of hindsight, the regret's
+    """For each suite and agent, in per cent of the optimum or of hindsight, the regret's
     interquartile mean `iqm`, its 95% interval from `low` to `high`, and the `worst` scenario's
     median. Also the `steps` of a run, which are NaN if they were not counted, and why a row is
     `no_entry`."""

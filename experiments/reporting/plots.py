@@ -14,7 +14,7 @@ from eh_gym.support.statistics import percent_of
 
 AXIS_LABELS = {
     "block_length": "block length $T$ (slots)",
-    "battery_capacity": r"battery capacity $\bar{B}$",
+    "battery_capacity": "battery capacity $B$",
     "mean_arrival": r"mean arrival $\mu$",
 }
 _SMALLEST_REGRET = 0.01  # Per cent: a curve's points are scored no finer.
@@ -22,9 +22,9 @@ _POWERS = {"first": "$g_1$", "last": "$g_T$"}
 
 
 def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
-    """Plot each agent's gap to Θ̄, split into what the bound overstates and what the agent loses.
+    """Plot each agent's gap, split into what the upper bound overstates and what the agent loses.
 
-    Where Θ̄ is no bound, it shows the regret alone.
+    Where that bound does not hold, it shows the regret alone.
 
     Args:
         results: From `compare` or `load_results`.
@@ -45,7 +45,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     ends, margins = overstated + rows.regret, rows.regret_margin
     hindsight = case.get("hindsight")
     if bounded:
-        label = r"no policy can close: $\bar{\Theta}-\Theta$"
+        label = "upper bound less optimum: no policy closes it"
         ax.barh(places, overstated, color="#DDDDDD", edgecolor="#888888", hatch="//", label=label)
     ax.barh(
         places,
@@ -67,7 +67,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
             fontsize=9,
         )
     ax.set_yticks(places, [style.literal(agent) for agent in rows.agent])
-    quantity = r"gap to $\bar{\Theta}$" if bounded else "regret"
+    quantity = "gap to the upper bound" if bounded else "regret"
     if hindsight:
         quantity = "regret against hindsight"
     ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
@@ -197,7 +197,7 @@ def _conditions(curve: dict[str, Any], units: style.Units) -> str:
 
 
 def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
-    """Plot Θ̄, Θ and each agent's mean throughput along one axis of a sweep.
+    """Plot the upper bound, the optimum and each agent's throughput along one axis of a sweep.
 
     Args:
         frame: From `sweep`.
@@ -271,7 +271,7 @@ def _regret_label(frame: pd.DataFrame) -> str:
     hindsight = frame.reindex(columns=["regret_against"]).regret_against == "hindsight"
     if hindsight.all():
         return "regret against hindsight, as a share of it"
-    return f"{style.REGRET}, or in the weather of hindsight" if hindsight.any() else style.REGRET
+    return f"{style.REGRET} or of hindsight" if hindsight.any() else style.REGRET
 
 
 def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
@@ -284,7 +284,7 @@ def plot_cumulative_regret(results: Results, ax: Axes) -> Axes:
             look: Any = style.series(index) | {"markevery": 4, "linewidth": 1}
             worth = percent_of(regret, results.frame.optimum[results.frame.scenario == name].mean())
             ax.plot(steps, worth / 100, label=style.literal(name), **look)
-    label = r"cumulative regret, in steps' worth of $|\Theta|$"
+    label = "cumulative regret, in steps' worth of the optimum"
     if (results.frame.regret_against == "hindsight").all():
         label = "regret against hindsight so far, in steps' worth of it"
     ax.set(xscale="log", xlabel="step", ylabel=label)

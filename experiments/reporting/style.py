@@ -16,10 +16,10 @@ from eh_gym.support.files import write_atomically
 # Okabe and Ito's palette, each colour with its own marker.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MARKERS = "os^Dv<>P"
-UPPER_BOUND = r"upper bound $\bar{\Theta}$"
-OPTIMUM = r"optimum $\Theta$"
+UPPER_BOUND = "upper bound"
+OPTIMUM = "optimum"
 THROUGHPUT = "throughput (bits per slot)"
-REGRET = r"regret, as a share of $|\Theta|$"
+REGRET = "regret, as a share of the optimum"
 YARDSTICKS: dict[str, dict[str, Any]] = {
     "upper_bound": {"label": UPPER_BOUND, "color": "black", "linestyle": "--"},
     "optimum": {"label": OPTIMUM, "color": "black", "linestyle": "-"},

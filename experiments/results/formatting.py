@@ -47,7 +47,7 @@ def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFr
             for row in summary.itertuples()
         ]
     )
-    # Such as the gap where Θ̄ is no bound, or the outage without a device.
+    # Such as the gap outside the paper's problem, or the outage without a device.
     return table.drop(columns=[name for name in table if (table[name] == "n/a").all()])
 
 

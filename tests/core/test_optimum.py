@@ -15,7 +15,7 @@ from eh_gym.optimum.residual import Laws, Residual
 
 
 def bernoulli_optimum(capacity, p):
-    """T = 1 and arrivals in {0, B̄}: water-filling over the slots since the last arrival."""
+    """T = 1 and arrivals in {0, B}: water-filling over the slots since the last arrival."""
     weights = p * (1 - p) ** np.arange(40_000)
     level = brentq(lambda level: np.maximum(weights * level - 1, 0).sum() - capacity, 0, 1e13)
     return weights @ bits(np.maximum(weights * level - 1, 0))

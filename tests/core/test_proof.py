@@ -1,4 +1,4 @@
-"""Each step of docs/model.md's proof, on structures so coarse that a wrong step shows."""
+"""Each step of the proof in residual.py, on structures so coarse that a wrong step shows."""
 
 import numpy as np
 import pytest

@@ -142,7 +142,7 @@ def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypa
     assert re.search(
         r"adaptive +policy1\n.*told +(no model +){4}physics +physics, law", printed, re.S
     )
-    assert "Θ less the mean loss" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "optimum less the mean loss" in Path("out/report.html").read_text(encoding="utf-8")
     assert "earned is its mean reward" in run("report out")
     greedy = 100 * (1 - REFERENCE["iid"][6] / REFERENCE["iid"][3])
     assert float(re.search(r"iid +(\S+)", printed)[1]) == pytest.approx(greedy, rel=0.1)

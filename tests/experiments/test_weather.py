@@ -65,7 +65,7 @@ def test_every_table_and_plot_says_that_the_regret_is_against_hindsight(run):
     assert set(rows.regret_against) == {"hindsight"}
     assert rows.regret_percent[0] == pytest.approx(100 * (1 - rows.earned[0] / 1.01009), abs=1e-3)
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert "Θ" not in page
+    assert "optimum" not in page
     for text in (page, Path("out/table.tex").read_text(), run("report out")):
         assert "regret vs hindsight" in text
     results = load_results("out")

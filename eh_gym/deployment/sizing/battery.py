@@ -35,9 +35,12 @@ def size_battery(
 ) -> Sizing:
     """Find the smallest battery that reaches a throughput, or that suits a sensor node.
 
+    On a trace, each week is played by a policy that was fitted without that week and every third.
+    A short trace is cut into days or ninths.
+
     Args:
-        problem: Its B̄ is ignored, and sizes up to 10,000 blocks' harvest are tried. With hardware
-            and a trace it may be left out, and for a node it is not used.
+        problem: Its capacity is ignored, and sizes up to 10,000 blocks' harvest are tried. With
+            hardware and a trace it may be left out, and for a node it is not used.
         target: In bits per slot; for a node, in typical reports a day.
         share: Instead, a share of what a boundless battery earns; for a node, of the most reports
             that any size gives. The default is 0.9.
@@ -48,7 +51,7 @@ def size_battery(
         uptime: The least share of the time for which a device that sleeps must be up on the trace.
             The default is 0.999.
         battery: Instead of finding one, tell what this one achieves on the trace: text such as
-            "200 mWh" with hardware, and else a B̄.
+            "200 mWh" with hardware, and else a capacity in the model's units.
         charge_only: For a node: size it for the rule that needs no clock and no light sensor.
         link: Another name for `hardware`.
 
@@ -135,7 +138,7 @@ def _for_a_node(
 
 
 def _capacity(battery: Any, hardware: Hardware | None) -> float:
-    """With hardware it needs a unit, since the slots that a plain B̄ counts are chosen here."""
+    """With hardware it needs a unit, since the slots that a plain size counts are chosen here."""
     if hardware:
         return hardware.battery(battery)
     return positive_number("The battery", battery_capacity(battery, None))

@@ -47,7 +47,7 @@ class FixedLoad:
         return self.need(1 / DIM_SHARE) > 0
 
     def battery(self, panel: float = 1.0) -> float:
-        """The least B̄ for the sleep power alone."""
+        """The least capacity for the sleep power alone."""
         return self.need(panel) / (1 - self._margins.gauge_error)
 
     @cached_property

@@ -46,7 +46,7 @@ def _rungs(problem: Problem, target: float) -> list[float]:
     gain = min(problem.fading.mean, problem.fading.ceiling) if problem.fading else 1
     typical = mean if math.isfinite(mean) else needed / gain
     largest = min(_MOST_BLOCKS_OF_HARVEST * problem.block_length * typical, LARGEST_CAPACITY)
-    # No policy spends more than B̄ in a slot, so nothing below C⁻¹(target) can do.
+    # No policy spends more than B in a slot, so nothing below C⁻¹(target) can do.
     smallest = max(min((needed - 1) / gain, typical) / 2, SMALLEST_CAPACITY)
     return [*(smallest * 2.0 ** np.arange(math.ceil(math.log2(largest / smallest)))), largest]
 
@@ -54,7 +54,7 @@ def _rungs(problem: Problem, target: float) -> list[float]:
 def _trials(
     problem: Problem, timeline: Timeline | None, target: float
 ) -> dict[str, Callable[[float], Trial]]:
-    """For each policy, what a B̄ gives."""
+    """For each policy, what a capacity gives."""
     law = problem.arrivals
     levels = law.levels(LARGEST_CAPACITY) if law.maximum < math.inf else None
     is_quick = problem.is_block_iid and levels is not None and len(levels.values) <= _FEW_VALUES

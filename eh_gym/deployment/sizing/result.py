@@ -19,7 +19,7 @@ class Sizing:
     awgn_capacity: float
     """What no battery exceeds, in bits per slot: C(μ), or its form under fading or for a device."""
     large_battery_threshold: float
-    """Corollary 1's B̄; NaN outside the paper's problem."""
+    """Corollary 1's capacity; NaN outside the paper's problem."""
     sizes: pd.DataFrame = field(repr=False)
     """By policy: `battery_capacity` (NaN if none was found), and the `throughput` at that size.
     Where none was found, `throughput` is the best seen, at the capacity `best_at`. With a link or
@@ -29,7 +29,7 @@ class Sizing:
     """Each `policy`, `battery_capacity` and `throughput` that was computed. For a fixed load,
     there is a row for each `panel_factor` on the harvest."""
     recommended: float = math.nan
-    """With a trace: the B̄ with which the planned policy met the target on held-out blocks."""
+    """With a trace: the capacity with which the policy met the target on held-out blocks."""
     worst_week: float = math.nan
     """The throughput of the worst week at that size, in bits per slot."""
     recommendation: str = ""

@@ -1,6 +1,6 @@
-"""A gain on the scale y = ln(1 + γ·B̄), where its cells are cut.
+"""A gain on the scale y = ln(1 + γ·B), where its cells are cut.
 
-No power exceeds B̄, so every slot's rate is convex and rising in y, with a slope of at most
+No power exceeds B, so every slot's rate is convex and rising in y, with a slope of at most
 ½·log₂e. Unlike ln γ, this scale starts at 0, and so needs no lower tail.
 """
 
@@ -39,7 +39,7 @@ class GainScale:
 
 
 class _Scaled(IntegratedLaw):
-    """The law of ln(1 + γ·B̄), for a continuous law of γ."""
+    """The law of ln(1 + γ·B), for a continuous law of γ."""
 
     def __init__(self, gains: Law, capacity: float) -> None:
         self._gains, self._capacity = gains, capacity

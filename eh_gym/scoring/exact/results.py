@@ -29,7 +29,7 @@ class Evaluation(Tabular):
 
 
 def solve(problem: AnyProblem, tolerance: float | None = None) -> "Solution":
-    """The optimum Θ: the best long-run throughput of any policy that cannot see the future.
+    """The optimum: the best long-run throughput of any policy that cannot see the future.
 
     For a `FiniteProblem` it is the best mean reward per step from the start. If that depends on
     the state, an `AccuracyWarning` says so.
@@ -38,11 +38,11 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> "Solution":
         problem: Any problem.
         tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
             with regimes, fading or a device, and less in proportion where rates are under 1 bit.
-            For a finite model it is in the reward's unit, and by default 1e-8 of `|Θ|`. If it is
-            out of reach, an `AccuracyWarning` says so.
+            For a finite model it is in the reward's unit, and by default 1e-8 of the optimum. If
+            it is out of reach, an `AccuracyWarning` says so.
 
     Returns:
-        An estimate of Θ, and a bracket around it that is proven.
+        An estimate of the optimum, and a bracket around it that is proven.
 
     Raises:
         InputError: If an argument is invalid.

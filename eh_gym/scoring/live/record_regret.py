@@ -22,7 +22,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     """Puts in `info["regret"]` what each action lost against the optimum, in bits per slot.
 
     For a finite model it is in the reward's unit. If one step plays several blocks, as under
-    `RepeatAction`, it is their mean.
+    `RepeatAction`, it is their mean. In the slot env, the slots' losses average to their block's.
 
     Args:
         env: Single or batched, Gymnasium's or stable-baselines3's, in any wrappers. A

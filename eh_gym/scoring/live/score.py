@@ -49,11 +49,11 @@ class Score(Tabular):
     error: float
     """The half-width of a 95% interval, for the throughput, the gap and the regret alike."""
     gap: float
-    """Θ̄ less the throughput. NaN where Θ̄ is no bound: outside the paper's problem."""
+    """The upper bound less the throughput. NaN outside the paper's problem."""
     regret: float
     """The optimum less the throughput."""
     optimum: float
-    """Θ, or a trace's offline optimum."""
+    """The optimum, or a trace's offline optimum."""
     blocks: int
     """How many were played."""
     outage_share: float | None = None
@@ -94,6 +94,9 @@ def score(
     """Measure any policy's long-run regret through its own env, wrappers and all.
 
     The env is left as it was. Where the figure may be off, an `AccuracyWarning` says why.
+    Where each env of a batch keeps its own running statistics, the score is the mean over the envs.
+    With `deterministic=False`, gSDE noise is redrawn as often as in training. If the envs share
+    their noise, as under SB3's DQN, which tosses one coin for all, the interval allows for that.
 
     Args:
         policy: Anything with `predict`, a function of the observation, or a torch module. One with
