@@ -23,7 +23,8 @@ pytest: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 docs: .venv/.installed-dev
-	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . build/docs
+	rm -rf docs/generated build/docs
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/docs
 	cp build/docs/README.html build/docs/index.html
 
 benchmark: .venv/.installed

@@ -1,10 +1,13 @@
-"""Each exported name documents its parameters and its result, and its examples run."""
+"""Each exported name is in the reference and documents its parameters, and its examples run."""
 
 import doctest
 import inspect
 import re
+from pkgutil import resolve_name
 
+import gymnasium as gym
 import pytest
+from support import ROOT
 
 import eh_gym
 import eh_gym.agents
@@ -38,3 +41,19 @@ def test_the_examples_run(name):
     )
     outcome = doctest.DocTestRunner().run(test)
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_reference_lists_each_exported_name_and_each_env_once():
+    listed, module = [], None
+    for line in (ROOT / "docs/reference.rst").read_text(encoding="utf-8").splitlines():
+        if found := re.fullmatch(r".. currentmodule:: (\S+)", line):
+            module = found[1]
+        elif found := re.fullmatch(r"   ~?([\w.]+)", line):
+            listed.append(resolve_name(f"{module}.{found[1]}"))
+    envs = {
+        name: resolve_name(spec.entry_point)
+        for name, spec in gym.registry.items()
+        if str(spec.entry_point).startswith("eh_gym.")
+    }
+    assert sorted(listed, key=id) == sorted([*EXPORTED.values(), *envs.values()], key=id)
+    assert all(env.__doc__.startswith(f"`{name}`") for name, env in envs.items())

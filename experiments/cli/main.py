@@ -55,7 +55,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}; see {self.prog} --help.")
 
 
-def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
+def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
     top = _Parser(
         prog="eh-gym", description="A benchmark for energy-harvesting radios.", allow_abbrev=False
     )
@@ -183,7 +183,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
-    top, parsers = _parsers()
+    top, parsers = build_parsers()
     if not arguments:
         top.print_help()
         top.exit(2)

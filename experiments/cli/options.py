@@ -22,7 +22,7 @@ from eh_gym.support.errors import DataWarning, InputError, flag_name, reject_unk
 from eh_gym.traces.blocks import Blocks
 
 _HARDWARE_OPTIONS = {
-    "real units, for a node or a link (a figure may carry its unit, as in 20uW or 6uA)": {
+    "real units": {
         "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
         "sleep-watts": ("W", "drawn at all times; alone, it is a fixed load"),
         "leak-per-day": ("SHARE", "of the charge, such as 5%%"),
@@ -83,7 +83,7 @@ def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> 
         "sleep_power=0.4,outage_cost=5,circuit_power=2,peak_power=8,leakage=0.001",
     )
 
-    trace = parser.add_argument_group("a measured trace, in place of a scenario and a law")
+    trace = parser.add_argument_group("a measured trace", "In place of a scenario and a law.")
     trace.add_argument(
         "--trace",
         metavar="FILE",
@@ -103,7 +103,7 @@ def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> 
     trace.add_argument("--mean", type=number, help="instead, the mean arrival to scale to")
 
     for title, options in _HARDWARE_OPTIONS.items():
-        group = parser.add_argument_group(title)
+        group = parser.add_argument_group(title, "A figure may carry its unit, as in 20uW or 6uA.")
         for name, (unit, text) in options.items():
             group.add_argument(f"--{name}", type=_number_or_text, metavar=unit, help=text)
 

@@ -21,7 +21,7 @@ from eh_gym.experiments.results import formatting
 from eh_gym.support.files import write_atomically
 
 FIGURES = Path("docs/figures")
-PAGES = (Path("README.md"), Path("docs/benchmarks.md"))
+PAGES = (Path("README.md"), Path("docs/results.md"))
 _NAMES = {
     "training": {
         "ppo": "PPO, tuned",
@@ -42,8 +42,8 @@ _NAMES = {
         "policy1": "Policy 1",
     },
 }
-_WEATHER = "weather, against hindsight"
 _LEARNERS = [name for name in SHOWN["training"] if name not in ("best-linear", "policy1")]
+_IN_THE_DARK = ["optimal", "ppo", "sac", "adaptive", "best-linear", "policy1"]
 
 
 def _spread(runs: Any, digits: int = 2) -> str:
@@ -66,47 +66,35 @@ def _compare(frame: pd.DataFrame) -> pd.DataFrame:
     names = {"policy1": "Policy 1", "greedy": "spend everything", "ppo": "PPO", "sac": "SAC"}
     means: Any = runs.groupby("agent")[["throughput", "gap_percent", "regret_percent"]].mean()
     rows = [
-        (name, *map(format, means.loc[agent], (".4f", ".2f", ".2f")))
-        for agent, name in names.items()
+        (names[agent], f"{throughput:.4f}", f"{gap:.2f}%", f"{regret:.2f}%")
+        for agent, throughput, gap, regret in means.loc[list(names)].itertuples()
     ]
-    columns = ["agent", "bits per slot", "gap: below Θ̄ (%)", "regret: below Θ (%)"]
+    columns = ["agent", "bits per slot", "gap: below the upper bound", "regret: below the optimum"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _standings(track: str, weather: bool = False) -> pd.DataFrame:
-    runs = published(track, weather=weather)
+def _standings(track: str, runs: pd.DataFrame, intervals: bool = True) -> pd.DataFrame:
+    """A row for each agent, and a column for each suite."""
     summary: Any = summarise(runs).set_index(["agent", "suite"])
     rows = []
     for agent, name in _NAMES[track].items():
-        own = summary.loc[agent]
-        row = {"agent": name, "told": told(agent), "steps": f"{own.steps.max():,.0f}"}
-        row["seeds"] = str(runs.seed[runs.agent == agent].nunique())
-        for suite, each in own.iterrows():
-            row[suite] = with_interval(each.iqm, each.low, each.high)
-            row[f"{suite}: worst"] = f"{each.worst:.2f}"
+        row = {"agent": name, "told": told(agent)}
+        for suite, each in summary.loc[agent].iterrows():
+            ends = (each.low, each.high) if intervals else (each.iqm, each.iqm)
+            row[suite] = with_interval(each.iqm, *ends)
         rows.append(row)
-    return pd.DataFrame(rows).rename(columns={"weather": _WEATHER})
-
-
-def _lives_in_brief(models: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
-    means = {suite: models[suite] for suite in SUITES} | {_WEATHER: weather[_WEATHER]}
-    return models[["agent", "told"]].assign(**{k: x.str.split().str[0] for k, x in means.items()})
-
-
-def _weather(column: str, heading: str, factor: float = 1) -> pd.DataFrame:
-    runs = published("life", weather=True).dropna(subset=column)
-    table = _pivot(runs.assign(shown=factor * runs[column]), "shown", SHOWN["life"], _spread)
-    return table.rename(columns={"scenario": heading})
+    return pd.DataFrame(rows).rename(columns={"weather": "weather, against hindsight"})
 
 
 def _cost(frame: pd.DataFrame) -> pd.DataFrame:
     rows = [
         {
             "agent": agent,
+            "steps": f"{runs.steps.max():,.0f}",
             "seconds": _spread(runs.seconds, 0),
             "runs": len(runs),
             "beat Policy 1": (runs.versus_policy1 > 0).sum(),
-            "beat their untrained network": (runs.throughput > runs.untrained).sum(),
+            "beat untrained": (runs.throughput > runs.untrained).sum(),
         }
         for agent, runs in frame[frame.steps > 0].groupby("agent", sort=False)
     ]
@@ -117,16 +105,14 @@ def _gaps(frame: pd.DataFrame) -> pd.DataFrame:
     bounded = frame[frame.upper_bound.notna()]
     table = _pivot(bounded, "gap", ["optimal", "ppo", "sac", "policy1", "greedy"], _median(4))
     yardsticks = bounded.groupby("scenario", sort=False)[["upper_bound", "optimum"]].first()
-    for place, (name, symbol) in enumerate({"upper_bound": "Θ̄", "optimum": "Θ"}.items(), 1):
-        table.insert(place, symbol, [f"{value:.5f}" for value in yardsticks[name]])
+    for place, name in enumerate(yardsticks.columns, 1):
+        table.insert(place, name.replace("_", " "), [f"{value:.5f}" for value in yardsticks[name]])
     return table
 
 
-def _outages(frame: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
-    runs = pd.concat([frame, lives[lives.agent == "adaptive"]])
+def _outages(runs: pd.DataFrame, agents: Any, digits: int) -> pd.DataFrame:
     runs = runs[runs.groupby("scenario").outage_share.transform("max") > 0]
-    agents = ["optimal", "ppo", "sac", "adaptive", "best-linear", "policy1"]
-    return _pivot(runs.assign(percent=100 * runs.outage_share), "percent", agents, _median(3))
+    return _pivot(runs.assign(percent=100 * runs.outage_share), "percent", agents, _median(digits))
 
 
 def _finite(track: str) -> pd.DataFrame:
@@ -145,25 +131,27 @@ def _finite(track: str) -> pd.DataFrame:
 def published_tables() -> dict[str, str]:
     """Each table of the docs, by the name of its marker there."""
     one_slot, others = (pd.read_csv(PUBLISHED / f"{x}.csv") for x in ("one-slot", "other-problems"))
-    frame, lives = pd.concat([published(), one_slot], ignore_index=True), published("life")
+    frame = pd.concat([published(), one_slot], ignore_index=True)
+    on_models, in_weather = published("life"), published("life", weather=True)
+    lives = pd.concat([on_models, in_weather], ignore_index=True)
     baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
-    on_models, in_weather = _standings("life"), _standings("life", weather=True)
+    with_adaptive = pd.concat([frame, on_models[on_models.agent == "adaptive"]])
+    weather_lives = _pivot(in_weather, "regret_percent", SHOWN["life"], _median(2))
     named = {
         "compare": _compare(frame),
-        "training": _standings("training"),
-        "life": on_models,
-        "life-in-brief": _lives_in_brief(on_models, in_weather),
-        "weather": in_weather,
-        "weather-lives": _weather("regret_percent", "regret against hindsight (%)"),
-        "weather-outages": _weather("outage_share", "time in the dark (%)", 100),
+        "training": _standings("training", published()),
+        "life": _standings("life", lives),
+        "life-in-brief": _standings("life", lives, intervals=False),
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
-        "lives": _pivot(lives, "regret_percent", SHOWN["life"], _spread),
+        "lives": _pivot(on_models, "regret_percent", SHOWN["life"], _median(2)),
+        "weather-lives": weather_lives.rename(columns={"scenario": "against hindsight"}),
         "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
         "finite": _finite("training"),
         "finite-lives": _finite("life"),
         "gaps": _gaps(frame),
-        "outages": _outages(frame, lives),
+        "outages": _outages(with_adaptive, _IN_THE_DARK, 3),
+        "weather-outages": _outages(in_weather, SHOWN["life"], 2),
         "cost": _cost(frame),
         "other-problems": _pivot(others, "regret_percent", others.agent.unique(), _spread),
     }

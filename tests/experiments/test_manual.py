@@ -52,6 +52,20 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, monkeypatch):
             ]
 
 
+def test_no_text_has_a_combining_bar_which_browsers_draw_on_the_letter():
+    folders = ("eh_gym", "agents", "experiments", "docs")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*")]
+    texts = [
+        file
+        for file in [*files, *ROOT.glob("*.md")]
+        if file.suffix in (".py", ".md", ".html", ".ipynb", ".jinja")
+    ]
+    assert len(texts) > 250
+    assert not [
+        file for file in texts if "\N{COMBINING MACRON}" in file.read_text(encoding="utf-8")
+    ]
+
+
 @pytest.mark.parametrize("page", publish.PAGES, ids=name)
 def test_published_tables_are_those_of_the_committed_results(page):
     text = (ROOT / page).read_text(encoding="utf-8")
