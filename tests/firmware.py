@@ -3,12 +3,14 @@
 import ctypes
 import re
 import subprocess
+import zlib
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from support import ROOT, bits, sunny_days
+from support import ROOT, bits, dependent_blocks, sunny_days
 
 import eh_gym
 from eh_gym import Link
@@ -25,7 +27,7 @@ WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -W
 def write_log(days, name="log.csv", column="GHI", seed=0):
     times = pd.date_range("2024-03-01 05:00", periods=24 * days - 5, freq="h", name="time")
     pd.Series(sunny_days(days, seed=seed)[5:], times, name=column).to_csv(name)
-    return eh_gym.read_trace(name).blocks(scale=LINK.scale)
+    return dependent_blocks(eh_gym.read_trace(name), scale=LINK.scale)
 
 
 class Plan(ctypes.Structure):
@@ -104,12 +106,13 @@ def live(node, milliwatts, noise=0, reboot_hours=1e9, step=3600, **faults):
     node_year.c says what the `faults` are.
     """
     faults = {"gauge": 0, "clock": 0, "light": 1, "offset": 0, "day": 0} | faults
-    subprocess.run(
-        ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", "year"], check=True
-    )
+    program = Path(f"year-{zlib.crc32(Path('policy.c').read_bytes())}").resolve()
+    if not program.exists():
+        build = ["cc", "-O2", "-I.", ROOT / "tests/node_year.c", "-lm", "-o", program]
+        subprocess.run(build, check=True)
     figures = node.sleep_watts, node.joules_per_report, node.leak_per_day, noise, reboot_hours, step
     done = subprocess.run(
-        ["./year", *map(str, (*figures, *faults.values()))],
+        [program, *map(str, (*figures, *faults.values()))],
         input=" ".join(map(str, milliwatts)),
         capture_output=True,
         text=True,
@@ -122,9 +125,14 @@ def figure(pattern, text):
     return float(re.search(pattern, " ".join(text.split()))[1].replace(",", ""))
 
 
-def solar_year(site="Greensboro"):
+@cache
+def _solar_readings(site):
     name = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}[site]
-    readings = eh_gym.read_trace(files("pvlib") / "data" / name).values
+    return eh_gym.read_trace(files("pvlib") / "data" / name).values
+
+
+def solar_year(site="Greensboro"):
+    readings = _solar_readings(site).copy()
     hours = pd.date_range("2023-01-01", periods=len(readings), freq="h", name="time")
     return pd.Series(readings, hours, name="light")
 

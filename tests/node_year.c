@@ -50,8 +50,11 @@ int main(int count, char **arguments)
                 wake = now + seconds;
             }
         }
-        /* Short steps, so that an empty battery is noticed in time. */
-        next = fmin(fmin(now + 10, step * (reading + 1)), alive ? wake : INFINITY);
+        next = fmin(step * (reading + 1), alive ? wake : INFINITY);
+        /* Short steps follow a leak, and notice in time that the battery is empty or refilled. */
+        if (leak > 0 || !alive || charge < sleep * (next - now)) {
+            next = fmin(next, now + 10);
+        }
         charge = fmin(charge * exp(-leak * (next - now)) + (harvest / 1000 - sleep) * (next - now),
                       EH_CAPACITY);
         if (charge < 0) {

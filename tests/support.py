@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import gymnasium as gym
@@ -28,6 +29,21 @@ REFERENCE = {
     "exponential": (10.03731, 0.43123, 1.25984, 1.19127, 1.13983, 1.16276, 1.07722),
     "solar": (24.904163, 0.200259, 1.292311, 1.183821, 1.084617, 1.155330, 0.766476),
 }
+
+
+@contextmanager
+def warns(*patterns):
+    """Around a block or a test: each pattern must match a DataWarning, and any other one fails."""
+    with ExitStack() as stack:
+        for pattern in patterns:
+            stack.enter_context(pytest.warns(eh_gym.DataWarning, match=pattern))
+        yield
+
+
+def dependent_blocks(trace, *arguments, **options):
+    """The blocks of a trace with a cycle or spells, which must be warned about."""
+    with warns("takes blocks to be independent"):
+        return trace.blocks(*arguments, **options)
 
 
 def reference_tolerance(name):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import sunny_days
+from support import sunny_days, warns
 
 import eh_gym
 from eh_gym import Device, Problem, offline_optimum, replay
@@ -36,6 +36,7 @@ def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
 
 
 @pytest.mark.usefixtures("_no_figures")
+@warns("held-out part has mean")
 def test_adaptive_is_replayed_on_a_trace_as_a_newborn(run):
     energies = np.random.default_rng(0).choice([0, 0, 9], 200)
     pd.DataFrame({"power": energies}).to_csv("log.csv", index=False)

@@ -28,7 +28,6 @@ def rewritten(name, change):
 
 @pytest.mark.parametrize("name", ALL_SCENARIOS)
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
-@pytest.mark.filterwarnings("error::eh_gym.DataWarning")
 def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm, name):
     problem, agent = eh_gym.scenario(name), pretrained(algorithm, name)
     rows = published().set_index(["scenario", "agent", "seed"])

@@ -164,7 +164,8 @@ def test_the_callback_logs_the_true_regret_and_leaves_the_training_alone():
             seed=0,
         )
         model.set_logger(configure("log", ["csv"]))
-        return FromNormalized(model.learn(2048, callback), DEFAULT)
+        model.learn(2048, callback).logger.close()
+        return FromNormalized(model, DEFAULT)
 
     plain, agent = trained(None), trained(RegretCallback(every=1024))
     assert np.array_equal(*(each.predict(STATES, deterministic=True)[0] for each in (plain, agent)))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from scipy.special import lambertw
-from support import bits, random_markov_problem, random_problem
+from support import bits, random_markov_problem, random_problem, warns
 
 import eh_gym
 from eh_gym import Device, InputError, Problem
@@ -21,8 +21,6 @@ from eh_gym.model.records import from_record, to_record
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.optimum.bellman import ValueFunction
 from eh_gym.optimum.residual import Laws, Residual
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 # From a separate solver, good to 3e-5: Θ, its outage, and Policy 1.
 REFERENCE = {
@@ -102,6 +100,7 @@ def test_the_reference_values_for_one_slot(device, optimum):
     assert found.throughput == pytest.approx(optimum, abs=5e-6)
 
 
+@warns("another problem")
 def test_every_scorer_finds_the_outage_of_the_ideal_batterys_policy():
     problem, agent = eh_gym.scenario("sleepy"), Optimal(eh_gym.scenario("spells"))
     exact = eh_gym.evaluate(problem, agent)
@@ -179,9 +178,11 @@ def test_the_certificate_against_brute_force(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_on_random_devices_no_agent_beats_the_bracket_and_the_optimal_one_reaches_it(seed):
     problem = with_a_random_device(random_markov_problem(seed), seed)
-    optimal = Optimal(problem, 1e-3)
+    is_starved = problem.usable_mean < problem.device.sleep_power
+    with warns(*["cannot pay"] if is_starved else []):
+        optimal = Optimal(problem, 1e-3)
+        found = eh_gym.evaluate(problem, optimal, 1e-3)
     lower, upper = optimal.solution.lower, optimal.solution.upper
-    found = eh_gym.evaluate(problem, optimal, 1e-3)
     assert lower - found.error <= found.throughput <= upper + found.error
     assert upper - 1e-3 <= large_battery_limit(problem) + 1e-6
     for make in (OverflowAware, Greedy, WaterFilling, UniformRandom):

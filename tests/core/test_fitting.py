@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from support import sunny_days
+from support import dependent_blocks, sunny_days, warns
 
 import eh_gym
 from eh_gym import Problem, fit_markov, offline_optimum, read_trace, replay
@@ -14,12 +14,14 @@ from eh_gym.model.records import from_record, to_record
 from eh_gym.scenarios import solar_year
 from eh_gym.scoring.replay import replay_blocks
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
-
-def blocks_of(values, step="h", start="2024-05-06 07:00"):
+def trace_of(values, step="h", start="2024-05-06 07:00"):
     times = pd.date_range(start, periods=len(values), freq=step)
-    return read_trace(pd.Series(values, times), gaps="skip").blocks(mean=5)
+    return read_trace(pd.Series(values, times), gaps="skip")
+
+
+def blocks_of(*arguments, **options):
+    return dependent_blocks(trace_of(*arguments, **options), mean=5)
 
 
 def shortfall(blocks, held_out, slots=60, capacity=1200):
@@ -50,7 +52,7 @@ def test_the_scenario_forecasts_its_own_year():
 @pytest.mark.parametrize("count", [168, 6000])
 def test_independent_readings_lose_nothing_to_the_plain_model(count, seed):
     readings = np.random.default_rng(seed).gamma(0.4, 1, count)
-    blocks = blocks_of(readings)
+    blocks = trace_of(readings).blocks(mean=5)
     model = fit_markov(blocks)
     assert (len(model.laws), model.mean) == (1, pytest.approx(5))
     fitted, plain = Problem(8, 100, model), Problem(8, 100, blocks)
@@ -84,6 +86,7 @@ def test_a_week_does_not_overfit_and_minutes_do_not_explode():
     assert shortfall(minutes[:20_000], minutes[20_000:], slots=1) < 0.04
 
 
+@warns("readings are missing")
 def test_gaps_make_no_false_transitions_and_unseen_hours_are_handled():
     values = np.tile(np.repeat([1.0, 4, 9, 2], 6), 40)
     holes = values.copy()
@@ -116,7 +119,8 @@ def test_changing_the_future_changes_no_earlier_action(clocked):
             if clocked
             else energies
         )
-        return replay_blocks(problem, agent, trace, 0).first
+        with warns(*["does not fit"] if clocked else []):
+            return replay_blocks(problem, agent, trace, 0).first
 
     first, second = powers(sun[5:600]), powers(other)
     assert first[:195] == pytest.approx(second[:195], abs=1e-4)

@@ -73,7 +73,6 @@ def test_a_device_that_cannot_go_dark_has_no_doubt_about_it():
     assert str(found).endswith(f", on {problem}")
 
 
-@pytest.mark.filterwarnings("ignore::eh_gym.scoring.live.score.WideIntervalWarning")
 def test_a_score_names_its_scenario_since_a_reloaded_model_cannot():
     PPO("MlpPolicy", gym.make("MarkovEHNormalized-v0", scenario="sleepy")).save(
         file := io.BytesIO()

@@ -150,6 +150,7 @@ def test_global_generators_files_and_modes_are_untouched():
         [],
     )
     assert network.dropout.training
+    env.close()
 
 
 def test_sb3_models_need_no_env_and_agree_with_their_exact_score():
@@ -233,11 +234,11 @@ def test_envs_with_their_own_statistics_are_averaged_without_delay():
     assert found.throughput == pytest.approx(np.mean(truths), abs=1.5 * found.error)
 
 
-@pytest.mark.filterwarnings("ignore::eh_gym.AccuracyWarning")
 def test_a_score_that_ends_with_an_episode_leaves_no_reset_pending_in_a_worker():
     envs = gym.make_vec(RAW, 2, "async", max_episode_steps=100)
     envs.reset(seed=0)
-    score(POLICY1, envs, max_steps=100)
+    with pytest.warns(eh_gym.AccuracyWarning, match="not settled"):
+        score(POLICY1, envs, max_steps=100)
     rewards = envs.step(np.ones((2, 2), np.float32))[1]
     envs.close()
     assert rewards == pytest.approx([0.5, 0.5])

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from logs import TWO_DAYS, log
+from support import warns
 
 from eh_gym import DataWarning, InputError, read_trace
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 HOURS = pd.date_range("2024-06-01", periods=48, freq="h")
 
 
@@ -64,6 +64,7 @@ def test_a_unit_in_the_name_decides_before_the_size_of_the_numbers(name, start, 
     assert (trace.interval, trace.has_dates) == (pytest.approx(step, rel=1e-6), start > 1e12)
 
 
+@warns("share their timestamps")
 def test_other_counters():
     values = np.resize(TWO_DAYS, 400)
     stopwatch = [f"{second // 60 % 60:02}:{second % 60:02}" for second in range(0, 4000, 10)]
@@ -76,6 +77,7 @@ def test_other_counters():
         written(options={"every": "1s"}, **bare)
 
 
+@warns("counter restarts", "timestamps have .* gap")
 def test_a_counter_that_wraps_or_restarts_keeps_the_files_order():
     values = np.resize(TWO_DAYS, 144)
     wrapped = written(micros=(123 + 60_000_000 * np.arange(144)) % 2**32, power=values)
@@ -89,6 +91,7 @@ def test_a_counter_that_wraps_or_restarts_keeps_the_files_order():
 
 
 @pytest.mark.parametrize("name", ["gust", "sun hour", "wind gust", "cost"])
+@warns("are repeated", "timestamps have .* gap")
 def test_data_is_never_added_to_a_date_as_its_hour(name):
     data = {name: np.random.default_rng(0).uniform(0, 20, 48).round(1), "power": TWO_DAYS}
     days = pd.date_range("2024-06-01", periods=47).insert(9, pd.Timestamp("2024-06-09"))
@@ -106,6 +109,7 @@ TOTALS = {
 
 
 @pytest.mark.parametrize("kind", TOTALS)
+@warns("running total")
 def test_a_total_is_known_by_the_size_of_its_falls_and_loses_no_step(kind):
     with pytest.raises(InputError, match="running total"):
         read_trace(log(TOTALS[kind]), "power").blocks()
@@ -126,6 +130,7 @@ def test_units_in_their_own_column_are_obeyed():
 
 
 @pytest.mark.parametrize("rows", [4, 300])
+@warns("are totals")
 def test_a_second_table_is_not_merged_but_a_repeated_header_is_no_table(rows):
     first = log(TWO_DAYS).to_csv().splitlines()
     second = log(np.full(rows, 43_200), step="D").rename("sunshine")
@@ -150,6 +155,7 @@ def test_a_serial_monitors_lines_are_read(line, factor, step):
     assert (trace.values, trace.interval) == (pytest.approx(TWO_DAYS * factor), step)
 
 
+@warns("kept with the rest")
 def test_labels():
     labels = np.where(TWO_DAYS > 0, "Injection Day", "Injection Night")
     table = pd.concat(
@@ -172,6 +178,7 @@ def test_a_title_is_not_the_header():
         read_trace("log.csv")
 
 
+@warns("too far below zero")
 def test_a_dead_end_shows_the_way_in_through_pandas():
     Path("log.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
     Path("log.json").write_text('{"type": "x"}\n{"power": {"first": 18.0}}')
@@ -180,6 +187,7 @@ def test_a_dead_end_shows_the_way_in_through_pandas():
             read_trace(source, "power").blocks()
 
 
+@warns("does not fit")
 def test_inspect_shows_the_guesses_and_the_options_that_state_them(run):
     written(millis=700_000_000 + 60_000 * np.arange(48), power=TWO_DAYS)
     printed = run("inspect log.csv")

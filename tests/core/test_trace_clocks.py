@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from logs import DAY, TWO_DAYS, log, read
-from support import sunny_days
+from support import dependent_blocks, sunny_days, warns
 
 from eh_gym import InputError, read_trace
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
-
+@warns("does not fit", "gaps recur", "readings are missing", "timestamps have .* gap")
 def test_a_logger_that_sleeps_gives_no_blocks_until_its_gaps_have_a_meaning():
     whole = log(TWO_DAYS)
     for sleeping in (whole.where(whole > 0), whole[(whole > 0) | (whole.index.hour % 23 == 0)]):
@@ -26,6 +25,7 @@ def test_a_logger_that_sleeps_gives_no_blocks_until_its_gaps_have_a_meaning():
         read_trace(pd.Series(np.tile(np.where(DAY, DAY, np.nan), 9))).blocks()
 
 
+@warns("as in a log of changes", "timestamps have .* gap")
 def test_a_log_of_changes_is_held():
     rng = np.random.default_rng(0)
     levels = np.tile([900, 10], 40)
@@ -40,6 +40,7 @@ def test_a_log_of_changes_is_held():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@warns("does not fit", "timestamps have .* gap")
 def test_scattered_gaps_and_one_outage_need_no_choice_and_keep_the_time_of_day(seed):
     whole, rng = log(sunny_days(30)), np.random.default_rng(seed)
     kept = rng.random(len(whole)) > 0.03
@@ -52,20 +53,24 @@ def test_scattered_gaps_and_one_outage_need_no_choice_and_keep_the_time_of_day(s
     assert trace.blocks(6)[3:9].places.tolist() == trace.blocks(6).places[3:9].tolist()
 
 
-@pytest.mark.parametrize("burst_rows", [30, 300])
-def test_uneven_steps_are_resampled_with_their_energy_kept(burst_rows):
+@pytest.mark.parametrize(
+    ("burst_rows", "warned"), [(30, []), (300, ["does not fit", "of the energy"])]
+)
+def test_uneven_steps_are_resampled_with_their_energy_kept(burst_rows, warned):
     quiet, burst = (
         log([2] * 30, step="10min"),
         log([400] * burst_rows + [2], "2024-05-06 02:21", "s"),
     )
     uneven, energy = pd.concat([quiet, burst]).sort_index(), 2 * 18_000 + 398 * burst_rows
-    with pytest.raises(InputError, match=r"uneven steps.*Set every"):
+    with warns("uneven steps"), pytest.raises(InputError, match=r"uneven steps.*Set every"):
         read(uneven, gaps="hold").blocks()
-    for every in ("10min", "1h", 30, pd.Timedelta(minutes=4)):
-        trace = read(uneven, every=every, gaps="hold")
-        assert trace.blocks().energies.sum() * trace.interval == pytest.approx(energy)
+    with warns(*warned):
+        for every in ("10min", "1h", 30, pd.Timedelta(minutes=4)):
+            trace = read(uneven, every=every, gaps="hold")
+            assert trace.blocks().energies.sum() * trace.interval == pytest.approx(energy)
 
 
+@warns("share their timestamps", "does not fit")
 def test_a_clock_that_jitters_or_is_coarser_than_the_rows_has_no_gaps():
     whole = log(sunny_days(3))
     jittered = whole.set_axis(
@@ -86,9 +91,13 @@ def test_summer_time_is_no_gap(zone, step, written):
     times = pd.date_range("2024-03-01", "2024-11-10", freq=step, tz=zone, name="time")
     whole = pd.Series(np.arange(len(times)) * 7 % 11, times, name="power")
     shown = whole if written == "with its offset" else whole.tz_localize(None)
-    trace = read(shown[::-1] if "newest" in written else shown)
+    if "newest" in written:
+        with warns("newest to oldest"):
+            trace = read(shown[::-1])
+    else:
+        trace = read(shown)
     assert trace.readings.tolist() == whole.tolist()
-    assert (np.ptp(np.diff(trace.times)), trace.blocks().time_of_day[0]) == (0, 0)
+    assert (np.ptp(np.diff(trace.times)), dependent_blocks(trace).time_of_day[0]) == (0, 0)
 
 
 def test_a_column_that_is_no_clock_is_not_taken_for_one_and_the_clock_can_be_named():
@@ -116,6 +125,7 @@ def test_a_column_that_is_no_clock_is_not_taken_for_one_and_the_clock_can_be_nam
 
 
 @pytest.mark.parametrize("decimals", [5, 12])
+@warns("does not fit")
 def test_serial_dates_keep_their_step(decimals):
     serial = pd.DataFrame(
         {"Date": (45_418 + np.arange(200) / 144).round(decimals), "power": np.arange(200) * 7 % 11}
@@ -124,6 +134,7 @@ def test_serial_dates_keep_their_step(decimals):
     assert (trace.interval, trace.notes, trace.blocks().time_of_day[6]) == (600, (), 3600)
 
 
+@warns("stray time")
 def test_a_stray_time_makes_no_gap_of_decades():
     whole = log(TWO_DAYS)
     stray = whole.set_axis(whole.index.where(np.arange(48) != 27, pd.Timestamp(0)))
@@ -147,6 +158,7 @@ def test_a_bad_option_is_named(options, cause):
         read(log(DAY), **options)
 
 
+@warns("readings are missing")
 def test_small_things():
     def text(content, column=None, encoding="utf-8"):
         Path("log.txt").write_bytes(content.encode(encoding))

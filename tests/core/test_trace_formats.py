@@ -13,11 +13,10 @@ import pandas as pd
 import pytest
 import xlwt
 from logs import DAY, TWO_DAYS, log, read
+from support import warns
 
 from eh_gym import InputError, read_trace
 from eh_gym.traces.files import text as text_module
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 
 def write_xls(table, path):
@@ -59,6 +58,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", [*WRITERS, "Series", "DataFrame"])
+@warns("does not fit")
 def test_every_container_gives_the_same_readings_and_clock(name):
     table = log(TWO_DAYS / 4 + 400, step="10min").to_frame()
     if name in WRITERS:
@@ -103,6 +103,7 @@ def nsrdb(times):
 
 @pytest.mark.parametrize("days", [1, 220])
 @pytest.mark.parametrize("column", [None, 5])
+@warns("does not fit", "timestamps have .* gap")
 def test_a_solar_formats_gap_is_reported(days, column):
     times = pd.date_range("2017-01-01", "2017-12-31", freq="h")
     trace = read_trace(nsrdb(times.delete(range(1416, 1416 + 24 * days))), column)
@@ -110,6 +111,7 @@ def test_a_solar_formats_gap_is_reported(days, column):
     assert trace.blocks().time_of_day[0] == 0
 
 
+@warns("does not fit", "timestamps have .* gap")
 def test_only_a_typical_years_seams_are_joined():
     path = files("pvlib") / "data" / "723170TYA.CSV"
     whole, lines = read_trace(path), path.read_text().splitlines()
@@ -140,6 +142,7 @@ def test_bzip2_of_any_level(level):
 
 
 @pytest.mark.parametrize("column", [None, 8])
+@warns("readings are missing")
 def test_a_formats_own_flags_and_codes_are_obeyed(column):
     rows = [f" 2016 1 1 1 {i} 0 {i}.0 80.0 {100 + i} {i % 3}{' 1.0 0' * 19}\n" for i in range(6)]
     Path("surfrad.dat").write_text(" Town\n   10.50  20.50 5 m version 1\n" + "".join(rows))
@@ -165,6 +168,7 @@ def test_a_formats_own_flags_and_codes_are_obeyed(column):
         epw([9999] * 3)
 
 
+@warns("readings are missing")
 def test_mcclear_and_two_pyranometers_need_no_column():
     Path("clear.csv").write_text(
         "# Title: CAMS McClear v3.1 model of clear-sky irradiation.\n# Latitude (north): 10.5\n# "

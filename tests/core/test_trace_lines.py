@@ -15,7 +15,6 @@ from eh_gym import DataWarning, InputError, read_trace
 from eh_gym.experiments.cli.main import _parse
 from eh_gym.experiments.cli.options import reading_options
 
-pytestmark = pytest.mark.filterwarnings("error::eh_gym.DataWarning")
 POWER = np.tile(
     [0] * 6 + [100, 300, 600, 900, 1200, 1500, 1600, 1500, 1200, 900, 600, 300, 100] + [0] * 5, 2
 )
@@ -166,7 +165,6 @@ def follow(flags):
     return read_trace("log.txt", **reading_options(_parse(["inspect", "log.txt", *flags])))
 
 
-@pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 @pytest.mark.parametrize(
     ("top", "line", "factor"),
     [

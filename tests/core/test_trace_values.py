@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from logs import DAY, TWO_DAYS, log, read
+from support import warns
 
 from eh_gym import DataWarning, InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
-
+@warns("does not fit", "spread evenly", "timestamps have .* gap")
 def test_a_total_is_differenced_by_time():
     totals = log(800 + TWO_DAYS.cumsum())
     sparse = totals[(TWO_DAYS > 0) | (np.arange(48) % 47 == 0)]
@@ -37,11 +37,13 @@ def test_a_total_is_differenced_by_time():
 def test_a_totals_glitch_is_no_harvest(rows, value, harvested):
     totals = log(50_000 + DAY.cumsum())
     totals.iloc[list(rows)] = value
-    with pytest.warns(DataWarning, match="glitch"):
+    is_inside = rows[0] > 0
+    with warns("glitch", *["spread evenly"] if is_inside else []):
         values = read(totals, cumulative=True).values
     assert (values.sum(), values.max() <= 700) == (pytest.approx(harvested), True)
 
 
+@warns("does not fit")
 def test_a_total_that_resets_each_day_keeps_each_days_harvest():
     daily = np.concatenate([(share * DAY).cumsum() for share in (1, 0.3, 0.9)])
     assert read(log(daily), cumulative=True).blocks().energies.sum() == pytest.approx(
@@ -52,12 +54,14 @@ def test_a_total_that_resets_each_day_keeps_each_days_harvest():
 @pytest.mark.parametrize(
     "codes", [[214748364.7], [65534], [65535, 65533], [6553.5], [42949672.95, 32767], [-3276.8]]
 )
+@warns("readings are missing")
 def test_wrapped_integers_are_missing(codes):
     spiked = log(DAY)
     spiked.iloc[20 : 20 + len(codes)] = codes
     assert (read(spiked).missing, read(spiked).values.sum()) == (len(codes), DAY.sum())
 
 
+@warns("of the energy")
 def test_a_true_burst_stays_but_draws_a_warning():
     with pytest.warns(DataWarning, match=r"1 reading.* hold 8.% of the energy"):
         assert read(log([*DAY, 31_000])).missing == 0

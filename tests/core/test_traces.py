@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import warns
 
 from eh_gym import DataWarning, InputError, Problem, read_trace
 from eh_gym.traces.files import text as text_module
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 VALUES = [0, 12.5, 1340.25, 7, 0.125, 980.5, 3, 0]
 STAMPS = [f"2024-03-0{1 + i // 4} {6 * (i % 4):02}:00" for i in range(8)]
@@ -62,9 +61,19 @@ FORMS = {
 }
 
 
+WARNED = {
+    "footer": ["are totals", "no time that"],
+    "repeated header": ["are totals"],
+    "header one short": ["one name short"],
+    "row numbers": ["one name short"],
+    "no times, total": ["are totals"],
+}
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_file_as_people_save_it_gives_the_clean_values(form):
-    assert read(FORMS[form]).readings.tolist() == VALUES
+    with warns(*WARNED.get(form, [])):
+        assert read(FORMS[form]).readings.tolist() == VALUES
 
 
 @pytest.mark.parametrize(
@@ -74,6 +83,7 @@ def test_the_code_page_is_the_one_that_spells_the_column(encoding, name):
     assert read(CLEAN.replace("Power", name).encode(encoding), name).values.tolist() == VALUES
 
 
+@warns("readings are missing")
 def test_columns_by_number_and_names_with_spaces():
     assert read("\n".join(ROWS), 1).values.tolist() == VALUES
     assert read(series(VALUES), None).values.tolist() == VALUES
@@ -127,6 +137,7 @@ def test_a_shifted_header_is_mentioned():
         read(FORMS["row numbers"])
 
 
+@warns("readings are missing")
 def test_options_settle_what_is_ambiguous():
     assert read("t;Power\n1;1,234\n2;987\n", decimal=".").values.tolist() == [1234, 987]
     assert read("12,5\n13,7\n", None, decimal=",").values.tolist() == [12.5, 13.7]
@@ -144,6 +155,7 @@ def test_missing_values_are_not_darkness_and_night_offsets_are():
         read(series([500, -400, 3]))
 
 
+@warns("readings are missing", "running total", "spread evenly", "total falls")
 def test_a_running_total_is_noticed_and_differenced():
     totals = [100, 101, 103, "nan", 107, 110, 114, 115, 117, 0, 2]
     trace = read(series(totals))
@@ -185,6 +197,7 @@ def test_a_running_total_is_noticed_and_differenced():
         ("_time", "%s000000000"),
     ],
 )
+@warns("are repeated", "newest to oldest", "out of order", "timestamps have .* gap")
 def test_gaps_and_disorder_in_time_are_reported(header, form):
     def notes(hours):
         stamps = [(datetime(2024, 2, 3) + timedelta(hours=hour)).strftime(form) for hour in hours]
@@ -200,6 +213,7 @@ def test_gaps_and_disorder_in_time_are_reported(header, form):
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "  "])
+@warns("are totals")
 def test_a_long_file_is_read_alike_by_the_fast_and_the_careful_path(delimiter, monkeypatch):
     monkeypatch.setattr(text_module, "_CHUNK", 2048)
     values = np.append(np.zeros(300), np.random.default_rng(0).random(2000) * 900)
@@ -223,6 +237,7 @@ def test_oversized_files_are_refused(monkeypatch):
         read(CLEAN)
 
 
+@warns("Of the sheets")
 def test_workbooks():
     table = pd.DataFrame({"time": pd.to_datetime(STAMPS), "Power": VALUES})
     with pd.ExcelWriter("one.xlsx") as book:
@@ -327,6 +342,7 @@ def test_a_typical_year_as_shipped_and_as_a_spreadsheet_saves_it():
     assert (edited.values.tolist(), edited.times[0] % 86_400) == (expected[:48], 0)
 
 
+@warns("does not fit", "readings are missing")
 def test_blocks_average_scale_and_skip_gaps():
     trace = read(series([1, 3, "nan", "nan", 6, "nan", 0, 2, 9]))
     assert trace.blocks(2, scale=10).energies.tolist() == [20, 60, 10]
@@ -350,6 +366,7 @@ def test_the_fit_is_measured_and_a_misfit_is_put_in_words():
         assert trace.blocks(8).variation_within == pytest.approx(0.5, abs=0.05)
 
 
+@warns("does not fit")
 def test_a_cycle_that_neighbours_do_not_show_is_a_misfit_too():
     blocks = read(series([0, 0, 5, 5] * 50)).blocks()
     assert abs(blocks.correlation) < 0.01

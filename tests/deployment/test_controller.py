@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from firmware import compiled, figure, live, send, solar_year, started
-from support import Rule, sunny_days
+from support import Rule, dependent_blocks, sunny_days
 
 import eh_gym
 from eh_gym import Device, Link, Node, Problem
 from eh_gym.agents import Greedy, Policy1, pretrained
 from eh_gym.deployment import export, export_c, size_battery
 from eh_gym.model.conditions import ExogenousProcess
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 
 @pytest.fixture
@@ -63,7 +61,7 @@ def test_a_random_links_code_decides_and_earns_as_printed(seed, controllers):
     rng = np.random.default_rng(seed)
     readings = int(rng.choice([1, 1, 2]))
     slots, sleep = readings * int(rng.choice([1, 2, 6])), rng.uniform(0.1, 1) * (seed % 3 > 0)
-    blocks = random_trace(rng, 12, readings).blocks(readings, mean=5)
+    blocks = dependent_blocks(random_trace(rng, 12, readings), readings, mean=5)
     arrivals = eh_gym.fit_markov(blocks) if rng.random() < 0.6 else blocks.energies.round()
     fading = {0.3: 0.5, 2: 0.5} if seed % 5 == 4 else None
     problem = Problem(slots, slots * rng.uniform(10, 100), arrivals, fading)
@@ -108,8 +106,8 @@ def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     battery = "3 Wh" if is_seasonal else f"{10 ** rng.uniform(0.3, 2.5):.3g} mWh"
     agent = None
     if seed % 4:
-        timed = node.timed_by(trace.blocks(per_hour), 60)
-        model = eh_gym.fit_markov(trace.blocks(per_hour, scale=node.scale))
+        timed = node.timed_by(dependent_blocks(trace, per_hour), 60)
+        model = eh_gym.fit_markov(dependent_blocks(trace, per_hour, scale=node.scale))
         agent = random_agent(
             rng, Problem(60, timed.battery(battery), model, None, timed.device()), seed % 4
         )
@@ -155,7 +153,7 @@ def test_both_ways_of_planning_on_bernoulli_arrivals_and_the_battery_for_them():
 
 def test_a_trained_agent_keeps_both_its_powers_beside_a_reserve():
     problem, agent = eh_gym.scenario("solar-node"), pretrained("ppo", "solar-node")
-    blocks = eh_gym.read_trace(solar_year()[:1200]).blocks(mean=5)
+    blocks = dependent_blocks(eh_gym.read_trace(solar_year()[:1200]), mean=5)
     result = export_c(problem, "policy.c", agent, energies=blocks)
     assert result.original == pytest.approx(eh_gym.replay(problem, agent, blocks), rel=0.02)
     first = figure(r"begin at when = (\d+)", result.on_the_trace)

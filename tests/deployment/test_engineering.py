@@ -12,8 +12,6 @@ from eh_gym import Problem
 from eh_gym.agents import Optimal
 from eh_gym.experiments import export_c, size_battery, sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
-
 
 def test_the_worked_example_of_units():
     link = LINK.timed_by(write_log(3), 60)

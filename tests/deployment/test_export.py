@@ -15,8 +15,6 @@ from eh_gym.agents import Optimal, Policy1, pretrained
 from eh_gym.experiments import export_c
 from eh_gym.model.conditions import ExogenousProcess
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
-
 
 def test_the_c_file_replays_a_trace_slot_by_slot_and_keeps_names_as_text(run):
     name, column = "a??!.csv", "x */ int broken; /* ??/ \\"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from firmware import BUDGET, WARNINGS, another_year, figure, live, solar_year, write_log
-from support import ROOT, sunny_days
+from support import ROOT, dependent_blocks, sunny_days
 
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
@@ -16,8 +16,6 @@ from eh_gym.agents import Optimal
 from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.experiments import export_c, size_battery
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 FIGURES = {"sleep_watts": 2e-5, "joules_per_report": 0.15, "slowest": "10min", "fastest": "30s"}
 NODE = Node(1.5e-5, **FIGURES)
@@ -77,7 +75,7 @@ def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
 
 @pytest.mark.parametrize(("site", "shortfall"), [("Greensboro", 0.03), ("Sand Point", 0.08)])
 def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site, shortfall):
-    blocks = eh_gym.read_trace(solar_year(site)).blocks(mean=5)
+    blocks = dependent_blocks(eh_gym.read_trace(solar_year(site)), mean=5)
     problem = Problem(60, 7200, blocks.energies, device=eh_gym.scenario("solar-node").device)
     played = HeldOutSizer(LinkEmulator(problem, blocks, None), uptime=1).run(7200)
     assert played.uptime > 0.9999
@@ -90,7 +88,7 @@ def test_the_year_is_found_in_daily_data_with_dates_and_not_in_noise():
     rng, days = np.random.default_rng(0), pd.date_range("2020-03-01", periods=3 * 365)
     weather = rng.uniform(0.3, 1.7, len(days))
     sunlight = pd.Series(weather * (1.15 - np.cos(2 * np.pi * days.day_of_year / 365)), days)
-    blocks = eh_gym.read_trace(sunlight).blocks(mean=20)
+    blocks = dependent_blocks(eh_gym.read_trace(sunlight), mean=20)
     models = [eh_gym.fit_markov(each) for each in (blocks[:365], blocks.energies[:365])]
     problems = [Problem(1, 2000, model) for model in models]
     seasonal, plain = (eh_gym.replay(x, Optimal(x, 1e-2), blocks[500:], 1000) for x in problems)

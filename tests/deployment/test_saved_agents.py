@@ -5,13 +5,12 @@ from pathlib import Path
 
 import pytest
 from firmware import BUDGET, LINK, write_log
+from support import warns
 
 import eh_gym
 from eh_gym import InputError, Link, Node
 from eh_gym.deployment import export_c, size_battery
 from eh_gym.experiments import compare
-
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 
 NODE = (
     "--watts-per-reading 1.5e-4 --sleep-watts 2e-5 --joules-per-report 0.15 --slowest 10min "
@@ -23,6 +22,7 @@ def capacity():
     return float(re.search(r"EH_CAPACITY (\S+)f", Path("policy.c").read_text())[1])
 
 
+@warns("does not fit")
 def test_a_nodes_agent_is_exported_for_its_own_battery_alone(run):
     write_log(4)
     run(f"train ppo --trace log.csv {NODE} -B 200mWh --steps 4096 --out a.npz")
@@ -39,6 +39,7 @@ def test_a_nodes_agent_is_exported_for_its_own_battery_alone(run):
         )
 
 
+@warns("does not fit")
 def test_a_saved_agent_remembers_its_link_and_export_refuses_another(run):
     write_log(4)
     run(f"train ppo --trace log.csv {BUDGET} -B 1Wh --steps 4096 --out a.npz")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from firmware import compiled, send
-from support import bits
+from support import bits, dependent_blocks
 
 import eh_gym
 from eh_gym import Problem
@@ -52,13 +52,12 @@ def test_replay_sizes_and_an_unreachable_one():
     assert late.throughput == pytest.approx(bits(30) / 3)
 
 
-@pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 def test_no_held_out_plan_has_seen_its_own_weeks():
     """One dark spell lies in the first week, so its plan keeps no reserve for it."""
     energies = np.full(9 * 168, 4.0)
     energies[60:100] = 0
     times = pd.date_range("2024-01-01", periods=len(energies), freq="h")
-    blocks = eh_gym.read_trace(pd.Series(energies, times)).blocks()
+    blocks = dependent_blocks(eh_gym.read_trace(pd.Series(energies, times)))
     problem = Problem(1, 80, energies, device=eh_gym.Device(sleep_power=1))
     assert export_c(problem, "policy.c", energies=blocks).outage_share == 0
     sizing = size_battery(problem, 0.5, energies=blocks, uptime=0.9)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import trim_mean
-from support import REFERENCE
+from support import REFERENCE, warns
 
 import eh_gym
 from eh_gym.experiments import run_benchmark
@@ -133,6 +133,7 @@ def test_a_life_starts_empty_once_and_pays_for_just_its_own_steps():
         live_once(lambda env, steps, seed: greedy_life(env, 9, seed), problem, 10, 0, True)
 
 
+@warns("no entry")
 def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypatch):
     monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
     monkeypatch.setattr("eh_gym.experiments.reporting.report._case_figures", lambda *_: {})

@@ -14,6 +14,7 @@ import pytest
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.monitor import Monitor
+from support import warns
 
 import eh_gym
 from eh_gym.experiments import load_results, run_benchmark
@@ -135,6 +136,7 @@ def test_a_failure_names_its_line_and_marks_its_row(monkeypatch):
         run_benchmark("mine:live")
 
 
+@warns("no entry")
 def test_one_scenario_on_other_seeds_is_no_entry_wherever_it_is_shown(run):
     Path("mine.py").write_text(FAILS_ON_SOME_SEEDS)
     printed = run("benchmark mine:live --track life --scenario sleepy --seeds 5-6 --out out")
@@ -178,6 +180,8 @@ def train(env_id, scenario, steps, seed):
 """
 
 
+@pytest.mark.workers
+@warns("no entry", "cannot be counted")
 def test_a_learner_may_use_processes_and_its_steps_are_then_not_counted(run):
     Path("mine.py").write_text(IN_OTHER_PROCESSES)
     printed = run("benchmark mine:train --scenario bernoulli --seeds 1 --out out")

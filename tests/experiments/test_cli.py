@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import MARKOV_REFERENCE, REFERENCE, bits
+from support import MARKOV_REFERENCE, REFERENCE, bits, warns
 
 import eh_gym
 from eh_gym.agents import Policy1, load, pretrained
@@ -31,6 +31,8 @@ def broken(problem):
 """
 
 
+@pytest.mark.workers
+@pytest.mark.figures
 def test_compare_end_to_end(run):
     printed = run("compare --steps 8192 --seeds 2 --out run")
     frame = pd.read_csv("run/results.csv")
@@ -155,6 +157,7 @@ class Tags(HTMLParser):
         self.text += data
 
 
+@warns("held-out part has mean", "does not fit")
 def test_compare_on_a_trace_holds_a_part_out_and_keeps_names_as_text(run):
     name, column = "=SUM(1)<i>.csv", "<script>$x^^$ 5%_</script>"
     readings = np.tile([0, 0, 0, 0, 2, 4, 4, 2], 25) * np.repeat([1, 2], [140, 60])
@@ -219,6 +222,7 @@ def test_the_commands_on_a_problem_with_regimes_and_fading(run):
     assert float(sizes["optimal"]) == pytest.approx(30, rel=2e-3)
 
 
+@warns("does not fit")
 def test_a_file_name_that_is_not_utf8_is_no_crash(run):
     name = os.fsdecode(b"caf\xe9.csv")
     Path(name).write_text("power\n" + "0\n4\n1\n" * 9)

@@ -27,7 +27,6 @@ def name(path):
     return path.name
 
 
-@pytest.mark.filterwarnings("ignore::eh_gym.DataWarning")
 @pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, monkeypatch):

@@ -38,7 +38,7 @@ def make():
 pair = make()
 """
 
-pytestmark = pytest.mark.usefixtures("_no_figures")
+pytestmark = [pytest.mark.usefixtures("_no_figures"), pytest.mark.workers]
 
 
 def write(files):

@@ -22,6 +22,7 @@ from eh_gym.experiments.running.study_file import read_study
 # Each run logs its start; seeds 2 and 3 then wait for as long as the gate is shut.
 
 
+@pytest.mark.workers
 def test_a_grid_gives_a_tidy_frame_and_plots():
     frame = quietly(STUDY, workers=2)
     assert frame[["block_length", "agent"]].to_numpy().tolist() == [
@@ -103,6 +104,7 @@ def test_a_full_disk_loses_nothing(monkeypatch):
 
 
 @pytest.mark.usefixtures("_no_figures")
+@pytest.mark.workers
 def test_a_run_that_fails_or_crashes_does_not_stop_the_others():
     agents = {
         "raises": lambda problem: 1 / 0,

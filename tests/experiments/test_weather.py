@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import warns
 
 import eh_gym
 from eh_gym.experiments import load_results, plot_gaps, plot_regrets
@@ -57,6 +58,7 @@ def test_a_life_is_the_year_from_its_seeds_day_and_a_half_full_battery():
     )
 
 
+@warns("no entry")
 def test_every_table_and_plot_says_that_the_regret_is_against_hindsight(run):
     Path("mine.py").write_text(inspect.getsource(greedy))
     printed = run("benchmark mine:greedy --track life --scenario sand-point --seeds 2 --out out")

@@ -21,7 +21,6 @@ from eh_gym.finite.scenarios import Queue, queue
 IDS = ["FiniteEH-v0", "FiniteEHNormalized-v0"]
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("name", eh_gym.FINITE_SCENARIOS)
 def test_both_checkers_pass(env_id, name):

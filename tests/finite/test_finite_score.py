@@ -96,15 +96,17 @@ def test_one_env_is_not_trusted_where_luck_decides_the_long_run():
     assert found.throughput == pytest.approx(0.5, abs=1.5 * found.error)
 
 
-@pytest.mark.filterwarnings("ignore:.*depends on the state")
 def test_an_optimum_that_depends_on_the_state_gives_no_losses():
-    problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 9)]}, 1: {0: [(1, 1, -2)]}})
+    problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 8)]}, 1: {0: [(1, 1, -2)]}})
     for use in (RecordRegret, lambda env: eh_gym.score(Greedy(problem), env)):
-        with pytest.raises(InputError, match=r"depends on the state.*use evaluate"):
+        with (
+            pytest.warns(eh_gym.AccuracyWarning, match="depends on the state"),
+            pytest.raises(InputError, match=r"depends on the state.*use evaluate"),
+        ):
             use(gym.make("FiniteEH-v0", problem=problem))
 
 
-@pytest.mark.filterwarnings("ignore:.*depends on the state")
+@pytest.mark.filterwarnings("ignore:.*depends on the state")  # The workers give it.
 def test_a_refusal_in_a_worker_process_leaves_the_batch_usable():
     problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 9)]}, 1: {0: [(1, 1, -2)]}})
     envs = gym.make_vec("FiniteEH-v0", 2, "async", problem=problem)
