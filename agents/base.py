@@ -73,18 +73,18 @@ class BlockAgent(ABC):
                 "BlockIIDEH-v0 or MarkovEH-v0, not normalised ones."
             )
         columns = states.reshape(-1, states.shape[-1]).T
-        charge, arrival = np.minimum(columns[:2], self._dynamics.capacity)
-        return charge, self._conditions(arrival, columns[2:])
+        capped = np.minimum(columns[:2], self._dynamics.capacity)
+        return capped[0], self._conditions(capped[1], columns[2:])
 
     def _conditions(self, arrival: Floats, others: Floats) -> Conditions:
         """`others` has the rows of the gain and the regimes, if they were observed."""
         return Conditions(arrival)
 
     def _actions(self, observation: Any, powers: tuple[Value, Value]) -> Floats32:
-        actions = np.empty((*np.shape(observation)[:-1], 2), np.float32)
-        for column, power in zip(actions.reshape(-1, 2).T, powers, strict=True):
-            column[:] = np.minimum(np.maximum(power, 0), self._dynamics.capacity)
-        return actions
+        actions = np.empty((*np.shape(observation)[:-1], 2))
+        rows = actions.reshape(-1, 2)
+        rows[:, 0], rows[:, 1] = powers
+        return np.asarray(np.minimum(np.maximum(actions, 0.0), self._dynamics.capacity), np.float32)
 
 
 class MarkovAgent(BlockAgent):

@@ -28,8 +28,8 @@ class _Curves:
     def at(self, regime: Value, points: Value) -> Floats:
         """`regime` is one for all the points, or an array that broadcasts with them."""
         regimes, width = self._inputs.shape
-        if regimes == 1 or not np.ndim(regime):
-            row = regime if regimes > 1 else 0
+        if regimes == 1 or np.size(regime) == 1:
+            row = np.ravel(regime)[0] if regimes > 1 else 0
             return np.asarray(np.interp(points, self._inputs[row], self._outputs[row]))
         if regime.shape[1:] == (1, 1):  # A batch of regimes, each with its own table of points.
             pairs = zip(regime.ravel().tolist(), points, strict=True)

@@ -193,7 +193,7 @@ class PolicyCaller:
                 action = action.reshape(*rows, -1).argmax(axis=-1) + self._space.start
         if (
             action.dtype.kind == "O"
-            or action.squeeze().shape != np.empty(shape).squeeze().shape
+            or (action.shape != shape and action.squeeze().shape != np.empty(shape).squeeze().shape)
             or (not isinstance(self._space, Box) and np.any(action % 1))
         ):
             raise InputError(

@@ -51,7 +51,7 @@ class Rollout:
             self.noise.before_step()
             outcome = env.step(self._caller.act(self._observation, self._starts))
             self._observation = outcome[0]
-            ended = np.atleast_1d(outcome[2] if self._sb3 else outcome[2] | outcome[3])
+            ended = np.array(outcome[2] if self._sb3 else outcome[2] | outcome[3], ndmin=1)
             self._starts = self._ended if self._mode is AutoresetMode.NEXT_STEP else ended
             self._ended = ended
             if self._mode is AutoresetMode.DISABLED and ended.any():

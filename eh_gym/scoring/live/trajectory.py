@@ -1,7 +1,6 @@
 """What the innermost environments did, whatever their wrappers made of it."""
 
 import math
-from copy import copy
 from operator import attrgetter
 from typing import Any
 
@@ -55,7 +54,7 @@ class Recorder(Observer):
     """Keeps a row for each step."""
 
     def __init__(self) -> None:
-        self.rows: list[tuple[Any, ...]] = []
+        self.rows: list[Any] = []
         self.longest_episode = self._since_reset = 0
 
     def on_reset(self) -> None:
@@ -63,7 +62,13 @@ class Recorder(Observer):
 
     def on_step(self, played: Any, info: dict[str, Any]) -> None:
         self._since_reset += 1
-        self.rows.append(played if np.isscalar(played.reward) else tuple(map(copy, played)))
+        if isinstance(played.reward, np.ndarray):
+            # A copy, in which a field that is the same for all the radios is repeated.
+            row = np.empty((len(played), played.reward.size))
+            for place, field in enumerate(played):
+                row[place] = field
+            played = row
+        self.rows.append(played)
 
     def __deepcopy__(self, memo: object) -> Observer:
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
@@ -80,8 +85,6 @@ def _take_recording(base: Any) -> Floats:
     """The rows since the last call, by field, radio and block."""
     radio, [recorder] = base.radio, base.radio.observers
     rows, recorder.rows = recorder.rows, []
-    if radio.size:
-        rows = [np.broadcast_arrays(*row) for row in rows]
     shape = -1, len(radio.row_type._fields), radio.size or 1
     return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
 
