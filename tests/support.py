@@ -87,8 +87,10 @@ class Rule:
         self.powers = powers
 
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
-        charge, arrival = np.asarray(observation, float).T
-        return np.stack(np.broadcast_arrays(*self.powers(charge, arrival), charge)[:2], -1), None
+        states = np.asarray(observation, float)
+        actions = np.empty_like(states)
+        actions[..., 0], actions[..., 1] = self.powers(states[..., 0], states[..., 1])
+        return actions, None
 
 
 def python(code, *arguments, flags=(), **options):

@@ -1,6 +1,7 @@
 """Links and nodes, and the figures that describe them."""
 
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -46,6 +47,8 @@ def test_a_capacitor_holds_the_energy_of_its_window_and_a_current_empties_it_in_
     assert node.joules(capacity) == pytest.approx(100 * (25 - 4.84) / 2)
     assert node.joules(capacity) / node.sleep_watts == pytest.approx(100 * 2.8 / 6e-6)
     assert node.describe_battery(capacity) == "280 mWh (1008 J; 100 F from 2.2 to 5 V)"
+    cell = replace(node, volts=3.7)
+    assert cell.describe_battery(cell.battery("1332 J")) == "370 mWh (1332 J; 100 mAh at 3.7 V)"
     assert as_hardware(json.loads(json.dumps(vars(node)))) == node
 
 

@@ -78,9 +78,8 @@ def test_the_interval_covers_at_its_stated_rate(name, kind, radios):
         else gym.make(name, problem=problem)
     )
     truth, runs = eh_gym.evaluate(problem, agent).throughput, 200 if radios > 1 else 60
-    scores = [
-        score(agent, env, seed, precision=0.05 if radios > 1 else 0.1) for seed in range(runs)
-    ]
+    policy, precision = (agent, 0.05) if radios > 1 else (act, 0.1)
+    scores = [score(policy, env, seed, precision=precision) for seed in range(runs)]
     misses = np.array([abs(each.throughput - truth) / each.error for each in scores])
     assert np.mean(misses <= 1) >= 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
     assert np.mean(misses <= 1 / 3) < 0.7  # So it is not far too wide either.

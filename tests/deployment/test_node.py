@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from firmware import BUDGET, WARNINGS, another_year, figure, live, solar_year, write_log
+from manual import NODE_TUTORIAL, code_blocks, follow
 from support import ROOT, dependent_blocks, sunny_days
 
 import eh_gym
@@ -19,32 +20,32 @@ from eh_gym.experiments import export_c, size_battery
 
 FIGURES = {"sleep_watts": 2e-5, "joules_per_report": 0.15, "slowest": "10min", "fastest": "30s"}
 NODE = Node(1.5e-5, **FIGURES)
-FLAGS = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in FIGURES.items())
 
 
-def test_the_compiled_node_gets_what_size_printed_and_survives_a_darker_year(run):
-    year = solar_year()
-    year.to_csv("log.csv")
-    options = f"--trace log.csv --watts-per-reading 1.5e-5 {FLAGS} --leak-per-day 0.05"
-    printed = run(f"size {options} --volts 3.7 --out sized")
-    assert printed.startswith("Use a battery of")
-    assert "mAh at 3.7 V" in printed
+def test_the_tutorials_node_gets_what_size_printed_and_survives_a_darker_year(capsys):
+    follow(NODE_TUTORIAL)
+    printed = " ".join(capsys.readouterr().out.split())
+    quoted = [text for language, text in code_blocks(NODE_TUTORIAL) if language == "text"]
+    assert quoted
+    assert all(" ".join(text.split()) in printed for text in quoted)
     assert "less than a year" not in printed
     battery, rate = (
-        figure(r"battery of (\S+) mWh", printed),
-        figure(r"sends (\S+) reports", printed),
+        figure(f"{x} (\\S+)", printed) for x in ("Use a battery of", "typically sends")
     )
     assert figure(r"rate alone.*?needs (\S+) mWh", printed) < battery
     assert figure(r"best fixed rate is (\S+)", printed) < rate
     assert figure(r"(\S+) in \w+, the worst month", printed) < rate
-    assert Path("sized/sizing.png").exists()
-    exported = run(f"export {options} -B {battery}mWh")
-    leaky = Node(1.5e-5, **FIGURES, leak_per_day=0.05)
-    uptime, found, _ = live(leaky, 0.015 * year)
+    assert list(Path().rglob("sizing.png"))
+
+    year, node = solar_year(), Node("5uW", "6uA", "150mJ", "1h", "3min", "5%", "2.2:5")
+    result = export_c(
+        f"{battery} mWh", "policy.c", hardware=node, energies=eh_gym.read_trace("year.csv")
+    )
+    uptime, found, _ = live(node, 0.005 * year)
     assert 100 * uptime == pytest.approx(figure(r"is up (\S+)%", printed), abs=0.01)
     assert found == pytest.approx(rate, rel=0.03)
-    assert found == pytest.approx(figure(r"sends (\S+) reports", exported), rel=0.02)
-    assert live(leaky, 0.015 * another_year(year), noise=0.03, reboot_hours=77)[0] == 1
+    assert found == pytest.approx(figure(r"sends (\S+) reports", result.on_the_trace), rel=0.02)
+    assert live(node, 0.005 * another_year(year), noise=0.03, reboot_hours=77)[0] == 1
 
 
 def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gauge():

@@ -17,6 +17,7 @@ from studies import STUDY_FILE, quietly, stamps
 import eh_gym
 from eh_gym import InputError
 from eh_gym.experiments import load_results, report, sweep
+from eh_gym.experiments.cli.main import main
 
 COMMAND = [sys.executable, "-m", "eh_gym.experiments"]
 
@@ -126,7 +127,7 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
             assert "Traceback" not in errors
         until(lambda: is_gone(started()[-1][1]))
     Path("gate").unlink()
-    assert launch(*command).wait() == 0
+    assert main(command[len(COMMAND) :]) == 0
     assert [seed for seed, _ in started()] == [0, 1, 2, 2, 2, 3]
     quietly("study.toml", "unbroken")
     assert Path("out/results.csv").read_text() == Path("unbroken/results.csv").read_text()

@@ -2,18 +2,17 @@
 
 import re
 import runpy
-import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import nbformat
 import pytest
+from manual import NODE_TUTORIAL, follow
 from nbclient import NotebookClient
 from support import ROOT, newer_gymnasium
 from traitlets.config import Config
 
-from eh_gym.experiments.cli.main import _parse, main
 from eh_gym.experiments.publishing import publish
 from eh_gym.experiments.running.study_file import read_study
 
@@ -28,19 +27,17 @@ def name(path):
 
 
 @pytest.mark.usefixtures("_no_figures")
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, monkeypatch):
-    """Commands in `console` blocks are run. Those in `sh` blocks take long, and are only parsed."""
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if each.values != (NODE_TUTORIAL,)], ids=name
+)
+def test_a_pages_examples_run(page, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())  # As for a script that is run there.
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
-        if file := re.match(r"# (\S+\.(?:toml|py))\n", code):
-            Path(file[1]).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(code, namespace)
-        for command in re.findall(r"^(?:\$ )?eh-gym (.*)", code.replace("\\\n", ""), re.M):
-            arguments = shlex.split(command, comments=True)
-            assert main(arguments) == 0 if language == "console" else _parse(arguments).command
+    follow(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_a_pages_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / link if link else page
         assert target.exists(), link
