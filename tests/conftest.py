@@ -9,8 +9,6 @@ import pytest
 # The tests already use every core, and the commands that they start inherit this.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", LOKY_MAX_CPU_COUNT="1")
 os.environ["MPLBACKEND"] = "Agg"
-# glibc then keeps the memory of large arrays, and need not map it again for each.
-os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**30), MALLOC_TRIM_THRESHOLD_=str(2**30))
 # Each process that a test starts would otherwise compile the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False

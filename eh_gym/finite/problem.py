@@ -17,7 +17,8 @@ class FiniteProblem:
     """A model with a finite number of states and actions, stated by one function.
 
     The function is called here, for each action in each state that can be reached, and never
-    later. So the problem can be pickled, stored and sent to a worker without it.
+    later. So the problem can be pickled, stored and sent to a worker without it. An outcome with
+    probability 0 is ignored.
 
     Args:
         outcomes: `outcomes(state, action)` yields (probability, next state, reward) for all that

@@ -23,7 +23,8 @@ class Evaluation(Tabular):
     overflow_share: float
     """The share of the harvest that is lost to a full battery. NaN for a finite model."""
     idle_share: float
-    """The share of slots with no transmission. For a finite model, of steps with action 0."""
+    """The share of slots with under a millionth of the mean usable arrival as their power. For a
+    finite model, of steps with action 0. This and `overflow_share` are refined to about 0.001."""
     outage_share: float = 0.0
     """The share of the time for which the device is dark."""
 
