@@ -186,6 +186,13 @@ class FittedTrace:
                 "readings or, with a link, in J or Wh; eh-gym size suggests one."
             )
         problem, hardware = self._blocking.problem(block_length, battery, self._law, fading, device)
+        if block_length not in (None, problem.block_length) and hardware and hardware.by_the_clock:
+            warnings.warn(
+                f"A node's slots come from the trace's clock, so T is {problem.block_length} "
+                f"and not {block_length}; set slot_seconds (--slot-seconds) for another.",
+                DataWarning,
+                stacklevel=2,
+            )
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
         name = f"{self.blocks.name} T={problem.block_length} B={size}"
         if self._markov:

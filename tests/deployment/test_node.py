@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from firmware import BUDGET, WARNINGS, another_year, figure, live, solar_year, write_log
 from manual import NODE_TUTORIAL, code_blocks, follow
-from support import ROOT, dependent_blocks, sunny_days
+from support import ROOT, dependent_blocks, sunny_days, warns
 
 import eh_gym
 from eh_gym import InputError, Link, Node, Problem
@@ -200,6 +200,15 @@ def test_fine_readings_are_planned_by_the_hour_and_t_is_chosen(run):
     pd.Series(sunny_days(6, 288), times, name="GHI").to_csv("log.csv")
     link = BUDGET.removeprefix("-T 60 ")
     assert "T=60, B=6000" in run(f"export --trace log.csv {link} -B 1Wh --fading 0.5:0.5,2:0.5")
+
+
+@warns("T is 60 and not 10", "does not fit")
+def test_a_block_length_that_a_node_cannot_use_is_not_dropped_in_silence(run):
+    write_log(3)
+    node = "--watts-per-reading 15uW --sleep-watts 20uW --joules-per-report 150mJ -B 20mWh"
+    command = f"evaluate greedy --trace log.csv {node} --slowest 10min --fastest 30s"
+    assert "T=60" in run(f"{command} -T 10")
+    assert "T=10" in run(f"{command} --slot-seconds 360")
 
 
 @pytest.mark.parametrize(
