@@ -8,6 +8,7 @@ import copy
 import io
 import random
 import sys
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -126,7 +127,11 @@ def _saved_numbers(item: Any) -> Callable[[], object] | None:
 def _rewindable(value: Any) -> Any:
     """An iterator cannot be put back in place, so a copy of it will take its place."""
     if isinstance(value, Iterator) and not _is_outside(value):
-        with suppress(TypeError):
+        # Generators cannot be copied, nor can itertools from Python 3.14. Earlier ones warn.
+        with (
+            suppress(TypeError),
+            warnings.catch_warnings(action="ignore", category=DeprecationWarning),
+        ):
             return copy.copy(value)
     return value
 

@@ -46,4 +46,4 @@ class Times(NamedTuple):
 
 def are_alike(steps: Floats, error: float = 0.2, share: float = 0.7) -> bool:
     """Whether this `share` of the steps is within a relative `error` of their median."""
-    return len(steps) > 1 and np.isclose(steps, np.nanmedian(steps), error, 0).mean() >= share
+    return bool(len(steps) > 1 and np.isclose(steps, np.nanmedian(steps), error, 0).mean() >= share)
