@@ -66,11 +66,11 @@ def assess_node(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) ->
 
 
 def _rungs(least: float, emulator: NodeEmulator) -> list[float]:
-    harvest = emulator.problem.block_length * emulator.blocks.energies.sum()
+    harvest = float(emulator.problem.block_length * emulator.blocks.energies.sum())
     deepest = _DEEPEST * harvest
     if (device := emulator.problem.device) and device.leakage:
         # A larger one would never fill, since it leaks more than the harvest.
-        deepest = min(deepest, emulator.blocks.energies.mean() / device.leakage)
+        deepest = min(deepest, float(emulator.blocks.energies.mean()) / device.leakage)
     deepest = max(deepest, 4 * least)
     count = min(math.ceil(math.log(deepest / least, _RUNG_RATIO)) + 1, _RUNGS)
     return list(np.geomspace(least, deepest, count).tolist())
