@@ -54,9 +54,7 @@ def interquartile_mean(runs: pd.DataFrame) -> tuple[float, float, float]:
     shared = rng.random((_RESAMPLES, max(map(len, groups))))
     together = [each[(shared[:, : len(each)] * len(each)).astype(int)] for each in groups]
     apart = [rng.choice(each, (_RESAMPLES, len(each))) for each in groups]
-    # Three times as fast as trim_mean, which partitions each row.
-    ranked, cut = np.sort([np.hstack(together), np.hstack(apart)]), len(runs) // 4
-    means = ranked[..., cut : len(runs) - cut].mean(axis=-1)
+    means = [trim_mean(np.hstack(each), 0.25, axis=1) for each in (together, apart)]
     margin = widening * float(abs(np.quantile(means, [0.025, 0.975], axis=1) - centre).max())
     return centre, centre - margin, centre + margin
 

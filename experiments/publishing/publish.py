@@ -73,15 +73,14 @@ def _compare(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _standings(track: str, runs: pd.DataFrame, intervals: bool = True) -> pd.DataFrame:
+def _standings(track: str, runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each agent, and a column for each suite."""
     summary: Any = summarise(runs).set_index(["agent", "suite"])
     rows = []
     for agent, name in _NAMES[track].items():
         row = {"agent": name, "told": told(agent)}
         for suite, each in summary.loc[agent].iterrows():
-            ends = (each.low, each.high) if intervals else (each.iqm, each.iqm)
-            row[suite] = with_interval(each.iqm, *ends)
+            row[suite] = with_interval(each.iqm, each.low, each.high)
         rows.append(row)
     return pd.DataFrame(rows).rename(columns={"weather": "weather, against hindsight"})
 
@@ -131,18 +130,19 @@ def _finite(track: str) -> pd.DataFrame:
 def published_tables() -> dict[str, str]:
     """Each table of the docs, by the name of its marker there."""
     one_slot, others = (pd.read_csv(PUBLISHED / f"{x}.csv") for x in ("one-slot", "other-problems"))
-    frame = pd.concat([published(), one_slot], ignore_index=True)
+    trained = published()
+    frame = pd.concat([trained, one_slot], ignore_index=True)
     on_models, in_weather = published("life"), published("life", weather=True)
-    lives = pd.concat([on_models, in_weather], ignore_index=True)
+    life = _standings("life", pd.concat([on_models, in_weather], ignore_index=True))
     baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
     with_adaptive = pd.concat([frame, on_models[on_models.agent == "adaptive"]])
     weather_lives = _pivot(in_weather, "regret_percent", SHOWN["life"], _median(2))
     named = {
         "compare": _compare(frame),
-        "training": _standings("training", published()),
-        "life": _standings("life", lives),
-        "life-in-brief": _standings("life", lives, intervals=False),
+        "training": _standings("training", trained),
+        "life": life,
+        "life-in-brief": life.replace(r" \(.*\)$", "", regex=True),  # Without the intervals.
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
         "lives": _pivot(on_models, "regret_percent", SHOWN["life"], _median(2)),
         "weather-lives": weather_lives.rename(columns={"scenario": "against hindsight"}),
