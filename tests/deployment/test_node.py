@@ -1,5 +1,6 @@
 """A sensor node: its battery, its seasons, and its C file on a real solar year."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -28,6 +29,7 @@ def test_the_tutorials_node_gets_what_size_printed_and_survives_a_darker_year(ca
     quoted = [text for language, text in code_blocks(NODE_TUTORIAL) if language == "text"]
     assert quoted
     assert all(" ".join(text.split()) in printed for text in quoted)
+    assert re.search(r"Wrote \S+\.png\S* Use a battery of", printed)  # Straight after inspect.
     assert "less than a year" not in printed
     battery, rate = (
         figure(f"{x} (\\S+)", printed) for x in ("Use a battery of", "typically sends")

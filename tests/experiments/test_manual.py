@@ -16,9 +16,11 @@ from traitlets.config import Config
 from eh_gym.experiments.publishing import publish
 from eh_gym.experiments.running.study_file import read_study
 
-PAGES = [
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+FOLLOWED_HERE = [
     pytest.param(page, marks=[newer_gymnasium] if page.stem == "libraries" else [])
-    for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+    for page in PAGES
+    if page != NODE_TUTORIAL
 ]
 
 
@@ -27,9 +29,7 @@ def name(path):
 
 
 @pytest.mark.usefixtures("_no_figures")
-@pytest.mark.parametrize(
-    "page", [each for each in PAGES if each.values != (NODE_TUTORIAL,)], ids=name
-)
+@pytest.mark.parametrize("page", FOLLOWED_HERE, ids=name)
 def test_a_pages_examples_run(page, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())  # As for a script that is run there.
     follow(page)

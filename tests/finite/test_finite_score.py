@@ -97,7 +97,7 @@ def test_one_env_is_not_trusted_where_luck_decides_the_long_run():
 
 
 def test_an_optimum_that_depends_on_the_state_gives_no_losses():
-    problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 8)]}, 1: {0: [(1, 1, -2)]}})
+    problem = from_rules({0: {0: [(1, 0, 1)], 1: [(1, 1, 9)]}, 1: {0: [(1, 1, -2)]}})
     for use in (RecordRegret, lambda env: eh_gym.score(Greedy(problem), env)):
         with (
             pytest.warns(eh_gym.AccuracyWarning, match="depends on the state"),
