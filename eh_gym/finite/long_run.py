@@ -1,120 +1,176 @@
-"""A finite model's linear algebra, and the exact long-run reward of a policy."""
+"""The exact long-run reward of a policy on a finite model."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import breadth_first_order
 
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.equations import Layout, PolicyEquations
+from eh_gym.finite.matrices import EPSILON, Matrices, reachable
+from eh_gym.finite.policy_iteration import OnIteration, Tolerance
+from eh_gym.finite.upper_limit import UpperLimit
 from eh_gym.grid.linear_system import LinearSystem
-from eh_gym.grid.long_run import AverageReward, closed_classes
+from eh_gym.grid.long_run import closed_classes
 from eh_gym.support.types import Flags, Floats, Indices
 
-# A slight discount keeps the equations regular when a chain all but falls apart. It is undone by
-# solving again for what each solution leaves over.
-DISCOUNT = 1 - 1e-8
-_CORRECTIONS, _ACCURACY = 8, 1e-6
+STOPPING = 1e-12
+"""See `PolicyIteration`. Rounds undo it, unless the states take longer than its inverse to mix."""
+_MOST_ROUNDS, _PATIENCE = 40, 3
+_ROUGH_DISCOUNT, _ROUGH_ACCURACY = 1 - 1e-10, 1e-4
+_SHARE_TOLERANCE = 1e-8
 _TRANSIENT_DISCOUNT, _TRANSIENT_ACCURACY = 1 - 1e-13, 1e-12
 
 
-class Matrices:
-    """A problem's mean `rewards` and its sparse `moves`, each with a row for each pair."""
+class Mean(NamedTuple):
+    """A long-run mean, which is within `error` of `value`, and is proven to be at least `lower`."""
 
-    def __init__(self, problem: FiniteProblem) -> None:
-        self.problem, table = problem, problem.table
-        shape = problem.allowed.size, len(problem.states)
-        columns = table.successors, table.offsets.astype(np.int32)
-        weighted = sparse.csr_array((table.chances * table.rewards, *columns), shape=shape)
-        means: Any = weighted @ np.ones(shape[1])
-        self.rewards: Floats = np.where(problem.allowed.ravel(), means, -np.inf)
-        self.moves: Any = sparse.csr_array((table.chances, *columns), shape=shape, copy=True)
-        self.moves.sum_duplicates()
+    value: float
+    error: float
+    lower: float
 
-    def pairs(self, policy: Indices) -> Indices:
-        """`policy` has an allowed action for each state."""
-        return np.arange(len(policy)) * self.problem.actions + policy
-
-    def action_values(self, values: Floats) -> Floats:
-        """By state and action: the mean reward plus the next state's mean value."""
-        return np.reshape(self.rewards + self.moves @ values, self.problem.allowed.shape)
-
-    def graph(self, pairs: Indices) -> Any:
-        """From state to state: where any of these pairs can lead."""
-        links = np.ones(len(pairs)), (pairs // self.problem.actions, pairs)
-        return sparse.csr_array(links, shape=self.moves.shape[::-1]) @ self.moves
-
-    @cached_property
-    def _terms(self) -> int:
-        return int(np.diff(self.problem.table.offsets).max())
-
-    def rounding(self, values: Floats, rewards: Floats) -> float:
-        """The most that float64 can get wrong in r + P·h − h."""
-        sizes = abs(values).max() + abs(rewards).max()
-        return float(2 * (self._terms + 4) * np.finfo(float).eps * sizes)
+    @property
+    def rounded(self) -> float:
+        """The value, or 0 if it cannot be told from 0: no regret is a share of a rounding error."""
+        return self.value if abs(self.value) > self.error else 0.0
 
 
-def reachable(graph: Any, state: int) -> Flags:
-    reached = np.zeros(graph.shape[0], bool)
-    reached[breadth_first_order(graph, state, return_predecessors=False)] = True
-    return reached
+class Rounds:
+    """Counts the rounds of a refinement, for as long as they narrow what it is told of."""
+
+    def __init__(self) -> None:
+        self._narrowest, self._stalls = np.inf, 0
+
+    def __iter__(self) -> Iterator[int]:
+        for done in range(_MOST_ROUNDS):
+            if self._stalls < _PATIENCE:
+                yield done
+
+    def note(self, width: float) -> None:
+        self._stalls = 0 if width < self._narrowest / 2 else self._stalls + 1
+        self._narrowest = min(self._narrowest, width)
 
 
 class PolicyChain:
-    """The Markov chain of a `policy`, from the start.
+    """The Markov chain of a `policy`, from the state numbered `start`.
 
     It may be periodic, have a transient start, and end in any of several closed classes.
 
     Attributes:
-        rewards: The mean reward in each state.
-        settling: The mean number of steps before it reaches a closed class.
+        recurrent: Whether it visits each state in the long run.
+        matrices: The model on those states, with that one action.
     """
 
-    def __init__(self, matrices: Matrices, policy: Indices) -> None:
-        self._matrices, start = matrices, matrices.problem.start_number
-        pairs = matrices.pairs(policy)
-        self.rewards, moves = matrices.rewards[pairs], matrices.moves[pairs]
-        reached, classes = reachable(moves, start), closed_classes(moves)
-        self._recurrent, transient = reached & (classes >= 0), reached & (classes < 0)
-        self._within = moves[self._recurrent][:, self._recurrent]
-        self._classes = np.unique(classes[self._recurrent], return_inverse=True)[1]
-        self._equations = AverageReward(DISCOUNT * self._within, self._classes)
+    def __init__(self, matrices: Matrices, policy: Indices, start: int) -> None:
+        self._start, self._moves = start, matrices.moves[matrices.pairs(policy)]
+        reached, classes = reachable(self._moves, start), closed_classes(self._moves)
+        self.recurrent, self._transient = reached & (classes >= 0), reached & (classes < 0)
+        self._classes = np.unique(classes[self.recurrent], return_inverse=True)[1]
+        self.matrices = matrices.under(policy, self.recurrent)
+        self._layout = Layout(self.matrices)
 
-        # The chance that each state is the first of a closed class to be visited.
-        entered, self.settling = (np.arange(len(policy)) == start).astype(float), 0.0
+    @cached_property
+    def _transient_visits(self) -> Floats:
+        """The mean number of visits to each state that is left for good."""
+        transient, visits = self._transient, np.zeros(len(self._transient))
         if transient.any():
-            leaving = moves[transient]
-            staying = (
-                sparse.eye_array(leaving.shape[0]) - _TRANSIENT_DISCOUNT * leaving[:, transient]
-            )
-            visits = LinearSystem(staying).solve(
-                entered[transient], _TRANSIENT_ACCURACY, transpose=True
-            )
-            entered, self.settling = np.maximum(visits @ leaving, 0), float(visits.sum())
-        self._entered = entered[self._recurrent]
+            staying = _TRANSIENT_DISCOUNT * self._moves[transient][:, transient]
+            system = LinearSystem(sparse.eye_array(staying.shape[0]) - staying)
+            first = (np.flatnonzero(transient) == self._start).astype(float)
+            visits[transient] = system.solve(first, _TRANSIENT_ACCURACY, transpose=True)
+        return visits
 
-    def average(self, by_state: Floats) -> tuple[float, float]:
-        """The long-run mean of a number that each state has, and how far it may be off."""
-        own = by_state[self._recurrent]
-        (averages, values), excess = np.zeros((2, len(own))), own
-        for _ in range(_CORRECTIONS):
-            averages, values = np.add((averages, values), self._equations.values(excess, _ACCURACY))
-            # For any h, a closed class's mean lies between the least and greatest of r + P·h − h.
-            excess = own + self._within @ values - values - averages
-            if abs(excess).max() <= (rounding := self._matrices.rounding(values, own)):
-                break
-        error = abs(excess).max() + rounding
+    @property
+    def settling(self) -> float:
+        """The mean number of steps before it reaches a closed class."""
+        return float(self._transient_visits.sum())
+
+    @cached_property
+    def _equations(self) -> PolicyEquations:
+        return PolicyEquations(self._layout, _ROUGH_DISCOUNT * self.matrices.moves, self._classes)
+
+    @cached_property
+    def occupancy(self) -> Floats:
+        """By recurrent state: roughly in proportion to its share of the time in its class."""
+        return self._equations.occupancy(_ROUGH_ACCURACY)
+
+    def mean_reward(
+        self, tolerance: Tolerance, values: Floats | None = None, on_iteration: OnIteration = None
+    ) -> Mean:
+        """The policy's relative `values` in all the states, if they are known, save work."""
+        known = None if values is None else values[self.recurrent]
+        return self._mean(self.matrices, tolerance, known, on_iteration)
+
+    def share_of(self, flags: Flags) -> float:
+        """Of the time, in the states that are flagged."""
+        paid = self.matrices.paying(flags[self.recurrent, None].astype(float))
+        share = self._mean(paid, lambda means: np.full_like(means, _SHARE_TOLERANCE)).value
+        return min(max(share, 0.0), 1.0)
+
+    def _mean(
+        self,
+        paid: Matrices,
+        tolerance: Tolerance,
+        values: Floats | None = None,
+        on_iteration: OnIteration = None,
+    ) -> Mean:
+        lower, upper = self._bracket_by_class(paid, tolerance, values, on_iteration)
+        means, errors = lower / 2 + upper / 2, upper / 2 - lower / 2
+        if len(means) == 1:
+            return Mean(float(means[0]), float(errors[0]), float(lower[0]))
+        entered = np.maximum(self._transient_visits @ self._moves, 0)[self.recurrent]
+        chances = np.bincount(self._classes, entered)
         # A chance that is not accounted for could end in any class.
-        lost = 1 - self._entered.sum()
-        mean = self._entered @ averages + lost * averages.mean()
-        return float(mean), float(error + abs(lost) * np.ptp(averages))
+        lost = abs(1 - chances.sum())
+        chances = chances / chances.sum() if chances.any() else np.full(len(means), 1 / len(means))
+        error = chances @ (errors + EPSILON * abs(means)) + lost * np.ptp(means)
+        return Mean(float(chances @ means), float(error), float(lower.min()))
+
+    def _bracket_by_class(
+        self, paid: Matrices, tolerance: Tolerance, values: Floats | None, on_iteration: OnIteration
+    ) -> tuple[Floats, Floats]:
+        """A lower limit is the negative of an upper limit on the negative rewards."""
+        idle, classes = np.zeros(len(self._classes), np.intp), self._classes
+
+        def greatest(by_state: Floats) -> Floats:
+            by_class = np.full(classes.max() + 1, -np.inf)
+            np.maximum.at(by_class, classes, by_state)
+            return by_class
+
+        def is_narrow() -> bool:
+            return bool((upper - lower <= tolerance(np.minimum(abs(lower), abs(upper)))).all())
+
+        rewards, errors = paid.rewards[:, 0], paid.reward_errors[:, 0]
+        lower, upper = -greatest(errors - rewards), greatest(rewards + errors)
+        first = np.zeros(len(classes)) if values is None else values
+        above, below = UpperLimit(paid, self._layout, classes, idle, first), None
+        rounds = Rounds()
+        for done in rounds:
+            if done:
+                above.centre_on(self.occupancy)
+            if done or values is None:
+                above.tighten(STOPPING, tolerance, on_iteration)
+            residuals, errors = (each[:, 0] for each in above.residuals())
+            upper = np.minimum(upper, greatest(residuals + errors))
+            lower = np.maximum(lower, -greatest(errors - residuals))
+            # The same values usually prove both limits, unless their slack is in the way.
+            if done and not is_narrow():
+                negated = paid.negated(), self._layout, classes, idle
+                below = below or UpperLimit(*negated, -above.values)
+                below.centre_on(self.occupancy)
+                below.tighten(STOPPING, tolerance, on_iteration)
+                lower = np.maximum(lower, -greatest(below.by_state()))
+            if is_narrow():
+                break
+            rounds.note(np.max(upper - lower))
+        return lower, upper
 
     def memory(self) -> float:
         """For about how many steps the slowest part of the state remembers where it was."""
         longest = max(self.settling, 1.0)
-        for part in self._matrices.problem.states[self._recurrent].T:
+        for part in self.matrices.states.T:
             if spread := np.ptp(part):
-                values = self._equations.values(part / spread, _ACCURACY)[1]
+                values = self._equations.solve(part / spread, _ROUGH_ACCURACY)[1]
                 longest = max(longest, float(np.ptp(values)))
         return longest

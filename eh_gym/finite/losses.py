@@ -1,11 +1,13 @@
 """What each action of a finite model loses against the optimum: Θ + h(s) − r(s, a) − E h(s′)."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from eh_gym.finite.long_run import Matrices, PolicyChain, reachable
-from eh_gym.finite.optimum import Optimum
+from eh_gym.finite.long_run import PolicyChain
+from eh_gym.finite.matrices import Matrices, reachable
+from eh_gym.finite.optimum import Optimum, smallest_reward
 from eh_gym.finite.radio import Step
 from eh_gym.grid.long_run import closed_classes
 from eh_gym.optimum.online import Solution
@@ -17,37 +19,41 @@ _RESOLUTION = 1e-3  # Of |Θ|.
 _MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
 
 
+def as_solution(optimum: Optimum) -> Solution:
+    bracket = optimum.reward, optimum.lower, optimum.upper
+    return Solution(*bracket, optimum.converged, optimum, outage_share=math.nan)
+
+
 class FiniteLosses(Losses):
     """In the reward's unit."""
 
     memory_name, most_samples = "a state", 16e6
 
-    def __init__(self, matrices: Matrices, solution: Solution) -> None:
-        optimum: Optimum = solution._value
+    def __init__(self, optimum: Optimum) -> None:
         if optimum.dependence:
             raise InputError(
                 f"This model's best mean reward depends on the state ({optimum.dependence}), so an "
                 "action has no loss of its own; use evaluate, or let every state be left again."
             )
-        self.solution, self._matrices, self._optimum = solution, matrices, optimum
-        self._expected = matrices.action_values(optimum.values)
-        self._losses = self._expected.max(axis=1, keepdims=True) - self._expected
-        scale = abs(optimum.reward) or abs(matrices.problem.table.rewards).max()
-        self.resolution = _RESOLUTION * scale
+        self.solution, self._optimum, self._losses = as_solution(optimum), optimum, optimum.losses
+        self._problem, self._matrices = optimum.problem, Matrices.of(optimum.problem)
+        self._expected = self._matrices.rewards + self._matrices.expect(optimum.values)
+        self.resolution = _RESOLUTION * (abs(optimum.reward) or smallest_reward(self._problem))
 
     @cached_property
     def memory(self) -> float:  # type: ignore[override]
-        return PolicyChain(self._matrices, self._optimum.policy).memory()
+        policy, start = self._optimum.policy, self._problem.start_number
+        return PolicyChain(self._matrices, policy, start).memory()
 
     def _pairs(self, played: Step) -> Indices:
-        return np.asarray(played.state * self._matrices.problem.actions + played.action, np.intp)
+        return np.asarray(played.state * self._problem.actions + played.action, np.intp)
 
     def of_step(self, played: Step) -> Value:
         loss = self._losses.take(self._pairs(played))
         return loss if loss.ndim else float(loss)
 
     def series(self, played: Step) -> Series:
-        problem, values, pairs = self._matrices.problem, self._optimum.values, self._pairs(played)
+        problem, values, pairs = self._problem, self._optimum.values, self._pairs(played)
         successors = played.successor.astype(np.intp)
         used = np.flatnonzero(np.bincount(pairs.ravel()))
         # Most losses are 0, so a run that missed a rare mistake would look more exact than it is.
@@ -68,7 +74,7 @@ class FiniteLosses(Losses):
 
     def _doubt(self, used: Indices, last: int) -> str | None:
         """A policy can have several closed classes, and one run ends in just one of them."""
-        problem, graph = self._matrices.problem, self._matrices.graph(used)
+        problem, graph = self._problem, self._matrices.graph_of(used)
         visited = np.diff(graph.indptr) > 0
         closed = closed_classes(graph)[reachable(graph, problem.start_number)]
         # A state that was never visited has no known action, so it counts as a class of its own.

@@ -1,148 +1,146 @@
-"""A finite model's optimum Θ, by policy iteration, with a proof.
+"""A finite model's optimum, between two proven limits.
 
-For any values h, let Th be each state's best reward plus the mean h of its successor. No policy
-averages more than the greatest of Th − h over the states that it can reach, and the policy that is
-greedy for h averages at least the least of it over the states that it visits. That holds for
-periodic chains and transient starts too, and however well or badly the iteration converged.
+No policy earns more than the `UpperLimit`. The policy that was found with it earns what its
+`PolicyChain` says, and that is the figure that is reported.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from eh_gym.finite.long_run import DISCOUNT, Matrices, PolicyChain, reachable
+from eh_gym.finite.equations import Layout
+from eh_gym.finite.long_run import STOPPING, Mean, PolicyChain, Rounds
+from eh_gym.finite.matrices import Matrices, reachable
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.grid.long_run import AverageReward
-from eh_gym.support.types import Floats, Indices
+from eh_gym.finite.upper_limit import UpperLimit
+from eh_gym.support.progress import progress_bar
+from eh_gym.support.types import Flags, Floats, Indices
 
-_RELATIVE_TOLERANCE, _TOLERANCE_AT_ZERO = 1e-8, 1e-10
-_STEP_ACCURACY = 1e-2  # Each iteration corrects the one before, so this is ample.
-_FINEST_ACCURACY = 1e-10
-_MOST_ROUNDS, _MOST_ITERATIONS, _PATIENCE = 4, 1000, 3
-_FEW_STATES, _FIRST_POLICIES, _SWEEPS = 200, 10, 100
+_RELATIVE_TOLERANCE = 1e-8
+_POLICYS_SHARE = 0.7  # Of the tolerance, for the bracket on what the policy earns.
+_SMALLEST_MEAN = 1e-100  # Of the smallest reward. Each factor of 1,000 costs an iteration.
+# Where the optimum depends on the state, values differ by a reward over this, and must keep digits.
+_STOPPING_IF_DEPENDENT = 1e-7
 
 
 class Optimum(NamedTuple):
-    """The best mean reward per step from the start: `lower` ≤ Θ ≤ `upper` is proven."""
+    """The best mean reward per step from the start. It is proven to be from `lower` to `upper`."""
 
     problem: FiniteProblem
     reward: float
+    """What `policy` earns."""
     lower: float
     upper: float
-    tolerance: float
+    converged: bool
     policy: Indices
     values: Floats
+    losses: Floats
+    """By state and action: what it gives up against the best one."""
     dependence: str | None
     """If the best mean reward is proven to depend on the state, two states that show it."""
+    ends_in_a_dead_end: bool
+    """Whether `policy` ends where every action earns the same for good, unlike before."""
 
 
-def default_tolerance(mean: float, rewards: Floats) -> float:
-    """A share of the `mean` reward, or of the `rewards` themselves if that is about 0."""
-    return float(max(_RELATIVE_TOLERANCE * abs(mean), _TOLERANCE_AT_ZERO * abs(rewards).max()))
+def smallest_reward(problem: FiniteProblem) -> float:
+    """In size, of those that are not 0. It is a scale that no penalty can blow up."""
+    sizes = abs(problem.table.rewards)
+    return float(sizes.min(where=sizes > 0, initial=sizes.max()))
 
 
-class _Greedy:
-    """The policy that is greedy for `values`, and their residual Th − h."""
+class Accuracy:
+    """What is asked of a mean reward: an `absolute` tolerance, or else a share of that mean."""
 
-    def __init__(self, matrices: Matrices, values: Floats, ahead: Floats | None = None) -> None:
-        action_values = matrices.action_values(values if ahead is None else ahead)
-        self.policy: Indices = action_values.argmax(axis=1)
-        self.pairs = matrices.pairs(self.policy)
-        self.residual: Floats = action_values.take(self.pairs) - values
-        self.rewards: Floats = matrices.rewards[self.pairs]
-        self.rounding = matrices.rounding(values, self.rewards)
+    def __init__(self, problem: FiniteProblem, absolute: float | None) -> None:
+        self._smallest_reward, self._absolute = smallest_reward(problem), absolute
 
-    def is_level(self, tolerance: float | None) -> bool:
-        tolerance = tolerance or default_tolerance(abs(self.residual).min(), self.rewards)
-        return bool(np.ptp(self.residual) <= max(tolerance / 2, 2 * self.rounding))
+    def aim(self, means: Floats) -> Floats:
+        if self._absolute:
+            return np.full_like(means, self._absolute)
+        return _RELATIVE_TOLERANCE * np.maximum(abs(means), _SMALLEST_MEAN * self._smallest_reward)
 
-
-def find_optimum(matrices: Matrices, tolerance: float | None = None) -> Optimum:
-    """Each round solves the slightly discounted problem, and so undoes the last one's discount."""
-    values = _first_values(matrices, tolerance)
-    for _ in range(_MOST_ROUNDS):
-        values = _iterate_policy(matrices, values, tolerance)
-        greedy = _Greedy(matrices, values)
-        if greedy.is_level(tolerance):
-            return _bracket(matrices, values, greedy, tolerance, None)
-        if dependence := _dependence(matrices, greedy):
-            return _bracket(matrices, values, greedy, tolerance, dependence)
-    return _bracket(matrices, values, greedy, tolerance, None)
+    def is_met(self, chain: PolicyChain, mean: float, width: float) -> bool:
+        """Whether a bracket is narrow enough for what `chain` earns, which is `mean`."""
+        if self._absolute or mean:
+            return width <= (self._absolute or _RELATIVE_TOLERANCE * abs(mean))
+        # Gains and costs that cancel leave a rounding error. Costs alone may be small, but never 0.
+        rewards, errors = chain.matrices.rewards, chain.matrices.reward_errors
+        can_cancel = (rewards - errors).min() < 0 < (rewards + errors).max()
+        return width <= (_RELATIVE_TOLERANCE * self._smallest_reward if can_cancel else 0)
 
 
-def _first_values(matrices: Matrices, tolerance: float | None) -> Floats:
-    """Modified policy iteration, which comes near for far less than solving equations does."""
-    values = np.zeros(len(matrices.problem.states))
-    for _ in range(_FIRST_POLICIES if len(values) > _FEW_STATES else 0):
-        greedy = _Greedy(matrices, values)
-        if greedy.is_level(tolerance):
-            break
-        moves = matrices.moves[greedy.pairs]
-        for _ in range(_SWEEPS):
-            values = greedy.rewards + moves @ values
-        values -= values.mean()
-    return values
-
-
-def _iterate_policy(matrices: Matrices, anchor: Floats, tolerance: float | None) -> Floats:
-    """The values if each step may be the last, with a tiny chance, and `anchor` is then paid."""
-
-    def discounted(values: Floats) -> Floats:
-        return DISCOUNT * values + (1 - DISCOUNT) * anchor
-
-    values, tried, stalled, least_spread = anchor, set(), 0, np.inf
-    for iteration in range(_MOST_ITERATIONS):
-        # On a long chain an iteration may improve just one more state, as a cheaper sweep does.
-        for _ in range(iteration):
-            values = matrices.action_values(discounted(values)).max(axis=1)
-        values = values - values.mean()  # An offset would only cost digits.
-        greedy = _Greedy(matrices, values, discounted(values))
-        # A policy comes twice only if its values were inexact.
-        stalled += hash(greedy.policy.tobytes()) in tried
-        tried.add(hash(greedy.policy.tobytes()))
-        if greedy.is_level(tolerance) or stalled > _PATIENCE:
-            break
-        # Several closed classes magnify errors, so these may not grow when the residual does.
-        least_spread = min(least_spread, spread := np.ptp(greedy.residual))
-        accuracy = max(_STEP_ACCURACY * least_spread / spread, _FINEST_ACCURACY)
-        equations = AverageReward(DISCOUNT * matrices.moves[greedy.pairs])
-        values = values + equations.values(greedy.residual - greedy.residual.mean(), accuracy)[1]
-    return values
-
-
-def _floor(matrices: Matrices, greedy: _Greedy, state: int) -> float:
-    """What the greedy policy is proven to average from `state`."""
-    visited = reachable(matrices.moves[greedy.pairs], state)
-    return float(greedy.residual[visited].min()) - greedy.rounding
-
-
-def _dependence(matrices: Matrices, greedy: _Greedy) -> str | None:
-    problem, residual = matrices.problem, greedy.residual
-    worst, best = int(residual.argmin()), int(residual.argmax())
-    within_reach = reachable(matrices.graph(np.flatnonzero(problem.allowed)), worst)
-    if residual[within_reach].max() + greedy.rounding >= _floor(matrices, greedy, best):
-        return None
-    return " and ".join(
-        f"{residual[each]:z.4g} from {tuple(problem.states[each].tolist())}"
-        for each in (best, worst)
-    )
-
-
-def _bracket(
-    matrices: Matrices,
-    values: Floats,
-    greedy: _Greedy,
-    tolerance: float | None,
-    dependence: str | None,
-) -> Optimum:
-    lower = _floor(matrices, greedy, matrices.problem.start_number)
-    upper = float(greedy.residual.max()) + greedy.rounding
-    reward, error = (lower + upper) / 2, (upper - lower) / 2
-    if not greedy.is_level(tolerance):
-        reward, error = PolicyChain(matrices, greedy.policy).average(greedy.rewards)
-    # So that no regret is given as a share of a rounding error.
-    reward = min(max(reward if abs(reward) > error else 0.0, lower), upper)
-    tolerance = tolerance or default_tolerance(reward, greedy.rewards)
+def find_optimum(problem: FiniteProblem, accuracy: Accuracy) -> Optimum:
+    """Each round starts from the last one's values, centred where its policy spends its time."""
+    matrices, count = Matrices.of(problem), len(problem.states)
+    myopic, one_class = matrices.rewards.argmax(axis=1), np.zeros(count, np.intp)
+    limit = UpperLimit(matrices, Layout(matrices), one_class, myopic, np.zeros(count))
+    upper, stopping, rounds = _greatest_lasting_reward(matrices), STOPPING, Rounds()
+    with progress_bar("solving", "iterations") as bar:
+        for _ in rounds:
+            limit.tighten(stopping, accuracy.aim, bar.update)
+            upper = min(upper, float(limit.by_state().max()))
+            chain = PolicyChain(matrices, limit.policy, problem.start_number)
+            mean = chain.mean_reward(
+                lambda means: _POLICYS_SHARE * accuracy.aim(means), limit.values, bar.update
+            )
+            dependence, width = _dependence(problem, matrices, limit, mean), upper - mean.lower
+            if dependence and stopping == STOPPING:
+                stopping = _STOPPING_IF_DEPENDENT
+            elif width <= accuracy.aim(np.array(mean.value)) or accuracy.is_met(
+                chain, mean.rounded, width
+            ):
+                break
+            rounds.note(width)
+            occupancy = np.zeros(count)
+            occupancy[chain.recurrent] = chain.occupancy
+            limit.centre_on(occupancy)
+    residuals = limit.residuals()[0]
     return Optimum(
-        matrices.problem, reward, lower, upper, tolerance, greedy.policy, values, dependence
+        problem=problem,
+        reward=min(mean.rounded, upper),
+        lower=mean.lower or 0.0,  # Not -0.0.
+        upper=upper,
+        converged=accuracy.is_met(chain, mean.rounded, width),
+        policy=limit.policy,
+        values=limit.values,
+        losses=residuals.max(axis=1, keepdims=True) - residuals,
+        dependence=dependence,
+        ends_in_a_dead_end=_ends_in_a_dead_end(matrices, chain),
     )
+
+
+def _greatest_lasting_reward(matrices: Matrices) -> float:
+    """Of the actions that may be played for ever. It proves an optimum of exactly 0."""
+    _, components = connected_components(matrices.graph, connection="strong")
+    moves = matrices.moves
+    origins = components.repeat(np.diff(moves.indptr[:: matrices.actions]))
+    leaves = matrices.sums(components.take(moves.indices) != origins) > 0
+    return float((matrices.rewards + matrices.reward_errors)[~leaves].max())
+
+
+def _dependence(
+    problem: FiniteProblem, matrices: Matrices, limit: UpperLimit, mean: Mean
+) -> str | None:
+    """The start reaches every state, so if any two differ, then one is worse than the start."""
+    residuals, errors = limit.residuals()
+    worst = int((residuals + 8 * errors).max(axis=1).argmin())  # Past any state's slack.
+    most = (residuals + errors).max(axis=1)[reachable(matrices.graph, worst)].max()
+    if most >= mean.value - mean.error:
+        return None
+    other = tuple(problem.states[worst].tolist())
+    return f"{mean.value:z.4g} from {problem.start} and {residuals[worst].max():z.4g} from {other}"
+
+
+def _ends_in_a_dead_end(matrices: Matrices, chain: PolicyChain) -> bool:
+    allowed = np.isfinite(matrices.rewards)
+    at_the_end = reachable(matrices.graph, int(chain.recurrent.argmax())) | chain.recurrent
+    least, most = (matrices.rewards + sign * matrices.reward_errors for sign in (-1, 1))
+
+    def are_equal(pairs: Flags) -> bool:
+        return bool(least[pairs].max() <= most[pairs].min())
+
+    # An end that pays more than any step before it is what the model is about.
+    last = allowed & at_the_end[:, None]
+    is_the_prize = least[last].min() > 0 and most[last].max() >= least.max()
+    return are_equal(last) and not (are_equal(allowed) or is_the_prize)

@@ -11,9 +11,10 @@ from gymnasium.spaces import Box
 
 import eh_gym
 from eh_gym.finite.envs import FiniteBatch
-from eh_gym.finite.long_run import Matrices, PolicyChain
-from eh_gym.finite.losses import FiniteLosses
-from eh_gym.finite.optimum import default_tolerance, find_optimum
+from eh_gym.finite.long_run import PolicyChain
+from eh_gym.finite.losses import FiniteLosses, as_solution
+from eh_gym.finite.matrices import Matrices
+from eh_gym.finite.optimum import Accuracy, Optimum, find_optimum
 from eh_gym.finite.policies import action_maps, action_table
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.radio import env_id
@@ -23,6 +24,7 @@ from eh_gym.scoring.exact.results import Evaluation
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.process import DecisionProcess, Losses
 from eh_gym.support.errors import AccuracyWarning, InputError, positive_number
+from eh_gym.support.progress import progress_bar
 
 _SLOW_SETTLING = 10**6  # Steps: about the longest run that a user would make.
 _SAMPLED_ENVS = 256
@@ -51,29 +53,20 @@ class FiniteProcess(DecisionProcess):
         )
 
     def solve(self, tolerance: float | None) -> Solution:
-        found = find_optimum(Matrices(self.problem), _checked(tolerance))
-        width = found.upper - found.lower
-        if found.dependence:
-            _warn(
-                f"This model's best mean reward depends on the state ({found.dependence}). The "
-                f"optimum is that from the start, and its bracket is {width:.2g} wide."
-            )
-        elif width > found.tolerance:
-            _warn(
-                f"The bracket on the optimum is {width:.2g} wide, not {found.tolerance:.2g}: "
-                "the solver could not narrow it further. It is still a true bracket."
-            )
-        return Solution(found.reward, found.lower, found.upper, width <= found.tolerance, found)
+        found = find_optimum(self.problem, _accuracy(self.problem, tolerance))
+        _warn_of(found)
+        return as_solution(found)
 
     def evaluate(self, agent: Any, tolerance: float | None, rough: bool = False) -> Evaluation:
-        tolerance, policy = _checked(tolerance), action_table(self.problem, agent)
-        chain = PolicyChain(Matrices(self.problem), policy)
-        reward, error = chain.average(chain.rewards)
-        tolerance = tolerance or default_tolerance(reward, chain.rewards)
-        if not rough and error > tolerance:
+        problem, accuracy = self.problem, _accuracy(self.problem, tolerance)
+        policy = action_table(problem, agent)
+        chain = PolicyChain(Matrices.of(problem), policy, problem.start_number)
+        with progress_bar("evaluating", "iterations") as bar:
+            mean = chain.mean_reward(accuracy.aim, on_iteration=bar.update)
+        if not rough and not accuracy.is_met(chain, mean.rounded, mean.error):
             _warn(
-                f"This mean reward is good to about {error:.2g}, not {tolerance:.2g}: float64 "
-                "allows no better."
+                f"This mean reward, {mean.rounded:.6g}, is good only to about {mean.error:.2g}: "
+                "float64 allows no better."
             )
         elif not rough and chain.settling > _SLOW_SETTLING:
             _warn(
@@ -81,8 +74,7 @@ class FiniteProcess(DecisionProcess):
                 f"it earns there. But that takes over {_SLOW_SETTLING:,} steps on average, so a "
                 "shorter run, as in score, may earn something else."
             )
-        idle = min(max(chain.average((policy == 0).astype(float))[0], 0.0), 1.0)
-        return Evaluation(reward, error, math.nan, idle)
+        return Evaluation(mean.rounded, mean.error, math.nan, chain.share_of(policy == 0), math.nan)
 
     def sample(self, agent: Any, seed: int) -> dict[str, Any]:
         envs = gym.make_vec(env_id(False), _SAMPLED_ENVS, problem=self.problem)
@@ -90,6 +82,8 @@ class FiniteProcess(DecisionProcess):
         return {"throughput": found.throughput, "error": found.error, "method": "score"}
 
     def losses(self) -> Losses:
+        found = _optimum_for(self.problem)
+        _warn_of(found)
         return _losses_for(self.problem)
 
     def check_policy(self, policy: Any, inner: InnerEnvs) -> None:
@@ -116,14 +110,43 @@ class FiniteProcess(DecisionProcess):
 
 
 @lru_cache(maxsize=4)
-def _losses_for(problem: FiniteProblem) -> FiniteLosses:
+def _optimum_for(problem: FiniteProblem) -> Optimum:
     """Many envs of one problem share one solve."""
-    return FiniteLosses(Matrices(problem), FiniteProcess(problem).solve(None))
+    return find_optimum(problem, Accuracy(problem, None))
 
 
-def _checked(tolerance: float | None) -> float | None:
-    return None if tolerance is None else positive_number("The tolerance", tolerance)
+@lru_cache(maxsize=4)
+def _losses_for(problem: FiniteProblem) -> FiniteLosses:
+    return FiniteLosses(_optimum_for(problem))
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+def _accuracy(problem: FiniteProblem, tolerance: float | None) -> Accuracy:
+    absolute = None if tolerance is None else positive_number("The tolerance", tolerance)
+    return Accuracy(problem, absolute)
+
+
+def _warn_of(found: Optimum) -> None:
+    caveats = []
+    if found.dependence:
+        caveats.append(
+            f"This model's best mean reward depends on the state ({found.dependence}). The "
+            "optimum is that from the start."
+        )
+    if found.ends_in_a_dead_end:
+        caveats.append(
+            "This model ends in states where every action earns the same for ever. What is earned "
+            "before that does not count in the long run, so every policy that gets there has a "
+            "regret of 0. To count it, let those states lead back to the start."
+        )
+    if not found.converged:
+        caveats.append(
+            f"The solver could not narrow the optimum further than {found.lower:.10g} to "
+            f"{found.upper:.10g}, which is still a true bracket. The figure given is what Optimal "
+            "earns; another agent might beat it, so no regret is given in per cent."
+        )
+    if caveats:
+        _warn(" ".join(caveats), stacklevel=5)
+
+
+def _warn(message: str, stacklevel: int = 4) -> None:
+    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)

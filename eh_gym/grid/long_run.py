@@ -24,8 +24,13 @@ class AverageReward:
     it equal to the average reward g at the class's last state.
     """
 
-    def __init__(self, chain: Any, classes: Indices | None = None) -> None:
-        """`chain` is a `Chain` with one closed class, or a sparse matrix with any number."""
+    def __init__(
+        self, chain: Any, classes: Indices | None = None, blocks: Indices | None = None
+    ) -> None:
+        """`chain` is a `Chain` with one closed class, or a sparse matrix with any number.
+
+        A matrix may have `blocks`, as for `LinearSystem`.
+        """
         if isinstance(chain, Chain) and chain.shape[0] <= _FEW_REGIMES:
             chain = chain.matrix()
         self._size = size = (
@@ -43,7 +48,7 @@ class AverageReward:
             self._system = LinearSystem(matrix)
         else:
             averages = anchors(np.ones(size), self._pins[self._classes])
-            self._system = LinearSystem(sparse.eye_array(size) - chain + averages)
+            self._system = LinearSystem(sparse.eye_array(size) - chain + averages, blocks)
 
     def values(self, rewards: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Each state's average reward and relative value."""

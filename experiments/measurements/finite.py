@@ -14,7 +14,9 @@ import eh_gym
 from eh_gym import FiniteProblem
 from eh_gym.experiments.measurements.solver import print_peak_memory
 from eh_gym.experiments.measurements.timing import print_machine, seconds, take_turns
-from eh_gym.finite.long_run import Matrices, PolicyChain
+from eh_gym.finite.long_run import PolicyChain
+from eh_gym.finite.matrices import Matrices
+from eh_gym.finite.optimum import Accuracy
 from eh_gym.finite.scenarios import COSTS, NEXT_CHANNEL, SUCCESS, coin
 
 _TOLERANCE = 1e-6
@@ -53,14 +55,14 @@ def queues(battery: float, longest: float) -> FiniteProblem:
 
 def with_mdpsolver(problem: FiniteProblem, algorithm: str) -> tuple[float, float]:
     """(Seconds on one thread, without the set-up; its policy's mean reward)."""
-    matrices = Matrices(problem)
+    matrices = Matrices.of(problem)
     moves = matrices.moves.tolil()
     choices = [np.flatnonzero(row) for row in problem.allowed]
     pairs = [number * problem.actions + own for number, own in enumerate(choices)]
     model = mdpsolver.model()
     model.mdp(
         discount=0.5,  # The average criterion ignores it.
-        rewards=[matrices.rewards[each].tolist() for each in pairs],
+        rewards=[matrices.rewards.take(each).tolist() for each in pairs],
         tranMatProbs=[moves.data[each].tolist() for each in pairs],
         tranMatColumns=[moves.rows[each].tolist() for each in pairs],
     )
@@ -68,8 +70,8 @@ def with_mdpsolver(problem: FiniteProblem, algorithm: str) -> tuple[float, float
         partial(model.solve, algorithm, _TOLERANCE, criterion="average", parallel=False)
     )
     policy = [own[place] for own, place in zip(choices, model.getPolicy(), strict=True)]
-    chain = PolicyChain(matrices, np.array(policy))
-    return taken, chain.average(chain.rewards)[0]
+    chain = PolicyChain(matrices, np.array(policy), problem.start_number)
+    return taken, chain.mean_reward(Accuracy(problem, None).aim).value
 
 
 def race(name: str, problem: FiniteProblem, rounds: int, algorithms: list[str]) -> None:

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 import eh_gym
 from eh_gym import AccuracyWarning, InputError
 from eh_gym.agents import Greedy, Optimal, Policy1
-from eh_gym.finite import optimum
+from eh_gym.finite import long_run, policy_iteration
 
 KINDS = ["any", "periodic", "transient", "separate"]
 
@@ -85,8 +85,8 @@ def test_a_policys_mean_reward_is_that_of_a_linear_program(kind):
 
 @pytest.mark.parametrize("iterations", [0, 1, 2])
 def test_the_bracket_holds_however_early_the_iteration_stops(monkeypatch, iterations):
-    monkeypatch.setattr(optimum, "_MOST_ITERATIONS", iterations)
-    monkeypatch.setattr(optimum, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(policy_iteration, "_MOST_ITERATIONS", iterations)
+    monkeypatch.setattr(long_run, "_MOST_ROUNDS", 1)
     with pytest.warns(AccuracyWarning, match="still a true bracket"):
         found = eh_gym.solve(eh_gym.scenario("packet"))
     assert found.lower < REFERENCE["packet"][1] < found.upper
@@ -94,7 +94,9 @@ def test_the_bracket_holds_however_early_the_iteration_stops(monkeypatch, iterat
 
 
 def test_a_reward_at_the_far_end_of_a_long_chain_is_found(monkeypatch):
-    monkeypatch.setattr(optimum, "_MOST_ITERATIONS", 100)  # Far fewer than there are states.
+    monkeypatch.setattr(
+        policy_iteration, "_MOST_ITERATIONS", 100
+    )  # Far fewer than there are states.
     last = 2000
     rules = {
         k: {
