@@ -92,6 +92,7 @@ __getattr__, __dir__ = lazy_attributes(
         ".scoring.exact.results": ["Evaluation", "evaluate", "solve"],
         ".traces.reading": ["read_trace"],
     },
+    subpackages=("agents", "deployment", "experiments"),
 )
 
 # Git on Windows leaves text files in place of the links to agents/ and experiments/.

@@ -122,6 +122,12 @@ def test_every_exported_name_is_listed_and_resolves(package):
     assert all(getattr(module, name) is not None for name in module.__all__)
 
 
+def test_a_plain_import_finds_the_subpackages_when_they_are_asked_for():
+    code = "import sys, eh_gym; print('eh_gym.agents' in sys.modules, eh_gym.agents.Greedy.__name__"
+    code += ", eh_gym.deployment.export_c is eh_gym.experiments.export_c)"
+    assert python(code) == "False Greedy True"
+
+
 def test_sizing_and_export_are_still_found_where_they_were():
     code = """
 from eh_gym.experiments.deployment.export.c_file import Export, export_c

@@ -18,7 +18,8 @@ class FiniteProblem:
 
     The function is called here, for each action in each state that can be reached, and never
     later. So the problem can be pickled, stored and sent to a worker without it. An outcome with
-    probability 0 is ignored.
+    probability 0 is ignored. The function must draw no random numbers; some calls are repeated to
+    check that.
 
     Args:
         outcomes: `outcomes(state, action)` yields (probability, next state, reward) for all that
@@ -34,8 +35,9 @@ class FiniteProblem:
         allowed: An array that says, by state and action, whether the action is allowed.
 
     Raises:
-        InputError: If an outcome is invalid, which names the state and the action; or past a
-            million states or twenty million outcomes. The function's own errors pass through.
+        InputError: If an outcome is invalid, which names the state and the action; if a repeated
+            call gives other outcomes; or past a million states or twenty million outcomes. The
+            function's own errors pass through.
 
     Examples:
         >>> def outcomes(state, send):
@@ -98,3 +100,29 @@ def from_table(
     problem = FiniteProblem.__new__(FiniteProblem)
     problem._hold(table, start, names, name)
     return problem
+
+
+def difference(first: FiniteProblem, second: FiniteProblem) -> str | None:
+    """Where two problems first differ, in words; None if only rounding could tell them apart."""
+    if first == second:
+        return None
+    one, other = first.table, second.table
+
+    def of_pair(what: str, pair: int) -> str:
+        number, action = divmod(int(pair), first.actions)
+        return f"the {what} of action {action} in the state {tuple(first.states[number].tolist())}"
+
+    if first.start != second.start:
+        return "their start"
+    if first.actions != second.actions:
+        return "their number of actions"
+    if not np.array_equal(one.states, other.states):
+        return "the states that can be reached"
+    if (unlike := np.diff(one.offsets) != np.diff(other.offsets)).any():
+        return of_pair("outcomes", int(unlike.argmax()))
+    columns = {"next states": "successors", "probabilities": "chances", "rewards": "rewards"}
+    for what, column in columns.items():
+        # Another machine may round the function's arithmetic differently.
+        if (unlike := ~np.isclose(getattr(one, column), getattr(other, column), 1e-12, 0)).any():
+            return of_pair(what, int(one.offsets.searchsorted(unlike.argmax(), "right")) - 1)
+    return None

@@ -16,7 +16,7 @@ from eh_gym.finite.losses import FiniteLosses, as_solution
 from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.optimum import Accuracy, Optimum, find_optimum
 from eh_gym.finite.policies import action_maps, action_table
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.problem import FiniteProblem, difference
 from eh_gym.finite.radio import env_id
 from eh_gym.optimum.online import Solution
 from eh_gym.scoring import suitability
@@ -41,16 +41,8 @@ class FiniteProcess(DecisionProcess):
     def env_id(self, normalized: bool) -> str:
         return env_id(normalized)
 
-    def same_as(self, other: object) -> bool:
-        own = self.problem
-        if not (isinstance(other, FiniteProblem) and other.start == own.start):
-            return False
-        # Another machine may round the function's arithmetic differently.
-        columns: Any = zip(own.table, other.table, strict=True)
-        return other == own or all(
-            first.shape == second.shape and np.allclose(first, second, 1e-12, 0)
-            for first, second in columns
-        )
+    def difference(self, other: object) -> str | None:
+        return difference(self.problem, other) if isinstance(other, FiniteProblem) else "their kind"
 
     def solve(self, tolerance: float | None) -> Solution:
         found = find_optimum(self.problem, _accuracy(self.problem, tolerance))

@@ -1,5 +1,7 @@
 """A user's function as a table: every outcome of every action, in each state that it can reach."""
 
+import math
+import time
 from array import array
 from collections.abc import Callable, Iterable
 from itertools import islice
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eh_gym.support.errors import InputError
+from eh_gym.support.progress import progress_bar
 from eh_gym.support.types import Floats, Indices
 
 State: TypeAlias = tuple[int, ...]
@@ -17,6 +20,7 @@ Outcomes: TypeAlias = Callable[[Any, int], Iterable[tuple[float, Any, float]] | 
 MOST_STATES, MOST_OUTCOMES = 1_000_000, 20_000_000
 _LARGEST_PART = 10**9
 _SUM_TOLERANCE = 1e-6
+_REPEATED_OUTCOMES, _FEWEST_REPEATS, _SECONDS_OF_REPEATS = 4000, 50, 1
 _CHECKS_OF_SIZE, _SAMPLED_STATES = 40, 200
 
 
@@ -45,8 +49,11 @@ def tabulate(outcomes: Outcomes, start: Any, actions: int) -> Table:
             f"(0, 1) or (0,), not {start!r:.80}."
         )
     search = _Search(outcomes, start, actions)
-    search.run()
-    return search.table()
+    with progress_bar("building the model", "states") as bar:
+        search.run(bar.update)
+        table = search.table()
+    search.check_repeatable()
+    return table
 
 
 def _whole_parts(state: Any) -> State | None:
@@ -107,11 +114,12 @@ class _Search:
         self._visited, self._offsets = array("q"), array("q", [0])
         self._chances, self._successors, self._rewards = array("d"), array("i"), array("d")
 
-    def run(self) -> None:
+    def run(self, on_state: Callable[[], object]) -> None:
         found, size, next_check = self._found, 0, 0
         while found.waiting:
             state = found.waiting.pop()
             self._visited.append(found[state])
+            on_state()
             for action in range(self._actions):
                 # An action that is not allowed takes time and memory too.
                 size += self._add(state, action) or 1
@@ -144,13 +152,13 @@ class _Search:
                     chances.append(chance)
                     successors.append(found[successor])
                     rewards.append(reward)
-                    total += chance
-                elif chance != 0:
+                    total += chances[-1]  # In float64, whatever the function's own type.
+                elif not chance >= -_SUM_TOLERANCE:  # 1 - 0.8 - 0.2 is a little under 0.
                     raise InputError(f"a probability is {chance}; none can be negative or NaN")
             if not (listed or action):
                 raise InputError("there is no outcome; action 0 must be allowed everywhere")
-            if listed and abs(total - 1) > _SUM_TOLERANCE:
-                raise InputError(f"the probabilities sum to {float(total):.9g}; make them sum to 1")
+            if listed and abs(total - 1) > _SUM_TOLERANCE and abs(total - 1) > _rounding(listed):
+                raise InputError(f"the probabilities sum to {total:.9g}; make them sum to 1")
         except InputError as error:
             raise InputError(f"{_where(state, action)}, {error}.") from None
         except (TypeError, ValueError, OverflowError) as error:
@@ -160,6 +168,31 @@ class _Search:
             ) from None
         self._offsets.append(len(chances))
         return self._offsets[-1] - self._offsets[-2]
+
+    def check_repeatable(self) -> None:
+        """Refuse a function that draws an outcome, by asking it again about some pairs."""
+        states, offsets, rng = list(self._found), self._offsets, np.random.default_rng(0)
+        visits = rng.integers(len(offsets) - 1, size=_REPEATED_OUTCOMES).tolist()
+        repeated, deadline = 0, time.monotonic() + _SECONDS_OF_REPEATS
+        for calls, pair in enumerate(visits):
+            if calls >= _FEWEST_REPEATS and (
+                repeated > _REPEATED_OUTCOMES or time.monotonic() > deadline
+            ):
+                return
+            state, action = states[self._visited[pair // self._actions]], pair % self._actions
+            first = [
+                (self._chances[each], states[self._successors[each]], self._rewards[each])
+                for each in range(offsets[pair], offsets[pair + 1])
+            ]
+            again = [tuple(each) for each in self._call(state, action)]
+            repeated += len(again)
+            if not _agree(first, [each for each in again if each[0] > 0]):
+                raise InputError(
+                    f"{_where(state, action)}, the function gave {first!r:.100} and then "
+                    f"{again!r:.100}. It must draw no random numbers, but yield every outcome with "
+                    "its probability: in place of `harvest = rng.random() < 0.3`, write `for "
+                    "harvest, p in ((0, 0.7), (1, 0.3)): yield p, next_state, reward`."
+                )
 
     def _outcomes_ahead(self) -> float:
         """How many the waiting states have at least, by a sample of them, less its uncertainty."""
@@ -195,6 +228,23 @@ class _Search:
         # The proof of the optimum needs sums of exactly 1.
         chances /= np.add.reduceat(chances, offsets[:-1][counts > 0]).repeat(counts[counts > 0])
         return Table(states[in_order], offsets, chances, successors, rewards)
+
+
+def _rounding(listed: list[Any]) -> float:
+    """How far from 1 these chances may sum, if they were made in a coarse type such as float32."""
+    types = {type(chance) for chance, _, _ in listed if isinstance(chance, np.floating)}
+    return max((min(len(listed) * float(np.finfo(each).eps), 1e-3) for each in types), default=0)
+
+
+def _agree(first: list[Any], second: list[Any]) -> bool:
+    """Whether two lists of outcomes are the same, but for their order and for rounding."""
+    if first == second or len(first) != len(second):
+        return first == second
+    one, other = (sorted(each, key=lambda x: (x[1], x[2], x[0])) for each in (first, second))
+    return all(
+        to == other_to and math.isclose(p, other_p) and math.isclose(reward, other_reward)
+        for (p, to, reward), (other_p, other_to, other_reward) in zip(one, other, strict=True)
+    )
 
 
 def _possible(listed: list[Any]) -> int:

@@ -1,7 +1,7 @@
 """A problem as plain data for stored files, and whether two problems are the same task."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ def _checkpoints(cap: float) -> Floats:
 
 
 def _same_chain(first: Regimes, second: Regimes, cap: float) -> bool:
+    if len(first.laws) != len(second.laws):
+        return False
     points = _checkpoints(cap)
     return np.allclose(first.transitions, second.transitions, 1e-7, 0) and all(
         np.allclose(one.limited_mean(points), other.limited_mean(points), 1e-7, 0)
@@ -28,17 +30,20 @@ def _same_chain(first: Regimes, second: Regimes, cap: float) -> bool:
     )
 
 
-def same_task(first: Problem, second: Problem) -> bool:
-    """Whether a radio could tell the two apart, however their laws were written down."""
+def differences(first: Problem, second: Problem) -> Iterator[str]:
+    """The parts by which a radio could tell the two apart, however their laws were written down."""
     one, other = ExogenousProcess(first), ExogenousProcess(second)
-    return (
-        first.block_length == second.block_length
-        and first.battery_capacity == second.battery_capacity
-        and first.device == second.device
-        and first.regime_counts == second.regime_counts
-        and _same_chain(one.arrivals, other.arrivals, first.battery_capacity)
-        and _same_chain(one.gains, other.gains, max(one.gains.ceiling, other.gains.ceiling))
-    )
+    for name in ("block_length", "battery_capacity", "device"):
+        if getattr(first, name) != getattr(second, name):
+            yield f"the {name.replace('_', ' ')}"
+    caps = first.battery_capacity, max(one.gains.ceiling, other.gains.ceiling)
+    for name, cap in zip(("arrivals", "gains"), caps, strict=True):
+        if not _same_chain(getattr(one, name), getattr(other, name), cap):
+            yield f"the law of the {name}"
+
+
+def same_task(first: Problem, second: Problem) -> bool:
+    return not any(differences(first, second))
 
 
 def to_record(problem: Problem) -> dict[str, Any]:

@@ -102,8 +102,11 @@ class DecisionProcess(ABC):
         """Of the env that fits it."""
 
     @abstractmethod
+    def difference(self, other: object) -> str | None:
+        """What `other` differs in, or None if it is the same problem, however it was written."""
+
     def same_as(self, other: object) -> bool:
-        """Whether `other` is the same problem, however it was written down."""
+        return self.difference(other) is None
 
     @abstractmethod
     def solve(self, tolerance: float | None) -> "Solution":

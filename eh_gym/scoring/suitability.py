@@ -170,8 +170,8 @@ def warn_of_another_problem(problem: Any, model: Any, spaces: tuple[Any, Any]) -
             f"This agent was made for another device ({own.device}) than the problem has "
             f"({problem.device or 'none'}); make or train one for this problem."
         )
-    if isinstance(own, AnyProblem) and not process_of(problem).same_as(own):
-        evidence = str(own)
+    if isinstance(own, AnyProblem) and (difference := process_of(problem).difference(own)):
+        evidence = contrast(own, problem, difference)
     elif spaces_of(model) and not all(map(_same_space, spaces_of(model), spaces)):
         evidence = "its spaces have other bounds"
     else:
@@ -181,6 +181,12 @@ def warn_of_another_problem(problem: Any, model: Any, spaces: tuple[Any, Any]) -
         DataWarning,
         stacklevel=5,
     )
+
+
+def contrast(own: Any, problem: Any, difference: str) -> str:
+    """Words for `own`, to stand beside those for `problem`. Two models may have the same words."""
+    words = "" if str(own) == str(problem) else f"{own}; "
+    return f"{words}they differ in {difference}"
 
 
 def spaces_of(model: Any) -> list[Any]:

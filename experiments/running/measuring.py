@@ -8,6 +8,7 @@ from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.process import process_of
+from eh_gym.scoring.suitability import contrast
 from eh_gym.support.errors import InputError, NoExactScoreError
 
 
@@ -43,7 +44,8 @@ def _check_env(problem: AnyProblem, env: Any) -> None:
             "This pair's env replays a trace, which has no long-run figure to compare; "
             "use eh_gym.score(policy, env), or pair the policy with the model's env."
         )
-    if not process_of(problem).same_as(own := inner.problem):
+    if difference := process_of(problem).difference(inner.problem):
+        own = contrast(inner.problem, problem, difference)
         raise InputError(
             f"This pair's env has another problem ({own}) than it is compared on ({problem}); "
             "make the env for that problem, or choose the env's."

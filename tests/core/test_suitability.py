@@ -61,6 +61,15 @@ def test_another_problems_box_draws_the_warning():
         eh_gym.replay(DEFAULT, PPO.load("model"), [1])
 
 
+def test_two_problems_that_print_alike_are_told_apart():
+    own, other = (
+        eh_gym.Problem(2, 9, np.arange(50) / 10 + x) for x in (0, np.tile([1e-4, -1e-4], 25))
+    )
+    assert str(own) == str(other)
+    with pytest.warns(DataWarning, match=r"\(they differ in the law of the arrivals\)"):
+        eh_gym.replay(other, eh_gym.agents.Greedy(own), [1])
+
+
 @pytest.mark.parametrize(
     "rule",
     [lambda b, e: (b.mean() / 9, 1), lambda b, e: (b / b.max(), 1), lambda b, e: (b[0] / 9, 1)],

@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 import pickle
+import re
 import traceback
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from finite_models import from_rules
 import eh_gym
 from eh_gym import FiniteProblem, InputError, agents, experiments
 from eh_gym.finite import table
+from eh_gym.support import progress
 
 
 class Node(NamedTuple):
@@ -67,6 +69,67 @@ def test_a_bad_outcome_is_named_with_its_state_and_action(listed, message):
 
     with pytest.raises(InputError, match=rf"state \(2, 0\) with the action 1, .*{message}"):
         FiniteProblem(outcomes, (0, 0), 2)
+
+
+@pytest.mark.parametrize(
+    "chances",
+    [
+        [0.8, 0.2, 1 - 0.8 - 0.2],
+        np.full(1000, 0.001, np.float32),
+        np.full(1000, 0.1, np.float32) / sum(np.full(1000, 0.1, np.float32)),
+    ],
+)
+def test_chances_may_be_off_by_their_rounding(chances):
+    problem = FiniteProblem(lambda *_: [(p, (0,), k) for k, p in enumerate(chances)], (0,), 1)
+    truth = 0.2 if len(chances) == 3 else 499.5
+    assert eh_gym.solve(problem).throughput == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("drawn", ["harvest", "rare harvest", "reward", "one of two parts"])
+def test_a_function_that_draws_its_outcome_is_told_what_to_write(drawn):
+    rng = np.random.default_rng(0)
+
+    def simulator(state, send):
+        harvest = rng.random() < {"reward": 1, "rare harvest": 0.005}.get(drawn, 0.3)
+        after = (min(max(state[0] - send, 0) + harvest, 5),)
+        if drawn == "one of two parts":
+            return [(0.5, after, send), (0.5, after, 0)]
+        return [(1, after, rng.normal() if drawn == "reward" else send)]
+
+    with pytest.raises(InputError, match=r"must draw no random numbers.*for harvest, p in"):
+        FiniteProblem(simulator, (0,), 2)
+
+
+def test_outcomes_may_come_in_any_order():
+    rng, listed = np.random.default_rng(0), [(0.1, (0,), 1), (0.6, (0,), 2), (0.3, (1,), 2)]
+    problem = FiniteProblem(lambda *_: [listed[i] for i in rng.permutation(3)], (0,), 1)
+    assert eh_gym.solve(problem).throughput == pytest.approx(1.9)
+
+
+@pytest.mark.parametrize(
+    ("listed", "said"),
+    [
+        ([(0.5, 0, 1), (0.5, 1, 2)], r"the rewards of action 1 in the state \(1,\)"),
+        ([(0.4, 0, 1), (0.6, 1, 1)], r"the probabilities of action 1 in the state \(1,\)"),
+        ([], r"the outcomes of action 1 in the state \(1,\)"),
+    ],
+)
+def test_an_agent_of_another_model_is_told_what_differs(listed, said):
+    usual = [(0.5, 0, 1), (0.5, 1, 1)]
+    own, other = (from_rules({0: {0: usual}, 1: {0: usual, 1: each}}) for each in (usual, listed))
+    with pytest.warns(eh_gym.DataWarning, match=rf"another problem \(they differ in {said}\)"):
+        eh_gym.evaluate(other, agents.Greedy(own))
+
+
+def test_a_slow_build_and_a_slow_solve_show_their_progress(monkeypatch, capsys):
+    def build_and_solve():
+        eh_gym.solve(from_rules({0: {0: [(1, 1, 1)]}, 1: {0: [(1, 0, 2)]}}))
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    assert re.search("building the model: 0 states.*solving: 0 iterations", build_and_solve(), re.S)
+    with progress.no_progress_bars():
+        assert not build_and_solve()
 
 
 def test_action_0_must_be_allowed():
