@@ -47,12 +47,16 @@ class _LifeRecorder(Recorder):
             self.past_the_end += 1
 
 
-def live_on(live: Live, env: Any, steps: int, seed: int) -> tuple[Any, dict[str, Any]]:
-    """Call `live(env, steps, seed)` on an env that has been reset.
+def live_on(
+    live: Live, env: Any, steps: int, seed: int, start: dict[str, Any] | None
+) -> tuple[Any, dict[str, Any]]:
+    """Reset `env` with the options `start`, and call `live(env, steps, seed)`.
 
     Returns:
         What was played in the life, as arrays, and the part of its record that needs no yardstick.
     """
+    # Not the learner's own seed, with which another env would show it the future.
+    env.reset(seed=int(np.random.default_rng(seed).integers(2**31)), options=start)
     radio, recorder, counter = env.unwrapped.radio, _LifeRecorder(steps), StepCounter()
     radio.observers, radio.continuing = [recorder], True
     started = time.thread_time()
@@ -89,9 +93,7 @@ def live_once(
     process = process_of(problem)
     losses = process.losses()
     env = gym.make(process.env_id(normalized), -1, problem=problem)
-    # Not the learner's own seed, with which another env would show it the future.
-    env.reset(seed=int(np.random.default_rng(seed).integers(2**31)), options=process.empty_start)
-    played, record = live_on(live, env, steps, seed)
+    played, record = live_on(live, env, steps, seed, process.empty_start)
     regrets, solution = np.cumsum(losses.of_step(played)), losses.solution
     return record | {
         "throughput": solution.throughput - float(regrets[-1]) / steps,

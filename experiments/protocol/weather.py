@@ -41,8 +41,7 @@ def live_a_year(live: Live, name: str, seed: int, normalized: bool) -> dict[str,
     problem = weather_problem(name)
     year = np.roll(_year_at(name.removesuffix("-node")), -seed * _HOURS_BETWEEN_SEEDS)
     env, charge = _WeatherEnv(problem, year, normalized), problem.battery_capacity / 2
-    env.reset(options={"charge": charge})
-    played, record = live_on(live, env, len(year), seed)
+    played, record = live_on(live, env, len(year), seed, {"charge": charge})
 
     @cache  # The whole year is also the curve's last point.
     def hindsight(hours: int) -> float:

@@ -72,7 +72,9 @@ class Results:
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
-        frame = pd.DataFrame(rows, columns=COLUMNS).fillna(dict.fromkeys(_OPTIONAL_TEXT, np.nan))
+        for row in rows:
+            row.update({name: np.nan for name in _OPTIONAL_TEXT if row.get(name) is None})
+        frame = pd.DataFrame(rows, columns=COLUMNS)
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound

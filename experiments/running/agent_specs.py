@@ -59,7 +59,7 @@ class AgentSpec(ABC):
     is_users = False
     """Whether it involves a user's code, so that `definition` cannot cover all its results."""
     source_digest: str | None = None
-    """Of the user's own source file, if there is one."""
+    """Of the user's own source files, if there are any."""
     travels = True
     """Whether it can be sent to a worker. A live env cannot: pickling loses parts of some."""
 

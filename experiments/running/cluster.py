@@ -8,7 +8,7 @@ from collections.abc import Generator
 from importlib import import_module
 
 from eh_gym.experiments.results.store import Outcome
-from eh_gym.experiments.running.tasks import DIED, Task, execute, failure
+from eh_gym.experiments.running.tasks import DIED, Task, execute_in_a_worker, failure
 from eh_gym.support.errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -76,4 +76,4 @@ def run_on_cluster(
 def _execute_pickled(task: bytes) -> Outcome:
     # Warning filters and thread limits belong to the whole process.
     with _ONE_TASK_AT_A_TIME:
-        return execute(pickle.loads(task))
+        return execute_in_a_worker(pickle.loads(task))

@@ -1,6 +1,5 @@
 """Running tasks on this machine's cores."""
 
-import multiprocessing
 import os
 import signal
 import sys
@@ -14,7 +13,7 @@ from typing import Any
 import loky
 
 from eh_gym.experiments.results.store import Outcome
-from eh_gym.experiments.running.tasks import DIED, Task, execute, failure
+from eh_gym.experiments.running.tasks import DIED, Task, execute_in_a_worker, failure
 from eh_gym.support.errors import InputError
 
 _QUIET_TRACKER = "ignore:resource_tracker"
@@ -38,7 +37,7 @@ def run_locally(
         if waiting:
             key = waiting.pop()
             with _starting_processes():
-                running[pools[slot].submit(execute, tasks[key])] = key, slot
+                running[pools[slot].submit(execute_in_a_worker, tasks[key])] = key, slot
 
     try:
         for slot in range(len(pools)):
@@ -64,7 +63,7 @@ def _new_pool() -> Any:
         sys.warnoptions.append(_QUIET_TRACKER)
     with _starting_processes():
         return loky.ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
 
 
@@ -79,15 +78,6 @@ def _starting_processes() -> Iterator[None]:
             before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
-
-
-def _start_worker(parent: int) -> None:
-    _follow_parent(parent)
-    # A learner may start processes, as SubprocVecEnv does. They would inherit loky's start method,
-    # which they do not know.
-    multiprocessing.set_start_method(None, force=True)
-    # They first import the main module. That must register our envs, as a user's script would.
-    sys.modules["__main__"].__spec__ = __spec__
 
 
 def _follow_parent(parent: int) -> None:

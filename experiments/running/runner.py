@@ -53,7 +53,7 @@ class Work:
     """What a folder still lacks of a study.
 
     Nothing can tell whether a user's code would still give a stored result. So such a run is kept
-    only if they ask, or if the same command made it, was interrupted, and has the same source file.
+    only if they ask, or if the same command made it, was interrupted, and has the same sources.
 
     Attributes:
         tasks: By key, with the yardsticks first and then the longest runs.

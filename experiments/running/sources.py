@@ -1,34 +1,41 @@
-"""The source files that are sent with a user's module, so that a remote worker can import it."""
+"""The source files of a user's module: a remote worker needs them, and its results rest on them."""
 
 import ast
+import hashlib
 import importlib.util
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from eh_gym.experiments.results.store import digest
 from eh_gym.support.origin import is_library_file
 
 _MOST_SOURCES = 2000
 
 
-def find_sources(modules: list[str], folder: Path) -> dict[Path, bytes]:
-    """The files of these modules' packages, and of the user's packages that they import."""
-    roots = {name.partition(".")[0] for name in modules}
+def find_sources(modules: list[str], folder: Path, files: Iterable[Path] = ()) -> dict[Path, bytes]:
+    """These `files`, those of these modules' packages, and the user's packages that any imports."""
+    seen = {name.partition(".")[0] for name in modules}
     sources: dict[Path, bytes] = {}
-    waiting, seen = list(roots), set(roots)
-    while waiting:
-        name = waiting.pop()
-        for file in _files_of(name, folder):
-            if len(sources) >= _MOST_SOURCES:
-                return sources
+    waiting = deque([*files, *(file for name in sorted(seen) for file in _files_of(name, folder))])
+    while waiting and len(sources) < _MOST_SOURCES:
+        if (file := waiting.popleft()) not in sources:
             sources[file] = text = file.read_bytes()
             with suppress(SyntaxError, ValueError):
-                for node in ast.walk(ast.parse(text)):
-                    imported = set(_imported(node)) - seen
-                    waiting += imported
-                    seen |= imported
+                imported = {name for node in ast.walk(ast.parse(text)) for name in _imported(node)}
+                for name in sorted(imported - seen):
+                    waiting += _files_of(name, folder)
+                seen |= imported
     return sources
+
+
+def digest_of(sources: dict[Path, bytes]) -> str | None:
+    """None if there were too many to collect, so that an edit could be missed."""
+    if len(sources) >= _MOST_SOURCES:
+        return None
+    return digest([hashlib.sha256(text).hexdigest() for _, text in sorted(sources.items())])
 
 
 def _imported(node: ast.AST) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """One unit of work: an agent's run on a case, or the case's yardsticks. Done by a worker."""
 
+import multiprocessing
 import sys
 import traceback
 import warnings
@@ -26,6 +27,7 @@ from eh_gym.scoring.stationarity import independent_copy
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.origin import is_library_file, is_library_module, versions
+from eh_gym.support.progress import no_progress_bars
 
 DIED = "Its process died: it crashed, or ran out of memory."
 
@@ -87,7 +89,7 @@ def execute(task: Task) -> Outcome:
     """Do `task`. An error in it becomes a record of the failure."""
     pools = _thread_pools(len(sys.modules))
     # One thread, since the order of a parallel sum depends on the machine.
-    with warnings.catch_warnings(record=True) as caught, pools.limit(limits=1):
+    with warnings.catch_warnings(record=True) as caught, pools.limit(limits=1), no_progress_bars():
         warnings.simplefilter("always")
         try:
             if task.release != eh_gym.__version__:
@@ -100,6 +102,21 @@ def execute(task: Task) -> Outcome:
     ours = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning | DataWarning)]
     outcome.record.update(warnings=list(dict.fromkeys(ours)), versions=versions())
     return outcome
+
+
+def execute_in_a_worker(task: Task) -> Outcome:
+    """`execute`, in a process whose learner may start others, as under `SubprocVecEnv`."""
+    process, main = multiprocessing.current_process(), sys.modules["__main__"]
+    before = process.daemon, multiprocessing.get_start_method(allow_none=True), main.__spec__
+    # Dask's workers are daemonic, which forbids children, and loky's start method is unknown to
+    # them. They first import the main module, which must register our envs, as a script would.
+    process.daemon, main.__spec__ = False, __spec__
+    multiprocessing.set_start_method(None, force=True)
+    try:
+        return execute(task)
+    finally:
+        process.daemon, start_method, main.__spec__ = before
+        multiprocessing.set_start_method(start_method, force=True)
 
 
 def _yardsticks(case: Case) -> Outcome:

@@ -1,6 +1,5 @@
 """Users' own code, named as `module:name` or `file.py:name`."""
 
-import hashlib
 import importlib
 import importlib.util
 import inspect
@@ -12,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from eh_gym.experiments.running.sources import find_sources
+from eh_gym.experiments.running.sources import digest_of, find_sources
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.inner_envs import is_env
 from eh_gym.support.errors import InputError
@@ -24,7 +23,8 @@ class UserCode:
 
     Attributes:
         found: The named object, while it is `loaded`.
-        digest: Of the file that is named, and of the one that defines the object.
+        digest: Of the file that is named, the one that defines the object, and all the user's
+            modules that they import.
     """
 
     def __init__(self, reference: str, folder: Path) -> None:
@@ -35,10 +35,11 @@ class UserCode:
             found = self.found
             self.takes_seed = takes_seed(found)
             defining = getattr(found, "__module__", None) or self._module
-            sources = find_sources([self._module, defining], self._folder)
             # A file that is named as a library is, such as random.py, is imported under an alias.
             named = self._module if not is_library_module(self._module) else defining
-            self.digest = _digest_of_files([named if named in sys.modules else defining, defining])
+            files = _files_of([named if named in sys.modules else defining, defining])
+            sources = find_sources([self._module, defining], self._folder, files or ())
+            self.digest = digest_of(sources) if files else None
         self._sent = {
             file.relative_to(self._folder): text
             for file, text in sources.items()
@@ -119,20 +120,22 @@ def _locate(reference: str, folder: Path, role: str) -> tuple[Path, str, str]:
     return file.parent, file.stem, name
 
 
-def _digest_of_files(modules: list[str]) -> str | None:
+def _files_of(modules: list[str]) -> list[Path] | None:
     """None if one has no file, as in a notebook."""
-    files = [getattr(sys.modules.get(name), "__file__", None) or "" for name in modules]
-    if not all(Path(file).is_file() for file in files):
-        return None
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+    files = [Path(getattr(sys.modules.get(name), "__file__", None) or "") for name in modules]
+    return [file.resolve() for file in files] if all(map(Path.is_file, files)) else None
 
 
 def script_digest(objects: list[Any]) -> str | None:
-    """Of the running script with its arguments, and of the files that define `objects`."""
+    """Of the running script, its arguments, the files that define `objects`, and their imports."""
     defining = (getattr(each, "__module__", None) or type(each).__module__ for each in objects)
-    files = _digest_of_files(["__main__", *(x for x in defining if not is_library_module(x))])
+    modules = [name for name in defining if not is_library_module(name) and name != "__main__"]
+    files = _files_of(["__main__", *modules])
     # A kernel's main file is its launcher's, and says nothing of the notebook.
-    return None if files is None or "ipykernel" in sys.modules else f"{files} {sys.argv[1:]}"
+    if files is None or "ipykernel" in sys.modules:
+        return None
+    sources = digest_of(find_sources(modules, files[0].parent, files))
+    return sources and f"{sources} {sys.argv[1:]}"
 
 
 def _holds(file: Path, text: bytes) -> bool:

@@ -160,11 +160,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_stud
 
 
 @pytest.mark.usefixtures("_no_figures")
-def test_on_a_cluster_a_run_that_kills_its_worker_takes_no_other_with_it(launch):
+def test_on_a_cluster_a_run_that_kills_its_worker_takes_no_other_with_it_even_one_with_children(
+    launch,
+):
     Path("deadly.py").write_text(
         "import os, time\nfrom eh_gym.agents import Greedy\n"
         "def kills(problem):\n    time.sleep(0.3)\n    os._exit(3)\n"
-        "def fine(problem):\n    return Greedy(problem)\n"
+        "def fine(problem):\n"  # A worker under a nanny is daemonic, and this starts a process.
+        "    import gymnasium\n"
+        "    gymnasium.make_vec('BlockIIDEH-v0', 1, 'async', {'context': 'spawn'}).close()\n"
+        "    return Greedy(problem)\n"
     )
     address = scheduler(launch, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")
     launch(*DASK, "worker", address, *LOOPBACK, "--nthreads", "4")

@@ -1,5 +1,7 @@
 """Users' own agents, settings and training functions: whose score it is, and when it is reused."""
 
+import subprocess
+import sys
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -74,19 +76,36 @@ def test_a_finished_run_of_users_code_is_kept_only_if_they_ask(capsys):
 
 
 @pytest.mark.parametrize(
-    ("edit", "options", "power"), [("", {}, 1), ("# Edited.", {}, 2), ("", {"overwrite": True}, 2)]
+    ("edited", "options", "power"),
+    [(None, {}, 1), ("agent", {}, 2), ("helper", {}, 2), (None, {"overwrite": True}, 2)],
 )
-def test_an_interrupted_command_keeps_its_runs_while_its_file_is_unchanged(
-    edit, options, power, monkeypatch, capsys
+def test_an_interrupted_command_keeps_its_runs_while_its_sources_are_unchanged(
+    edited, options, power, monkeypatch, capsys
 ):
-    write({"experiments/agent.py": AGENT, "experiments/helper.py": "POWER = 1"})
+    helper = "import pathlib\nPOWER = int(pathlib.Path('power').read_text())"
+    sources = {"agent": AGENT, "helper": helper}
+    write({f"experiments/{name}.py": text for name, text in sources.items()} | {"power": "1"})
     with monkeypatch.context() as patched:
         patched.setattr("eh_gym.experiments.api.write_report", Mock(side_effect=KeyboardInterrupt))
         with pytest.raises(KeyboardInterrupt):
             power_of()
-    write({"experiments/agent.py": AGENT + edit, "experiments/helper.py": "POWER = 2"})
+    write({"power": "2"})
+    if edited:
+        write({f"experiments/{edited}.py": sources[edited] + "# Edited."})
     assert power_of(**options) == power
     assert ("from the interrupted command" in capsys.readouterr().err) == (power == 1)
+
+
+def test_a_scripts_digest_follows_the_modules_that_it_imports_late():
+    script = "from eh_gym.experiments.running.user_code import script_digest\n"
+    script += "def train():\n    import helper\nprint(script_digest([train]))"
+    write({"script.py": script, "helper.py": "import deep", "unrelated.py": "", "deep.py": ""})
+
+    def digest_after(edits):
+        write(edits)
+        return subprocess.run([sys.executable, "script.py"], capture_output=True, check=True).stdout
+
+    assert digest_after({}) == digest_after({"unrelated.py": "1"}) != digest_after({"deep.py": "1"})
 
 
 def test_a_setting_that_is_code_counts_as_the_users_unless_it_is_a_librarys_class():

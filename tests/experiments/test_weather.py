@@ -35,6 +35,19 @@ def test_hindsight_is_the_reference_and_the_published_one(name, hindsight):
     assert list(rows.optimum) == pytest.approx([found] * 6)
 
 
+def test_a_life_seeds_the_envs_own_generator():
+    drawn = []
+
+    def live(env, steps, seed):
+        env.reset(seed=seed)
+        drawn.append(env.np_random.random())
+
+    for seed in (0, 0, 1):
+        with pytest.raises(eh_gym.InputError, match="ended after 0"):
+            live_a_year(live, "greensboro", seed, False)
+    assert drawn[0] == drawn[1] != drawn[2]
+
+
 def test_a_life_is_the_year_from_its_seeds_day_and_a_half_full_battery():
     seen, rewards = [], []
 
