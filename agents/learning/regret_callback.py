@@ -10,6 +10,7 @@ from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.normalisation import copy_statistics
 from eh_gym.scoring.live.score import Score, WideIntervalWarning, score
 from eh_gym.support.errors import DataWarning, whole_number
+from eh_gym.support.progress import no_progress_bars
 
 _SCORES_IN_A_RUN = 10
 
@@ -66,6 +67,6 @@ class RegretCallback(BaseCallback):
     def _score(self) -> Score:
         if self._env is not None:
             copy_statistics(InnerEnvs(self.training_env), InnerEnvs(self._env))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), no_progress_bars():
             warnings.simplefilter("ignore", WideIntervalWarning)  # The error is logged beside it.
             return score(self.model, self._env, **self._options)

@@ -8,6 +8,7 @@ action, and `problem.py` holds the result. All the rest works from that table al
   action loses against that;
 - the first two rest on the proof in `upper_limit.py`, whose values `policy_iteration.py` finds,
   with `matrices.py`, `equations.py` and `thresholds.py`;
-- `policies.py` asks an agent for its actions, and `storage.py` puts the table in an agent's file;
+- `policies.py` asks an agent for its actions, with the masks from `masks.py`;
+- `storage.py` puts the table in an agent's file;
 - `process.py` gives all this to the scorers and the runner.
 """

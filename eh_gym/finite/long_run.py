@@ -104,6 +104,8 @@ class PolicyChain:
 
     def share_of(self, flags: Flags) -> float:
         """Of the time, in the states that are flagged."""
+        if not flags[self.recurrent].any():
+            return 0.0
         paid = self.matrices.paying(flags[self.recurrent, None].astype(float))
         share = self._mean(paid, lambda means: np.full_like(means, _SHARE_TOLERANCE)).value
         return min(max(share, 0.0), 1.0)
@@ -131,7 +133,7 @@ class PolicyChain:
         self, paid: Matrices, tolerance: Tolerance, values: Floats | None, on_iteration: OnIteration
     ) -> tuple[Floats, Floats]:
         """A lower limit is the negative of an upper limit on the negative rewards."""
-        idle, classes = np.zeros(len(self._classes), np.intp), self._classes
+        only_action, classes = np.zeros(len(self._classes), np.intp), self._classes
 
         def greatest(by_state: Floats) -> Floats:
             by_class = np.full(classes.max() + 1, -np.inf)
@@ -144,7 +146,7 @@ class PolicyChain:
         rewards, errors = paid.rewards[:, 0], paid.reward_errors[:, 0]
         lower, upper = -greatest(errors - rewards), greatest(rewards + errors)
         first = np.zeros(len(classes)) if values is None else values
-        above, below = UpperLimit(paid, self._layout, classes, idle, first), None
+        above, below = UpperLimit(paid, self._layout, classes, only_action, first), None
         rounds = Rounds()
         for done in rounds:
             if done:
@@ -156,7 +158,7 @@ class PolicyChain:
             lower = np.maximum(lower, -greatest(errors - residuals))
             # The same values usually prove both limits, unless their slack is in the way.
             if done and not is_narrow():
-                negated = paid.negated(), self._layout, classes, idle
+                negated = paid.negated(), self._layout, classes, only_action
                 below = below or UpperLimit(*negated, -above.values)
                 below.centre_on(self.occupancy)
                 below.tighten(STOPPING, tolerance, on_iteration)

@@ -22,6 +22,8 @@ _POLICYS_SHARE = 0.7  # Of the tolerance, for the bracket on what the policy ear
 _SMALLEST_MEAN = 1e-100  # Of the smallest reward. Each factor of 1,000 costs an iteration.
 # Where the optimum depends on the state, values differ by a reward over this, and must keep digits.
 _STOPPING_IF_DEPENDENT = 1e-7
+_PAST_THE_SLACK = 8  # Times a state's rounding: slack lowers its residual by less than this.
+_ODDS_TOLERANCE = 1e-5  # Of the optimum. That chance of stopping allows little better.
 
 
 class Optimum(NamedTuple):
@@ -33,6 +35,8 @@ class Optimum(NamedTuple):
     lower: float
     upper: float
     converged: bool
+    is_sure: bool
+    """It has converged, or else luck decides the long run and no action improves the odds."""
     policy: Indices
     values: Floats
     losses: Floats
@@ -76,32 +80,38 @@ def find_optimum(problem: FiniteProblem, accuracy: Accuracy) -> Optimum:
     myopic, one_class = matrices.rewards.argmax(axis=1), np.zeros(count, np.intp)
     limit = UpperLimit(matrices, Layout(matrices), one_class, myopic, np.zeros(count))
     upper, stopping, rounds = _greatest_lasting_reward(matrices), STOPPING, Rounds()
+    chain: PolicyChain | None = None
+
+    def aim_for_the_policy(means: Floats) -> Floats:
+        return _POLICYS_SHARE * accuracy.aim(means)
+
     with progress_bar("solving", "iterations") as bar:
         for _ in rounds:
+            if chain:
+                occupancy = np.zeros(count)
+                occupancy[chain.recurrent] = chain.occupancy
+                limit.centre_on(occupancy)
             limit.tighten(stopping, accuracy.aim, bar.update)
             upper = min(upper, float(limit.by_state().max()))
             chain = PolicyChain(matrices, limit.policy, problem.start_number)
-            mean = chain.mean_reward(
-                lambda means: _POLICYS_SHARE * accuracy.aim(means), limit.values, bar.update
-            )
+            mean = chain.mean_reward(aim_for_the_policy, limit.values, bar.update)
             dependence, width = _dependence(problem, matrices, limit, mean), upper - mean.lower
+            converged = accuracy.is_met(chain, mean.rounded, width)
             if dependence and stopping == STOPPING:
                 stopping = _STOPPING_IF_DEPENDENT
-            elif width <= accuracy.aim(np.array(mean.value)) or accuracy.is_met(
-                chain, mean.rounded, width
-            ):
+            elif converged or width <= accuracy.aim(np.array(mean.value)):
                 break
             rounds.note(width)
-            occupancy = np.zeros(count)
-            occupancy[chain.recurrent] = chain.occupancy
-            limit.centre_on(occupancy)
+    assert chain
     residuals = limit.residuals()[0]
+    has_the_best_odds = bool(dependence and _has_the_best_odds(problem, matrices, limit, mean))
     return Optimum(
         problem=problem,
         reward=min(mean.rounded, upper),
         lower=mean.lower or 0.0,  # Not -0.0.
         upper=upper,
-        converged=accuracy.is_met(chain, mean.rounded, width),
+        converged=converged,
+        is_sure=converged or has_the_best_odds,
         policy=limit.policy,
         values=limit.values,
         losses=residuals.max(axis=1, keepdims=True) - residuals,
@@ -124,12 +134,25 @@ def _dependence(
 ) -> str | None:
     """The start reaches every state, so if any two differ, then one is worse than the start."""
     residuals, errors = limit.residuals()
-    worst = int((residuals + 8 * errors).max(axis=1).argmin())  # Past any state's slack.
+    worst = int((residuals + _PAST_THE_SLACK * errors).max(axis=1).argmin())
     most = (residuals + errors).max(axis=1)[reachable(matrices.graph, worst)].max()
     if most >= mean.value - mean.error:
         return None
     other = tuple(problem.states[worst].tolist())
     return f"{mean.value:z.4g} from {problem.start} and {residuals[worst].max():z.4g} from {other}"
+
+
+def _has_the_best_odds(
+    problem: FiniteProblem, matrices: Matrices, limit: UpperLimit, mean: Mean
+) -> bool:
+    """Whether the states' greatest residuals, as their mean rewards, solve Bellman's equations.
+
+    They do if no action leads to higher ones on average. No policy then beats the start's.
+    """
+    gains = limit.by_state()
+    rise = (matrices.expect(gains) - gains[:, None])[problem.allowed].max()
+    doubt = max(rise, abs(gains[problem.start_number] - mean.value), mean.error)
+    return bool(doubt <= _ODDS_TOLERANCE * abs(mean.value))
 
 
 def _ends_in_a_dead_end(matrices: Matrices, chain: PolicyChain) -> bool:

@@ -93,7 +93,7 @@ class PolicyIteration:
             # Several closed classes magnify errors, so policies must not chase ever larger ones.
             improved = self._improved(residuals, error) if error <= trusted_error else self.policy
             if is_stable := np.array_equal(improved, self.policy):
-                stalls, last_error = (stalls + 1) * (error > last_error / 2), error
+                stalls, last_error = stalls + 1 if error > last_error / 2 else 0, error
             else:  # A policy comes twice only if its values were inexact.
                 stalls, last_error = stalls + (hash(improved.tobytes()) in tried), np.inf
                 tried.add(hash(improved.tobytes()))

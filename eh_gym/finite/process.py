@@ -15,7 +15,14 @@ from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.losses import FiniteLosses, as_solution
 from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.optimum import Accuracy, Optimum, find_optimum
-from eh_gym.finite.policies import action_maps, action_table
+from eh_gym.finite.policies import (
+    action_maps,
+    action_table,
+    as_played,
+    asked_actions,
+    forbidden_actions_caveat,
+    offers_a_choice,
+)
 from eh_gym.finite.problem import FiniteProblem, difference
 from eh_gym.finite.radio import env_id
 from eh_gym.optimum.online import Solution
@@ -23,7 +30,7 @@ from eh_gym.scoring import suitability
 from eh_gym.scoring.exact.results import Evaluation
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.process import DecisionProcess, Losses
-from eh_gym.support.errors import AccuracyWarning, InputError, positive_number
+from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError, positive_number
 from eh_gym.support.progress import progress_bar
 
 _SLOW_SETTLING = 10**6  # Steps: about the longest run that a user would make.
@@ -51,7 +58,8 @@ class FiniteProcess(DecisionProcess):
 
     def evaluate(self, agent: Any, tolerance: float | None, rough: bool = False) -> Evaluation:
         problem, accuracy = self.problem, _accuracy(self.problem, tolerance)
-        policy = action_table(problem, agent)
+        asked = asked_actions(problem, agent)
+        policy = as_played(problem, asked)
         chain = PolicyChain(Matrices.of(problem), policy, problem.start_number)
         with progress_bar("evaluating", "iterations") as bar:
             mean = chain.mean_reward(accuracy.aim, on_iteration=bar.update)
@@ -66,7 +74,19 @@ class FiniteProcess(DecisionProcess):
                 f"it earns there. But that takes over {_SLOW_SETTLING:,} steps on average, so a "
                 "shorter run, as in score, may earn something else."
             )
-        return Evaluation(mean.rounded, mean.error, math.nan, chain.share_of(policy == 0), math.nan)
+        # A rule may rely on it that they are played as 0. A network's user may not know of it.
+        if suitability.spaces_of(agent):
+            share = chain.share_of((policy != asked) & offers_a_choice(problem))
+            if caveat := forbidden_actions_caveat(share):
+                warnings.warn(caveat, DataWarning, stacklevel=3)
+        return Evaluation(
+            throughput=mean.rounded,
+            error=mean.error,
+            overflow_share=math.nan,
+            idle_share=chain.share_of(policy == 0),
+            outage_share=math.nan,
+            forbidden_share=chain.share_of(policy != asked),
+        )
 
     def sample(self, agent: Any, seed: int) -> dict[str, Any]:
         envs = gym.make_vec(env_id(False), _SAMPLED_ENVS, problem=self.problem)
@@ -93,6 +113,9 @@ class FiniteProcess(DecisionProcess):
 
     def facts(self) -> dict[str, Any]:
         return {"finite": str(self.problem)}
+
+    def gives_percentages(self, solution: Solution) -> bool:
+        return bool(solution._value.is_sure)
 
     def yardsticks(self, solution: Solution) -> dict[str, float]:
         return {}
@@ -130,7 +153,12 @@ def _warn_of(found: Optimum) -> None:
             "before that does not count in the long run, so every policy that gets there has a "
             "regret of 0. To count it, let those states lead back to the start."
         )
-    if not found.converged:
+    if found.is_sure and not found.converged:
+        caveats.append(
+            "Since luck decides which long run it gets, its proven bracket is only "
+            f"{found.lower:.4g} to {found.upper:.4g}."
+        )
+    elif not found.converged:
         caveats.append(
             f"The solver could not narrow the optimum further than {found.lower:.10g} to "
             f"{found.upper:.10g}, which is still a true bracket. The figure given is what Optimal "

@@ -44,6 +44,8 @@ class Step(NamedTuple):
     """As it was played, which is 0 if it was not allowed."""
     reward: Value
     successor: Value
+    clipped: Value
+    """Whether the action that was asked for was not allowed."""
 
 
 class FiniteRadio(Observed):
@@ -86,7 +88,7 @@ class FiniteRadio(Observed):
         info = {"clipped": action != asked, "action_mask": self._masks[self.state].copy()}
         PLAYED.steps += 1
         if self.observers or self._history.maxlen:
-            self._tell(Step(state, action, reward, self.state), info)
+            self._tell(Step(state, action, reward, self.state, info["clipped"]), info)
         return reward, info
 
     def _tell(self, step: Step, info: dict[str, Value]) -> None:
@@ -130,5 +132,5 @@ class FiniteRadios(FiniteRadio):
         self.state, reward = self._sampler.draw_many(idling + action, uniforms)
         info = {"clipped": ~allowed, "action_mask": self._masks.take(self.state, axis=0)}
         PLAYED.steps += self.size
-        self._tell(Step(state, action, reward, self.state), info)
+        self._tell(Step(state, action, reward, self.state, info["clipped"]), info)
         return reward, info

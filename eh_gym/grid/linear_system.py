@@ -72,7 +72,8 @@ class LinearSystem:
             solution = self._factors.solve(right, "T" if transpose else "N")
         else:
             matrix = self._matrix.T if transpose else self._matrix
-            cycles = 2 if self._can_factor else MOST_CYCLES
+            # With blocks, two cycles that fail mean a chain that its caller should move on from.
+            cycles = 2 if self._can_factor or self._blocks is not None else MOST_CYCLES
             precondition = partial(self._precondition, transpose=transpose)
             solution, failed = iterate(matrix.dot, precondition, right, accuracy, cycles)
             if failed and self._can_factor:

@@ -54,7 +54,7 @@ _LOCAL_ROUNDS, _REACH_PER_ROUND = 4, 1 / 40  # After these rounds, refinement sp
 class Solution(Tabular):
     """The optimum, in bits per slot. It is proven to lie between `lower` and `upper`.
 
-    For a finite model it is the mean reward per step.
+    For a finite model it is the mean reward per step, and `outage_share` is NaN.
     """
 
     throughput: float

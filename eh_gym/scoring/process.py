@@ -39,6 +39,12 @@ class Series(NamedTuple):
     outage: Floats | None = None
     doubt: str | None = None
     """Why a run of few radios might not stand for the long run."""
+    steps_to_get_stuck: float = 0
+    """If radios got into states that their policy never leaves, about how long that takes."""
+    forbidden_share: float | None = None
+    """Of the steps, where an action can be forbidden."""
+    caveat: str | None = None
+    """What the policy does that its user may not expect."""
 
 
 class Losses(ABC):
@@ -139,6 +145,10 @@ class DecisionProcess(ABC):
     @abstractmethod
     def facts(self) -> dict[str, Any]:
         """The words that a report has for it."""
+
+    def gives_percentages(self, solution: "Solution") -> bool:
+        """Whether the optimum is sure enough for a regret to be given as a share of it."""
+        return True
 
     @abstractmethod
     def yardsticks(self, solution: "Solution") -> dict[str, float]:

@@ -219,10 +219,14 @@ def _fits(model: Any, view: View) -> bool:
     )
 
 
-def _held_layers(model: Any) -> list[Any]:
-    """Those of the env that a stable-baselines3 model holds."""
+def held_env(model: Any) -> Any:
+    """The env that a stable-baselines3 model holds, or None."""
     env = model.get_env() if callable(getattr(model, "get_env", None)) else None
-    return layers(env) if is_env(env) else []
+    return env if is_env(env) else None
+
+
+def _held_layers(model: Any) -> list[Any]:
+    return [] if (env := held_env(model)) is None else layers(env)
 
 
 def _trained_on(model: Any) -> Any:

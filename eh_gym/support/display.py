@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
+_MOST_DECIMALS, _LARGEST_IN_FULL, _MOST_DIGITS = 10, 1e12, 7
+
 
 class Tabular:
     """Shows a dataclass's numbers and words as a table."""
@@ -25,6 +27,17 @@ def rounded(values: Iterable[float]) -> list[float]:
 def decimals_for(bound: float) -> int:
     """As many decimals as the default tolerance of a score supports."""
     return 5 + max(0, -math.floor(math.log10(abs(bound))) - 1) if abs(bound) > 0 else 5
+
+
+def number_text(value: float, decimals: int, sign: str = "") -> str:
+    """To so many `decimals`, but with an exponent where a reader would have to count digits."""
+    value = round(float(value), decimals)
+    if math.isinf(value) or not (decimals > _MOST_DECIMALS or abs(value) >= _LARGEST_IN_FULL):
+        return f"{value:{sign}z.{decimals}f}"
+    if not value or math.isnan(value):
+        return f"{value:z.0f}"
+    digits = decimals + math.floor(math.log10(abs(value)))
+    return f"{value:{sign}.{min(digits, _MOST_DIGITS)}e}"
 
 
 def rounded_up(size: float, digits: int = 4) -> str:

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scoring.process import process_of
 from eh_gym.scoring.stationarity import independent_copy
-from eh_gym.support.display import decimals_for, outage_text
+from eh_gym.support.display import decimals_for, number_text, outage_text
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
@@ -137,10 +138,12 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     untaught = independent_copy(agent) if replays else agent
     scored, process = measure(problem, agent, seed, sampled), process_of(problem)
     throughput = scored["throughput"]
-    yardsticks = {"regret": ("optimum", eh_gym.solve(problem).throughput)}
+    solution = eh_gym.solve(problem)
+    yardsticks = {"regret": ("optimum", solution.throughput)}
     if not math.isnan(process.upper_bound):
         yardsticks = {"gap": ("upper bound", process.upper_bound)} | yardsticks
     digits = decimals_for(max(value for _, value in yardsticks.values()))
+    text = partial(number_text, decimals=digits)
     accuracy = (
         "no sampling noise; estimated error"
         if scored["method"] == "evaluate"
@@ -148,7 +151,7 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     )
     rows = {
         "problem": str(problem),
-        "throughput": f"{throughput:.{digits}f} {process.unit} ({accuracy} {scored['error']:.1e})",
+        "throughput": f"{text(throughput)} {process.unit} ({accuracy} {scored['error']:.1e})",
     }
     if "outage_share" in scored:
         rows["outage"] = (
@@ -156,8 +159,9 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
         )
     for name, (label, yardstick) in yardsticks.items():
         lost = yardstick - throughput
-        share = f"{percent_of(lost, yardstick):z.2f}%" if yardstick else "no share"
-        rows[name] = f"{lost:z.{digits}f} ({share} of the {label} {yardstick:.{digits}f})"
+        has_a_share = yardstick and process.gives_percentages(solution)
+        share = f"{percent_of(lost, yardstick):z.2f}%" if has_a_share else "no share"
+        rows[name] = f"{text(lost)} ({share} of the {label} {text(yardstick)})"
     if not math.isnan(scored.get("overflow_share", math.nan)):
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
         rows["slots with no transmission"] = f"{scored['idle_share']:.2%}"

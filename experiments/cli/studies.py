@@ -23,7 +23,7 @@ from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.scenarios import SCENARIO_NAMES
-from eh_gym.support.display import decimals_for
+from eh_gym.support.display import decimals_for, number_text
 
 _MOST_CASES_PRINTED = len(SCENARIO_NAMES)
 _SUITES = {
@@ -122,13 +122,13 @@ def _show(results: Results) -> None:
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
             digits = decimals_for(np.fmax(upper, optimum))
             replayed, case = formatting.replay_table(rows), results._case(str(name))
-            bound = "" if np.isnan(upper) else f"upper bound {upper:.{digits}f}, "
+            bound = "" if np.isnan(upper) else f"upper bound {number_text(upper, digits)}, "
             outage = rows.optimum_outage_share.iloc[0]
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
             best = "optimum in hindsight" if case.get("hindsight") else "optimum"
             print(
                 f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}{best} "
-                f"{optimum:.{digits}f} {unit_of(case)}{dark}"
+                f"{number_text(optimum, digits)} {unit_of(case)}{dark}"
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")

@@ -1,4 +1,4 @@
-"""Finite models: `solve` beside mdpsolver, large models, and how soon endless ones are refused."""
+"""Finite models: `solve` beside mdpsolver, awkward and large models, and refusing endless ones."""
 
 import math
 import time
@@ -53,6 +53,63 @@ def queues(battery: float, longest: float) -> FiniteProblem:
     return FiniteProblem(outcomes, (0, 0, 0), 4)
 
 
+def battery(count: int, harvest: float, units: int, rates: list[float]) -> FiniteProblem:
+    """Spending so many units earns so much of `rates`, and a harvest brings `units`."""
+
+    def outcomes(state: Any, spent: int) -> Iterator[Any]:
+        for arrives, p in coin(harvest) if spent <= state[0] else ():
+            yield p, (min(state[0] - spent + units * arrives, count - 1),), rates[spent]
+
+    return FiniteProblem(outcomes, (0,), len(rates))
+
+
+def far_reward(count: int) -> FiniteProblem:
+    """A small reward at the start, and a large one at the far end of a row."""
+
+    def outcomes(state: Any, climb: int) -> list[Any]:
+        (place,) = state
+        up, down = (min(place + 1, count - 1),), (max(place - 1, 0),)
+        reward = place == count - 1 if climb else 0.005 * (place == 0)
+        return [(0.7 * climb, up, reward), (1 - 0.7 * climb, down, reward)]
+
+    return FiniteProblem(outcomes, (0,), 2)
+
+
+def at_random(count: int, width: int) -> FiniteProblem:
+    """Each of three actions leads to `width` states that were drawn once."""
+    rng = np.random.default_rng(0)
+    successors, rewards = rng.integers(count, size=(count, 3, width)), rng.normal(size=(count, 3))
+
+    def outcomes(state: Any, action: int) -> list[Any]:
+        return [(1 / width, (to,), rewards[state][action]) for to in successors[state][action]]
+
+    return FiniteProblem(outcomes, (0,), 3)
+
+
+def drops(battery: int, room: int) -> FiniteProblem:
+    """A queue whose only cost is a dropped packet, which is extremely rare."""
+
+    def outcomes(state: Any, send: int) -> Iterator[Any]:
+        charge, waiting = state
+        for (harvest, p), (new, q) in product(coin(0.5), coin(0.3)) if send <= min(state) else ():
+            after = min(charge - send + harvest, battery), min(waiting - send + new, room)
+            yield p * q, after, -(waiting - send + new > room)
+
+    return FiniteProblem(outcomes, (0, 0), 2)
+
+
+# Each of these takes a number of states.
+_AWKWARD: dict[str, Callable[[int], FiniteProblem]] = {
+    "a battery where policies tie": partial(battery, harvest=0.4, units=1, rates=[0, 1]),
+    "a battery with no drift": partial(
+        battery, harvest=0.5, units=4, rates=list(np.log1p(range(5)))
+    ),
+    "a reward at the end of a row": far_reward,
+    "random moves": partial(at_random, width=3),
+    "random moves with no chance": partial(at_random, width=1),
+}
+
+
 def with_mdpsolver(problem: FiniteProblem, algorithm: str) -> tuple[float, float]:
     """(Seconds on one thread, without the set-up; its policy's mean reward)."""
     matrices = Matrices.of(problem)
@@ -83,13 +140,13 @@ def race(name: str, problem: FiniteProblem, rounds: int, algorithms: list[str]) 
         print(f"{name}: mdpsolver's {algorithm} {taken:.4f} s, off by {abs(best - found):.0e}")
 
 
-def large(name: str, build: Callable[[], FiniteProblem]) -> FiniteProblem:
+def timed(name: str, build: Callable[[], FiniteProblem]) -> FiniteProblem:
     started = time.perf_counter()
     problem = build()
     built = time.perf_counter() - started
     solved = seconds(partial(eh_gym.solve, problem))
     size = f"{len(problem.states):,} states and {len(problem.table.chances):,} outcomes"
-    print(f"{name}, {size}: built in {built:.1f} s, solved in {solved:.1f} s")
+    print(f"{name}, {size}: built in {built:.1f} s, solved in {solved:.2f} s", flush=True)
     print_peak_memory()
     return problem
 
@@ -106,9 +163,14 @@ if __name__ == "__main__":
     print_machine()
     for scenario in eh_gym.FINITE_SCENARIOS:
         race(scenario, eh_gym.scenario(scenario), 7, ["mpi", "pi", "vi"])
+    for count, (name, sized) in product((5000, 50_000), _AWKWARD.items()):
+        timed(name, partial(sized, count))
+    timed("a tiny drop rate", partial(drops, 99, 49))
     sizes = {"age": partial(ages, 99, 1000), "queue": partial(queues, 200, 165)}
-    problems = {name: large(name, build) for name, build in sizes.items()}
+    problems = {name: timed(name, build) for name, build in sizes.items()}
     refusal(partial(ages, 5, math.inf))
     refusal(partial(queues, 20, math.inf))
+    timed("a battery where policies tie", partial(_AWKWARD["a battery where policies tie"], 10**6))
+    timed("age", partial(ages, 999, 1000))
     for name, problem in problems.items():
         race(f"large {name}", problem, 1, ["mpi"])

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from eh_gym.experiments.reporting import action_maps, style
-from eh_gym.experiments.results.results import Results, unit_of
+from eh_gym.experiments.results.results import Results, optimum_is_sure, unit_of
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.statistics import percent_of
 
@@ -71,7 +71,8 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     if hindsight:
         quantity = "regret against hindsight"
     ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
-    ax.set_xlim(0, 1.25 * max((ends + margins.fillna(0)).max(), 1e-9))
+    narrowest = 1e-6 * rows.optimum.abs().max() or 1e-9  # So that rounding fills no bar.
+    ax.set_xlim(0, 1.25 * max((ends + margins.fillna(0)).max(), narrowest))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
@@ -95,6 +96,11 @@ def plot_learning_curves(
     """
     case, ax = results._case(scenario), style.axes_or_new(ax)
     optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
+    if not (optimum and optimum_is_sure(case)):
+        raise InputError(
+            f"The optimum of {case['name']} is 0 or is not sure, so there is no regret in per cent "
+            "to plot; the runs' own files have their curves."
+        )
 
     def regret(throughput: Any) -> Any:
         return np.maximum(percent_of(optimum - throughput, optimum), _SMALLEST_REGRET)

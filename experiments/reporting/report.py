@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -10,9 +11,9 @@ from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import action_maps, plots, style, trace_plots
 from eh_gym.experiments.results import formatting
-from eh_gym.experiments.results.results import Results, real_units_of
+from eh_gym.experiments.results.results import Results, optimum_is_sure, real_units_of
 from eh_gym.experiments.results.store import file_name
-from eh_gym.support.display import decimals_for
+from eh_gym.support.display import decimals_for, number_text
 from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
@@ -47,11 +48,11 @@ def write_report(results: Results) -> None:
     if len(results._cases) <= _MOST_CASES_IN_DETAIL:
         for number, (name, case) in enumerate(results._cases.items(), 1):
             if len(rows := summary[summary.scenario == name]):
-                yardsticks = case["yardsticks"]
+                decimals = decimals_for(case["yardsticks"].get("upper_bound", rows.optimum.iloc[0]))
                 shown = {
                     "table": formatting.display_table(rows),
                     "replayed": formatting.replay_table(rows),
-                    "decimals": decimals_for(yardsticks.get("upper_bound", rows.optimum.iloc[0])),
+                    "figure": partial(number_text, decimals=decimals),
                     "units": real_units_of(case),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
                     "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
@@ -98,7 +99,8 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     name, runs = case["name"], case["runs"]
     figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
     plots.plot_gaps(results, name, figures["gaps"].subplots())
-    if any("curve" in run for run in runs) and case["yardsticks"]["optimum"]:
+    has_percentages = case["yardsticks"].get("optimum") and optimum_is_sure(case)
+    if any("curve" in run for run in runs) and has_percentages:
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
     if "fit" in case["trace"]:

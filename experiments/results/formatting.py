@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.support.display import decimals_for
+from eh_gym.support.display import decimals_for, number_text
 from eh_gym.support.statistics import percent_of
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -31,8 +31,8 @@ def share_of(part: float, whole: float) -> str:
 def _with_margin(value: float, margin: float, decimals: int, sign: str = "") -> str:
     if math.isnan(value):
         return "n/a"
-    text = f"{value:{sign}z.{decimals}f}"
-    return text if math.isnan(margin) else f"{text} ± {margin:.{decimals}f}"
+    text = number_text(value, decimals, sign)
+    return text if math.isnan(margin) else f"{text} ± {number_text(margin, decimals)}"
 
 
 def _decimals(row: Any) -> int:

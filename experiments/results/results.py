@@ -78,7 +78,8 @@ class Results:
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
-        frame["regret_percent"] = percent_of(frame.regret, frame.optimum)
+        is_sure = np.array([optimum_is_sure(self._cases[name]) for name in frame.scenario], bool)
+        frame["regret_percent"] = percent_of(frame.regret, frame.optimum.where(is_sure))
         frame["versus_policy1"] = frame.throughput - frame.policy1
         return frame.astype({"steps": "Int64"})
 
@@ -142,6 +143,11 @@ def _outage_ends(runs: pd.DataFrame) -> tuple[float, float]:
     if len(runs) == 1 or not shares.any():
         return runs.outage_low.min(), runs.outage_high.max()
     return outage_interval(shares)
+
+
+def optimum_is_sure(case: dict[str, Any]) -> bool:
+    """Whether a stored case's regrets may be given in per cent."""
+    return bool(case["yardsticks"].get("optimum_is_sure", True))
 
 
 def unit_of(case: dict[str, Any]) -> str:

@@ -33,7 +33,8 @@ def _by_the_best_method(
         return figures | {"error": found.error, "method": "score"}
     if not sampled:
         with suppress(NoExactScoreError):
-            return vars(eh_gym.evaluate(problem, agent)) | {"method": "evaluate"}
+            exact = vars(eh_gym.evaluate(problem, agent)).items()
+            return {name: x for name, x in exact if x is not None} | {"method": "evaluate"}
     return process_of(problem).sample(agent, seed)
 
 

@@ -129,6 +129,7 @@ def _yardsticks(case: Case) -> Outcome:
         "optimum": optimal.solution.throughput,
         "optimum_lower": optimal.solution.lower,
         "optimum_upper": optimal.solution.upper,
+        "optimum_is_sure": process.gives_percentages(optimal.solution),
         "policy": process.picture(optimal),
     }
     if "policy1" in process.usual_agents:

@@ -19,6 +19,8 @@ import eh_gym
 from eh_gym import AccuracyWarning, DataWarning, InputError, score
 from eh_gym.agents import BlockVecEnv, GroupReplayBuffer, Policy1, RegretCallback
 from eh_gym.optimum.losses import losses_for
+from eh_gym.scoring.live.inner_envs import InnerEnvs
+from eh_gym.scoring.live.rollout import Rollout
 
 SLOW = eh_gym.Problem(4, 20, eh_gym.Markov([[0.998, 0.002], [0.01, 0.99]], [{0: 0.7, 10: 0.3}, 0]))
 
@@ -236,3 +238,25 @@ def test_tensors_over_discrete_actions():
     discrete = gym.wrappers.DiscretizeAction(gym.make(NORMALIZED), 3)
     found = score(lambda _: torch.tensor(4), NumpyToTorch(discrete), precision=1)
     assert found == score(lambda _: 4, discrete, precision=1)
+
+
+@pytest.mark.parametrize(
+    ("train_freq", "sde_sample_freq"), [((2, "episode"), -1), ((1, "episode"), 4), (6, 4)]
+)
+def test_an_off_policy_models_noise_is_drawn_at_the_steps_of_its_training(
+    train_freq, sde_sample_freq
+):
+    env = gym.make(NORMALIZED, max_episode_steps=10)
+    settings = {"train_freq": train_freq, "sde_sample_freq": sde_sample_freq}
+    model = SAC("MlpPolicy", env, use_sde=True, learning_starts=10**6, buffer_size=99, **settings)
+    drawn = set()
+    model.actor.reset_noise = lambda *_: drawn.add(model.num_timesteps)
+    model.learn(60)
+    in_training, drawn = {step for step in drawn if step < 60}, set()
+
+    rollout = Rollout(model, InnerEnvs(env), deterministic=False)
+    rollout.reset(0)
+    for model.num_timesteps in range(60):
+        rollout.run(1)
+    assert drawn == in_training
+    assert rollout.noise.period(10) == max(np.diff(sorted(drawn)))

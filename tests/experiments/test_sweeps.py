@@ -160,16 +160,16 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize(("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3)])
+@pytest.mark.parametrize(("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2)])
 def test_a_folder_of_each_version_opens_whole(version, figures):
     shutil.copytree(ROOT / f"tests/stored/results-v{version}", "old")
     expected = pd.read_csv("old/results.csv")
-    assert report("old").notices == []
+    assert bool(report("old").notices) == (version == 5)  # One of its optima is not sure.
     pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
     assert len(list(Path("old/figures").glob("*.png"))) == figures
 
     manifest = Path("old/study.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 5}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 6}))
     with pytest.raises(InputError, match="upgrade eh-gym"):
         Store(Path("old")).check_free_for(set(), overwrite=True)
 

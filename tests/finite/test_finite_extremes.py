@@ -95,8 +95,9 @@ def test_the_optimum_is_what_optimal_earns_and_no_agent_beats_it_or_a_warning_sa
         assert {each.category for each in caught} <= {AccuracyWarning}
         assert found.lower <= truth <= found.upper
         assert own.throughput == pytest.approx(found.throughput, rel=1e-8, abs=own.error)
-        assert found.converged != any("true bracket" in str(each.message) for each in caught)
-        if found.converged:
+        said = " ".join(str(each.message) for each in caught)
+        assert found.converged != ("bracket" in said)
+        if "no regret is given in per cent" not in said:
             assert abs(found.throughput - truth) <= slack
             assert all(each.throughput <= found.throughput + slack + each.error for each in rest)
         proven.append(found.converged)

@@ -26,14 +26,16 @@ class Evaluation(Tabular):
     """The share of slots with under a millionth of the mean usable arrival as their power. For a
     finite model, of steps with action 0. This and `overflow_share` are refined to about 0.001."""
     outage_share: float = 0.0
-    """The share of the time for which the device is dark."""
+    """The share of the time for which the device is dark. NaN for a finite model."""
+    forbidden_share: float | None = None
+    """For a finite model, the share of the steps whose action is not allowed, and played as 0."""
 
 
 def solve(problem: AnyProblem, tolerance: float | None = None) -> "Solution":
     """The optimum: the best long-run throughput of any policy that cannot see the future.
 
-    For a `FiniteProblem` it is the best mean reward per step from the start. If that depends on
-    the state, an `AccuracyWarning` says so.
+    For a `FiniteProblem` it is the best mean reward per step from the start, as `Optimal` earns
+    it. An `AccuracyWarning` says so if that depends on the state, or if the model comes to an end.
 
     Args:
         problem: Any problem.

@@ -43,6 +43,10 @@ class Estimate(NamedTuple):
     outage_interval: tuple[float, float] | None
     doubt: str | None
     """Why so few radios might not stand for the long run."""
+    steps_to_get_stuck: float
+    forbidden_share: float | None
+    caveat: str | None
+    """These three as in `Series`."""
 
 
 class Stretches(NamedTuple):
@@ -118,6 +122,9 @@ def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
         outage_share=outage,
         outage_interval=interval,
         doubt=series.doubt if len(series.loss) < STRETCHES else None,
+        steps_to_get_stuck=series.steps_to_get_stuck,
+        forbidden_share=series.forbidden_share,
+        caveat=series.caveat,
     )
 
 

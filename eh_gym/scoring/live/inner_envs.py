@@ -28,6 +28,11 @@ def is_env(env: object) -> bool:
     return isinstance(env, gym.Env | VectorEnv) or is_sb3_batch(env)
 
 
+def is_custom(layer: object) -> bool:
+    """Whether a layer of an env is of a user's class, or of another library's."""
+    return not type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "eh_gym."))
+
+
 def layers(env: Any) -> list[Any]:
     """`env` and all that it wraps or batches in this process, from the outside in."""
     if isinstance(env, gym.Wrapper | VectorWrapper):

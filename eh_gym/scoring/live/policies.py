@@ -17,6 +17,7 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags
 
 _KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
+_SUM_TOLERANCE = 0.01  # Half precision is no finer.
 
 
 def is_policy(policy: object) -> bool:
@@ -179,6 +180,20 @@ class PolicyCaller:
         tensor = torch.as_tensor(observation, dtype=like.dtype, device=like.device)
         return tensor if self._num_envs else tensor[None]
 
+    def _chosen(self, by_action: Any) -> Any:
+        """The action with the highest value, or one that is drawn from these probabilities."""
+        if self._deterministic:
+            return by_action.argmax(axis=-1)
+        sums = by_action.cumsum(axis=-1, dtype=float)
+        if not (by_action.min() >= 0 and abs(sums[..., -1] - 1).max() <= _SUM_TOLERANCE):
+            raise InputError(
+                "This policy gives a number for each action, and they are no probabilities, so "
+                "score cannot know how it explores; return the action that it draws, or the "
+                "softmax of its logits, or pass deterministic=True to play the highest."
+            )
+        drawn = np.random.random(sums.shape[:-1]) * sums[..., -1]  # noqa: NPY002  # As seeded.
+        return (sums <= np.expand_dims(drawn, -1)).sum(axis=-1)
+
     def _as_action(self, answer: Any) -> Any:
         if hasattr(answer, "log_prob"):
             answer = answer.mode if self._deterministic else answer.sample()
@@ -190,7 +205,7 @@ class PolicyCaller:
         if isinstance(self._space, Discrete) and self._space.n > 1:
             has_a_value_for_each_action = action.size == np.prod(rows) * self._space.n
             if has_a_value_for_each_action:
-                action = action.reshape(*rows, -1).argmax(axis=-1) + self._space.start
+                action = self._chosen(action.reshape(*rows, -1)) + self._space.start
         if (
             action.dtype.kind == "O"
             or (action.shape != shape and action.squeeze().shape != np.empty(shape).squeeze().shape)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from eh_gym.scoring.live.exploration_noise import ExplorationNoise
-from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
+from eh_gym.scoring.live.inner_envs import InnerEnvs, is_custom, is_sb3_batch
 from eh_gym.scoring.live.policies import PolicyCaller
 
 
@@ -22,7 +22,7 @@ class Rollout:
         self.noise = ExplorationNoise(policy, self._count, deterministic)
         self.time_limit: int = min(inner.on_each_layer(_time_limit), default=0)
         """In steps: the shortest that any layer declares, or 0."""
-        self.may_end_unannounced = any(inner.on_each_layer(_is_custom_wrapper))
+        self.may_end_unannounced = any(inner.on_each_layer(is_custom))
         self._mode = AutoresetMode.SAME_STEP if self._sb3 else AutoresetMode.DISABLED
         if isinstance(env, VectorEnv):
             modes = (each.metadata.get("autoreset_mode") for each in (env, env.unwrapped))
@@ -48,7 +48,7 @@ class Rollout:
     def run(self, steps: int) -> None:
         env = self._env
         for _ in range(steps):
-            self.noise.before_step()
+            self.noise.before_step(bool(self._starts[0]))
             outcome = env.step(self._caller.act(self._observation, self._starts))
             self._observation = outcome[0]
             ended = np.array(outcome[2] if self._sb3 else outcome[2] | outcome[3], ndmin=1)
@@ -63,7 +63,3 @@ def _time_limit(layer: Any) -> Any:
     if isinstance(layer, gym.wrappers.TimeLimit):
         return layer._max_episode_steps
     return getattr(vars(layer).get("_batch"), "time_limit", None)
-
-
-def _is_custom_wrapper(layer: Any) -> bool:
-    return not type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.", "eh_gym."))

@@ -2,7 +2,7 @@
 
 import math
 
-from eh_gym.scoring.live.estimate import STRETCHES, Stretches, stretches_each
+from eh_gym.scoring.live.estimate import STRETCHES, Estimate, Stretches, stretches_each
 from eh_gym.scoring.process import Losses
 
 _FEWEST_BLOCKS = 2048
@@ -49,6 +49,10 @@ class RunLength:
             f"episodes of {episode:,} {unit}": episode,
         }
         return {cause: self._with_warm_up(blocks) for cause, blocks in needed.items()}
+
+    def to_get_stuck(self, found: Estimate) -> float:
+        """The blocks after which nearly all the radios are in the states that they never leave."""
+        return _WARM_UP * found.steps_to_get_stuck
 
     def _with_warm_up(self, blocks: float) -> int:
         return math.ceil(max(blocks + self._warm_up, blocks / (1 - _WARM_UP_SHARE))) + 1

@@ -3,7 +3,9 @@
 import math
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from eh_gym.envs.trace import TraceEnv
 from eh_gym.model.dynamics import ROUNDING
 from eh_gym.optimum.offline import offline_optimum
 from eh_gym.scenarios import scenario_name
-from eh_gym.scoring.live.estimate import Estimate, estimate
+from eh_gym.scoring.live.estimate import STRETCHES, Estimate, estimate
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.normalisation import freeze_statistics
 from eh_gym.scoring.live.policies import evaluating
@@ -21,19 +23,22 @@ from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
 from eh_gym.scoring.process import process_of
-from eh_gym.support.display import Tabular, outage_text
+from eh_gym.support.display import Tabular, number_text, outage_text
 from eh_gym.support.errors import (
     AccuracyWarning,
+    DataWarning,
     InputError,
     positive_number,
     whole_number,
 )
+from eh_gym.support.progress import progress_bar
 from eh_gym.support.randomness import global_generators
 from eh_gym.support.statistics import percent_of
 
 _LOOK_FOR_AN_END = 2048  # Steps, where a wrapper of the user's might end episodes.
 _AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
 _GROWTH = 1.5, 4  # Of a run that is not yet precise enough: at least, and at most.
+_SHOWN_SHARE = 0.005  # Less would be printed as 0%.
 
 
 class WideIntervalWarning(AccuracyWarning):
@@ -63,22 +68,29 @@ class Score(Tabular):
     """Its 95% interval. None without a device, and on a trace, where the outage is exact."""
     problem: str = ""
     """What was scored on, in words: the scenario's name if it has one."""
+    forbidden_share: float | None = None
+    """For a finite model, the share of the steps whose action was not allowed, and played as 0."""
+    optimum_is_sure: bool = True
+    """False if `solve` could not narrow a finite model's optimum, and warned of that."""
 
     @property
     def regret_percent(self) -> float:
-        """In per cent of the optimum's size, so that it is positive for costs too."""
-        return float(percent_of(self.regret, self.optimum))
+        """In per cent of the optimum's size. NaN if that is 0, or is not sure."""
+        return float(percent_of(self.regret, self.optimum)) if self.optimum_is_sure else math.nan
 
     def __str__(self) -> str:
         digits = max(4, 3 - math.floor(math.log10(abs(self.optimum) or 1)))
-        text = f"throughput {self.throughput:z.{digits}f} ± {self.error:.{digits}f} {self.unit}"
+        figure = partial(number_text, decimals=digits)
+        text = f"throughput {figure(self.throughput)} ± {figure(self.error)} {self.unit}"
         if self.outage_share is not None:
             text += f", outage {outage_text(self.outage_share, self.outage_interval)}"
         if not math.isnan(self.gap):
-            text += f", gap {self.gap:.{digits}f}"
-        text += f", regret {self.regret:z.{digits}f}"
-        if self.optimum:
+            text += f", gap {figure(self.gap)}"
+        text += f", regret {figure(self.regret)}"
+        if not math.isnan(self.regret_percent):
             text += f" ({self.regret_percent:z.2f}% ± {percent_of(self.error, self.optimum):.2f}%)"
+        if self.forbidden_share and self.forbidden_share >= _SHOWN_SHARE:
+            text += f", {self.forbidden_share:.0%} of its actions not allowed and played as 0"
         return f"{text}, on {self.problem}" if self.problem else text
 
 
@@ -103,7 +115,8 @@ def score(
             memory takes a second argument, None at first, and returns (action, memory).
         env: Single or batched, Gymnasium's or stable-baselines3's. The default is the model's own.
         seed: Of the env and of the global random generators. The default is 0.
-        deterministic: Passed to a policy that has such a parameter. The default is True.
+        deterministic: Passed to a policy that has such a parameter. The default is True. If it is
+            False, an action is drawn from a distribution or from a probability for each action.
         precision: It runs until the error is within this share of the regret. The default is 0.05.
         max_steps: Calls of the policy after which it stops anyway. The default is 400,000.
 
@@ -132,12 +145,15 @@ def score(
         evaluating(policy),
         restored_afterwards(inner),
         rollout.noise.restored_afterwards(),
+        progress_bar("scoring", "steps") as bar,
     ):
         normalisers = freeze_statistics(inner, policy)
         if inner.replay_a_trace:
-            found = _on_a_trace(rollout, inner, seed)
+            found = _on_a_trace(rollout, inner, seed, bar.update)
         else:
-            found = _LongRun(rollout, inner, seed, normalisers).score(precision, max_steps)
+            found = _LongRun(rollout, inner, seed, normalisers, bar.update).score(
+                precision, max_steps
+            )
         rollout.finish()
         return found
 
@@ -156,7 +172,14 @@ def policy_env(policy: Any, env: Any) -> Any:
 class _LongRun:
     """A run that grows until its estimate is both sound and precise."""
 
-    def __init__(self, rollout: Rollout, inner: InnerEnvs, seed: int, normalisers: int) -> None:
+    def __init__(
+        self,
+        rollout: Rollout,
+        inner: InnerEnvs,
+        seed: int,
+        normalisers: int,
+        on_steps: Callable[[int], object],
+    ) -> None:
         self._rollout, self._process = rollout, process_of(inner.problem)
         self._losses = losses = self._process.losses()
         solution = losses.solution
@@ -167,7 +190,7 @@ class _LongRun:
         )
         rollout.reset(seed)
         check_independent_seeds(inner)
-        self._trajectory = Trajectory(inner, rollout)
+        self._trajectory = Trajectory(inner, rollout, on_steps)
         radios = self._trajectory.radios
         # Envs that each keep their own statistics differ for good, which no run averages out.
         alike = radios == 1 or normalisers < radios
@@ -192,12 +215,16 @@ class _LongRun:
                 scale = max(scale, abs(self._optimum) * precision)
             allowed = max(precision * scale - self._bracket, self._bracket, self._losses.resolution)
             sound = found.settled and not found.undecided
-            long_enough = run.blocks >= max(self._needs(budget).values())
+            to_get_stuck = self._length.to_get_stuck(found)
+            long_enough = run.blocks >= max(to_get_stuck, *self._needs(budget).values())
             precise = found.margin <= _AIM * allowed
-            if (sound and long_enough and precise) or run.blocks >= most or run.steps >= max_steps:
+            in_vain = run.blocks >= most or run.steps >= max_steps or to_get_stuck > budget
+            if (sound and long_enough and precise) or in_vain:
                 break
             wanted = run.blocks * np.clip((found.margin / (_AIM * allowed)) ** 2, *_GROWTH)
         self._warn(found, allowed)
+        if found.caveat:
+            warnings.warn(found.caveat, DataWarning, stacklevel=3)
         return self._result(found)
 
     def _in_blocks(self, steps: int) -> int:
@@ -209,16 +236,23 @@ class _LongRun:
 
     def _needs(self, budget: float = math.inf) -> dict[str, int]:
         episode = self._trajectory.episode or self._declared_episode
-        noise = self._in_blocks(self._rollout.noise.period)
+        # Noise that is kept for an episode is kept for good if none ends.
+        in_steps = (episode or self._length.most) * self._trajectory.steps / self._trajectory.blocks
+        noise = self._in_blocks(self._rollout.noise.period(math.ceil(in_steps)))
         return self._length.needs(episode if episode < budget else 0, noise)
 
     def _warn(self, found: Estimate, allowed: float) -> None:
         blocks, steps = self._trajectory.blocks, f"{self._process.step_name}s"
         cause, needed = max(self._needs().items(), key=lambda item: item[1])
         after = f"After {blocks:,} {steps} an env, this score"
-        advice = "use a batch of some dozens of envs, or raise max_steps."
-        category = AccuracyWarning
-        if blocks < needed:
+        advice, category = self._advice(), AccuracyWarning
+        if blocks < self._length.to_get_stuck(found):
+            message = (
+                f"{after} is not the long run's: the policy ends up in states that it never "
+                f"leaves, but only after some {found.steps_to_get_stuck:,.0f} {steps}. Use "
+                "eh_gym.evaluate(problem, agent), which finds that long run at once."
+            )
+        elif blocks < needed:
             message = (
                 f"{after} may be off: the run had not settled, since it needs {needed:,} for "
                 f"{cause}. Raise max_steps, or change the number of envs: all together play at "
@@ -242,6 +276,14 @@ class _LongRun:
             return
         warnings.warn(message, category, stacklevel=4)
 
+    def _advice(self) -> str:
+        """Only what would help: more steps do not, once the run has filled its memory."""
+        run, ways = self._trajectory, []
+        if run.blocks < self._length.most:
+            ways += ["use a batch of some dozens of envs"] * (run.radios < STRETCHES)
+            ways.append("raise max_steps")
+        return ", or ".join([*ways, "use eh_gym.evaluate, if the policy has no memory or noise."])
+
     def _result(self, found: Estimate) -> Score:
         process, optimum, run = self._process, self._optimum, self._trajectory
         regret = found.regret if found.mismatch else max(found.regret, 0.0)
@@ -255,17 +297,21 @@ class _LongRun:
             unit=process.unit,
             outage_interval=found.outage_interval,
             problem=f"the scenario {name}" if name else str(process.problem),
+            forbidden_share=found.forbidden_share,
+            optimum_is_sure=process.gives_percentages(self._losses.solution),
         )
 
 
-def _on_a_trace(rollout: Rollout, inner: InnerEnvs, seed: int) -> Score:
+def _on_a_trace(
+    rollout: Rollout, inner: InnerEnvs, seed: int, on_steps: Callable[[int], object]
+) -> Score:
     """One pass from the trace's first block, as `replay` makes it."""
     energies, *others = inner.call(_rewind)
     if not all(np.array_equal(energies, other) for other in others):
         raise InputError("The envs of this batch have different traces; score each on its own.")
     rollout.reset(seed)
     charge = inner.call(_first_charge)[0]
-    trajectory = Trajectory(inner, rollout)
+    trajectory = Trajectory(inner, rollout, on_steps)
     trajectory.extend(len(energies), max_steps=4 * len(energies))
     played = trajectory.played
     throughput, dark = (float(x[:, : len(energies)].mean()) for x in (played.reward, played.outage))

@@ -1,6 +1,7 @@
 """What the innermost environments did, whatever their wrappers made of it."""
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
@@ -13,17 +14,22 @@ from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
 
+_STEPS_AT_ONCE = 64
+
 
 class Trajectory:
-    """One unbroken run of the inner envs, which `extend` makes longer.
+    """One unbroken run of the inner envs, which `extend` makes longer, telling `on_steps`.
 
     Attributes:
         steps: Calls of the policy so far.
         blocks: How many each radio has `played`.
     """
 
-    def __init__(self, inner: InnerEnvs, rollout: Rollout) -> None:
+    def __init__(
+        self, inner: InnerEnvs, rollout: Rollout, on_steps: Callable[[int], object]
+    ) -> None:
         self._inner, self._rollout, self.steps, self.blocks = inner, rollout, 0, 0
+        self._on_steps = on_steps
         self.radios = sum(inner.call(_start_recording))
         self._recorded: list[Floats] = inner.call(_take_recording)
 
@@ -32,7 +38,9 @@ class Trajectory:
         while self.blocks < blocks and self.steps < max_steps:
             pace = self.steps / self.blocks if self.blocks else 1
             steps = min(math.ceil((blocks - self.blocks) * pace), max_steps - self.steps)
-            self._rollout.run(steps)
+            for done in range(0, steps, _STEPS_AT_ONCE):
+                self._rollout.run(count := min(steps - done, _STEPS_AT_ONCE))
+                self._on_steps(count)
             self.steps += steps
             pairs = zip(self._recorded, self._inner.call(_take_recording), strict=True)
             self._recorded = [np.concatenate(pair, axis=-1) for pair in pairs]
