@@ -26,7 +26,8 @@ _TOLERANCE_SHARE = 1 / 4  # A bracket holds three such errors.
 _SLACK = 4  # Times a state's rounding, of which a solved residual may hold three.
 _USUAL_POLICIES = 10  # A model that needs more has changes that spread by one state at a time.
 _FIRST_POLICIES_SWEPT, _POLICIES_SWEPT, _SWEEPS_OF_EACH = 12, 3, 50
-_VALUE_ITERATION_EVERY, _SWEEPS_A_POLICY, _MOST_SWEEPS = 4, 100, 2000
+_HELPFUL_EXTENSION = 100  # States.
+_VALUE_ITERATION_EVERY, _VALUE_ITERATION_SWEEPS = 4, 250
 
 
 class _Residuals(NamedTuple):
@@ -127,26 +128,30 @@ class PolicyIteration:
         extended, self.policy = self._thresholds.extended(self.policy, policy), policy
         if not np.array_equal(extended, policy):
             gains, correction = self._correction(extended, residuals)
-            if (gains + self._stopping * correction).mean() > 0:  # The discounted values rose.
-                self.policy, self._unhelped = extended, 0
+            # A threshold among states that are never visited changes g only by rounding.
+            gains[abs(gains) < _STEP_ACCURACY * residuals.allowed[self._references]] = 0
+            rise = gains + self._stopping * (correction - correction[self._references])
+            if rise.mean() > 0:
+                if np.count_nonzero(extended != policy) >= _HELPFUL_EXTENSION:
+                    self._unhelped = 0
+                self.policy = extended
                 self._add(correction)
                 return
             self._thresholds.refuse()
         self._unhelped += 1
         if self._unhelped % _VALUE_ITERATION_EVERY == 0:
-            sweeps = min(_SWEEPS_A_POLICY * self._unhelped, _MOST_SWEEPS)
-            residuals = self._add_and_improve(self._value_iteration(residuals, sweeps))
+            residuals = self._add_and_improve(self._value_iteration(residuals))
         self._add(self._correction(self.policy, residuals)[1])
 
     @cached_property
     def _thresholds(self) -> MovingThresholds:
         return MovingThresholds(self._layout.levels, np.isfinite(self._rewards))
 
-    def _value_iteration(self, residuals: _Residuals, sweeps: int) -> Floats:
+    def _value_iteration(self, residuals: _Residuals) -> Floats:
         """What it adds to the values."""
         rewards, correction = residuals.by_action - residuals.rounding, np.zeros(len(self.values))
         rewards.put(self._matrices.pairs(self.policy), self._own(self.policy, residuals))
-        for _ in range(sweeps):
+        for _ in range(_VALUE_ITERATION_SWEEPS):
             correction = reduce(np.maximum, (rewards + self._ahead(correction)).T)  # max is slower.
         return correction
 
