@@ -19,7 +19,7 @@ from eh_gym.support.types import Indices, Value
 
 _RESOLUTION = 1e-3  # Of |Θ|.
 _MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
-_PENALTY = 100
+_PENALTY = 100  # Times the largest loss or reward that a run met.
 _STUCK = 200  # Steps in a closed class. A policy that explores would have left it by then.
 
 

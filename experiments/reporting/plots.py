@@ -92,13 +92,14 @@ def plot_learning_curves(
         The axes.
 
     Raises:
-        InputError: If the scenario is unknown, or is needed and not given.
+        InputError: If the scenario is unknown, or is needed and not given; or if its optimum is
+            not sure.
     """
     case, ax = results._case(scenario), style.axes_or_new(ax)
     optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
-    if not (optimum and optimum_is_sure(case)):
+    if not optimum_is_sure(case):
         raise InputError(
-            f"The optimum of {case['name']} is 0 or is not sure, so there is no regret in per cent "
+            f"The optimum of {case['name']} is not sure, so there is no regret in per cent "
             "to plot; the runs' own files have their curves."
         )
 
