@@ -44,8 +44,9 @@ class Rounds:
 
     def __iter__(self) -> Iterator[int]:
         for done in range(_MOST_ROUNDS):
-            if self._stalls < _PATIENCE:
-                yield done
+            if self._stalls >= _PATIENCE:
+                return
+            yield done
 
     def note(self, width: float) -> None:
         self._stalls = 0 if width < self._narrowest / 2 else self._stalls + 1

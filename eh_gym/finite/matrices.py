@@ -86,12 +86,14 @@ class Matrices:
         No policy's long-run mean changes. The rises are taken before their mean, so the errors
         follow the differences between neighbouring states, however large the values are.
         """
-        moves = self.moves
-        rises = values.take(moves.indices)
-        rises -= values.repeat(np.diff(moves.indptr[:: self.actions]))
-        rises *= moves.data
-        errors = self.reward_errors + self.precision * self.sums(abs(rises))
-        return replace(self, rewards=self.rewards + self.sums(rises), reward_errors=errors)
+        weighted = self.rises(values) * self.moves.data
+        errors = self.reward_errors + self.precision * self.sums(abs(weighted))
+        return replace(self, rewards=self.rewards + self.sums(weighted), reward_errors=errors)
+
+    def rises(self, values: Any) -> Any:
+        """For each entry of `moves`: the next state's value less the present one's."""
+        entries_by_state = np.diff(self.moves.indptr[:: self.actions])
+        return values.take(self.moves.indices) - values.repeat(entries_by_state)
 
     def sums(self, entries: Any) -> Floats:
         """By state and action: the sum of numbers that stand as the entries of `moves` do."""

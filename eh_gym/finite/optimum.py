@@ -123,9 +123,7 @@ def find_optimum(problem: FiniteProblem, accuracy: Accuracy) -> Optimum:
 def _greatest_lasting_reward(matrices: Matrices) -> float:
     """Of the actions that may be played for ever. It proves an optimum of exactly 0."""
     _, components = connected_components(matrices.graph, connection="strong")
-    moves = matrices.moves
-    origins = components.repeat(np.diff(moves.indptr[:: matrices.actions]))
-    leaves = matrices.sums(components.take(moves.indices) != origins) > 0
+    leaves = matrices.sums(matrices.rises(components) != 0) > 0
     return float((matrices.rewards + matrices.reward_errors)[~leaves].max())
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from eh_gym.envs.batch import RadioBatch
 from eh_gym.envs.view import View
 from eh_gym.model.problem import Problem
-from eh_gym.model.records import differences, to_record
+from eh_gym.model.records import differences, same_task, to_record
 from eh_gym.model.theory import (
     bounds,
     large_battery_limit,
@@ -43,11 +43,15 @@ class RadioProcess(DecisionProcess):
     def env_id(self, normalized: bool) -> str:
         return View(self.problem, normalized=normalized).env_id
 
+    def same_as(self, other: object) -> bool:
+        """This stops at the first difference, and so seldom has to compare the laws."""
+        own = self.problem
+        return isinstance(other, Problem) and (other == own or same_task(other, own))
+
     def difference(self, other: object) -> str | None:
         if not isinstance(other, Problem):
             return "their kind"
-        parts = [] if other == self.problem else differences(other, self.problem)
-        return " and ".join(parts) or None
+        return None if self.same_as(other) else " and ".join(differences(other, self.problem))
 
     def solve(self, tolerance: float | None) -> "Solution":
         from eh_gym.optimum.online import solve_below

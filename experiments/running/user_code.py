@@ -37,7 +37,7 @@ class UserCode:
             defining = getattr(found, "__module__", None) or self._module
             # A file that is named as a library is, such as random.py, is imported under an alias.
             named = self._module if not is_library_module(self._module) else defining
-            files = _files_of([named if named in sys.modules else defining, defining])
+            files = _files_of_loaded([named if named in sys.modules else defining, defining])
             sources = find_sources([self._module, defining], self._folder, files or ())
             self.digest = digest_of(sources) if files else None
         self._sent = {
@@ -120,7 +120,7 @@ def _locate(reference: str, folder: Path, role: str) -> tuple[Path, str, str]:
     return file.parent, file.stem, name
 
 
-def _files_of(modules: list[str]) -> list[Path] | None:
+def _files_of_loaded(modules: list[str]) -> list[Path] | None:
     """None if one has no file, as in a notebook."""
     files = [Path(getattr(sys.modules.get(name), "__file__", None) or "") for name in modules]
     return [file.resolve() for file in files] if all(map(Path.is_file, files)) else None
@@ -130,7 +130,7 @@ def script_digest(objects: list[Any]) -> str | None:
     """Of the running script, its arguments, the files that define `objects`, and their imports."""
     defining = (getattr(each, "__module__", None) or type(each).__module__ for each in objects)
     modules = [name for name in defining if not is_library_module(name) and name != "__main__"]
-    files = _files_of(["__main__", *modules])
+    files = _files_of_loaded(["__main__", *modules])
     # A kernel's main file is its launcher's, and says nothing of the notebook.
     if files is None or "ipykernel" in sys.modules:
         return None

@@ -280,7 +280,8 @@ class _LongRun:
         """Only what would help: more steps do not, once the run has filled its memory."""
         run, ways = self._trajectory, []
         if run.blocks < self._length.most:
-            ways += ["use a batch of some dozens of envs"] * (run.radios < STRETCHES)
+            if run.radios < STRETCHES:
+                ways.append("use a batch of some dozens of envs")
             ways.append("raise max_steps")
         return ", or ".join([*ways, "use eh_gym.evaluate, if the policy has no memory or noise."])
 
