@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from eh_gym.deployment.blocking import Blocking, playing_order
+from eh_gym.deployment.charge_rule import ChargeRule
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
@@ -17,7 +18,7 @@ from eh_gym.deployment.wording import battery_size
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
-from eh_gym.model.regime_rule import Timeline
+from eh_gym.model.regime_rule import Timeline, running_mean
 from eh_gym.model.reserve import Margins, capacity_for
 from eh_gym.scoring.replay import play_in_order
 from eh_gym.support.errors import InputError
@@ -174,6 +175,16 @@ class Emulator(ABC):
         columns: Any = self.blocks.energies, self._gains, regimes, self._gain_regimes
         played = play_in_order(runner, Conditions(*(each[order] for each in columns)), 0.0)
         return float(played.reward[-len(regimes) :].mean())
+
+    def _recent_harvests(self, policy: Policy | ChargeRule) -> Floats:
+        """Before each block, the running mean that this policy's firmware would hold by then.
+
+        Each policy has its own span and regimes, so one that takes over in a held-out replay must
+        start from this, and not from the state of the one before it.
+        """
+        if (rule := regime_rule(policy.problem)) is None:
+            return np.zeros(len(self._readings))
+        return np.append(rule.start, running_mean(self._readings[:, 0], rule.span, rule.start)[:-1])
 
     def _order(self, capacity: float, harvest_factor: float = 1.0) -> list[int]:
         return playing_order(self.problem, harvest_factor * self.blocks.energies, capacity)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eh_gym.deployment.controller import Controller
+from eh_gym.deployment.controller import Controller, State
 from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, regime_rule
@@ -119,13 +119,17 @@ class LinkEmulator(Emulator):
         controllers = [available[index] for index in chosen]
         when = np.choose(chosen, [self._when(policy) for policy in policies]).tolist()
         gains, gain_regimes = self._gains.tolist(), self._gain_regimes.tolist()
-        state, regime = controllers[0].start(), 0
+        recent_harvests = np.choose(chosen, [self._recent_harvests(x) for x in policies]).tolist()
+        in_charge = controllers[0]
+        state, regime = in_charge.start(), 0
 
         def firmware(
             block: int, first: int, last: int, charge: float, harvest: float
         ) -> tuple[float, float]:
-            nonlocal regime
+            nonlocal in_charge, state, regime
             controller = controllers[block]
+            if controller is not in_charge:
+                in_charge, state = controller, State(recent_harvests[block])
             if first == 0:
                 regime = controller.regime(state, harvest, when[block])
                 regime = regime * gain_regime_count + gain_regimes[block]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -198,6 +198,8 @@ class NodeEmulator(Emulator):
         chosen = np.zeros(count, np.intp) if policy_of_block is None else policy_of_block
         available = [self._dated_controller(policy) for policy in policies]
         controllers = [available[index] for index in chosen]
+        recent_harvests = np.choose(chosen, [self._recent_harvests(x) for x in policies])
+        recent_harvests *= faults.harvest * faults.light
         # Blocks of one stretch follow each other in time, under the same policy.
         breaks = (np.diff(self.timeline.places) != 1) | (np.diff(chosen) != 0)
         stretches = np.append(0, np.cumsum(breaks)).tolist()
@@ -212,6 +214,9 @@ class NodeEmulator(Emulator):
             controller, now = controllers[block], starts[block] + seconds + clock_error
             if not calls:
                 state = controller.start()
+            elif controller is not controllers[latest]:
+                state = replace(controller.start(), smoothed_charge=state.smoothed_charge)
+                state.recent_harvest = float(recent_harvests[block])
             if not calls or block < latest or stretches[block] != stretches[latest]:
                 controller.set_day(state, _day_of_year(now))
             latest, charge, harvest = block, charge + gauge_error, harvest * faults.light
