@@ -68,7 +68,9 @@ class Blocking:
         `block_length` is for a block as the user cut it, before any were joined.
         """
         slots = self._slots(block_length, battery)
-        hardware = self._hardware and self._hardware.timed_by(self.blocks, slots)
+        hardware = self._hardware and self._hardware.timed_by(self.blocks, slots).with_battery(
+            battery
+        )
         problem = Problem(slots, battery_capacity(battery, hardware), arrivals, fading, device)
         return with_hardware(problem, hardware), hardware
 

@@ -44,8 +44,8 @@ class LinkRun(Run):
         text = f"sends {link.describe_rate(self.bits.mean())}, "
         text += f"and is on air {self.on_air:.1%} of the time"
         if self.power_range:
-            low, high = (link.milliwatts(each) * link.efficiency for each in self.power_range)
-            text += f", radiating {low:.3g} to {high:,.4g} mW"
+            low, high = (link.describe_power(each * link.efficiency) for each in self.power_range)
+            text += f", radiating {low} to {high}"
         if link.sleep_watts:
             return f"{text}. It is up {percent_up(self.uptime)} of the time"
         return f"{text}. With no sleep power to pay (--sleep-watts), it lets its battery run flat"

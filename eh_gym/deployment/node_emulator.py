@@ -21,6 +21,7 @@ from eh_gym.model.rate import RATE_PER_LOG
 from eh_gym.model.regime_rule import DAY, YEAR
 from eh_gym.model.reserve import Margins, capacity_for, dark_charge, dark_slots
 from eh_gym.support.errors import InputError
+from eh_gym.support.quantities import prefixed
 from eh_gym.support.types import Floats, Indices
 from eh_gym.traces.blocks import Blocks
 
@@ -147,7 +148,8 @@ class NodeEmulator(Emulator):
         if node.joules(capacity) < node.joules_to_wake:
             raise InputError(
                 f"A battery of {node.describe_battery(capacity)} cannot hold the "
-                f"{node.joules_to_wake:g} J that the node needs to wake once; use a larger one."
+                f"{prefixed(node.joules_to_wake, 'J')} that the node needs to wake once; use a "
+                "larger one."
             )
 
     def check_battery(self) -> None:

@@ -9,13 +9,22 @@ from typing import Any, ClassVar, Self
 from eh_gym.model.device import Device
 from eh_gym.model.problem import LARGEST_CAPACITY, Problem, power_model
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError
-from eh_gym.support.quantities import Kind, as_volts, plain_number, quantity
+from eh_gym.support.quantities import (
+    Kind,
+    as_volts,
+    kind_of,
+    mean_volts,
+    plain_number,
+    prefixed,
+    quantity,
+)
 
 OUTAGE_COST = 20.0  # In bits: an hour in the dark then costs as much as most of a day's reward.
 _HOUR = 3600.0
 _SAME_LENGTH = 0.01
+_EMPTY_CELL = 0.55  # Of its full voltage. No cell is used below that, but a capacitor may be.
+_BATTERIES = "250mWh; with --volts, 3000mAh or 5F"
 
 
 class Hardware(ABC):
@@ -24,8 +33,6 @@ class Hardware(ABC):
     A figure may be given as text with its unit. It is kept as a float in SI units.
     """
 
-    battery_unit: ClassVar[str]
-    """The unit in which its battery's size is shown."""
     by_the_clock: ClassVar[bool]
     """Whether its firmware wakes at times that it chooses, and not in every slot."""
 
@@ -125,25 +132,46 @@ class Hardware(ABC):
 
     def battery(self, energy: str) -> float:
         """The capacity of an `energy` such as "1 Wh"; given `volts`, also "100 mAh" or "10 F"."""
-        joules = quantity("The battery", energy, Kind.ENERGY, self.volts)
+        joules = quantity("The battery", energy, Kind.ENERGY, self.volts, _BATTERIES)
         if plain_number(energy) is not None or not 0 < joules < math.inf:
             raise InputError(
-                f"Give the battery's size above 0 and with its unit, as in 250mWh, not {energy!r}."
+                f"Give the battery's size above 0 and with its unit, as in {_BATTERIES}; not "
+                f"{energy!r}."
             )
         return joules / self.joules()
+
+    def with_battery(self, battery: Any) -> Self:
+        """Itself; but a `battery` in mAh is a cell, so a range of volts then becomes its middle."""
+        if kind_of(battery) is Kind.CHARGE and self.volts:
+            return replace(self, volts=mean_volts(self.volts))  # type: ignore[type-var]
+        return self
+
+    @property
+    def part_units(self) -> list[str]:
+        """Those that its battery may be sold in, by its volts: "Ah" for a cell, "F" or both."""
+        if not isinstance(self.volts, tuple):
+            return ["Ah"] if self.volts else []
+        return ["F"] if self.volts[0] < _EMPTY_CELL * self.volts[1] else ["Ah", "F"]
 
     def describe_battery(self, capacity: float) -> str:
         """A capacity in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
 
         def size_in(unit: str) -> str:
-            return f"{rounded_up(capacity / self.battery(f'1 {unit}'))} {unit}"
+            return prefixed(capacity / self.battery(f"1 {unit}"), unit, 4, round_up=True)
 
-        details = size_in("J")
+        parts = [size_in(unit) for unit in self.part_units]
+        if not parts:
+            return f"{size_in('Wh')} ({size_in('J')})"
+        part = f"a cell of {parts[0]} or a capacitor of {parts[1]}," if parts[1:] else parts[0]
         if isinstance(self.volts, tuple):
-            details += f"; {size_in('F')} from {self.volts[0]:g} to {self.volts[1]:g} V"
-        elif self.volts:
-            details += f"; {size_in('mAh')} at {self.volts:g} V"
-        return f"{size_in(self.battery_unit)} ({details})"
+            part += f" from {self.volts[0]:g} to {self.volts[1]:g} V"
+        else:
+            part += f" at {self.volts:g} V"
+        return f"{size_in('Wh')} ({size_in('J')}; {part})"
+
+    def describe_power(self, power: float, digits: int = 3) -> str:
+        """A `power` in the model's units in words, such as "4.2 mW"."""
+        return prefixed(self.milliwatts(power) / 1000, "W", digits)
 
     def describe_slots(self, slots: float) -> str:
         """So many slots in days, such as "1.52 days"."""
@@ -154,8 +182,8 @@ class Hardware(ABC):
         """Two sentences that tie the capacity, mean arrival and throughput to real units."""
         return (
             f"The battery holds {self.describe_battery(capacity)}, a slot lasts "
-            f"{self.slot_seconds:g} s, one unit of power is {self.milliwatts():.4g} mW, and the "
-            f"mean harvest is {self.milliwatts(mean_arrival):.4g} mW. {self.describe_reward()}"
+            f"{self.slot_seconds:g} s, one unit of power is {self.describe_power(1, 4)}, and the "
+            f"mean harvest is {self.describe_power(mean_arrival, 4)}. {self.describe_reward()}"
         )
 
     def slots_in(self, blocks: Any) -> int | None:
@@ -193,8 +221,8 @@ def battery_capacity(given: Any, hardware: Hardware | None) -> Any:
         return given
     if hardware is None:
         raise InputError(
-            f"The battery {given!r} is no number; for a size in J or Wh, also give the link's "
-            "path loss and noise power (--path-loss-db, --noise-dbm), or a node's figures."
+            f"The battery {given!r} is no number; for a size in J, Wh, mAh or F, also give the "
+            "link's path loss and noise power (--path-loss-db, --noise-dbm), or a node's figures."
         )
     return hardware.battery(given)
 

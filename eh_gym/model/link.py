@@ -40,7 +40,6 @@ class Link(Hardware):
         (10.0, 6000.0)
     """
 
-    battery_unit = "Wh"
     by_the_clock = False
 
     path_loss_db: Any

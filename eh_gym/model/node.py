@@ -51,7 +51,6 @@ class Node(Hardware):
         (0.25, 119.0)
     """
 
-    battery_unit = "mWh"
     by_the_clock = True
 
     watts_per_reading: Any

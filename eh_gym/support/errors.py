@@ -60,7 +60,8 @@ def reject_unknown(kind: str, names: Iterable[str], choices: Iterable[str]) -> N
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    """NumPy counts a length of time as an integer, and would drop its unit."""
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = 10**12) -> int:

@@ -11,10 +11,11 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any
 
+from eh_gym.support.display import rounded_up
 from eh_gym.support.errors import InputError, is_number
 
 Volts = float | tuple[float, float]
-"""A battery's voltage, or the lowest and the highest of a capacitor."""
+"""A battery's voltage, or the lowest and the highest at which it is used."""
 
 
 class Kind(Enum):
@@ -38,48 +39,55 @@ class Kind(Enum):
 
 POWERS_OF_TEN = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 _PREFIXED = {
-    "W": (Kind.POWER, 1),
-    **dict.fromkeys(("J", "j", "Ws"), (Kind.ENERGY, 1)),
-    **dict.fromkeys(("Wh", "wh"), (Kind.ENERGY, 3600)),
-    "A": (Kind.CURRENT, 1),
-    **dict.fromkeys(("C", "As"), (Kind.CHARGE, 1)),
-    "Ah": (Kind.CHARGE, 3600),
-    "F": (Kind.CAPACITANCE, 1),
-    "V": (Kind.VOLTAGE, 1),
-    "Hz": (Kind.FREQUENCY, 1),
+    "w wp watt watts": (Kind.POWER, 1),
+    "j ws joule joules": (Kind.ENERGY, 1),
+    "wh": (Kind.ENERGY, 3600),
+    "a amp amps": (Kind.CURRENT, 1),
+    "c as": (Kind.CHARGE, 1),
+    "ah": (Kind.CHARGE, 3600),
+    "f farad farads": (Kind.CAPACITANCE, 1),
+    "v volt volts": (Kind.VOLTAGE, 1),
+    "hz": (Kind.FREQUENCY, 1),
 }
-# In decimal arithmetic, so that "20uW" is the very float that 2e-5 is.
+# By their names in lower case. In decimal arithmetic, so that "20uW" is the very float of 2e-5.
 _UNITS = {
     prefix + symbol: (kind, Decimal(size).scaleb(power))
-    for symbol, (kind, size) in _PREFIXED.items()
+    for symbols, (kind, size) in _PREFIXED.items()
+    for symbol in symbols.split()
     for prefix, power in POWERS_OF_TEN.items()
 } | {
-    "MHz": (Kind.FREQUENCY, Decimal(10**6)),
+    "mhz": (Kind.FREQUENCY, Decimal(10**6)),
     "%": (Kind.SHARE, Decimal("0.01")),
-    "dB": (Kind.RATIO, Decimal(1)),
-    "dBm": (Kind.LEVEL, Decimal(1)),
+    "db": (Kind.RATIO, Decimal(1)),
+    "dbm": (Kind.LEVEL, Decimal(1)),
 }
+# A capital M may be meant as mega, or on an old capacitor as micro. No battery is of mega-amperes.
+_UNCLEAR_PREFIX = re.compile(r"M(?![Aa]|[Hh][Zz])|mHz")
 _BY_VOLTS = {Kind.CURRENT: Kind.POWER, Kind.CHARGE: Kind.ENERGY, Kind.CAPACITANCE: Kind.ENERGY}
 _DIGITS = r"\d+\.?\d*|\.\d+"
 _FIGURE = re.compile(rf"([+-]?(?:{_DIGITS})(?:[eE][+-]?\d{{1,3}})?)\s*(\D*)")
 _UNIT_OR_COLON = re.compile(r"[a-zA-Z:]")
+_RANGE = re.compile(r":|(?<=[^eE\s])\s*(?:[-\u2013]|\.\.|to)")
 _LONGEST_TEXT = 100
 _TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60}
 
 
-def quantity(name: str, given: Any, kind: Kind, volts: Volts | None = None) -> float:
+def quantity(
+    name: str, given: Any, kind: Kind, volts: Volts | None = None, example: str = ""
+) -> float:
     """`given` in SI units: a plain number, or text with a unit of this `kind`.
 
     With `volts`, a current may stand for a power, and a charge or a capacitance for an energy.
+    An error shows the `example`, or else the kind's own.
     """
     if (number := plain_number(given)) is not None:
         return number
-    value, found = _parse(str(given).strip())
+    value, found = _parse(str(given).strip(), kind)
     if found is kind:
         return value
     if (found, kind) == (Kind.LEVEL, Kind.POWER):
         return float(10 ** min(value / 10 - 3, 300))
-    wanted = f"{name} must be {kind.words}, such as {kind.example}"
+    wanted = f"{name} must be {kind.words}, such as {example or kind.example}"
     if found is None:
         raise InputError(f"{wanted}, not {given!r:.60}.")
     if _BY_VOLTS.get(found) is not kind:
@@ -98,6 +106,11 @@ def quantity(name: str, given: Any, kind: Kind, volts: Volts | None = None) -> f
     return value * mean_volts(volts)
 
 
+def kind_of(given: Any) -> Kind | None:
+    """What the unit of `given` measures, or None if it has none that can be read."""
+    return None if plain_number(given) is not None else _parse(str(given).strip())[1]
+
+
 def plain_number(given: Any) -> float | None:
     """`given` if it has no unit, and otherwise None."""
     if is_number(given) or isinstance(given, str):
@@ -114,8 +127,8 @@ def seconds_in(name: str, given: Any) -> float:
 
 
 def as_volts(given: Any) -> Volts:
-    """From a voltage, or from a window such as "2.2:5" or (2.2, 5)."""
-    parts = given.split(":") if isinstance(given, str) else given
+    """From a voltage, or from a range such as "2.2:5", "3.0-4.2" or (2.2, 5)."""
+    parts = _RANGE.split(given[:_LONGEST_TEXT]) if isinstance(given, str) else given
     parts = parts if isinstance(parts, list | tuple) else [parts]
     volts = [quantity("volts", part, Kind.VOLTAGE) for part in parts]
     if len(volts) == 1 and 0 < volts[0] < math.inf:
@@ -123,8 +136,8 @@ def as_volts(given: Any) -> Volts:
     if len(volts) == 2 and 0 <= volts[0] < volts[1] < 1e6:
         return volts[0], volts[1]
     raise InputError(
-        "volts must be a voltage above 0, such as 3.7, or a capacitor's lowest and highest, such "
-        f"as 2.2:5; not {given!r:.60}."
+        "volts must be a voltage above 0, such as 3.7, or the lowest and highest, such as "
+        f"2.2:5; not {given!r:.60}."
     )
 
 
@@ -139,12 +152,37 @@ def duration(seconds: float) -> str:
     return f"{seconds / _TIME_UNITS.get(unit, 1):,.4g} {unit}"
 
 
-def _parse(text: str) -> tuple[float, Kind | None]:
+def prefixed(value: float, unit: str, digits: int = 3, round_up: bool = False) -> str:
+    """A `value` in this `unit`, with the prefix that suits it, as in "4.2 mW". It can be read back.
+
+    A part's size is to `round_up`, so that what is printed is enough.
+    """
+    if not 0 < value < math.inf:
+        return f"{value:g} {unit}"
+    value = float(rounded_up(value, digits) if round_up else f"{value:.{digits}g}")
+    prefix = prefix_for(value, unit)
+    return f"{value / 10.0 ** POWERS_OF_TEN[prefix]:.10g} {prefix}{unit}"
+
+
+def prefix_for(value: float, unit: str) -> str:
+    """The smallest that keeps the figure under a thousand, but as parts are sold: 3000 mAh."""
+    largest, limit = ("" if unit in ("Ah", "F") else "k"), (10_000 if unit == "Ah" else 1000)
+    fitting = (x for x in ("u", "m", "") if value < limit * 10.0 ** POWERS_OF_TEN[x])
+    return next(fitting, largest)
+
+
+def _parse(text: str, expected: Kind | None = None) -> tuple[float, Kind | None]:
     """The kind is None if it cannot be read."""
     if len(text) > _LONGEST_TEXT:
         return math.nan, None
-    if (figure := _FIGURE.fullmatch(text)) and figure[2] in _UNITS:
-        kind, size = _UNITS[figure[2]]
+    figure = _FIGURE.fullmatch(text)
+    is_weeks = figure and expected is Kind.TIME and figure[2] == "w"
+    if (
+        figure
+        and figure[2].lower() in _UNITS
+        and not (is_weeks or _UNCLEAR_PREFIX.match(figure[2]))
+    ):
+        kind, size = _UNITS[figure[2].lower()]
         return float(Decimal(figure[1]) * size), kind
     with suppress(ValueError, OverflowError):
         return _seconds(text), Kind.TIME
@@ -162,5 +200,6 @@ def _seconds(text: str) -> float:
     from pandas import Timedelta
 
     text = re.sub(r"(?<!\d)\.", "0.", text)
+    text = re.sub(r"(?i)(min|hr|sec)s\b", r"\1", re.sub(r"(?i)weeks?", "W", text))
     with warnings.catch_warnings(action="ignore"):  # pandas is phasing out "1H" and "1d".
         return Timedelta(text).total_seconds()

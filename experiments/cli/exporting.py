@@ -63,7 +63,9 @@ def _options(args: Namespace, blocks: Blocks | None, about: str) -> dict[str, An
 def _export_a_node(args: Namespace, node: Hardware) -> None:
     refuse_what_a_node_chooses(args, node)
     if not isinstance(battery := args.battery_capacity, str):
-        raise InputError("Give the battery with its unit, as in -B 200mWh; eh-gym size finds one.")
+        raise InputError(
+            "Give the battery with its unit, as in -B 200mWh, 3000mAh or 5F; eh-gym size finds one."
+        )
     blocks = chosen_blocks(args)
     options = _options(args, blocks, f"Battery: {battery}")
     result = export_c(battery, args.out, hardware=node, **options)

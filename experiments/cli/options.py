@@ -26,7 +26,7 @@ _HARDWARE_OPTIONS = {
         "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
         "sleep-watts": ("W", "drawn at all times; alone, it is a fixed load"),
         "leak-per-day": ("SHARE", "of the charge, such as 5%%"),
-        "volts": ("V", "for currents and mAh; for farads, the lowest and highest, as in 2.2:5"),
+        "volts": ("V", "for currents and mAh; or the lowest and highest, as in 2.2:5 or 3.0-4.2"),
         "slot-seconds": ("S", "default: a block by the trace's clock, over T"),
     },
     "a sensor node": {

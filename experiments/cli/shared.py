@@ -29,7 +29,7 @@ from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError, flag_name
-from eh_gym.support.quantities import mean_volts
+from eh_gym.support.quantities import mean_volts, prefixed
 from eh_gym.traces.blocks import Blocks
 
 
@@ -56,9 +56,9 @@ def print_paragraphs(text: str) -> None:
 def print_figures(hardware: Hardware | None, blocks: Blocks) -> None:
     """One line in which a wrong unit shows at once, before the one for a wrong clock."""
     if hardware:
-        harvest = hardware.milliwatts(blocks.energies.mean())
-        sleep = 1000 * hardware.sleep_watts
-        line = f"The harvest averages {harvest:.3g} mW, and sleep takes {sleep:.3g} mW."
+        harvest = hardware.describe_power(blocks.energies.mean())
+        sleep = prefixed(hardware.sleep_watts, "W")
+        line = f"The harvest averages {harvest}, and sleep takes {sleep}."
         if isinstance(hardware.volts, tuple):
             line += f" Any current counts at {mean_volts(hardware.volts):g} V."
         print(line)

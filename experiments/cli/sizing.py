@@ -24,6 +24,7 @@ from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.display import decimals_for, rounded_up
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import write_atomically
+from eh_gym.support.quantities import prefixed
 from eh_gym.traces.blocks import Blocks
 
 
@@ -91,8 +92,8 @@ def _size_rows(problem: Problem, sizing: Sizing, traced: bool) -> dict[str, str]
     }
     if link:
         rows["units"] = (
-            f"a slot lasts {link.slot_seconds:g} s; B = 1 is {link.joules():.4g} J; "
-            f"the mean harvest is {link.milliwatts(problem.arrivals.mean):.4g} mW"
+            f"a slot lasts {link.slot_seconds:g} s; B = 1 is {prefixed(link.joules(), 'J', 4)}; "
+            f"the mean harvest is {link.describe_power(problem.arrivals.mean, 4)}"
         )
 
     def add(policy: str) -> None:

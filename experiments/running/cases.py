@@ -85,7 +85,7 @@ def model_case(
     `scenario` may also be the `module:name` of a user's problem, looking in `folder` first.
     """
     given = {name: value for name, value in overrides.items() if value is not None}
-    hardware = hardware and hardware.timed_by(None, 1)
+    hardware = hardware and hardware.timed_by(None, 1).with_battery(given.get("battery_capacity"))
     capacity = battery_capacity(given.get("battery_capacity"), hardware)
     own = load_problem(scenario, folder) if scenario and ":" in scenario else None
     chosen = {"problem": own} if own else {"scenario": scenario}

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 import eh_gym
@@ -20,14 +21,19 @@ def slowest(given):
     [
         *[(".5h", 1800), ("0.5h", 1800), ("1.h", 3600), ("1h.5min", 3630), ("+5min", 300)],
         *[("h", 3600), ("1 h 30 min", 5400), ("1:30:00", 5400), (".5", 0.5), ("90", 90)],
-        (timedelta(days=1, seconds=5), 86_405),
+        *[("60 mins", 3600), ("2 Hrs", 7200), ("10MIN", 600), ("1 hr 30 secs", 3630)],
+        *[("1w", 604_800), ("2 weeks", 1_209_600), (timedelta(days=1, seconds=5), 86_405)],
+        *[(np.timedelta64(1, "h").astype(f"m8[{unit}]"), 3600) for unit in ("h", "s", "ns")],
     ],
 )
 def test_a_duration_is_read_as_it_is_written(given, seconds):
     assert slowest(given) == seconds
 
 
-@pytest.mark.parametrize("given", ["1,5h", ",5h", "1 5h", "1.5.2h", "1+5h", "-5min", "1,000", "."])
+@pytest.mark.parametrize(
+    "given",
+    ["1,5h", ",5h", "1 5h", "1.5.2h", "1+5h", "-5min", "1,000", ".", "1M", np.timedelta64(1, "M")],
+)
 def test_digits_are_never_run_together(given):
     with pytest.raises(InputError, match="a length of time"):
         slowest(given)
@@ -41,14 +47,56 @@ def test_a_datasheets_figures_are_the_plain_ones():
     assert link == Link(100, -90, peak_watts=0.1, efficiency=0.3, bandwidth_hz=125_000)
 
 
+@pytest.mark.parametrize("volts", ["3.7v", "3.7 Volts", "3.2-4.2", "3.2V - 4.2V", "3.2 to 4.2 v"])
+@pytest.mark.parametrize("battery", ["3000mah", "3000mAH", "3000 MAH", "3ah", "11100mwh"])
+def test_units_are_read_as_people_type_them(volts, battery):
+    node = Node("37mw", "10ma", volts=volts, slot_seconds=1)
+    assert (node.watts_per_reading, node.sleep_watts) == pytest.approx((0.037, 0.037))
+    assert node.joules(node.battery(battery)) == pytest.approx(3 * 3.7 * 3600)
+
+
+def test_a_length_of_time_is_never_taken_for_its_count():
+    hour = np.timedelta64(3600 * 10**9, "ns")
+    assert Node(1, 1, slot_seconds=hour, dark_days=48 * hour) == Node(
+        1, 1, slot_seconds=3600, dark_days=2
+    )
+    with pytest.raises(InputError, match="is a length of time"):
+        Node(1, hour)
+
+
+@pytest.mark.parametrize(
+    ("volts", "battery", "words"),
+    [
+        (3.7, "630100 mWh", "630.1 Wh (2269 kJ; 170.3 Ah at 3.7 V)"),
+        (None, "0.36 J", "100 uWh (360 mJ)"),
+        (None, "999.99 mWh", "1 Wh (3.6 kJ)"),
+        ("3.0-4.2", "3000mAh", "10.8 Wh (38.88 kJ; 3000 mAh at 3.6 V)"),
+        (
+            "3.0-4.2",
+            "10.8Wh",
+            "10.8 Wh (38.88 kJ; a cell of 3000 mAh or a capacitor of 9000 F, from 3 to 4.2 V)",
+        ),
+    ],
+)
+def test_a_battery_is_shown_in_units_that_suit_it(volts, battery, words):
+    node = Node(1, 1, volts=volts, slot_seconds=1).with_battery(battery)
+    assert node.describe_battery(node.battery(battery)) == words
+
+
+@pytest.mark.parametrize("battery", ["3000", "3000 cells", "3000mA"])
+def test_a_battery_that_cannot_be_read_is_told_of_mah(battery):
+    with pytest.raises(InputError, match="3000mAh"):
+        Node(1, 1, volts=3.7, slot_seconds=1).battery(battery)
+
+
 def test_a_capacitor_holds_the_energy_of_its_window_and_a_current_empties_it_in_time():
     node = Node(1, "6uA", 1, 9, 1, volts="2.2:5", slot_seconds=1)
     capacity = node.battery("100F")
     assert node.joules(capacity) == pytest.approx(100 * (25 - 4.84) / 2)
     assert node.joules(capacity) / node.sleep_watts == pytest.approx(100 * 2.8 / 6e-6)
-    assert node.describe_battery(capacity) == "280 mWh (1008 J; 100 F from 2.2 to 5 V)"
+    assert node.describe_battery(capacity) == "280 mWh (1.008 kJ; 100 F from 2.2 to 5 V)"
     cell = replace(node, volts=3.7)
-    assert cell.describe_battery(cell.battery("1332 J")) == "370 mWh (1332 J; 100 mAh at 3.7 V)"
+    assert cell.describe_battery(cell.battery("1332 J")) == "370 mWh (1.332 kJ; 100 mAh at 3.7 V)"
     assert as_hardware(json.loads(json.dumps(vars(node)))) == node
 
 

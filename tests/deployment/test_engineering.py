@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from firmware import BUDGET, LINK, write_log
+from firmware import BUDGET, LINK, figure, write_log
 
 import eh_gym
 from eh_gym import Problem
@@ -80,9 +80,9 @@ def test_the_recommended_battery_holds_on_another_years_weather():
         < sizes["optimal, replayed"]
     )
     assert sizing.sizes.watt_hours["markov, held out"] == pytest.approx(sizing.recommended / 6000)
-    assert re.match(
-        rf"Use a battery of {sizing.recommended / 6000:.2f}"[:-1] + ".*Wh.*held-out.*worst week",
-        sizing.recommendation,
+    advice = sizing.recommendation
+    assert figure(r"^Use a battery of (\S+) mWh.*held-out.*worst week", advice) == pytest.approx(
+        sizing.recommended / 6, rel=1e-3
     )
     problem = Problem(60, sizing.recommended, eh_gym.fit_markov(blocks))
     agent = Optimal(problem, 1e-3)

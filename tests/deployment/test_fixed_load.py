@@ -66,7 +66,7 @@ def test_a_link_with_the_recommended_battery_earns_what_was_printed(run):
     solar_year()[:216].to_csv("log.csv")
     options = f"--trace log.csv {BUDGET} --sleep-watts 20mW"
     advice = run(f"size {options} --share 0.7")
-    given = run(f"size {options} -B {figure(r'battery of (.+?) Wh', advice)}Wh")
+    given = run(f"size {options} -B {figure(r'battery of (.+?) mWh', advice)}mWh")
     assert figure(r"earned (\S+) bits", given) == pytest.approx(
         figure(r"earned (\S+) bits", advice), rel=1e-3
     )

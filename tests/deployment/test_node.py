@@ -187,7 +187,7 @@ def test_a_link_with_running_costs_reports_in_its_own_units(run):
     costs = "--sleep-watts 0.02 --circuit-watts 0.05 --peak-watts 0.2 --efficiency 0.5"
     printed = " ".join(run(f"size --trace log.csv {BUDGET} {costs} --bandwidth-hz 1e5").split())
     assert "It is up 100%" in printed
-    assert figure(r"radiating \S+ to (\S+) mW", printed) == pytest.approx(200)
+    assert figure(r"radiating .+? to (\S+) mW", printed) == pytest.approx(200)
     assert figure(r"sends (\S+) bits a second", printed) == pytest.approx(
         2e5 * figure(r"earned (\S+) bits per channel use", printed), rel=1e-3
     )

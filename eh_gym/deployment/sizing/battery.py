@@ -69,6 +69,7 @@ def size_battery(
         2.0
     """
     hardware = hardware_or_link(hardware, link)
+    hardware = hardware and hardware.with_battery(battery)
     goals = (target is not None) + (share is not None)
     _check_question(hardware, goals, battery, charge_only)
     share = positive_number("The share", DEFAULT_SHARE if share is None else share)

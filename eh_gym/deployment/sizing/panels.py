@@ -62,7 +62,7 @@ def _cannot_carry(emulator: Emulator) -> str:
     assert device
     dark_leak = device.leakage * dark_charge(device, emulator.margins.dark_slots)
     harvest, load, leak = (
-        f"{hardware.milliwatts(power):.3g} mW" if hardware else f"{power:.3g}"
+        hardware.describe_power(power) if hardware else f"{power:.3g}"
         for power in (emulator.blocks.energies.mean(), emulator.sleep, dark_leak)
     )
     text = (
