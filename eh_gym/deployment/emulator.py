@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,18 +14,32 @@ from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.tabulation import supply_table
-from eh_gym.deployment.wording import battery_size
+from eh_gym.deployment.wording import battery_size, percent_up
 from eh_gym.model.conditions import Conditions, ExogenousProcess
+from eh_gym.model.dynamics import ROUNDING
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline, running_mean
 from eh_gym.model.reserve import Margins, capacity_for
 from eh_gym.scoring.replay import play_in_order
 from eh_gym.support.errors import InputError
+from eh_gym.support.quantities import duration
 from eh_gym.support.types import Flags, Floats, Indices
 from eh_gym.traces.blocks import Blocks
 
 _MOST_COARSE_READINGS = 50_000  # For searches, which play the trace many times.
+
+
+class Outages(NamedTuple):
+    """How often a device was out, and the `longest` time in words."""
+
+    number: int
+    longest: str
+
+    def __str__(self) -> str:
+        if self.number == 1:
+            return f"1 outage, of {self.longest}"
+        return f"{self.number:,} outages, the longest {self.longest}" if self.number else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +52,7 @@ class Run(ABC):
     outage: Floats
     charge: Floats
     """At the block's end, in the model's units."""
+    outages: Outages
 
     @property
     def throughput(self) -> float:
@@ -46,6 +61,11 @@ class Run(ABC):
     @property
     def uptime(self) -> float:
         return 1 - float(self.outage.mean())
+
+    def describe_uptime(self) -> str:
+        """Such as "99.2% of the time (3 outages, the longest 14 h)"."""
+        text = f"{percent_up(self.uptime)} of the time"
+        return f"{text} ({self.outages})" if self.outages.number else text
 
     @property
     @abstractmethod
@@ -175,6 +195,18 @@ class Emulator(ABC):
         columns: Any = self.blocks.energies, self._gains, regimes, self._gain_regimes
         played = play_in_order(runner, Conditions(*(each[order] for each in columns)), 0.0)
         return float(played.reward[-len(regimes) :].mean())
+
+    def _outages(self, slots_out: Floats) -> Outages:
+        """From the slots that it was out during each reading. Neighbours make one outage."""
+        is_out = slots_out > ROUNDING
+        starts = np.flatnonzero(is_out & ~np.append(False, is_out[:-1]))
+        longest = float(np.add.reduceat(slots_out, starts).max(initial=0))
+        seconds = self.hardware.slot_seconds if self.hardware else None
+        if self.timeline.seconds:
+            seconds = self.timeline.seconds / self.problem.block_length
+        return Outages(
+            len(starts), duration(longest * seconds) if seconds else f"{longest:,.4g} slots"
+        )
 
     def _recent_harvests(self, policy: Policy | ChargeRule) -> Floats:
         """Before each block, the running mean that this policy's firmware would hold by then.

@@ -11,7 +11,6 @@ from eh_gym.deployment.controller import Controller, State
 from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, regime_rule
-from eh_gym.deployment.wording import percent_up
 from eh_gym.model.dynamics import ROUNDING, SCALARS, Dynamics, Transition
 from eh_gym.model.link import Link
 from eh_gym.model.problem import power_model
@@ -40,14 +39,14 @@ class LinkRun(Run):
     def describe(self) -> str:
         link = self.link
         if link is None:
-            return f"earns {self.throughput:.5g} bits per slot, and is up {percent_up(self.uptime)}"
+            return f"earns {self.throughput:.5g} bits per slot, and is up {self.describe_uptime()}"
         text = f"sends {link.describe_rate(self.bits.mean())}, "
         text += f"and is on air {self.on_air:.1%} of the time"
         if self.power_range:
             low, high = (link.describe_power(each * link.efficiency) for each in self.power_range)
             text += f", radiating {low} to {high}"
         if link.sleep_watts:
-            return f"{text}. It is up {percent_up(self.uptime)} of the time"
+            return f"{text}. It is up {self.describe_uptime()}"
         return f"{text}. With no sleep power to pay (--sleep-watts), it lets its battery run flat"
 
 
@@ -89,7 +88,7 @@ class LinkEmulator(Emulator):
         text = f"earns {run.throughput:.5g} bits per slot"
         if self.hardware:
             text = f"sends {self.hardware.describe_rate(run.bits.mean())}"
-        return f"{text}, and is up {percent_up(run.uptime)}" if self.sleep else text
+        return f"{text}, and is up {run.describe_uptime()}" if self.sleep else text
 
     def fixed_load_outages(
         self, capacity: float, power: float, harvest_factor: float
@@ -196,11 +195,12 @@ class LinkEmulator(Emulator):
             energies = np.maximum(energies - device.circuit, bursts)
         sent = energies[is_on]
         return LinkRun(
-            steps.reward @ shares,
-            steps.bits @ shares,
-            steps.outage @ shares,
-            steps.leftover[:, -1],
-            float((on_air @ shares).mean()),
-            (sent.min(), sent.max()) if sent.size else None,
-            self.hardware,
+            reward=steps.reward @ shares,
+            bits=steps.bits @ shares,
+            outage=steps.outage @ shares,
+            charge=steps.leftover[:, -1],
+            outages=self._outages((steps.outage * lengths).ravel()),
+            on_air=float((on_air @ shares).mean()),
+            power_range=(sent.min(), sent.max()) if sent.size else None,
+            link=self.hardware,
         )

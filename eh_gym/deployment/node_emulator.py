@@ -13,7 +13,7 @@ from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.node_controller import ChargeController, NodeController, NodeState
 from eh_gym.deployment.planning import Plan
 from eh_gym.deployment.policy import Policy, is_seasonal
-from eh_gym.deployment.wording import percent_up, report_count
+from eh_gym.deployment.wording import report_count
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
@@ -38,6 +38,9 @@ _MOMENT = 1e-3  # Seconds. It keeps rounding from leaving a refill just short.
 # From (block, seconds into it, J, mW, calls since the last) to the seconds to sleep, and the J
 # by which the charge may move before it is asked again. After an outage, the calls are 0.
 _Firmware = Callable[[int, float, float, float, int], tuple[float, float]]
+# A block's seconds out during each reading, the time's integral of ln(rate / slowest rate), the
+# reports sent, and the joules left.
+_Block = tuple[list[float], float, float, float]
 NodePolicy = Policy | ChargeRule
 
 
@@ -100,7 +103,7 @@ class NodeRun(Run):
                 name = worst.strftime("%B")
                 details += f"; {report_count(rates[worst])} in {name}, the worst month"
         return (
-            f"is up {percent_up(self.uptime)} of the time, and typically sends "
+            f"is up {self.describe_uptime()}, and typically sends "
             f"{report_count(self.typical_rate())} reports a day ({details})"
         )
 
@@ -261,23 +264,18 @@ class NodeEmulator(Emulator):
         self, capacity: float, power: float, harvest_factor: float
     ) -> Iterator[float]:
         for dark, *_ in self._fixed_blocks(capacity, power, harvest_factor):
-            yield dark / self.block_seconds
+            yield sum(dark) / self.block_seconds
 
     def _fixed_blocks(
         self, capacity: float, power: float, harvest_factor: float
-    ) -> Iterator[tuple[float, float, float, float]]:
+    ) -> Iterator[_Block]:
         answer = self.hardware.slowest / (1 + power), math.inf  # No charge changes its mind.
         return self._blocks(capacity, lambda *_: answer, self._coarse_readings, harvest_factor)
 
     def _blocks(
         self, capacity: float, firmware: _Firmware, readings: Floats, harvest_factor: float = 1.0
-    ) -> Iterator[tuple[float, float, float, float]]:
-        """The blocks after the warm-up.
-
-        Yields:
-            The seconds in the dark, the time's integral of ln(rate / slowest rate), the reports
-            sent, and the joules left.
-        """
+    ) -> Iterator[_Block]:
+        """The blocks after the warm-up."""
         node = self.hardware
         full, report, sleep = node.joules(capacity), node.joules_per_report, node.sleep_watts
         waking = node.joules_to_wake
@@ -291,7 +289,7 @@ class NodeEmulator(Emulator):
         charge, asleep_for, calls = 0.0, 0.0, 0
         load, interval = sleep, slowest
         for done, block in enumerate(order):
-            dark = log_rate = reports = 0.0
+            dark, log_rate, reports = [0.0] * len(harvests[block]), 0.0, 0.0
             for reading, watts in enumerate(harvests[block], 1):
                 left = reading_seconds
                 while left > 0:
@@ -315,7 +313,7 @@ class NodeEmulator(Emulator):
                     net = watts - load - leak * charge
                     after = charge + net * (-math.expm1(-leak * step) / leak if leak else step)
                     if not calls:
-                        dark += step
+                        dark[reading - 1] += step
                     else:
                         if after < 0:  # The battery runs out before the node wakes.
                             step = asleep_for = step * charge / (charge - after)
@@ -328,14 +326,23 @@ class NodeEmulator(Emulator):
             if done >= warm_up:
                 yield dark, log_rate, reports, charge
 
-    def _summary(self, blocks: Iterator[tuple[float, float, float, float]]) -> NodeRun:
-        dark, log_rate, reports, joules = np.array(list(blocks)).T
-        outage, bits = dark / self.block_seconds, RATE_PER_LOG * log_rate / self.block_seconds
+    def _summary(self, blocks: Iterator[_Block]) -> NodeRun:
+        dark, log_rate, reports, joules = map(np.array, zip(*blocks, strict=True))
+        outage = dark.sum(axis=1) / self.block_seconds
+        bits = RATE_PER_LOG * log_rate / self.block_seconds
         device = self.problem.device
         assert device
         assert device.outage_cost
-        reward, charge = bits - device.outage_cost * outage, joules / self.hardware.joules()
-        return NodeRun(reward, bits, outage, charge, reports, self.hardware, self.blocks)
+        return NodeRun(
+            reward=bits - device.outage_cost * outage,
+            bits=bits,
+            outage=outage,
+            charge=joules / self.hardware.joules(),
+            outages=self._outages(dark.ravel() / self.hardware.slot_seconds),
+            reports=reports,
+            node=self.hardware,
+            blocks=self.blocks,
+        )
 
 
 def _drift(policy: NodePolicy) -> float:

@@ -37,9 +37,26 @@ def test_a_given_battery_is_up_for_as_long_as_it_lasts_each_night():
     sizing = size_battery(energies=lamp(), hardware=Node("1mW", "1mW"), battery="8 mWh")
     assert sizing.sizes.outage_share["given"] == pytest.approx(6 / 24, abs=1e-3)
     assert figure(r"lasts (\S+) days", sizing.recommendation) == pytest.approx(1 / 3, rel=0.01)
+    longest = figure(r"\(20 outages, the longest (\S+) h", sizing.recommendation)
+    assert longest == pytest.approx(6, abs=0.01)
     assert "too small for that, with any panel" in sizing.recommendation
     assert np.isnan(sizing.recommended)
     assert "panel" in plot_sizing(sizing).get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("hardware", "battery"),
+    [(Node("1mW", "1mW"), "20 mWh"), (eh_gym.Link(80, -90, "1mW", sleep_watts="1mW"), "20 mWh")],
+)
+def test_an_uptime_below_100_percent_comes_with_its_outages(hardware, battery):
+    """The lamp fails for a day, and later for two. A night is 14 h, and the battery lasts 20."""
+    light = np.tile(np.repeat([0, 10.0, 0], [8, 10, 6]), (20, 1))
+    light[[4, 11, 12]] = 0
+    log = eh_gym.read_trace(pd.Series(light.ravel(), pd.date_range("2024", periods=480, freq="h")))
+    advice = size_battery(energies=log, hardware=hardware, battery=battery).recommendation
+    assert figure(
+        r"up \S+ of the time \(2 outages, the longest (\S+) h\)", advice
+    ) == pytest.approx(14 + 48 - 20, abs=1)
 
 
 def test_each_panels_battery_carries_the_compiled_node_through_another_year(run):

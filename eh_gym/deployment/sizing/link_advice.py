@@ -14,7 +14,7 @@ from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.reference import OFFLINE, reference_searches
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.deployment.sizing.search import Search, Trial
-from eh_gym.deployment.wording import battery_size, percent_up
+from eh_gym.deployment.wording import battery_size
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit, throughput_scale
@@ -94,7 +94,7 @@ def _recommend(sizer: HeldOutSizer, searches: dict[str, Search], target: float) 
     searches[HELD_OUT] = found = sizer.search(target, rungs, _PRECISION)
     run = sizer.run(found.best_size)
     if math.isnan(found.size):
-        up = f", and is then up {percent_up(run.uptime)} of the time" if emulator.sleep else ""
+        up = f", and is then up {run.describe_uptime()}" if emulator.sleep else ""
         return {
             "recommendation": f"No battery up to {battery_size(rungs[-1], link)} reaches "
             f"{target:.{digits}f} {unit} with {_POLICY}: on held-out data it earns at most "
@@ -150,7 +150,7 @@ def _described(sizer: HeldOutSizer, capacity: float, opening: str, digits: int) 
     if emulator.hardware:
         lines.append(f"The link {run.describe()}.")
     elif problem.device:
-        lines.append(f"It is up {percent_up(run.uptime)} of the time.")
+        lines.append(f"It is up {run.describe_uptime()}.")
     if emulator.sleep:
         lines.append(
             "That uptime needs a true reading of the harvest, and a gauge that reads at most "

@@ -53,7 +53,7 @@ def _achieved(emulator: NodeEmulator, capacity: float, run: Run) -> str:
     dimmed = emulator.play_fixed(capacity, 0, DIM_SHARE)
     return (
         f"With a load of {node.describe_power(emulator.sleep)}, the node is up "
-        f"{percent_up(run.uptime)} of the time on this log, and {percent_up(dimmed.uptime)} with "
-        f"{DIM_SHARE:.0%} of its harvest. With no harvest at all, it lasts "
+        f"{run.describe_uptime()} on this log. With {DIM_SHARE:.0%} of its harvest, it is up "
+        f"{dimmed.describe_uptime()}. With no harvest at all, it lasts "
         f"{node.describe_slots(dark_slots(device, capacity))} from full."
     )

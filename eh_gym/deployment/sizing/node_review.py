@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from eh_gym.deployment.node_emulator import Faults, NodeEmulator
+from eh_gym.deployment.node_emulator import Faults, NodeEmulator, NodeRun
 from eh_gym.deployment.policy import is_seasonal, regime_rule
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.deployment.sizing.node_result import NamedRun
@@ -31,20 +31,22 @@ class Review(NamedTuple):
 
 def review(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> Review:
     run, sensors = sizer.run(capacity), _sensors(sizer, emulator, capacity)
-    faults = _with_faults(sizer, emulator, capacity, sensors)
+    faulty = _with_faults(sizer, emulator, capacity, sensors)
     simpler, others = _other_plan(sizer, emulator, capacity)
     fixed, fixed_runs = _fixed_rates(sizer, emulator, capacity)
     table = [
-        (name, percent_up(row.uptime), report_count(row.reports_a_day))
-        for name, row in faults.iterrows()
+        (name, percent_up(each.uptime), report_count(each.performance), each.outages)
+        for name, each in faulty.items()
     ]
+    rows = [(each.uptime, each.performance) for each in faulty.values()]
+    faults = pd.DataFrame(rows, list(faulty), ["uptime", "reports_a_day"])
     listed = f"{', '.join(sensors[:-1])} and {sensors[-1]}" if sensors[1:] else f"only {sensors[0]}"
     lines = [
         *run.cautions,
         *emulator.cautions(capacity),
         _in_the_dark(sizer, emulator, capacity),
         f"The plan needs {listed}. On the same data:",
-        *aligned([("If", "Uptime", "Reports a day"), *table]),
+        *aligned([("If", "Uptime", "Reports a day", ""), *table]),
         simpler,
         *fixed,
     ]
@@ -65,7 +67,7 @@ def _sensors(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> li
 
 def _with_faults(
     sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float, sensors: list[str]
-) -> pd.DataFrame:
+) -> dict[str, NodeRun]:
     error = max(emulator.hardware.reserve, _LEAST_GAUGE_ERROR)
     off = f"the gauge reads {100 * error:g}% of the battery too"
     faults = {f"{off} high": Faults(gauge=error), f"{off} low": Faults(gauge=-error)}
@@ -77,9 +79,7 @@ def _with_faults(
         faults["the date is half a year wrong"] = Faults(clock=182 * DAY)
     faults[f"the year is {1 - DIM_SHARE:.0%} darker"] = Faults(harvest=DIM_SHARE)
     policies = sizer.policies(capacity, sizer.charge_only)
-    runs = [emulator.play(policies, sizer.fold_of_block, each) for each in faults.values()]
-    rows = [(run.uptime, run.performance) for run in runs]
-    return pd.DataFrame(rows, list(faults), ["uptime", "reports_a_day"])
+    return {name: emulator.play(policies, sizer.fold_of_block, x) for name, x in faults.items()}
 
 
 def _in_the_dark(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> str:
@@ -105,7 +105,7 @@ def _other_plan(
     other = emulator.play(sizer.policies(capacity, not sizer.charge_only), sizer.fold_of_block)
     achieved = f"{report_count(other.performance)} reports a day"
     if other.uptime < 1:
-        achieved += f" at an uptime of {percent_up(other.uptime)}"
+        achieved += f", and is up {other.describe_uptime()}"
     if sizer.charge_only:
         text = f"The full plan, with a light sensor and a clock, gives {achieved}."
         return text, (FULL_PLAN, capacity, other)
