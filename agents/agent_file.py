@@ -27,7 +27,7 @@ from eh_gym.support.types import Agent, Indices
 
 _RADIO_ALGORITHMS, _FINITE_ALGORITHMS = ("ppo", "sac"), ("ppo", "dqn", "q-learning")
 ALGORITHMS = tuple(dict.fromkeys(_RADIO_ALGORITHMS + _FINITE_ALGORITHMS))
-_FORMAT, _VERSION = "eh-gym agent", 4
+_FORMAT, _VERSION = "eh-gym agent", 5
 _MOST_BYTES = 10**9  # Enough for the table of the largest finite model.
 
 
@@ -127,7 +127,7 @@ def from_bytes(content: bytes, source: object) -> TrainedAgent:
             header = json.loads(archive.read("agent.json"))
             if header["format"] != _FORMAT:
                 raise ValueError("it is another kind of file")
-            # Older versions lack only what has a default: the fading, the gain and the device.
+            # Older versions lack only what has a default, such as the fading or the device.
             if header["version"] in range(1, _VERSION + 1):
                 return _rebuild(header, archive)
     except _Pickled:

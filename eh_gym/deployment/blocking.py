@@ -71,6 +71,12 @@ class Blocking:
         hardware = self._hardware and self._hardware.timed_by(self.blocks, slots).with_battery(
             battery
         )
+        if (
+            hardware
+            and hardware.harvest_per_reading
+            and math.isclose(self.blocks.scale, hardware.scale)
+        ):
+            hardware.check_harvest(float(self.blocks.energies.mean()))
         problem = Problem(slots, battery_capacity(battery, hardware), arrivals, fading, device)
         return with_hardware(problem, hardware), hardware
 
@@ -105,7 +111,7 @@ def playing_order(problem: Problem, energies: Floats, capacity: float) -> list[i
 
 def _as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
     if isinstance(trace, Trace):
-        scale = hardware.scale if hardware and hardware.watts_per_reading else None
+        scale = hardware.scale if hardware and hardware.harvest_per_reading else None
         # Its warnings are of the i.i.d. model, which firmware's plans do not use.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             return trace.blocks(scale=scale)

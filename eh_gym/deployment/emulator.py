@@ -11,6 +11,7 @@ import numpy as np
 from eh_gym.deployment.blocking import Blocking, playing_order
 from eh_gym.deployment.charge_rule import ChargeRule
 from eh_gym.deployment.controller import Controller
+from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.tabulation import supply_table
@@ -136,7 +137,14 @@ class Emulator(ABC):
 
     @property
     def margins(self) -> Margins:
-        return Margins()
+        return (
+            Margins(harvest_share=1 - self.hardware.harvest_margin) if self.hardware else Margins()
+        )
+
+    def assumptions(self) -> list[str]:
+        """Sentences on what every figure of it rests on."""
+        own = self.hardware.assumptions() if self.hardware else []
+        return [*own, *coverage_cautions(self.blocks)]
 
     def cautions(self, capacity: float | None = None) -> list[str]:
         """A sentence, if this battery or that of `problem` is too small for the whole reserve."""

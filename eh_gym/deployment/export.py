@@ -139,9 +139,17 @@ def _export_charge_rule(emulator: NodeEmulator, path: Path, about: Iterable[str]
     emulator.check_battery()
     rule = emulator.planner.charge_rule(emulator.problem.battery_capacity)
     run = emulator.play([rule])
-    earned, words = run.throughput, " ".join([emulator.describe(rule, run), *emulator.cautions()])
     result = Export(
-        0, earned, earned, 0.0, ChargeRuleAgent(rule), 1 - run.uptime, words, earned, earned, True
+        table_bytes=0,
+        original=run.throughput,
+        exported=run.throughput,
+        loss=0.0,
+        agent=ChargeRuleAgent(rule),
+        outage_share=1 - run.uptime,
+        on_the_trace=_with_caveats(emulator.describe(rule, run), emulator),
+        original_on_the_trace=run.throughput,
+        exported_on_the_trace=run.throughput,
+        keeps_a_reserve=True,
     )
     controller = ChargeController(rule, emulator.hardware)
     write_atomically(path, c_source(controller, [*about, *_described(result)]))
@@ -181,7 +189,7 @@ def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
     run, words, on_the_trace = None, "", (math.nan, math.nan)
     if emulator and can_tell_regimes(problem):
         run = emulator.play([policy])
-        words = " ".join([emulator.describe(policy, run), *emulator.cautions()])
+        words = _with_caveats(emulator.describe(policy, run), emulator)
         on_the_trace = emulator.throughput_of(plan), run.throughput
     if run and keeps_a_reserve:
         # A model underrates the worst spells, which are what a reserve is for.
@@ -197,6 +205,10 @@ def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
     )
 
 
+def _with_caveats(figures: str, emulator: Emulator) -> str:
+    return "\n".join([" ".join([figures, *emulator.cautions()]), *emulator.assumptions()])
+
+
 def _described(result: Export) -> list[str]:
     """For the C file's first comment."""
     lines = [f"The tables take {result.table_bytes} bytes."] if result.table_bytes else []
@@ -208,5 +220,5 @@ def _described(result: Export) -> list[str]:
             f"{result.original:.5g}."
         )
     if result.on_the_trace:
-        lines.append(f"On the trace: {result.on_the_trace}")
+        lines += f"On the trace: {result.on_the_trace}".splitlines()
     return lines

@@ -144,7 +144,8 @@ class NodeEmulator(Emulator):
     def margins(self) -> Margins:
         node = self.hardware
         slots = node.dark_days * DAY / node.slot_seconds
-        return Margins(node.reserve, slots, node.joules_per_report / node.joules())
+        report = node.joules_per_report / node.joules()
+        return super().margins._replace(gauge_error=node.reserve, dark_slots=slots, report=report)
 
     def check_holds_a_report(self, capacity: float) -> None:
         node = self.hardware

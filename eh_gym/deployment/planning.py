@@ -153,7 +153,7 @@ class Planner:
         if not (device and device.sleep_power):
             return np.zeros(1), 0.0
         floor = dark_charge(device, margins.dark_slots) + margins.report
-        return required_charge(self._problem, self._readings, floor), floor
+        return required_charge(self._problem, self._readings, floor, margins.harvest_share), floor
 
     @property
     def required(self) -> float:

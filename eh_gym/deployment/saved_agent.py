@@ -9,7 +9,7 @@ from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
 
-_NOT_TRAINED_FOR = ("volts", "reserve", "dark_days")
+_NOT_TRAINED_FOR = ("volts", "reserve", "dark_days", "harvest_margin")
 
 
 def contradiction(trained_for: str) -> InputError:

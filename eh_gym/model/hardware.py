@@ -7,8 +7,16 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from eh_gym.model.device import Device
+from eh_gym.model.panel import (
+    as_irradiance_unit,
+    check_is_irradiance,
+    describe_panel,
+    warn_of_a_rating,
+    watts_per_reading_of,
+)
 from eh_gym.model.problem import LARGEST_CAPACITY, Problem, power_model
 from eh_gym.model.regime_rule import DAY
+from eh_gym.model.self_discharge import as_share_of_energy, describe_leak
 from eh_gym.support.errors import InputError
 from eh_gym.support.quantities import (
     Kind,
@@ -41,6 +49,9 @@ class Hardware(ABC):
     sleep_watts: Any
     leak_per_day: Any
     volts: Any
+    panel: Any
+    irradiance_unit: Any
+    harvest_margin: Any
 
     @property
     def is_fixed_load(self) -> bool:
@@ -82,7 +93,19 @@ class Hardware(ABC):
             object.__setattr__(self, "volts", as_volts(self.volts))
         self._read_if_given(watts_per_reading=Kind.POWER, slot_seconds=Kind.TIME)
         self._read("sleep_watts", Kind.POWER, lambda x: x >= 0, "finite and at least 0")
+        object.__setattr__(self, "leak_per_day", as_share_of_energy(self.leak_per_day, self.volts))
         self._read("leak_per_day", Kind.SHARE, lambda x: 0 <= x < 1, "a share, such as 0.05 or 5%")
+        self._read("harvest_margin", Kind.SHARE, lambda x: 0 <= x < 1, "a share, such as 30%")
+        self._read_panel()
+
+    def _read_panel(self) -> None:
+        self._read_if_given(panel=Kind.POWER)
+        if self.panel and self.watts_per_reading:
+            raise InputError("Give either --panel or --watts-per-reading, not both.")
+        if self.irradiance_unit is not None:
+            if not self.panel:
+                raise InputError("--irradiance-unit is for a panel's rating; give --panel too.")
+            object.__setattr__(self, "irradiance_unit", as_irradiance_unit(self.irradiance_unit))
 
     def _read(self, name: str, kind: Kind, is_valid: Callable[[float], bool], valid: str) -> None:
         """Replace the field `name` by its value. `valid` says in words what that may be."""
@@ -114,13 +137,35 @@ class Hardware(ABC):
         return float(self.slot_seconds)
 
     @property
+    def harvest_per_reading(self) -> float | None:
+        """The watts that one unit of a reading brings to the battery, however they were given."""
+        if self.panel:
+            return watts_per_reading_of(self.panel, self.irradiance_unit)
+        return None if self.watts_per_reading is None else float(self.watts_per_reading)
+
+    @property
     def scale(self) -> float:
         """The factor from a reading to an arrival, for `Trace.blocks`."""
-        if self.watts_per_reading is None:
+        if self.harvest_per_reading is None:
             raise InputError(
-                "To scale a trace, give the link its watts_per_reading (--watts-per-reading)."
+                "To scale a trace, give its watts_per_reading (--watts-per-reading), or a panel's "
+                "rating (--panel)."
             )
-        return self._in_units(self.watts_per_reading)
+        return self._in_units(self.harvest_per_reading)
+
+    def check_harvest(self, mean_arrival: float) -> None:
+        """Refuse or warn, if the mean of a trace that it scaled points to a wrong unit."""
+        if self.panel:
+            check_is_irradiance(mean_arrival / self.scale, self.irradiance_unit)
+        elif self.watts_per_reading:
+            device, unit = self.device(), self.milliwatts() / 1000
+            load = unit * device.sleep_power if device else 0.0
+            warn_of_a_rating(self.watts_per_reading, unit * mean_arrival, load)
+
+    def assumptions(self) -> list[str]:
+        """Sentences on how it understood those of its figures that can be mistaken."""
+        panel = [describe_panel(self.panel, self.irradiance_unit)] if self.panel else []
+        return panel + ([describe_leak(self.leak_per_day, self.volts)] if self.leak_per_day else [])
 
     def joules(self, energy: float = 1.0) -> float:
         """An `energy` in the model's units, in J."""

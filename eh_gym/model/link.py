@@ -5,6 +5,7 @@ from typing import Any
 
 from eh_gym.model.device import Device
 from eh_gym.model.hardware import OUTAGE_COST, Hardware
+from eh_gym.model.reserve import HARVEST_MARGIN
 from eh_gym.support.quantities import Kind
 
 _MOST_DECIBELS = 300
@@ -26,10 +27,17 @@ class Link(Hardware):
         circuit_watts: Drawn while the radio is on. The default is 0.
         peak_watts: The most that the antenna radiates. The default is no limit.
         efficiency: The share of the amplifier's draw that is radiated. The default is 1.
-        leak_per_day: The share of the charge that is lost in a day. The default is 0.
+        leak_per_day: The share of the usable energy that is lost in a day. The default is 0. For a
+            capacitor, "2%V" is a share of its voltage instead, and "0.1V" that voltage's fall.
         bandwidth_hz: Of the channel, to give rates in bits a second.
         volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
             highest, such as "2.2:5", for sizes in F.
+        panel: In place of `watts_per_reading`, for a trace of sunlight: the panel's rated watts at
+            1,000 W/m². Of those, 20% is allowed for the charger's loss.
+        irradiance_unit: Of the readings, for a `panel`, such as "kWh/m2/day" for daily totals. The
+            default is W/m², if they plainly are that.
+        harvest_margin: The share by which a year may be darker than the trace. Sizes and reserves
+            allow for it. The default is 0.3, so that they hold with 70% of the harvest.
 
     Raises:
         InputError: If a figure is out of its range, or its unit is of another kind.
@@ -53,6 +61,9 @@ class Link(Hardware):
     leak_per_day: Any = 0.0
     bandwidth_hz: Any = None
     volts: Any = None
+    panel: Any = None
+    irradiance_unit: Any = None
+    harvest_margin: Any = HARVEST_MARGIN
 
     def __post_init__(self) -> None:
         self._read_shared_figures()

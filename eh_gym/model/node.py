@@ -1,14 +1,14 @@
 """A sensor node in real units."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from eh_gym.model.device import Device
 from eh_gym.model.hardware import OUTAGE_COST, Hardware
 from eh_gym.model.link import Link
 from eh_gym.model.regime_rule import DAY
-from eh_gym.model.reserve import MOST_RESERVED
+from eh_gym.model.reserve import HARVEST_MARGIN, MOST_RESERVED
 from eh_gym.support.errors import InputError, flag_name
 from eh_gym.support.quantities import Kind, plain_number, quantity, seconds_in
 
@@ -28,18 +28,25 @@ class Node(Hardware):
 
     Args:
         watts_per_reading: The watts that one unit of a trace's reading harvests.
-        sleep_watts: Drawn at all times.
+        sleep_watts: Drawn at all times. It must be given, and may be 0.
         joules_per_report: For waking, measuring and sending once.
         slowest: The longest time between reports that still counts as being up.
         fastest: The shortest time between reports that is of any use. If it equals `slowest`, the
             load is fixed. Leave out all three for a steady load of `sleep_watts`.
-        leak_per_day: The share of the charge that is lost in a day. The default is 0.
+        leak_per_day: The share of the usable energy that is lost in a day. The default is 0. For a
+            capacitor, "2%V" is a share of its voltage instead, and "0.1V" that voltage's fall.
         volts: Of the battery, for currents and for sizes in mAh. For a capacitor, its lowest and
             highest, such as "2.2:5", for sizes in F.
         slot_seconds: The model's time step. By default it is at most a minute.
         reserve: The share of the battery that is kept for the error of its gauge. The default is
             0.1, and it must be below 0.9.
         dark_days: It also keeps enough for so many days with no harvest at all. The default is 0.
+        panel: In place of `watts_per_reading`, for a trace of sunlight: the panel's rated watts at
+            1,000 W/m². Of those, 20% is allowed for the charger's loss.
+        irradiance_unit: Of the readings, for a `panel`, such as "kWh/m2/day" for daily totals. The
+            default is W/m², if they plainly are that.
+        harvest_margin: The share by which a year may be darker than the trace. Sizes and reserves
+            allow for it. The default is 0.3, so that they hold with 70% of the harvest.
 
     Raises:
         InputError: If a figure is out of its range, its unit is of another kind, or `fastest` is
@@ -53,8 +60,8 @@ class Node(Hardware):
 
     by_the_clock = True
 
-    watts_per_reading: Any
-    sleep_watts: Any
+    watts_per_reading: Any = None
+    sleep_watts: Any = None
     joules_per_report: Any = None
     slowest: Any = None
     fastest: Any = None
@@ -63,6 +70,9 @@ class Node(Hardware):
     slot_seconds: Any = None
     reserve: Any = 0.1
     dark_days: Any = 0.0
+    panel: Any = None
+    irradiance_unit: Any = None
+    harvest_margin: Any = HARVEST_MARGIN
 
     def __post_init__(self) -> None:
         self._read_shared_figures()
@@ -155,10 +165,16 @@ def as_hardware(options: Mapping[str, Any]) -> Hardware | None:
             f"{_flags(of_a_node)}."
         )
     kind = Node if of_a_node or ("sleep_watts" in given and not of_a_link) else Link
-    required = [field.name for field in fields(kind) if field.default is MISSING]
+    harvest = "panel" if "panel" in given else "watts_per_reading"
+    required = [harvest, "sleep_watts"] if kind is Node else ["path_loss_db", "noise_dbm"]
     if missing := [name for name in required if name not in given]:
-        link = "A link needs both the path loss and the noise; give"
-        raise InputError(f"{'A node also needs' if kind is Node else link} {_flags(missing)}.")
+        flags = _flags(missing).replace("--watts-per-reading", "--watts-per-reading or --panel")
+        if kind is Node:
+            raise InputError(f"A node also needs {flags}.")
+        raise InputError(
+            f"A link needs both the path loss and the noise; give {flags}. For a node, give "
+            "--sleep-watts."
+        )
     return kind(**given)
 
 

@@ -13,8 +13,8 @@ from eh_gym.model.device import Device
 from eh_gym.model.problem import Problem, power_model
 from eh_gym.support.types import Floats
 
-DIM_SHARE = 0.7
-"""A reserve must last through the worst spell on record with this share of its harvest."""
+HARVEST_MARGIN = 0.3
+"""By default, a reserve must last through the worst spell on record with so much less harvest."""
 MOST_RESERVED = 0.9
 """Of the battery. The rest is needed to put a surplus to use."""
 GAUGE_ERROR = 0.03
@@ -23,7 +23,7 @@ _HUGE = 1e30
 
 
 class Margins(NamedTuple):
-    """What a reserve holds beyond the needs of the worst spell."""
+    """What a reserve allows for, beyond the worst spell as it was."""
 
     gauge_error: float = GAUGE_ERROR
     """As a share of the battery."""
@@ -31,18 +31,26 @@ class Margins(NamedTuple):
     """With no harvest at all."""
     report: float = 0.0
     """The energy that one decision can commit."""
+    harvest_share: float = 1 - HARVEST_MARGIN
+    """Of the harvest on record, which is all that it counts on."""
 
 
-def required_charge(problem: Problem, energies: Floats, floor: float = 0.0) -> Floats:
-    """Before each reading, the least charge that pays the sleep power from then on, when dimmed.
+def required_charge(
+    problem: Problem,
+    energies: Floats,
+    floor: float = 0.0,
+    harvest_share: float = 1 - HARVEST_MARGIN,
+) -> Floats:
+    """Before each reading, the least charge that pays the sleep power from then on.
 
-    `energies` has a reading, or a row of them, for each block. The charge may not fall below
-    `floor`. It is found backwards, twice round the trace, since its end leads into its start.
+    `energies` has a reading, or a row of them, for each block, of which `harvest_share` comes. The
+    charge may not fall below `floor`. It is found backwards, twice round the trace, since its end
+    leads into its start.
     """
     device = power_model(problem)
     assert device
     share = len(energies) / energies.size  # Of a block.
-    deficits = share * problem.block_length * (device.sleep - DIM_SHARE * energies.ravel())
+    deficits = share * problem.block_length * (device.sleep - harvest_share * energies.ravel())
     required, retained = [floor], device.retained**share
     for deficit in 2 * deficits[::-1].tolist():
         required.append(min(max(required[-1] / retained + deficit, floor), _HUGE))

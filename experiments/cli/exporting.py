@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym.agents import TrainedAgent
-from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.export import export_c
 from eh_gym.deployment.planning import DEFAULT_BYTES
 from eh_gym.deployment.saved_agent import contradiction
@@ -70,8 +69,7 @@ def _export_a_node(args: Namespace, node: Hardware) -> None:
     options = _options(args, blocks, f"Battery: {battery}")
     result = export_c(battery, args.out, hardware=node, **options)
     assert blocks
-    lines = [f"Replayed on the whole log: {result.on_the_trace}", *coverage_cautions(blocks)]
-    print_paragraphs("\n".join(lines))
+    print_paragraphs(f"Replayed on the whole log: {result.on_the_trace}")
     print_figures(node, blocks)
     if result.table_bytes:
         print(f"The tables take {result.table_bytes:,} bytes.")
@@ -109,12 +107,14 @@ def _export_an_agent(args: Namespace, agent: Any, case: Case, blocks: Blocks | N
         rows["loss under the model"] = _loss(result.original, result.exported)
         if problem.device:
             rows["loss under the model"] += f"; outage {result.outage_share:.3%}"
-    if result.on_the_trace:
+    figures, _, assumptions = result.on_the_trace.partition("\n")
+    if figures:
         rows["loss on the trace"] = _loss(
             result.original_on_the_trace, result.exported_on_the_trace
         )
-        rows["the C on the trace"] = result.on_the_trace
+        rows["the C on the trace"] = figures
     print_rows(rows)
+    print_paragraphs(assumptions)
 
 
 def _loss(original: float, exported: float) -> str:

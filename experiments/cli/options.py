@@ -21,11 +21,18 @@ from eh_gym.scenarios import PROBLEM_FIELDS, SCENARIO_NAMES
 from eh_gym.support.errors import DataWarning, InputError, flag_name, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
+_OF_A_TRACE = ("holdout", "model", "watts_per_reading", "panel")
 _HARDWARE_OPTIONS = {
     "real units": {
-        "watts-per-reading": ("W", "what one unit of a trace's reading harvests"),
+        "panel": ("W", "its rating, for a log of sunlight; 20%% is allowed for the charger's loss"),
+        "irradiance-unit": ("UNIT", "of that log, such as kWh/m2/day (default: W/m2)"),
+        "watts-per-reading": ("W", "instead: what one unit of a trace's reading harvests"),
+        "harvest-margin": ("SHARE", "by which a year may be darker than the log (default: 30%%)"),
         "sleep-watts": ("W", "drawn at all times; alone, it is a fixed load"),
-        "leak-per-day": ("SHARE", "of the charge, such as 5%%"),
+        "leak-per-day": (
+            "SHARE",
+            "of the usable energy, as in 5%%; of a capacitor's voltage, as in 2%%V",
+        ),
         "volts": ("V", "for currents and mAh; or the lowest and highest, as in 2.2:5 or 3.0-4.2"),
         "slot-seconds": ("S", "default: a block by the trace's clock, over T"),
     },
@@ -240,7 +247,7 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     """The trace that the options name, if any."""
     given = {name: value for name, value in vars(args).items() if value is not None}
     if args.trace is None:
-        for name in (*READING_OPTIONS, *BLOCK_OPTIONS, "holdout", "model", "watts_per_reading"):
+        for name in (*READING_OPTIONS, *BLOCK_OPTIONS, *_OF_A_TRACE):
             if name in given:
                 raise InputError(f"{flag_name(name)} needs a file; add --trace FILE.")
         return None

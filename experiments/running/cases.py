@@ -119,9 +119,9 @@ def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:
     if hardware := as_hardware(options):
         if not {"scale", "mean"} & set(grouping):
             grouping["scale"] = hardware.scale
-        elif hardware.watts_per_reading:
+        elif hardware.harvest_per_reading:
             raise InputError(
-                "The watts per reading set the scale; give them, or a scale or a mean."
+                "The panel or the watts per reading set the scale; give that, or a scale or a mean."
             )
     trace = eh_gym.read_trace(path, **{k: options[k] for k in READING_OPTIONS if k in options})
     with warnings.catch_warnings():

@@ -66,6 +66,16 @@ def test_a_file_of_each_version_opens_whole(version, name):
     )
 
 
+def test_a_stored_node_keeps_its_panel_and_margin_and_an_older_one_gets_the_defaults():
+    [new] = (ROOT / "tests/stored/results-v5-panel/agents").iterdir()
+    [old] = (ROOT / "tests/stored/results-v3/agents").glob("log-*")
+    figures = [
+        (node.panel, node.irradiance_unit, node.harvest_margin)
+        for node in (load(new).link, load(old).link)
+    ]
+    assert figures == [(0.05, "kW/m2", 0.1), (None, None, 0.3)]
+
+
 def test_damage_is_reported_or_harmless():
     content, rng = ORIGINAL.read_bytes(), np.random.default_rng(0)
     expected = load(ORIGINAL).predict([9, 1])[0]
@@ -100,7 +110,7 @@ def test_load_never_unpickles():
 
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(eh_gym.InputError, match="upgrade eh-gym"):
-        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 5})))
+        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 6})))
 
 
 @pytest.mark.parametrize(

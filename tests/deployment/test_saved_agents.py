@@ -70,7 +70,9 @@ def test_a_link_goes_wherever_a_node_does_and_the_commands_agree(run):
     write_log(6)
     trace, flags = eh_gym.read_trace("log.csv"), BUDGET.removeprefix("-T 60 ")
     result = export_c("1 Wh", "own.c", hardware=LINK, energies=trace)
-    assert result.on_the_trace in run(f"export --trace log.csv {flags} -B 1Wh")
+    assert " ".join(result.on_the_trace.split()) in " ".join(
+        run(f"export --trace log.csv {flags} -B 1Wh").split()
+    )
     advice = size_battery(share=0.7, energies=trace, hardware=LINK).recommendation
     printed = run(f"size --trace log.csv {flags} --share 0.7")
     assert advice.startswith("Use a battery")

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.sizing.search import least_that_suffices
-from eh_gym.model.reserve import DIM_SHARE, dark_charge
+from eh_gym.model.reserve import dark_charge
 
 _LARGEST_PANEL = 1e9
 
@@ -26,7 +26,7 @@ class FixedLoad:
         self._margins, self._least = emulator.margins, emulator.least_capacity
         energies, sleep = emulator.blocks.energies, emulator.sleep
         self._allowed_outage = (1 - uptime + 1e-12) * len(energies)
-        self._break_even = uptime * sleep / (DIM_SHARE * float(energies.mean()))
+        self._break_even = uptime * sleep / (self._margins.harvest_share * float(energies.mean()))
         # A battery that holds the whole trace's load can bridge any spell in it.
         self._largest = max(sleep * emulator.problem.block_length * len(energies), 2 * self._least)
         self._needs: dict[float, float] = {}
@@ -42,9 +42,14 @@ class FixedLoad:
         return self._needs[panel]
 
     @property
+    def undimmed_need(self) -> float:
+        """As `need`, with the whole of the harvest."""
+        return self.need(1 / self._margins.harvest_share)
+
+    @property
     def can_be_carried(self) -> bool:
         """Whether some battery would do, if the harvest were not dimmed."""
-        return self.need(1 / DIM_SHARE) > 0
+        return self.undimmed_need > 0
 
     def battery(self, panel: float = 1.0) -> float:
         """The least capacity for the sleep power alone."""
@@ -83,5 +88,7 @@ class FixedLoad:
         if usable < self._least:
             return False
         load = power + self._device.leakage * self._dark(power)  # The dark days' charge leaks too.
-        outages = self._emulator.fixed_load_outages(usable, load, DIM_SHARE * panel)
+        outages = self._emulator.fixed_load_outages(
+            usable, load, self._margins.harvest_share * panel
+        )
         return all(total <= self._allowed_outage for total in accumulate(outages))

@@ -18,7 +18,7 @@ from eh_gym.deployment.sizing.fixed_load import FixedLoad
 from eh_gym.deployment.sizing.panels import larger_panel
 from eh_gym.deployment.sizing.search import Search, Trial
 from eh_gym.model.regime_rule import DAY
-from eh_gym.model.reserve import DIM_SHARE, capacity_for
+from eh_gym.model.reserve import capacity_for
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Indices
 
@@ -102,7 +102,7 @@ class HeldOutSizer:
         if not emulator.sleep:
             return 0.0
         if math.isnan(need := self.fixed_load.need()):  # The panel leaves no margin for that.
-            need = self.fixed_load.need(1 / DIM_SHARE)
+            need = self.fixed_load.undimmed_need
         elif self.uptime >= DEFAULT_UPTIME:
             need = max(need, emulator.planner.required)
         return capacity_for(need, emulator.margins.gauge_error)

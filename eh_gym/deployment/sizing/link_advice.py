@@ -9,7 +9,6 @@ import pandas as pd
 from tqdm import tqdm
 
 import eh_gym
-from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.sizing.held_out import FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.reference import OFFLINE, reference_searches
 from eh_gym.deployment.sizing.result import Sizing
@@ -160,7 +159,7 @@ def _described(sizer: HeldOutSizer, capacity: float, opening: str, digits: int) 
         lines.append("That is for firmware that plans once for each of the trace's readings.")
     if problem.fading:
         lines.append("The trace holds no gains, so they were drawn at random.")
-    text = "\n".join([*lines, *emulator.cautions(capacity), *coverage_cautions(emulator.blocks)])
+    text = "\n".join([*lines, *emulator.cautions(capacity), *emulator.assumptions()])
     return {"worst_week": worst, "recommendation": text}
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.deployment.coverage import coverage_cautions
 from eh_gym.deployment.emulator import Run
 from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.sizing.result import Sizing
@@ -65,7 +64,7 @@ def node_sizing(
         math.nan,
         _table(node, sizes),
         _table(node, curves).reset_index(names="policy"),
-        recommendation="\n".join([*lines, *coverage_cautions(emulator.blocks)]),
+        recommendation="\n".join([*lines, *emulator.assumptions()]),
         link=node,
         **fields,
     )

@@ -12,7 +12,7 @@ from eh_gym.deployment.sizing.node_result import NamedRun
 from eh_gym.deployment.sizing.panels import larger_panel, margin_in_words
 from eh_gym.deployment.wording import aligned, percent_up, report_count
 from eh_gym.model.regime_rule import DAY
-from eh_gym.model.reserve import DIM_SHARE, dark_slots
+from eh_gym.model.reserve import HARVEST_MARGIN, dark_slots
 
 FULL_PLAN, CHARGE_ONLY = "full plan", "charge only"
 SLOWEST, FIXED = "slowest rate", "best fixed rate"
@@ -77,7 +77,8 @@ def _with_faults(
         faults["the clock is 12 hours wrong"] = Faults(clock=DAY / 2)
     if _DATE in sensors:
         faults["the date is half a year wrong"] = Faults(clock=182 * DAY)
-    faults[f"the year is {1 - DIM_SHARE:.0%} darker"] = Faults(harvest=DIM_SHARE)
+    darker = emulator.hardware.harvest_margin or HARVEST_MARGIN  # With none, it shows the risk.
+    faults[f"the year is {100 * darker:g}% darker"] = Faults(harvest=1 - darker)
     policies = sizer.policies(capacity, sizer.charge_only)
     return {name: emulator.play(policies, sizer.fold_of_block, x) for name, x in faults.items()}
 

@@ -27,7 +27,8 @@ class Sizing:
     `reports_a_day`."""
     curves: pd.DataFrame = field(repr=False)
     """Each `policy`, `battery_capacity` and `throughput` that was computed. For a fixed load,
-    there is a row for each `panel_factor` on the harvest."""
+    there is a row for each `panel_factor` on the harvest, with its `panel_watts` if the panel has
+    a rating."""
     recommended: float = math.nan
     """With a trace: the capacity with which the policy met the target on held-out blocks."""
     worst_week: float = math.nan
