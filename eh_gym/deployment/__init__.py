@@ -2,7 +2,7 @@
 
 The parts, in the order in which a trace meets them:
 
-1. `blocking` cuts the trace into blocks and slots.
+1. `nights` spreads a coarse trace over its hours, and `blocking` cuts it into blocks and slots.
 2. `planning` fits a model and finds its policy and reserve, which `tabulation` makes a `Policy`.
    For a node with few sensors, it makes a `charge_rule` instead.
 3. `controller` and `node_controller` are the C files in Python, and decide by that policy.

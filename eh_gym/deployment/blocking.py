@@ -43,7 +43,7 @@ class Blocking:
     ) -> None:
         self._hardware = hardware
         self._by_the_clock = hardware is not None and hardware.by_the_clock
-        blocks = (_clocked_blocks if self._by_the_clock else _as_blocks)(trace, hardware)
+        blocks = (_clocked_blocks if self._by_the_clock else as_blocks)(trace, hardware)
         seconds, count = blocks.block_seconds or 0, len(blocks.energies)
         joined = 1
         if seconds and model_seconds:
@@ -109,7 +109,7 @@ def playing_order(problem: Problem, energies: Floats, capacity: float) -> list[i
     return [*range(count - warm_up, count), *range(count)]
 
 
-def _as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
+def as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
     if isinstance(trace, Trace):
         scale = hardware.scale if hardware and hardware.harvest_per_reading else None
         # Its warnings are of the i.i.d. model, which firmware's plans do not use.
@@ -121,7 +121,7 @@ def _as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
 
 
 def _clocked_blocks(trace: Any, node: Any) -> Blocks:
-    blocks = _as_blocks(trace, node) if isinstance(trace, Trace | Blocks) else None
+    blocks = as_blocks(trace, node) if isinstance(trace, Trace | Blocks) else None
     if blocks is None or not math.isclose(blocks.scale, node.scale):
         raise InputError(
             "A node needs its harvest: pass energies=read_trace(...), or that trace's "
@@ -130,6 +130,7 @@ def _clocked_blocks(trace: Any, node: Any) -> Blocks:
     if not blocks.block_seconds:
         raise InputError(
             f"{blocks.name} has no clock in seconds, which a node's reports a day need; "
-            "eh-gym inspect shows how the log was read."
+            "eh-gym inspect shows how the log was read. If it has monthly figures, get hourly ones "
+            "from PVGIS."
         )
     return blocks

@@ -11,7 +11,6 @@ from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.support.quantities import duration
 from eh_gym.traces.blocks import Blocks
 
-_LONGEST_STEP = DAY / 4  # Between readings that show the nights.
 _LUX = re.compile(r"(?<![a-z])(lux|lx|illuminance)(?![a-z])", re.IGNORECASE)
 _BRIGHTEST_ROOM = 5000  # In lux. A day outdoors peaks far above it.
 # Of a weekday's harvest: over several weekends, and over one, which may just have been overcast.
@@ -22,18 +21,13 @@ _LIT, _NEAR, _NEARLY_ALWAYS = 0.1, 0.25, 0.8
 
 def coverage_cautions(blocks: Blocks) -> list[str]:
     timeline, seconds = Timeline.of(blocks), blocks.block_seconds or 0
-    cautions = []
-    if seconds / blocks.samples_per_block > _LONGEST_STEP:
-        cautions.append(
-            "The log's readings are too far apart to show the nights, which the battery must "
-            "also bridge."
-        )
     length = len(blocks.energies) * seconds
     is_cyclic = blocks.time_of_day is not None or any(
         abs(each.period * seconds / DAY - 1) < 0.05 for each in candidate_cycles(timeline)
     )
-    if not is_cyclic or covers_a_year(timeline) or length >= 360 * DAY:
-        return cautions
+    is_a_year = length >= 360 * DAY if blocks.times is None else covers_a_year(timeline)
+    if is_a_year or not is_cyclic:
+        return []
     if sign := _sign_of_a_room(blocks):
         caution = (
             f"The log looks like indoor light, since {sign}, and covers only {duration(length)}. "
@@ -49,7 +43,7 @@ def coverage_cautions(blocks: Blocks) -> list[str]:
             f"The log covers less than a year, so the answer holds only for {when}. With sunlight, "
             "winter can need a battery many times as large."
         )
-    return [*cautions, caution]
+    return [caution]
 
 
 def _sign_of_a_room(blocks: Blocks) -> str:

@@ -12,6 +12,7 @@ from eh_gym.deployment.blocking import Blocking, playing_order
 from eh_gym.deployment.charge_rule import ChargeRule
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.coverage import coverage_cautions
+from eh_gym.deployment.nights import assumed_nights
 from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.tabulation import supply_table
@@ -144,7 +145,7 @@ class Emulator(ABC):
     def assumptions(self) -> list[str]:
         """Sentences on what every figure of it rests on."""
         own = self.hardware.assumptions() if self.hardware else []
-        return [*own, *coverage_cautions(self.blocks)]
+        return [*own, *assumed_nights(self.blocks), *coverage_cautions(self.blocks)]
 
     def cautions(self, capacity: float | None = None) -> list[str]:
         """A sentence, if this battery or that of `problem` is too small for the whole reserve."""

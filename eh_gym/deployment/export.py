@@ -14,6 +14,7 @@ from eh_gym.deployment.charge_rule import ChargeRuleAgent
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.link_emulator import LinkEmulator
+from eh_gym.deployment.nights import with_nights
 from eh_gym.deployment.node_controller import ChargeController
 from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.planning import DEFAULT_BYTES, Plan
@@ -64,6 +65,8 @@ def export_c(
     energies: Any = None,
     charge_only: bool = False,
     link: Hardware | None = None,
+    latitude: float | str | None = None,
+    nights: bool = True,
 ) -> Export:
     """Write a policy as one self-contained file of C99, which is also C++.
 
@@ -80,14 +83,18 @@ def export_c(
             block. A device that sleeps then keeps a reserve for its worst spell. A node needs it.
         charge_only: For a node: write a short rule that needs no clock and no light sensor.
         link: Another name for `hardware`.
+        latitude: Of the site, in degrees north, for a trace of sunlight whose readings are over two
+            hours apart. Each day's mean is spread over its hours, and all else is as for an
+            hourly trace.
+        nights: False for such a coarse trace of a harvest that has no nights, such as heat.
 
     Returns:
         The tables' size, and what they and any reserve lose.
 
     Raises:
         InputError: If the agent has memory or randomness, if it was trained for other hardware,
-            another battery, T, fading or device, if no table fits in `max_bytes`, or if the battery
-            cannot keep a node's `dark_days`.
+            another battery, T, fading or device, if no table fits in `max_bytes`, if the battery
+            cannot keep a node's `dark_days`, or if the trace is too coarse.
 
     Examples:
         >>> from eh_gym.deployment import export_c
@@ -96,6 +103,7 @@ def export_c(
     """
     max_bytes = whole_number("max_bytes", max_bytes, most=10**7)
     hardware = remembered_hardware(agent, hardware_or_link(hardware, link))
+    energies = with_nights(energies, hardware, latitude, nights, problem)
     if hardware and hardware.is_fixed_load:
         charge_only = True  # That rule then gives the one rate.
     if charge_only and not (agent is None and hardware and hardware.by_the_clock):

@@ -21,6 +21,7 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.quantities import (
     Kind,
     as_volts,
+    duration,
     kind_of,
     mean_volts,
     plain_number,
@@ -219,8 +220,9 @@ class Hardware(ABC):
         return prefixed(self.milliwatts(power) / 1000, "W", digits)
 
     def describe_slots(self, slots: float) -> str:
-        """So many slots in days, such as "1.52 days"."""
-        days = slots * self._slot() / DAY
+        """So many slots in words, such as "1.52 days" or "15.5 h"."""
+        if (days := slots * self._slot() / DAY) < 1:
+            return duration(days * DAY)
         return f"{days:,.0f} days" if days >= 100 else f"{days:.3g} days"
 
     def describe_units(self, capacity: float, mean_arrival: float) -> str:

@@ -23,8 +23,10 @@ IRRADIANCE_UNITS = {
     "J/cm2/h": 1e4 / 3600,
 }
 """The mean W/m² that one of each stands for."""
-# Means in W/m². Sunlight's lies between the first two at nearly any site.
-_DIMMEST, _BRIGHTEST, _ABOVE_THE_AIR = 40, 450, 1400
+SOLAR_CONSTANT = 1361.0
+"""In W/m²: the sun's light above the air."""
+DIMMEST_MEAN, BRIGHTEST_MEAN = 40, 450
+"""In W/m². The mean of sunlight lies between them at nearly any site."""
 _MOST_WATTS = 100  # Of a radio's mean harvest.
 
 
@@ -52,20 +54,20 @@ def describe_panel(rating: float, unit: str | None) -> str:
     )
 
 
-def check_is_irradiance(mean: float, unit: str | None, brightest: float = _BRIGHTEST) -> None:
+def check_is_irradiance(mean: float, unit: str | None, brightest: float = BRIGHTEST_MEAN) -> None:
     """Refuse readings with this `mean` if they are not sunlight in their `unit`.
 
     With no unit they must plainly be W/m², and at most the `brightest`.
     """
-    if unit is None and not _DIMMEST <= mean <= min(brightest, _BRIGHTEST):
+    if unit is None and not DIMMEST_MEAN <= mean <= min(brightest, BRIGHTEST_MEAN):
+        likely = setting("irradiance_unit", "kWh/m2/day" if mean < DIMMEST_MEAN else "Wh/m2/day")
         raise InputError(
             f"A panel's rating needs sunlight in W/m2, and readings that average {mean:,.4g} may "
-            "be in another unit, or be daily totals. State which, as in "
-            f"{setting('irradiance_unit', 'kWh/m2/day' if mean < _DIMMEST else 'Wh/m2/day')}; the "
+            f"be in another unit, or be daily totals. State which, as in {likely}; the "
             f"choices are {', '.join(IRRADIANCE_UNITS)}. For lux, a power or indoor light, give "
             "--watts-per-reading in place of --panel."
         )
-    if unit and (irradiance := mean * IRRADIANCE_UNITS[unit]) > _ABOVE_THE_AIR:
+    if unit and (irradiance := mean * IRRADIANCE_UNITS[unit]) > SOLAR_CONSTANT:
         raise InputError(
             f"In {unit}, the readings average {irradiance:,.0f} W/m2, which is more than the sun "
             "gives; check irradiance_unit (--irradiance-unit)."

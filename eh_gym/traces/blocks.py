@@ -41,6 +41,10 @@ class Blocks:
     """The whole trace's step and the time that it covers, in words."""
     samples: Floats | None = field(default=None, repr=False)
     """A row of each block's scaled readings, if it has several. Its mean fills any holes."""
+    logged_interval: float | None = field(default=None, repr=False)
+    """The seconds between the log's own readings, if `every` resampled them."""
+    spread_at: float | None = field(default=None, repr=False)
+    """The latitude, if these are hours that were made from the log's days."""
 
     def __getitem__(self, part: slice) -> "Blocks":
         """A stretch of the blocks, with their clock. The statistics stay those of the whole."""

@@ -45,6 +45,8 @@ class Trace:
     """Which columns gave the time, and how they were read."""
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     """The keywords of `read_trace` that would state what it worked out."""
+    logged_interval: float | None = field(default=None, repr=False)
+    """The seconds between the log's own readings, if `every` resampled them."""
 
     @property
     def span(self) -> str:
@@ -156,6 +158,7 @@ class Trace:
             starts_at if self.has_dates else None,
             self.span,
             samples,
+            self.logged_interval,
         )
         for misfit in result.misfits:
             warnings.warn(misfit, DataWarning, stacklevel=2)
@@ -164,12 +167,19 @@ class Trace:
 
 def regrouped(blocks: Blocks, factor: int) -> Blocks:
     """The same readings in blocks that are `factor` times as long. `blocks` need a clock."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        longer = as_trace(blocks).blocks(blocks.samples_per_block * factor)
+    return replace(longer, scale=blocks.scale, span=blocks.span, spread_at=blocks.spread_at)
+
+
+def as_trace(blocks: Blocks) -> Trace:
+    """Of the scaled readings in `blocks`, which need a clock."""
     assert blocks.block_seconds
     size = blocks.samples_per_block
     step, places = blocks.block_seconds / size, Timeline.of(blocks).places
     rows = ((places - places[0])[:, None] * size + np.arange(size)).ravel()
     clock = blocks.time_of_day if blocks.times is None else blocks.times
-    trace = Trace(
+    return Trace(
         blocks.name,
         blocks.energies if blocks.samples is None else blocks.samples.ravel(),
         negative=0,
@@ -180,6 +190,5 @@ def regrouped(blocks: Blocks, factor: int) -> Blocks:
         has_time_of_day=clock is not None,
         places=rows,
         has_dates=blocks.times is not None,
+        logged_interval=blocks.logged_interval,
     )
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return replace(trace.blocks(size * factor), scale=blocks.scale, span=blocks.span)

@@ -56,6 +56,7 @@ def _options(args: Namespace, blocks: Blocks | None, about: str) -> dict[str, An
         "about": [about, f"Trace: {blocks.name}"] if blocks else [about],
         "max_bytes": DEFAULT_BYTES if args.max_bytes is None else args.max_bytes,
         "charge_only": args.charge_only,
+        "nights": args.nights,
     }
 
 

@@ -140,6 +140,17 @@ def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
             action="store_true",
             help="for a node: a rule that needs no clock and no light sensor",
         )
+        parser.add_argument(
+            "--latitude",
+            metavar="DEGREES",
+            help="for daily figures of sunlight, to spread them over the hours; south is negative",
+        )
+        parser.add_argument(
+            "--no-nights",
+            dest="nights",
+            action="store_false",
+            help="for daily figures of a harvest that is steady through the day, such as heat",
+        )
 
     benchmark.add_argument(
         "train",

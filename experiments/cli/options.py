@@ -6,6 +6,7 @@ import re
 import warnings
 from typing import Any
 
+from eh_gym.deployment.nights import with_nights
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     MODELS,
@@ -21,7 +22,7 @@ from eh_gym.scenarios import PROBLEM_FIELDS, SCENARIO_NAMES
 from eh_gym.support.errors import DataWarning, InputError, flag_name, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
-_OF_A_TRACE = ("holdout", "model", "watts_per_reading", "panel")
+_OF_A_TRACE = ("holdout", "model", "watts_per_reading", "panel", "latitude")
 _HARDWARE_OPTIONS = {
     "real units": {
         "panel": ("W", "its rating, for a log of sunlight; 20%% is allowed for the charger's loss"),
@@ -257,7 +258,10 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     given |= reading_options(args)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # print_trace says it all, once.
-        return read_blocks(args.trace, given)
+        blocks = read_blocks(args.trace, given)
+    if "nights" in given:  # Of size and export.
+        blocks = with_nights(blocks, as_hardware(given), args.latitude, args.nights)
+    return blocks
 
 
 def scenario_case(args: argparse.Namespace, scenario: str | None) -> Case:

@@ -38,7 +38,7 @@ def size(args: Namespace) -> None:
     if args.out and not args.overwrite and any(folder.glob("sizing.*")):
         raise InputError(f"{folder} holds an earlier sizing; choose another, or pass --overwrite.")
     goal = {"target": args.target, "share": args.share, "uptime": args.uptime}
-    goal |= {"battery": battery, "charge_only": args.charge_only}
+    goal |= {"battery": battery, "charge_only": args.charge_only, "nights": args.nights}
     sizing = size_battery(problem, energies=blocks, hardware=hardware, progress=True, **goal)
 
     print_paragraphs(sizing.recommendation)

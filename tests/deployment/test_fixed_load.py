@@ -36,7 +36,7 @@ def test_a_steady_load_needs_its_night_its_dark_days_and_a_tenth_more(per_hour, 
 def test_a_given_battery_is_up_for_as_long_as_it_lasts_each_night():
     sizing = size_battery(energies=lamp(), hardware=Node("1mW", "1mW"), battery="8 mWh")
     assert sizing.sizes.outage_share["given"] == pytest.approx(6 / 24, abs=1e-3)
-    assert figure(r"lasts (\S+) days", sizing.recommendation) == pytest.approx(1 / 3, rel=0.01)
+    assert figure(r"lasts (\S+) h", sizing.recommendation) == pytest.approx(8, rel=0.01)
     longest = figure(r"\(20 outages, the longest (\S+) h", sizing.recommendation)
     assert longest == pytest.approx(6, abs=0.01)
     assert "too small for that, with any panel" in sizing.recommendation

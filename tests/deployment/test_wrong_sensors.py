@@ -82,8 +82,8 @@ def test_size_gives_what_the_compiled_node_does_with_each_fault_and_in_the_dark(
         lasted.append(12 * live(NODE, harvest)[0] - 1)
     assert figure(r"lasts (\S+) days from full", advice) == pytest.approx(min(lasted), rel=0.03)
     reserve = figure(r"charge - (\S+)f\)", Path("policy.c").read_text())
-    days = figure(r"(\S+) days from its reserve", advice)
-    assert days == pytest.approx(reserve / 2.7e-4 / 86_400, rel=0.005)
+    hours = figure(r"(\S+) h from its reserve", advice)
+    assert hours == pytest.approx(reserve / 2.7e-4 / 3600, rel=0.005)
 
 
 @pytest.mark.parametrize(("battery", "is_advised"), [("20 mWh", False), ("300 mWh", True)])

@@ -6,6 +6,7 @@ from tqdm import tqdm
 
 from eh_gym.deployment.blocking import ANY_BATTERY
 from eh_gym.deployment.link_emulator import LinkEmulator
+from eh_gym.deployment.nights import with_nights
 from eh_gym.deployment.node_emulator import NodeEmulator
 from eh_gym.deployment.sizing.held_out import DEFAULT_UPTIME, FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.link_advice import assess_link, size_link
@@ -14,8 +15,9 @@ from eh_gym.deployment.sizing.node_advice import assess_node, size_node
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.model.hardware import Hardware, battery_capacity, hardware_or_link, with_hardware
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import InputError, positive_number
-from eh_gym.support.quantities import Kind, plain_number, quantity
+from eh_gym.support.quantities import Kind, duration, plain_number, quantity
 
 DEFAULT_SHARE = 0.9
 
@@ -32,6 +34,8 @@ def size_battery(
     battery: float | str | None = None,
     charge_only: bool = False,
     link: Hardware | None = None,
+    latitude: float | str | None = None,
+    nights: bool = True,
 ) -> Sizing:
     """Find the smallest battery that reaches a throughput, or that suits a sensor node.
 
@@ -54,13 +58,18 @@ def size_battery(
             "200 mWh" with hardware, and else a capacity in the model's units.
         charge_only: For a node: size it for the rule that needs no clock and no light sensor.
         link: Another name for `hardware`.
+        latitude: Of the site, in degrees north, for a trace of sunlight whose readings are over two
+            hours apart. Each day's mean is spread over its hours, and all else is as for an
+            hourly trace.
+        nights: False for such a coarse trace of a harvest that has no nights, such as heat.
 
     Returns:
         The sizes for several policies, and with a trace one recommendation in plain words. For a
         node whose load is fixed, the battery for each of several panels.
 
     Raises:
-        InputError: If an argument is invalid, or a node has no trace with a clock.
+        InputError: If an argument is invalid, a node has no trace with a clock, or the trace is
+            too coarse to show its nights or its dark days.
 
     Examples:
         >>> from eh_gym.deployment import size_battery
@@ -75,6 +84,7 @@ def size_battery(
     share = positive_number("The share", DEFAULT_SHARE if share is None else share)
     target = None if target is None else positive_number("The target", target)
     least_uptime = _checked_uptime(uptime)
+    energies = with_nights(energies, hardware, latitude, nights, problem)
     with tqdm(desc="sizing", unit=" tries", delay=1, disable=not progress, leave=False) as bar:
         if hardware and hardware.by_the_clock:
             node = NodeEmulator.of(ANY_BATTERY, energies, hardware)
@@ -124,7 +134,7 @@ def _for_a_node(
     if (count := len(node.blocks.energies)) < FEWEST_BLOCKS:
         raise InputError(
             f"The log makes only {count} blocks, and a node's battery takes {FEWEST_BLOCKS}; "
-            "record for longer, two days at the least."
+            f"record for {duration(max(FEWEST_BLOCKS * node.block_seconds, 2 * DAY))} at the least."
         )
     given = None
     if battery is not None:

@@ -3,6 +3,9 @@
 import math
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
+
+from tqdm import tqdm
 
 from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.sizing.search import least_that_suffices
@@ -19,10 +22,10 @@ class FixedLoad:
     NaN. A `panel` is a factor on the harvest.
     """
 
-    def __init__(self, emulator: Emulator, uptime: float) -> None:
+    def __init__(self, emulator: Emulator, uptime: float, bar: "tqdm[Any] | None" = None) -> None:
         assert emulator.problem.device
         self._emulator, self._device = emulator, emulator.problem.device
-        self.uptime = uptime
+        self.uptime, self._bar = uptime, bar
         self._margins, self._least = emulator.margins, emulator.least_capacity
         energies, sleep = emulator.blocks.energies, emulator.sleep
         self._allowed_outage = (1 - uptime + 1e-12) * len(energies)
@@ -87,6 +90,8 @@ class FixedLoad:
     def _is_up(self, usable: float, power: float, panel: float) -> bool:
         if usable < self._least:
             return False
+        if self._bar is not None:
+            self._bar.update()
         load = power + self._device.leakage * self._dark(power)  # The dark days' charge leaks too.
         outages = self._emulator.fixed_load_outages(
             usable, load, self._margins.harvest_share * panel

@@ -54,7 +54,7 @@ class HeldOutSizer:
     @cached_property
     def fixed_load(self) -> FixedLoad:
         """Of the device's sleep power."""
-        return FixedLoad(self.emulator, self.uptime)
+        return FixedLoad(self.emulator, self.uptime, self._bar)
 
     @cached_property
     def _planners(self) -> list[Planner]:

@@ -39,6 +39,9 @@ def interpret(name: str, column: Column, form: Format) -> Trace:
     readings = column.readings
     spacing = Spacing(clock.values if clock else np.arange(float(max(len(readings), 2))))
     _report_gaps(column, spacing, form.gaps)
+    # A log of changes shows all that happened within a day, however few its rows.
+    shows_all = form.gaps == "hold" and spacing.usual < _NEARLY_ALL * DAY
+    logged_interval = spacing.usual if form.every and not shows_all else None
     running_total = form.cumulative is None and _looks_like_a_total(column)
     negative = 0 if form.cumulative else _zero_negatives(column)
 
@@ -84,6 +87,7 @@ def interpret(name: str, column: Column, form: Format) -> Trace:
         columns=tuple(column.columns),
         clock=f"{clock.kind.value}, from {clock.source}" if clock else None,
         options=column.options,
+        logged_interval=logged_interval,
     )
 
 
