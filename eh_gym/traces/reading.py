@@ -58,7 +58,8 @@ def read_trace(
         time_format: The stamps' strftime pattern, such as "%d %m %Y %H:%M".
         time_unit: The unit of a clock that is a number: "ns", "us", "ms", "s", "min", "h" or "d".
         cumulative: Whether the column is a meter's running total, to be differenced.
-        missing: More numbers or words that mean "no reading".
+        missing: More numbers or words that mean "no reading". The word "frozen" also leaves out
+            each stretch in which an offline logger repeats its last reading.
         delimiter: One character, "tab" or "space".
         decimal: The decimal mark, "." or ",".
         encoding: Such as "cp1251".

@@ -142,7 +142,10 @@ def add_reading_options(group: Any) -> None:
         help="whether it is a meter's running total",
     )
     group.add_argument(
-        "--missing", action="append", metavar="CODE", help="one more number or word for no reading"
+        "--missing",
+        action="append",
+        metavar="CODE",
+        help="one more number or word for no reading; frozen, for one that stays the same",
     )
     group.add_argument("--delimiter", metavar="CHAR", help="a character, tab or space")
     group.add_argument("--decimal", metavar="MARK", help=". or ,")

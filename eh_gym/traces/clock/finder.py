@@ -6,7 +6,7 @@ the one that tells most rows apart wins. What looks like a clock and cannot be r
 
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from eh_gym.traces.clock import numeric, stamps
 from eh_gym.traces.clock.times import ClockKind, are_alike
 from eh_gym.traces.files.delimiters import Row
 from eh_gym.traces.files.format import Format
-from eh_gym.traces.files.layout import TIME_NAME, Layout
+from eh_gym.traces.files.layout import TIME_NAME, Layout, am_pm_column
 from eh_gym.traces.files.parsing import Kind, cell_text
 from eh_gym.traces.files.text import fold
 
@@ -51,8 +51,10 @@ _PARTS = {
     "minute": "minute|minutes|min|mn|mi",
     "second": "second|seconds|sec|ss",
 }
+_FROM_THE_YEAR_DOWN = ("year", "month", "day", "hour", "minute", "second")
 _ZONE = "utc|local|(ak|[acehijlmnp])st"
 _UNIX_RANGE, _SERIAL_RANGE = (6e8, 4.2e9), (30_000, 60_000)  # About 1989 to 2100, 1982 to 2064.
+_YEARS = (1900, 2200)
 _COUNTER_BITS = (15, 16, 24, 31, 32)
 _MINUTES_AND_SECONDS = "%M:%S"
 _READABLE, _ONE_WAY = 0.9, 0.6  # The shares of cells and of steps that a clock must get right.
@@ -92,7 +94,9 @@ class ClockFinder:
             i for i, name in enumerate(names) if i != layout.column and not _NO_CLOCK.search(name)
         ]
         self._names = {i: names[i] for i in (usable if form.time_columns is None else self._chosen)}
-        self._cells = {i: np.array([row[i] for row in sample], object) for i in self._names}
+        self._am_pm = am_pm_column(kinds, sample[0])
+        needed = [*self._names] if self._am_pm is None else [*self._names, self._am_pm]
+        self._cells = {i: np.array([row[i] for row in sample], object) for i in needed}
         self._stamps = [i for i in self._names if kinds[i] is Kind.TIME]
         self._numbers = {
             i: numeric.numbers(self._cells[i]) for i in self._names if kinds[i] is Kind.NUMBER
@@ -103,8 +107,18 @@ class ClockFinder:
         # Plain numbers never beat real times, however much finer they are.
         if any(not each.is_guess and np.nanstd(self._times(each) % DAY) for _, each in scored):
             scored = [pair for pair in scored if not pair[1].is_guess]
+        # A column that the user names is passed over only if the others date nearly every row.
+        scored = [(x, each) for x, each in scored if x >= _READABLE or not self.unused_by(each)]
         if scored:
             return max(scored, key=lambda pair: pair[0])[1]
+        if len(self._chosen) > 1:
+            cells = " ".join(self._cells[index][0] for index in self._chosen)
+            raise InputError(
+                f"the columns {list(map(self._option, self._chosen))}, with cells such as "
+                f"{cells!r:.60}, do not together run like a clock. Name only those that do, from "
+                "the year down; or give their strftime pattern, with spaces between the columns, "
+                "as time_format."
+            )
         suspects = self._chosen or [index for index in self._names if self._looks_like_time(index)]
         if suspects:
             name, cell = self._option(suspects[0]), self._cells[suspects[0]][0]
@@ -118,6 +132,10 @@ class ClockFinder:
         if self._form.time_format or self._form.time_unit:
             raise InputError("no column fits time_format or time_unit; name it with time_column.")
         return None
+
+    def unused_by(self, candidate: Candidate) -> list[int]:
+        """Of the columns that the user named."""
+        return [index for index in self._chosen if index not in candidate.columns]
 
     def _looks_like_time(self, index: int) -> bool:
         cells, name = self._cells[index], self._names[index]
@@ -184,12 +202,32 @@ class ClockFinder:
         for index, values in self._numbers.items():
             if re.fullmatch(pattern, self._names[index]) and _between(values, within):
                 return index
-        return None
+        placed = self._by_position.get(part)
+        return placed if placed is not None and _between(self._numbers[placed], within) else None
+
+    @cached_property
+    def _by_position(self) -> dict[str, int]:
+        """Numbers that the user names from the year down are those parts, in any language."""
+        numbers = [index for index in self._chosen if index in self._numbers]
+        if len(numbers) < 3 or not _between(self._numbers[numbers[0]], _YEARS):
+            return {}
+        placed = dict(zip(_FROM_THE_YEAR_DOWN, numbers, strict=False))
+        is_named_otherwise = any(
+            re.fullmatch(_PARTS[other], self._names[index])
+            for part, index in placed.items()
+            for other in _PARTS.keys() - {part}
+        )
+        return {} if is_named_otherwise else placed
+
+    def _stamp(self, index: int, kind: ClockKind = ClockKind.LOCAL) -> Candidate:
+        if index + 1 == self._am_pm:
+            return Candidate((index, index + 1), lambda *x: stamps.from_text(_joined(*x)), kind)
+        return Candidate((index,), stamps.from_text, kind)
 
     def _dates(self) -> Iterator[Candidate]:
         for index in self._stamps:
             if stamps.has_date(self._cells[index][0]):
-                yield Candidate((index,), stamps.from_text)
+                yield self._stamp(index)
         year, month = self._part("year", (0, 2200)), self._part("month", (1, 12))
         day, ordinal = self._part("day", (1, 31)), self._part("day of year", (1, 367))
         if year is not None and month is not None and day is not None:
@@ -211,7 +249,7 @@ class ClockFinder:
                 within_a_day = np.nanmax(stamps.from_text(cells), initial=0) < 25 * 3600
                 if within_a_day or cells[0].count(":") > 1:  # 45:10 may be minutes, or hours.
                     kind = ClockKind.TIME_OF_DAY if within_a_day else ClockKind.ELAPSED
-                    yield Candidate((index,), stamps.from_text, kind)
+                    yield self._stamp(index, kind)
 
     def _times_of_day(self, date: Candidate) -> Iterator[Candidate]:
         """What may be added to `date`. Numbers are data, unless the date needs an hour."""
@@ -285,6 +323,10 @@ def _scaled(unit: float, cells: Any) -> Floats:
     return numeric.numbers(cells) * unit
 
 
+def _joined(*columns: Any) -> list[str]:
+    return [" ".join(map(cell_text, row)) for row in zip(*columns, strict=True)]
+
+
 def _formatted(columns: tuple[int, ...], pattern: str) -> Candidate:
     """The `columns`, joined by spaces, as a strftime `pattern` has them."""
     if pattern == _MINUTES_AND_SECONDS:  # strptime would stop at 59 minutes.
@@ -293,9 +335,8 @@ def _formatted(columns: tuple[int, ...], pattern: str) -> Candidate:
         )
 
     def read(*cells: Any) -> Floats:
-        joined = [" ".join(map(cell_text, row)) for row in zip(*cells, strict=True)]
         try:
-            found = pd.to_datetime(joined, format=pattern, errors="coerce", utc=True)
+            found = pd.to_datetime(_joined(*cells), format=pattern, errors="coerce", utc=True)
         except (ValueError, re.error) as error:
             raise InputError(f"time_format is no strftime pattern ({error}); mend it.") from None
         seconds = stamps.seconds_of(found)

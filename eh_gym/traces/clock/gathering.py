@@ -24,7 +24,8 @@ class Clock:
     """
 
     def __init__(self, layout: Layout, sample: list[Row], form: Format) -> None:
-        self._found = ClockFinder(layout, sample, form).find() if sample else None
+        finder = ClockFinder(layout, sample, form) if sample else None
+        self._found = finder.find() if finder else None
         self.columns = list(self._found.columns) if self._found else []
         self._names = list(map(layout.option, self.columns))
         self._lacks_year = not form.time_format and any(
@@ -35,6 +36,8 @@ class Clock:
         self._offset = next((each for each in offsets if each is not None), None)
         self._pieces: list[Floats] = []
         self.notes: list[str] = []
+        if finder and self._found and (unused := finder.unused_by(self._found)):
+            self.notes.append(f"The clock did not use {list(map(layout.option, unused))}.")
         self.options: dict[str, Any] = {"time_column": self._names or "none"}
         if self._found and self._found.unit:
             self.options["time_unit"] = self._found.unit

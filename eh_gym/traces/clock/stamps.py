@@ -32,7 +32,7 @@ _ANYWHERE = re.compile(r"(\d{8}|.*?(?<!\d))(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))
 # dateutil would read "GMT+2" as two hours behind. The others are a zone's name and a period's end.
 _NOT_FOR_DATEUTIL = re.compile(r"[A-Z]{3,5}(?=[+-]\d)|\(.*\)$| - \d.*:.*|/\d{4}-.*")
 _SHORT_FIRST_NUMBER = re.compile(r"(?:[A-Za-z]+,? (?=.*[/.-]))?(\d\d?)(\D|\d{4}$)")
-_AM_PM = re.compile(r"^\s*[ap]\.?m\b", re.I)
+AM_PM = re.compile(r"^\s*[ap]\.?m\b\.?", re.I)
 
 
 class _Rest(NamedTuple):
@@ -61,7 +61,7 @@ def _parse(text: str, default: datetime = _DEFAULTS[0], **order: Any) -> datetim
 @lru_cache(maxsize=2**15)
 def _read_rest(before: str, after: str) -> _Rest:
     date = re.sub(r"(?<![A-Za-z])T$", "", re.sub(r"[_:]", "-", before).strip("-@, "))
-    twelve_hours = bool(_AM_PM.match(after))
+    twelve_hours = bool(AM_PM.match(after))
     text = f"{date} {12 * twelve_hours}:00 {_NOT_FOR_DATEUTIL.sub('', after)}"
     is_day_first = bool(re.match(r"(1[3-9]|[23]\d)\W", date))
     try:
@@ -74,7 +74,7 @@ def _read_rest(before: str, after: str) -> _Rest:
     if not dated and (date or usual.date() != _DEFAULTS[0].date()):
         return _UNREADABLE
     ways: list[datetime | None] = [usual if dated else usual.replace(1970)] * len(ORDERS)
-    written = date or _AM_PM.sub("", after).strip(", ") * dated
+    written = date or AM_PM.sub("", after).strip(", ") * dated
     if first := _SHORT_FIRST_NUMBER.match(written):
         ways = [
             _in_order(text, x, int(first[1])) if has_year or x != "year" else None for x in ORDERS

@@ -13,7 +13,7 @@ from eh_gym.support.errors import InputError, setting
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.gathering import Clock
 from eh_gym.traces.clock.times import Times
-from eh_gym.traces.files.delimiters import ONE_COLUMN, Row
+from eh_gym.traces.files.delimiters import ONE_COLUMN, SPACES, Row
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.layout import (
     Layout,
@@ -22,11 +22,12 @@ from eh_gym.traces.files.layout import (
     refuse_a_day_a_row,
     starts_a_table,
 )
-from eh_gym.traces.files.parsing import Kind, find_decimal, to_number
+from eh_gym.traces.files.parsing import Kind, find_decimal, kind, to_number
 from eh_gym.traces.files.sensors import Sensors
 from eh_gym.traces.files.units import Units
 
 SAMPLE_ROWS = 1500
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d*)?")
 NumberedRows = Iterable[tuple[int, Row]]
 
 
@@ -131,6 +132,8 @@ class RowCollector(Collector):
         super().__init__(layout, data, form)
         self.has_ended = False
         """Whether another table or a footer has begun."""
+        self.widened: tuple[int, int] | None = None
+        """The first line that has more cells than the table, and how many."""
         # A title's numbers are no readings, unless its line is just like a row of the table.
         header = max((i for i, row in enumerate(self._headers) if layout.name in row), default=-1)
         for index, (line, row) in enumerate(sample[: layout.start]):
@@ -148,6 +151,27 @@ class RowCollector(Collector):
             return "have a number but no time that can be read"
         return "are totals, comments or other text"
 
+    def _check_width(self, line: int, row: Row) -> None:
+        """Rows may gain cells at their end, as after an update of the logger.
+
+        A comma or a space may also cut a number in two. So with those, no later row may lack the
+        new cells, and the reading must not look like the thousands of the next cell.
+        """
+        may_cut = self.form.delimiter in (",", SPACES)
+        if any(row[self.width :]):
+            self.widened = self.widened or (line, len(row))
+            pairs = zip(self.layout.body.kinds, map(kind, row), strict=False)
+            is_moved = any(x is not usual and Kind.MISSING not in (x, usual) for usual, x in pairs)
+            is_cut = may_cut and _THOUSANDS.fullmatch(",".join(row[self.layout.column :][:2]))
+            odd = (line, len(row)) if is_moved or is_cut else None
+        else:
+            odd = self.widened if may_cut else None
+        if odd:
+            raise InputError(
+                f"line {odd[0] + 1:,} has {odd[1]} cells where the others have {self.width}; "
+                "mend it, or set delimiter."
+            )
+
     def add_rows(self, numbered: NumberedRows, first_line: int = 0) -> None:
         lines, rows, previous = [], [], first_line - 1
         for line, row in numbered:
@@ -160,11 +184,7 @@ class RowCollector(Collector):
                 self.has_ended |= row not in self._headers and starts_a_table(row, after_a_blank)
                 self.skipped[self._why_skipped(row)].append(line)
                 continue
-            if any(row[self.width :]):
-                raise InputError(
-                    f"line {line + 1:,} has {len(row)} cells where the others have {self.width}; "
-                    "mend it, or set delimiter."
-                )
+            self._check_width(line, row)
             lines.append(line)
             rows.append(row + [""] * (self.width - len(row)))
         columns = {index: np.array([row[index] for row in rows], object) for index in self.needed}
@@ -173,6 +193,11 @@ class RowCollector(Collector):
     def result(self) -> Column:
         column, layout = super().result(), self.layout
         names, kinds = layout.names, layout.body.kinds
+        if self.widened:
+            column.alerts.append(
+                f"From line {self.widened[0] + 1:,}, rows have more than {self.width} cells. The "
+                "new ones were taken to stand at the end; check that the readings kept their place."
+            )
         is_shifted = names[1:] in self._headers and kinds[1] is not Kind.TIME
         if is_shifted or (names[:-1] in self._headers and kinds[-1] is not Kind.MISSING):
             column.alerts.append(

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import takewhile, zip_longest
 
 from eh_gym.support.errors import InputError, setting
+from eh_gym.traces.clock.stamps import AM_PM
 from eh_gym.traces.files.delimiters import Row, counts_up
 from eh_gym.traces.files.format import Format
 from eh_gym.traces.files.parsing import Kind, kind
@@ -185,12 +186,15 @@ def refuse_a_day_a_row(numbered: list[tuple[int, Row]], form: Format) -> None:
         is_another = any(index is not None and index not in found for index in chosen)
         if (is_hourly or is_timed) and kind(row[0]) is not Kind.TIME and not is_another:
             opened = f"csv(path, sep={form.delimiter!r}" if form.delimiter else "excel(path"
-            time = "split('-')[0]" if is_timed else "strip('HEhour ') + ':00'"
+            time = "str(name).split('-')[0]"
+            if not is_timed:  # Hours that count from 1 are named by their ends.
+                first = " - 1" * (int(hours[0]) == 1)
+                time = f"str(int(str(name).strip('HEhour ')){first}) + ':00'"
             raise InputError(
                 "it has one day to a row, and a column for each time of day; make that one series: "
-                f"eh_gym.read_trace(pd.read_{opened}, skiprows={line}, index_col=0, dtype=str)"
-                f".iloc[:, {min(found) - 1}:{max(found)}].rename(columns=lambda name: "
-                f"str(name).{time}).stack())"
+                f"eh_gym.read_trace(pd.read_{opened}, skiprows={line}, dtype=str, index_col=0, "
+                f"usecols=[0, *range({min(found)}, {max(found) + 1})])"
+                f".rename(columns=lambda name: {time}).stack())"
             )
 
 
@@ -246,6 +250,11 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
     width = len(kinds)
     if header[0] == "#" and len(header) > width:
         header = header[1:]
+    if len(header) < width and (half := am_pm_column(kinds, data[0])) is not None:
+        # Spaces cut it from the time, and the header has no name for it.
+        rest = [row[:half] + row[half + 1 :] for row in data[:4]]
+        names = _aligned(header, Body(kinds[:half] + kinds[half + 1 :]), rest)
+        return names and [*names[:half], "", *names[half:]]
     if len(header) >= width:
         # LabVIEW names a last column for comments, and leaves its cells out.
         return None if set(header[width:]) - {"", "Comment"} else header[:width]
@@ -262,6 +271,14 @@ def _aligned(header: Row, body: Body, data: list[Row]) -> Row | None:
     if fit < 0 or kinds[-1] is Kind.TIME or _FIRST_NAME.search(header[0]):
         return None if kinds[-1] is Kind.NUMBER else padded  # A decimal comma may have cut one.
     return shifted if kinds[0] is not Kind.NUMBER or counts_up([x[0] for x in data[:4]]) else None
+
+
+def am_pm_column(kinds: list[Kind], row: Row) -> int | None:
+    """The one that holds the AM or PM of the time before it, if any does."""
+    for index, (usual, cell, following) in enumerate(zip(kinds[:-1], row, row[1:], strict=False)):
+        if usual is Kind.TIME and ":" in cell and AM_PM.fullmatch(following):
+            return index + 1
+    return None
 
 
 def named_layout(names: Row, rows: list[Row], column: str | int | None) -> Layout:

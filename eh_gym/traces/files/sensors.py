@@ -118,7 +118,7 @@ def _listed(labels: list[str]) -> str:
 
 def _side_by_side(times: Floats, codes: Any) -> bool:
     """Sensors each cover the same hours again, where the states of one, such as "night", do not."""
-    covered, repeated, shortest = 0.0, 0.0, np.inf
+    covered, repeated, paced, shortest = 0.0, 0.0, 0, np.inf
     order = np.lexsort((times, codes))
     for own in np.split(times[order], np.flatnonzero(np.diff(codes[order])) + 1):
         steps = np.diff(own[~np.isnan(own)])
@@ -126,8 +126,11 @@ def _side_by_side(times: Floats, codes: Any) -> bool:
         if are_alike(steps):
             usual = np.median(steps)
             covered, shortest = covered + len(steps) * usual, min(shortest, usual)
+            paced += len(own)
     steps = np.diff(np.sort(times))
     if (shared := np.count_nonzero(steps == 0)) > 0.3 * len(times) and repeated < 0.1 * shared:
         return True
+    if 2 * paced < len(times):  # Among many values of data, a few recur evenly by chance.
+        return False
     # A state that recurs takes another's place on the clock, where a sensor comes in between.
     return bool((steps < 0.8 * shortest).sum() > 1 and covered > _OVERLAP * np.nansum(steps) > 0)

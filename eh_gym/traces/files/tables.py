@@ -58,7 +58,7 @@ def read_text_table(chunks: Iterator[str], form: Format) -> Column:
         encoded = chunk.encode()
         count = _count(encoded, "\n")
         novel = encoded.translate(None, familiar)
-        if novel or table.has_ended or not _add_quickly(table, encoded, count):
+        if novel or table.has_ended or table.widened or not _add_quickly(table, encoded, count):
             skipped = sum(map(len, table.skipped.values()))
             rows = ((line + offset, row) for offset, row in split_rows(chunk, delimiter))
             whole = _fill_gaps(table, rows, chunk, line) if delimiter == SPACES else rows

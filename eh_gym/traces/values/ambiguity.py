@@ -50,9 +50,7 @@ def gap_ambiguity(spacing: Spacing, readings: Floats, has_time_of_day: bool) -> 
         and span > 1.25 * DAY
         and (hours := _recurring_hours(starts, lengths, span, unseen))
     ):
-        evidence = (
-            f"its gaps recur at the same hours, about {hours}, as when a logger sleeps in the dark"
-        )
+        evidence = f"its gaps recur at the same hours, about {hours}, as when a logger sleeps"
         matters = _differ(skip, zero) or _differ(skip, hold)
     elif many and np.median(lengths) >= 3 * spacing.step and are_alike(np.diff(starts), 0.15):
         evidence, matters = "its gaps recur at even intervals, as when a logger sleeps", True

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from eh_gym.model.regime_rule import DAY
-from eh_gym.support.errors import InputError
+from eh_gym.support.errors import InputError, setting
+from eh_gym.support.quantities import duration
 from eh_gym.support.types import Floats
 from eh_gym.traces.clock.ordering import put_in_order
 from eh_gym.traces.clock.spacing import Spacing, filled, resampled
@@ -17,7 +18,9 @@ from eh_gym.traces.files.text import BY_WAY_OF_PANDAS
 from eh_gym.traces.trace import Trace
 from eh_gym.traces.values import cleaning, totals
 from eh_gym.traces.values.ambiguity import gap_ambiguity, step_ambiguity
+from eh_gym.traces.values.frozen import frozen_stretches
 
+_FROZEN = "frozen"
 _MOSTLY, _NEARLY_ALL = 0.5, 0.9
 _NIGHT_OFFSET = 0.1  # Of the peak: a reading further below zero is no sensor's offset.
 
@@ -44,6 +47,9 @@ def interpret(name: str, column: Column, form: Format) -> Trace:
     logged_interval = spacing.usual if form.every and not shows_all else None
     running_total = form.cumulative is None and _looks_like_a_total(column)
     negative = 0 if form.cumulative else _zero_negatives(column)
+
+    if not (running_total or form.cumulative):
+        _find_frozen(column, spacing.usual if timed else None, form.missing_words)
 
     about_steps = None
     if form.cumulative:
@@ -207,6 +213,30 @@ def _zero_negatives(column: Column) -> int:
             )
         np.maximum(readings, 0, out=readings)
     return int(negative)
+
+
+def _find_frozen(column: Column, step: float | None, missing_words: frozenset[str]) -> None:
+    """Warns of them; or if the user asked for that, makes them missing."""
+    stretches = frozen_stretches(column.readings, step)
+    if not len(stretches):
+        return
+    start, end = stretches[np.argmax(stretches[:, 1] - stretches[:, 0])].tolist()
+    length = duration((end - start) * step) if step else f"{end - start:,} rows"
+    begins = f"data row {start:,}"
+    if column.times and column.times.kind.is_dated:
+        begins = str(np.datetime64(round(column.times.values[start - 1]), "s")).replace("T", " ")
+    found = f"The reading stays at {column.readings[start]:.10g} for {length} from {begins}"
+    if len(stretches) > 1:
+        found += f", and freezes {len(stretches) - 1:,} more time(s)"
+    if _FROZEN not in missing_words:
+        column.alerts.append(
+            f"{found}, as when a logger is offline and repeats its last value. To leave that out, "
+            f"set {setting('missing', _FROZEN)}."
+        )
+        return
+    column.notes.append(f"{found}. Those readings were taken as missing.")
+    for start, end in stretches:
+        column.readings[start:end] = np.nan
 
 
 def _differenced(column: Column, spacing: Spacing, every: float | None) -> tuple[Spacing, Floats]:

@@ -94,17 +94,28 @@ def _before_the_first_reading(totals: Floats, rises: Floats, alerts: list[str]) 
 
 
 def _blank_glitches(totals: Floats, noise: float, restarts: Flags) -> int:
-    """After a true reset a total climbs back step by step. After a glitch it leaps back."""
-    falls = np.flatnonzero(np.diff(totals) < -noise) + 1
+    """After a true reset a total climbs back at its usual pace. After a glitch it leaps back."""
+    steps = np.diff(totals)
+    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    is_fall = np.append(False, steps < -noise)
+    falls = np.flatnonzero(is_fall & ~np.roll(is_fall, 1))  # A dip may take several steps down.
     glitch = np.zeros(len(totals), bool)
     for fall, end in zip(falls.tolist(), [*falls[1:].tolist(), len(totals)], strict=False):
         if restarts[fall]:
             continue
         level = totals[fall - 1]
-        back = fall + int(totals[fall:end].searchsorted(level - noise))
-        if back < end and totals[back] - totals[back - 1] >= 0.9 * (level - totals[fall]):
+        back = fall + int(np.argmax(totals[fall:end] >= level - noise))
+        if back > fall and _leaps_back(totals[fall : back + 1], level, usual):
             glitch[fall:back] = True
         elif fall > 1 and 0 < totals[fall - 2] <= totals[fall]:
             glitch[fall - 1] = True  # It was the reading before that leapt.
     totals[glitch] = np.nan
     return int(glitch.sum())
+
+
+def _leaps_back(dip: Floats, level: float, usual_rise: float) -> bool:
+    """Whether the `dip`, which ends at the total's `level` again, rises faster than any harvest."""
+    depth, rises = level - dip.min(), np.diff(dip)
+    count = np.count_nonzero(rises > 0)
+    is_brief = count < _FEWEST_RISES and dip.min() > _RESET * level
+    return bool(is_brief or rises.max() >= 0.9 * depth or depth > _JUMP * usual_rise * count)
