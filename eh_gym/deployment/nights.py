@@ -24,6 +24,7 @@ _HOUR = 3600
 _JITTER = 1.1  # Of a step.
 # With readings of three hours, a fixed load's battery is already up to 30% too small.
 _LONGEST_STEP = _JITTER * 2 * _HOUR
+_FEW_LEVELS = 4  # Of a source that is switched, and may well stay the same for days.
 _TWILIGHT = 0.01  # If the sun hardly rises, the light comes while its cosine is so near its peak.
 _MOST_GAIN, _LEAST_LIMIT = 1.5, 20  # A tilted panel's share of the light above the air; in W/m².
 # Beyond this latitude, over so many days of each, the short days should not be so much brighter.
@@ -101,7 +102,13 @@ def _step(blocks: Blocks, hardware: Hardware | None = None, problem: Any = None)
     if not seconds and hardware and hardware.slot_seconds:
         slots = problem.block_length if isinstance(problem, Problem) else blocks.samples_per_block
         seconds = slots * hardware.slot_seconds
-    return max((seconds or 0) / blocks.samples_per_block, blocks.logged_interval or 0)
+    step = (seconds or 0) / blocks.samples_per_block
+    # Daily figures may have been repeated for each hour before they came here.
+    readings = blocks.energies if blocks.samples is None else blocks.samples.ravel()
+    held = np.diff(np.flatnonzero(np.diff(readings)))
+    if len(held) and held.min() * step > DAY / _JITTER and len(np.unique(readings)) > _FEW_LEVELS:
+        step = max(step, DAY)
+    return max(step, blocks.logged_interval or 0)
 
 
 def _spread(blocks: Blocks, hardware: Hardware | None, latitude: float) -> Blocks:

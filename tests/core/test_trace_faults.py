@@ -62,7 +62,7 @@ def test_a_steady_level_is_not_frozen(values):
 
 
 @pytest.mark.parametrize(
-    "dip", [[0.9, 0.95], [0, 0.5], [0.95, 0.9, 0.95], np.linspace(0.3, 0.9, 7), [0.9999, 0.99995]]
+    "dip", [[0.9, 0.95], [0, 0.5], [0.95, 0.9, 0.95], np.linspace(0, 0.9, 15), [0.9999, 0.99995]]
 )
 @warns("glitch", "spread evenly")
 def test_a_total_that_dips_and_returns_in_steps_harvests_nothing_by_that(dip):

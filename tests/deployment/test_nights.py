@@ -116,6 +116,15 @@ def test_size_refuses_daily_means_however_it_is_asked(run, options):
     assert "--no-nights" in refusal
 
 
+def test_daily_means_that_were_repeated_for_each_hour_are_still_daily():
+    means = solar_year()[:480].groupby(lambda hour: hour.date()).transform("mean")
+    with pytest.raises(InputError, match="one reading in 24 h"):
+        battery(eh_gym.read_trace(means))
+    assert hours_of(eh_gym.read_trace(means), 36).mean(axis=1) == pytest.approx(
+        means.to_numpy()[::24]
+    )
+
+
 def test_slots_tell_of_daily_figures_that_have_no_clock():
     link = Link(100, -90, slot_seconds=60)
     with pytest.raises(InputError, match="one reading in 24 h"):

@@ -9,13 +9,15 @@ _JUMP = 10  # Times any other rise: a total that does this from zero had not bee
 _RESET = 0.6  # A fall to this share of the total, or less, is a reset.
 _DIPS = 0.05  # Of all the rises: what all the other falls may add up to.
 _NOISE = 0.01  # Of a large rise: a smaller fall is the meter's noise.
+_LARGE = 0.9  # The quantile of a large rise. The largest may be a burst or a glitch.
+_NEW_HIGHS = 0.25  # Of the rises. A total that restarts each day has fewer.
 _FEWEST_RISES = 5  # In all, and between one reset and the next.
 
 
 def is_running_total(values: Floats) -> bool:
     """Power falls as gradually as it rises. A total falls all at once, or by next to nothing."""
     steps = np.diff(values)
-    large = _large_rise(steps)
+    large = _rise(values, _LARGE)
     rising, falling = steps > _NOISE * large, np.pad(steps < -_NOISE * large, 1)
     alone = falling[1:-1] & ~falling[:-2] & ~falling[2:]
     resets = alone & ((values[1:] <= _RESET * values[:-1]) | (steps < -_FEWEST_RISES * large))
@@ -26,9 +28,12 @@ def is_running_total(values: Floats) -> bool:
     return bool(rising.sum() >= _FEWEST_RISES * max(climbs, 1))
 
 
-def _large_rise(steps: Floats) -> float:
-    """Not the largest, which may be a burst or a glitch."""
-    return float(np.quantile(steps[steps > 0], 0.9, method="lower")) if (steps > 0).any() else 0.0
+def _rise(totals: Floats, quantile: float) -> float:
+    """Of those that reach a new high, if many do: a return from a dip does not."""
+    rises, highs = np.diff(totals), np.diff(np.maximum.accumulate(totals))
+    rises, highs = rises[rises > 0], highs[highs > 0]
+    sound = highs if len(highs) > _NEW_HIGHS * len(rises) else rises
+    return float(np.quantile(sound, quantile, method="lower")) if len(sound) else 0.0
 
 
 def harvested_so_far(
@@ -39,7 +44,7 @@ def harvested_so_far(
     The total is NaN at a glitch, and the steps are those between the other readings. `times` are
     in seconds since a midnight, if the log has a time of day.
     """
-    totals, large = totals.copy(), _large_rise(np.diff(totals))
+    totals, large = totals.copy(), _rise(totals, _LARGE)
     noise, one_step = _NOISE * large, 2 * large
     daily = _falls_at_a_fixed_hour(totals, times, noise)
     # A restart from a low total looks like a glitch, since one step's harvest makes up for it.
@@ -95,9 +100,7 @@ def _before_the_first_reading(totals: Floats, rises: Floats, alerts: list[str]) 
 
 def _blank_glitches(totals: Floats, noise: float, restarts: Flags) -> int:
     """After a true reset a total climbs back at its usual pace. After a glitch it leaps back."""
-    steps = np.diff(totals)
-    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    is_fall = np.append(False, steps < -noise)
+    usual, is_fall = _rise(totals, 0.5), np.append(False, np.diff(totals) < -noise)
     falls = np.flatnonzero(is_fall & ~np.roll(is_fall, 1))  # A dip may take several steps down.
     glitch = np.zeros(len(totals), bool)
     for fall, end in zip(falls.tolist(), [*falls[1:].tolist(), len(totals)], strict=False):
