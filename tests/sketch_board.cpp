@@ -1,6 +1,7 @@
 // A made-up board that runs the example sketch: each report keeps it awake for two seconds.
 // With ESP32 defined, a deep sleep loses all but RTC memory, and millis() starts again.
-// For each report it prints the true seconds, and the time and the charge that the policy holds.
+// For each report it prints the true seconds, the time and the charge that the policy holds, and the
+// harvest that the sketch measures.
 #include <cstdio>
 #include <cstring>
 
@@ -8,8 +9,9 @@ enum { A0, A3 };
 static unsigned long now_ms, boot_ms;
 unsigned long millis() { return now_ms - boot_ms; }
 void delay(unsigned long ms) { now_ms += ms; }
-int analogRead(int pin) { return pin == A0 ? 409 : 0; }
-int analogReadMilliVolts(int pin) { return pin == A0 ? 2000 : 0; }
+// The light sensor gives 1 V for the first hour, and then what an ADC reads in the dark.
+int analogReadMilliVolts(int pin) { return pin == A0 ? 2000 : now_ms < 3600000 ? 1000 : 142; }
+int analogRead(int pin) { return analogReadMilliVolts(pin) * 1023 / 5000; }
 struct {
     void begin(int) {}
     void flush() {}
@@ -48,6 +50,7 @@ int main() {
             lose_unless_kept(clock_ms), lose_unless_kept(millis_at_waking);
             setup();
         }
-        std::printf("%f %f %f\n", woke_ms / 1000.0 + 2, state.last_call, state.smoothed_charge);
+        std::printf("%f %f %f ", woke_ms / 1000.0 + 2, state.last_call, state.smoothed_charge);
+        std::printf("%f\n", harvest_milliwatts());
     }
 }

@@ -176,8 +176,9 @@ def test_the_sketch_keeps_its_time_and_its_state_and_knows_its_capacitor(board):
 
     assert "is for another battery" in build("4F").stderr
     assert build("5F").stderr == ""
-    true, told, charge = np.loadtxt(subprocess.check_output("./sketch").splitlines()).T
+    true, told, charge, harvest = np.loadtxt(subprocess.check_output("./sketch").splitlines()).T
     assert true[-1] > 86_400
+    assert (harvest[0], harvest[-1]) == (pytest.approx(0.005 * 400, rel=0.01), 0)
     assert told == pytest.approx(true % 86_400, abs=0.02)
     assert charge[-1] == pytest.approx(5 * (4**2 - 2.2**2) / 2, rel=0.01)
 

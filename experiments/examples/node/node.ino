@@ -1,5 +1,6 @@
-// The tutorial's sensor node, for an Arduino or an ESP32. Put the policy.c of `eh-gym export` in
-// this folder. The functions that touch the board are examples: change them to suit yours.
+// The tutorial's sensor node, for an Arduino or an ESP32. Its folder must be called node, and
+// hold the policy.c of `eh-gym export`. The functions that touch the board are examples: change
+// them to suit yours.
 #define EH_DECLARATIONS_ONLY
 #include "policy.c"
 
@@ -33,7 +34,13 @@ static float pin_volts(int pin) { return analogRead(pin) * 5.0f / 1023.0f; }  //
 static float charge_joules() { return usable_joules(2.0f * pin_volts(A0)); }
 
 // A light sensor on A3 gives 400 W/m² a volt. policy.c's first comment gives the mW for each W/m².
-static float harvest_milliwatts() { return 0.005f * 400.0f * pin_volts(A3); }
+// An ADC may never read zero: a classic ESP32's gives about 0.14 V in the dark, which would pass for
+// 56 W/m² all night. So cover the sensor, and set DARK_VOLTS a little above what the pin then reads.
+constexpr float DARK_VOLTS = 0.16f;
+static float harvest_milliwatts() {
+  const float volts = pin_volts(A3);
+  return volts > DARK_VOLTS ? 0.005f * 400.0f * volts : 0.0f;
+}
 
 static void send_report() { Serial.println(charge_joules()); }
 
