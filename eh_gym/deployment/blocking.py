@@ -16,6 +16,10 @@ from eh_gym.traces.trace import Trace, regrouped
 
 ANY_BATTERY = "1 J"
 """For a problem whose capacity is still to be found. Having a unit, it lets the slots be short."""
+NO_CLOCK_ADVICE = (
+    "eh-gym inspect shows how the log was read. If it has monthly figures, get hourly ones from "
+    "PVGIS."
+)
 _HOUR = 3600
 _LONGEST_SLOT = 60  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _MOST_BLOCKS = 10_000  # Of a node's trace that is too short for hours.
@@ -130,7 +134,6 @@ def _clocked_blocks(trace: Any, node: Any) -> Blocks:
     if not blocks.block_seconds:
         raise InputError(
             f"{blocks.name} has no clock in seconds, which a node's reports a day need; "
-            "eh-gym inspect shows how the log was read. If it has monthly figures, get hourly ones "
-            "from PVGIS."
+            f"{NO_CLOCK_ADVICE}"
         )
     return blocks

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.deployment.blocking import as_blocks
+from eh_gym.deployment.blocking import NO_CLOCK_ADVICE, as_blocks
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.panel import BRIGHTEST_MEAN, SOLAR_CONSTANT, check_is_irradiance
 from eh_gym.model.problem import Problem
@@ -48,6 +48,8 @@ def with_nights(
         return None
     blocks = as_blocks(trace, hardware)
     step = _step(blocks, hardware, problem)
+    if nights:
+        step = max(step, _repeated_step(blocks))
     if step > _JITTER * DAY:
         raise InputError(
             f"{blocks.name} has one reading in {duration(step)}, which hides the dark spells that "
@@ -102,21 +104,24 @@ def _step(blocks: Blocks, hardware: Hardware | None = None, problem: Any = None)
     if not seconds and hardware and hardware.slot_seconds:
         slots = problem.block_length if isinstance(problem, Problem) else blocks.samples_per_block
         seconds = slots * hardware.slot_seconds
-    step = (seconds or 0) / blocks.samples_per_block
-    # Daily figures may have been repeated for each hour before they came here.
+    return max((seconds or 0) / blocks.samples_per_block, blocks.logged_interval or 0)
+
+
+def _repeated_step(blocks: Blocks) -> float:
+    """The seconds of daily or coarser figures that were copied to finer rows, or else 0."""
     readings = blocks.energies if blocks.samples is None else blocks.samples.ravel()
-    held = np.diff(np.flatnonzero(np.diff(readings)))
-    if len(held) and held.min() * step > DAY / _JITTER and len(np.unique(readings)) > _FEW_LEVELS:
-        step = max(step, DAY)
-    return max(step, blocks.logged_interval or 0)
+    rows = np.diff(np.flatnonzero(np.diff(readings)))
+    if not (len(rows) and blocks.block_seconds):
+        return 0.0
+    seconds = float(rows.min()) * blocks.block_seconds / blocks.samples_per_block
+    return seconds if seconds > DAY / _JITTER and len(np.unique(readings)) > _FEW_LEVELS else 0.0
 
 
 def _spread(blocks: Blocks, hardware: Hardware | None, latitude: float) -> Blocks:
     """Each day keeps its mean, and its hours share that as the cosine of the sun's zenith angle."""
     if blocks.times is None:
         raise InputError(
-            f"{blocks.name} has no dates, and the sun's path depends on them; eh-gym inspect shows "
-            "how the log was read."
+            f"{blocks.name} has no dates, and the sun's path depends on them; {NO_CLOCK_ADVICE}"
         )
     daily = _daily_means(as_trace(blocks))
     days = np.arange(daily.index[0], daily.index[-1] + 1)
@@ -185,7 +190,7 @@ def _check_against_the_sun(
     ):
         warnings.warn(
             f"At a latitude of {latitude:g}, the log's winter is brighter than its summer. Unless "
-            f"the panel is steep, the site is at {-latitude:g}, and the battery will be too small.",
+            f"the panel is steep, the site is at {-latitude:g}, and the battery may be too small.",
             DataWarning,
             stacklevel=4,
         )

@@ -166,9 +166,10 @@ def prefixed(value: float, unit: str, digits: int = 3, round_up: bool = False) -
 
 def prefix_for(value: float, unit: str) -> str:
     """The smallest that keeps the figure under a thousand, but as parts are sold: 3000 mAh."""
-    largest, limit = ("" if unit in ("Ah", "F") else "k"), (10_000 if unit == "Ah" else 1000)
-    fitting = (x for x in ("u", "m", "") if value < limit * 10.0 ** POWERS_OF_TEN[x])
-    return next(fitting, largest)
+    if unit == "Ah" and 1 <= value < 10:
+        return "m"
+    fitting = (prefix for prefix in ("u", "m", "") if value < 1000 * 10.0 ** POWERS_OF_TEN[prefix])
+    return next(fitting, "" if unit in ("Ah", "F") else "k")
 
 
 def _parse(text: str, expected: Kind | None = None) -> tuple[float, Kind | None]:

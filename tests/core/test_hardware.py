@@ -68,6 +68,7 @@ def test_a_length_of_time_is_never_taken_for_its_count():
     ("volts", "battery", "words"),
     [
         (3.7, "630100 mWh", "630.1 Wh (2269 kJ; 170.3 Ah at 3.7 V)"),
+        (4, "5mAh", "20 mWh (72 J; 5 mAh at 4 V)"),
         (None, "0.36 J", "100 uWh (360 mJ)"),
         (None, "999.99 mWh", "1 Wh (3.6 kJ)"),
         ("3.0-4.2", "3000mAh", "10.8 Wh (38.88 kJ; 3000 mAh at 3.6 V)"),

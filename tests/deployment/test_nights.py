@@ -125,6 +125,12 @@ def test_daily_means_that_were_repeated_for_each_hour_are_still_daily():
     )
 
 
+def test_monthly_means_that_were_repeated_for_each_day_are_still_monthly():
+    means = solar_year().resample("MS").mean().resample("D").ffill()
+    with pytest.raises(InputError, match="one reading in 28 days"):
+        battery(daily(means.to_numpy()), latitude=36)
+
+
 def test_slots_tell_of_daily_figures_that_have_no_clock():
     link = Link(100, -90, slot_seconds=60)
     with pytest.raises(InputError, match="one reading in 24 h"):

@@ -46,7 +46,7 @@ def size_link(
         warnings.filterwarnings("ignore", "The harvest cannot pay")
         searches = reference_searches(problem, timeline, target, bar)
         if sizer and len(sizer.emulator.blocks.energies) >= FEWEST_BLOCKS:
-            advice = _recommend(sizer, searches, target)
+            advice = _with_assumptions(_recommend(sizer, searches, target), sizer)
 
     sizes = pd.DataFrame([search.row() for search in searches.values()], index=list(searches))
     sizes = _completed(sizes, problem, link)
@@ -122,9 +122,15 @@ def assess_link(sizer: HeldOutSizer, capacity: float) -> Sizing:
     point = {"battery_capacity": capacity, "throughput": run.throughput}
     curves = pd.DataFrame([{"policy": HELD_OUT} | point])
     sizes = pd.DataFrame([point | {"outage_share": 1 - run.uptime}], [HELD_OUT])
-    sizes, advice = _completed(sizes, problem, link), _described(sizer, capacity, text, digits)
+    sizes = _completed(sizes, problem, link)
+    advice = _with_assumptions(_described(sizer, capacity, text, digits), sizer)
     limit = large_battery_limit(problem)
     return Sizing(math.nan, limit, math.nan, sizes, curves, link=link, **advice)
+
+
+def _with_assumptions(advice: dict[str, Any], sizer: HeldOutSizer) -> dict[str, Any]:
+    lines = [advice["recommendation"], *sizer.emulator.assumptions()]
+    return advice | {"recommendation": "\n".join(lines)}
 
 
 def _unit(link: Hardware | None) -> str:
@@ -159,7 +165,7 @@ def _described(sizer: HeldOutSizer, capacity: float, opening: str, digits: int) 
         lines.append("That is for firmware that plans once for each of the trace's readings.")
     if problem.fading:
         lines.append("The trace holds no gains, so they were drawn at random.")
-    text = "\n".join([*lines, *emulator.cautions(capacity), *emulator.assumptions()])
+    text = "\n".join([*lines, *emulator.cautions(capacity)])
     return {"worst_week": worst, "recommendation": text}
 
 
