@@ -16,8 +16,8 @@ _FEWEST_RISES = 5  # In all, and between one reset and the next.
 
 def is_running_total(values: Floats) -> bool:
     """Power falls as gradually as it rises. A total falls all at once, or by next to nothing."""
-    steps = np.diff(values)
     large = _rise(values, _LARGE)
+    steps = np.diff(values)
     rising, falling = steps > _NOISE * large, np.pad(steps < -_NOISE * large, 1)
     alone = falling[1:-1] & ~falling[:-2] & ~falling[2:]
     resets = alone & ((values[1:] <= _RESET * values[:-1]) | (steps < -_FEWEST_RISES * large))
@@ -30,10 +30,13 @@ def is_running_total(values: Floats) -> bool:
 
 def _rise(totals: Floats, quantile: float) -> float:
     """Of those that reach a new high, if many do: a return from a dip does not."""
-    rises, highs = np.diff(totals), np.diff(np.maximum.accumulate(totals))
-    rises, highs = rises[rises > 0], highs[highs > 0]
-    sound = highs if len(highs) > _NEW_HIGHS * len(rises) else rises
-    return float(np.quantile(sound, quantile, method="lower")) if len(sound) else 0.0
+    is_rise = totals[1:] > totals[:-1]
+    is_high = np.append(True, totals[1:] > np.maximum.accumulate(totals)[:-1])
+    if is_high[1:].sum() > _NEW_HIGHS * is_rise.sum():
+        rises = np.diff(totals[is_high])
+    else:
+        rises = np.diff(totals)[is_rise]
+    return float(np.quantile(rises, quantile, method="lower")) if len(rises) else 0.0
 
 
 def harvested_so_far(
