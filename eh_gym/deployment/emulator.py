@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -63,6 +63,18 @@ class Run(ABC):
     @property
     def uptime(self) -> float:
         return 1 - float(self.outage.mean())
+
+    def with_outages_of(self, other: Self) -> Self:
+        """A copy with the outages of an `other` replay in place of its own, if those are worse."""
+        if other.uptime >= self.uptime:
+            return self
+        is_out = (self.outage > 0) | (other.outage > 0)
+        by_block: dict[str, Any] = {
+            name: np.where(is_out, getattr(other, name), values)
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
+        }
+        return replace(self, outages=other.outages, **by_block)
 
     def describe_uptime(self) -> str:
         """Such as "99.2% of the time (3 outages, the longest 14 h)"."""

@@ -68,8 +68,8 @@ class Planner:
     ) -> None:
         self._problem, self._timeline, self._readings = problem, timeline, readings
         self._margins, self._by_the_clock = margins, by_the_clock
-        self._rules: dict[float, ChargeRule] = {}
-        self._policies: dict[float, Policy] = {}
+        self._rules: dict[tuple[float, float], ChargeRule] = {}
+        self._policies: dict[tuple[float, float], Policy] = {}
 
     @cached_property
     def model(self) -> Markov:
@@ -114,27 +114,32 @@ class Planner:
             return problem.replace(block_length=slots_a_day, arrivals=self._seasons)
         return problem.replace(arrivals=self.model)
 
-    def charge_rule(self, capacity: float) -> ChargeRule:
+    def charge_rule(self, capacity: float, reserve: float | None = None) -> ChargeRule:
         """For a node with this battery, which knows nothing but its charge."""
-        if capacity not in self._rules:
+        reserve = self.reserve(capacity) if reserve is None else reserve
+        if (capacity, reserve) not in self._rules:
             problem = self._problem.replace(battery_capacity=capacity)
-            energies = self._timeline.energies
-            self._rules[capacity] = tuned_rule(problem, energies, self.reserve(capacity))
-        return self._rules[capacity]
+            self._rules[capacity, reserve] = tuned_rule(problem, self._timeline.energies, reserve)
+        return self._rules[capacity, reserve]
 
-    def policy(self, capacity: float, charge_only: bool) -> Policy | ChargeRule:
-        """What `export` writes by default for this battery."""
+    def policy(
+        self, capacity: float, charge_only: bool, reserve: float | None = None
+    ) -> Policy | ChargeRule:
+        """What `export` writes by default for this battery, unless it is given another reserve."""
+        reserve = self.reserve(capacity) if reserve is None else reserve
         if charge_only:
-            return self.charge_rule(capacity)
-        if capacity not in self._policies:
-            self._policies[capacity] = self.plan(capacity).tabulated()
-        return self._policies[capacity]
+            return self.charge_rule(capacity, reserve)
+        if (capacity, reserve) not in self._policies:
+            plan = self.plan_for(self.problem_for(capacity), reserve)
+            self._policies[capacity, reserve] = plan.tabulated()
+        return self._policies[capacity, reserve]
 
-    def plan_for(self, problem: Problem) -> Plan:
+    def plan_for(self, problem: Problem, reserve: float | None = None) -> Plan:
         """The best policy of `problem`, for the part of its battery above the reserve."""
         limits = self.limits(problem)
-        agent = _AboveReserve(problem, limits.reserve)
-        return Plan(AgentRunner(problem, agent), limits)
+        if reserve is not None:
+            limits = limits._replace(reserve=reserve)
+        return Plan(AgentRunner(problem, _AboveReserve(problem, limits.reserve)), limits)
 
     def limits(self, problem: Problem) -> Limits:
         """For any policy of `problem`."""

@@ -1,13 +1,15 @@
-"""In a held-out replay, each policy sees the regimes that it would have seen on its own."""
+"""In a held-out replay, each policy has its own regimes, and the exported reserve."""
 
 from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 import pytest
+from firmware import figure, live
 
 import eh_gym
 from eh_gym import Link, Node
+from eh_gym.deployment import export_c, size_battery
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.node_emulator import Faults, NodeEmulator
@@ -60,3 +62,31 @@ def test_a_wrong_clock_does_not_carry_a_regime_into_a_smaller_table():
     node = Node("0.1mW", "20uW", "150mJ", "1h", "3min")
     emulator, policies = emulator_and_policies(NodeEmulator, node)
     assert emulator.play(policies, TAKING_TURNS, Faults(clock=43_200)).uptime == 1
+
+
+NODE = Node("10uW", "20uW", "150mJ", "1h", "1min")
+
+
+def lamp_log(days):
+    """It is on for eight hours of each day, at about these shares of its full light."""
+    shares = days * np.random.default_rng(0).uniform(0.8, 1.2, len(days))
+    light = np.outer(shares, np.repeat([0, 100.0, 0], 8)).ravel()
+    return eh_gym.read_trace(pd.Series(light, pd.date_range("2024", periods=len(light), freq="h")))
+
+
+def test_a_long_dim_spell_lowers_the_printed_rate_as_it_does_the_compiled_nodes():
+    """No fold sees the whole spell, so each one's own reserve is too small."""
+    log = lamp_log(np.repeat([1, 0.02, 1], 21))
+    advice = size_battery(energies=log, hardware=NODE, battery="40 mWh").recommendation
+    export_c("40 mWh", "policy.c", hardware=NODE, energies=log)
+    uptime, rate, _ = live(NODE, 0.01 * log.values)
+    assert (figure(r"node is up (\S+)%", advice), uptime) == (100, 1)
+    assert figure(r"typically sends (\S+)", advice) == pytest.approx(rate, rel=0.03)
+
+
+def test_the_outages_are_still_those_of_a_reserve_that_had_not_seen_the_worst_week():
+    log = lamp_log(np.repeat([1, 0, 1], [29, 5, 29]))
+    sizing = size_battery(energies=log, hardware=NODE, battery="12 mWh")
+    assert figure(r"node is up (\S+)% of the time \(1 outage", sizing.recommendation) < 99
+    assert sizing.faults.uptime.max() < 0.99
+    assert export_c("12 mWh", "policy.c", hardware=NODE, energies=log).outage_share == 0

@@ -26,6 +26,7 @@ FEWEST_BLOCKS = 48
 DEFAULT_UPTIME = 0.999
 _TOO_SELDOM = "The trace harvests too seldom to hold a part out; record a longer one."
 _FOLDS = 3
+_SAME_RESERVE = 0.03  # Of the battery above the reserve. So small a difference hardly moves a rate.
 _FEWEST_ROUNDS = 3  # Of the folds, so that each has a part of every season.
 _WEEKS_WITHOUT_A_CLOCK = 52
 
@@ -107,15 +108,28 @@ class HeldOutSizer:
             need = max(need, emulator.planner.required)
         return capacity_for(need, emulator.margins.gauge_error)
 
-    def policies(self, capacity: float, charge_only: bool) -> list[Any]:
-        """One for each fold, for this battery."""
-        return [planner.policy(capacity, charge_only) for planner in self._planners]
+    def play(self, capacity: float, charge_only: bool, **options: Any) -> Run:
+        """A held-out replay with this battery, and any further `options` of the emulator's.
+
+        A long dark spell looks shorter with weeks left out, so a fold's reserve can be far smaller
+        than the exported one, and its rate too high. The rate then comes from a replay with the
+        exported reserve, and the outages still from reserves that had not seen their weeks.
+        """
+
+        def play_with(reserve: float | None) -> Run:
+            policies: list[Any] = [x.policy(capacity, charge_only, reserve) for x in self._planners]
+            return self.emulator.play(policies, self.fold_of_block, **options)
+
+        unseen, exported = play_with(None), self.emulator.planner.reserve(capacity)
+        difference = max(abs(planner.reserve(capacity) - exported) for planner in self._planners)
+        if difference <= _SAME_RESERVE * (capacity - exported):
+            return unseen
+        return play_with(exported).with_outages_of(unseen)
 
     def run(self, capacity: float) -> Run:
         """The held-out replay with this battery."""
         if capacity not in self.runs:
-            policies = self.policies(capacity, self.charge_only)
-            self.runs[capacity] = self.emulator.play(policies, self.fold_of_block)
+            self.runs[capacity] = self.play(capacity, self.charge_only)
             if self._bar is not None:
                 self._bar.update()
         return self.runs[capacity]

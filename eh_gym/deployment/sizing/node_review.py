@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from eh_gym.deployment.node_emulator import Faults, NodeEmulator, NodeRun
+from eh_gym.deployment.emulator import Run
+from eh_gym.deployment.node_emulator import Faults, NodeEmulator
 from eh_gym.deployment.policy import is_seasonal, regime_rule
 from eh_gym.deployment.sizing.held_out import HeldOutSizer
 from eh_gym.deployment.sizing.node_result import NamedRun
@@ -32,7 +33,7 @@ class Review(NamedTuple):
 def review(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> Review:
     run, sensors = sizer.run(capacity), _sensors(sizer, emulator, capacity)
     faulty = _with_faults(sizer, emulator, capacity, sensors)
-    simpler, others = _other_plan(sizer, emulator, capacity)
+    simpler, others = _other_plan(sizer, capacity)
     fixed, fixed_runs = _fixed_rates(sizer, emulator, capacity)
     table = [
         (name, percent_up(each.uptime), report_count(each.performance), each.outages)
@@ -67,7 +68,7 @@ def _sensors(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> li
 
 def _with_faults(
     sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float, sensors: list[str]
-) -> dict[str, NodeRun]:
+) -> dict[str, Run]:
     error = max(emulator.hardware.reserve, _LEAST_GAUGE_ERROR)
     off = f"the gauge reads {100 * error:g}% of the battery too"
     faults = {f"{off} high": Faults(gauge=error), f"{off} low": Faults(gauge=-error)}
@@ -79,8 +80,7 @@ def _with_faults(
         faults["the date is half a year wrong"] = Faults(clock=182 * DAY)
     darker = emulator.hardware.harvest_margin or HARVEST_MARGIN  # With none, it shows the risk.
     faults[f"the year is {100 * darker:g}% darker"] = Faults(harvest=1 - darker)
-    policies = sizer.policies(capacity, sizer.charge_only)
-    return {name: emulator.play(policies, sizer.fold_of_block, x) for name, x in faults.items()}
+    return {name: sizer.play(capacity, sizer.charge_only, faults=x) for name, x in faults.items()}
 
 
 def _in_the_dark(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -> str:
@@ -98,12 +98,10 @@ def _in_the_dark(sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float) -
     )
 
 
-def _other_plan(
-    sizer: HeldOutSizer, emulator: NodeEmulator, capacity: float
-) -> tuple[str, NamedRun]:
+def _other_plan(sizer: HeldOutSizer, capacity: float) -> tuple[str, NamedRun]:
     """The rule of the charge alone; or if that is what was sized, the full plan."""
     own = sizer.run(capacity)
-    other = emulator.play(sizer.policies(capacity, not sizer.charge_only), sizer.fold_of_block)
+    other = sizer.play(capacity, not sizer.charge_only)
     achieved = f"{report_count(other.performance)} reports a day"
     if other.uptime < 1:
         achieved += f", and is up {other.describe_uptime()}"
