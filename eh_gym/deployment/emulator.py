@@ -27,7 +27,7 @@ from eh_gym.scoring.replay import play_in_order
 from eh_gym.support.errors import InputError
 from eh_gym.support.quantities import duration
 from eh_gym.support.types import Flags, Floats, Indices
-from eh_gym.traces.blocks import Blocks
+from eh_gym.traces.blocks import Blocks, readings_of
 
 _MOST_COARSE_READINGS = 50_000  # For searches, which play the trace many times.
 
@@ -110,7 +110,7 @@ class Emulator(ABC):
         self.problem, self.blocks, self.hardware = problem, blocks, hardware
         self.timeline = Timeline.of(blocks)
         self.sleep = problem.device.sleep_power if problem.device else 0.0
-        self._readings = blocks.energies[:, None] if blocks.samples is None else blocks.samples
+        self._readings = readings_of(blocks)
         self._coarse_readings = _coarsened(self._readings)
         drawn = ExogenousProcess(problem).gains.draw(
             np.random.default_rng(0), len(blocks.energies), 1
@@ -229,15 +229,18 @@ class Emulator(ABC):
             len(starts), duration(longest * seconds) if seconds else f"{longest:,.4g} slots"
         )
 
-    def _recent_harvests(self, policy: Policy | ChargeRule) -> Floats:
-        """Before each block, the running mean that this policy's firmware would hold by then.
+    def _recent_harvests(self, policies: Sequence[Policy | ChargeRule], chosen: Indices) -> Floats:
+        """Before each block, the running mean that its `chosen` policy would hold by then.
 
         Each policy has its own span and regimes, so one that takes over in a held-out replay must
         start from this, and not from the state of the one before it.
         """
-        if (rule := regime_rule(policy.problem)) is None:
-            return np.zeros(len(self._readings))
-        return np.append(rule.start, running_mean(self._readings[:, 0], rule.span, rule.start)[:-1])
+        recent = np.zeros(len(chosen))
+        for index, policy in enumerate(policies):
+            if rule := regime_rule(policy.problem):
+                after = running_mean(self._readings[:, 0], rule.span, rule.start)
+                recent[chosen == index] = np.append(rule.start, after[:-1])[chosen == index]
+        return recent
 
     def _order(self, capacity: float, harvest_factor: float = 1.0) -> list[int]:
         return playing_order(self.problem, harvest_factor * self.blocks.energies, capacity)

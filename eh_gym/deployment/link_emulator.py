@@ -118,7 +118,7 @@ class LinkEmulator(Emulator):
         controllers = [available[index] for index in chosen]
         when = np.choose(chosen, [self._when(policy) for policy in policies]).tolist()
         gains, gain_regimes = self._gains.tolist(), self._gain_regimes.tolist()
-        recent_harvests = np.choose(chosen, [self._recent_harvests(x) for x in policies]).tolist()
+        recent_harvests = self._recent_harvests(policies, chosen).tolist()
         in_charge = controllers[0]
         state, regime = in_charge.start(), 0
 

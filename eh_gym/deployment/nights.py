@@ -17,8 +17,8 @@ from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import DataWarning, InputError, setting
 from eh_gym.support.quantities import duration, plain_number
 from eh_gym.support.types import Floats, Indices
-from eh_gym.traces.blocks import Blocks
-from eh_gym.traces.trace import Trace, as_trace
+from eh_gym.traces.blocks import Blocks, readings_of
+from eh_gym.traces.trace import Trace, as_trace, blocks_again
 
 _HOUR = 3600
 _JITTER = 1.1  # Of a step.
@@ -35,7 +35,7 @@ _NAME_OF_A_TOTAL = re.compile(r"(?<![a-z])([km]?(wh|j)|energy|total|sum|yield)(?
 def with_nights(
     trace: Any, hardware: Hardware | None, latitude: Any, nights: bool, problem: Any = None
 ) -> Any:
-    """The `trace` itself if it shows its nights or has none, and else `Blocks` of its hours.
+    """The `trace`'s own readings if it shows its nights or has none, and else its hours.
 
     If the trace has no clock, the slots of a `problem` may still tell its step.
     """
@@ -64,7 +64,7 @@ def with_nights(
                 f"{setting('latitude', 36.1)}, with a minus for south. For a harvest that is "
                 "steady through the day, such as heat, set nights=False (--no-nights)."
             )
-        return trace
+        return blocks if isinstance(trace, Trace) else trace  # So that it is not cut twice.
     if 0 < step <= _LONGEST_STEP:
         unused = "The log shows its nights, so the latitude was not used."
         return replace(blocks, notes=(*blocks.notes, unused))
@@ -109,7 +109,7 @@ def _step(blocks: Blocks, hardware: Hardware | None = None, problem: Any = None)
 
 def _repeated_step(blocks: Blocks) -> float:
     """The seconds of daily or coarser figures that were copied to finer rows, or else 0."""
-    readings = blocks.energies if blocks.samples is None else blocks.samples.ravel()
+    readings = readings_of(blocks).ravel()
     rows = np.diff(np.flatnonzero(np.diff(readings)))
     if not (len(rows) and blocks.block_seconds):
         return 0.0
@@ -145,9 +145,7 @@ def _spread(blocks: Blocks, hardware: Hardware | None, latitude: float) -> Block
         has_time_of_day=True,
         has_dates=True,
     )
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        spread = hours.blocks(blocks.samples_per_block)
-    return replace(spread, scale=blocks.scale, span=blocks.span, spread_at=latitude)
+    return replace(blocks_again(hours, blocks.samples_per_block, blocks), spread_at=latitude)
 
 
 def _daily_means(trace: Trace) -> "pd.Series[float]":

@@ -204,8 +204,7 @@ class NodeEmulator(Emulator):
         chosen = np.zeros(count, np.intp) if policy_of_block is None else policy_of_block
         available = [self._dated_controller(policy) for policy in policies]
         controllers = [available[index] for index in chosen]
-        recent_harvests = np.choose(chosen, [self._recent_harvests(x) for x in policies])
-        recent_harvests *= faults.harvest * faults.light
+        recent_harvests = faults.harvest * faults.light * self._recent_harvests(policies, chosen)
         # Blocks of one stretch follow each other in time, under the same policy.
         breaks = (np.diff(self.timeline.places) != 1) | (np.diff(chosen) != 0)
         stretches = np.append(0, np.cumsum(breaks)).tolist()

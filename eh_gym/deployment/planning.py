@@ -99,9 +99,9 @@ class Planner:
     def _blocks_a_day(self) -> float:
         return DAY / (self._timeline.seconds or DAY)
 
-    def plan(self, capacity: float) -> Plan:
+    def plan(self, capacity: float, reserve: float | None = None) -> Plan:
         """For this battery."""
-        return self.plan_for(self.problem_for(capacity))
+        return self.plan_for(self.problem_for(capacity), reserve)
 
     def problem_for(self, capacity: float) -> Problem:
         """With the model of the hours or of the seasons that suits this battery."""
@@ -130,8 +130,7 @@ class Planner:
         if charge_only:
             return self.charge_rule(capacity, reserve)
         if (capacity, reserve) not in self._policies:
-            plan = self.plan_for(self.problem_for(capacity), reserve)
-            self._policies[capacity, reserve] = plan.tabulated()
+            self._policies[capacity, reserve] = self.plan(capacity, reserve).tabulated()
         return self._policies[capacity, reserve]
 
     def plan_for(self, problem: Problem, reserve: float | None = None) -> Plan:

@@ -199,21 +199,23 @@ class Hardware(ABC):
             return ["Ah"] if self.volts else []
         return ["F"] if self.volts[0] < _EMPTY_CELL * self.volts[1] else ["Ah", "F"]
 
+    def size_in(self, capacity: float, unit: str) -> str:
+        """A capacity in a `unit` such as "Wh" or "F", rounded up, with the prefix that suits it."""
+        return prefixed(capacity / self.battery(f"1 {unit}"), unit, 4, round_up=True)
+
     def describe_battery(self, capacity: float) -> str:
         """A capacity in words, rounded up, such as "250 mWh (900 J; 67.57 mAh at 3.7 V)"."""
-
-        def size_in(unit: str) -> str:
-            return prefixed(capacity / self.battery(f"1 {unit}"), unit, 4, round_up=True)
-
-        parts = [size_in(unit) for unit in self.part_units]
+        watt_hours, joules, *parts = (
+            self.size_in(capacity, unit) for unit in ("Wh", "J", *self.part_units)
+        )
         if not parts:
-            return f"{size_in('Wh')} ({size_in('J')})"
+            return f"{watt_hours} ({joules})"
         part = f"a cell of {parts[0]} or a capacitor of {parts[1]}," if parts[1:] else parts[0]
         if isinstance(self.volts, tuple):
             part += f" from {self.volts[0]:g} to {self.volts[1]:g} V"
         else:
             part += f" at {self.volts:g} V"
-        return f"{size_in('Wh')} ({size_in('J')}; {part})"
+        return f"{watt_hours} ({joules}; {part})"
 
     def describe_power(self, power: float, digits: int = 3) -> str:
         """A `power` in the model's units in words, such as "4.2 mW"."""

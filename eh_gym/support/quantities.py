@@ -128,7 +128,7 @@ def seconds_in(name: str, given: Any) -> float:
 
 def as_volts(given: Any) -> Volts:
     """From a voltage, or from a range such as "2.2:5", "3.0-4.2" or (2.2, 5)."""
-    parts = _RANGE.split(given[:_LONGEST_TEXT]) if isinstance(given, str) else given
+    parts = _RANGE.split(given) if isinstance(given, str) else given
     parts = parts if isinstance(parts, list | tuple) else [parts]
     volts = [quantity("volts", part, Kind.VOLTAGE) for part in parts]
     if len(volts) == 1 and 0 < volts[0] < math.inf:

@@ -102,6 +102,11 @@ class Blocks:
         return strongest if abs(strongest[1]) > notable else None
 
 
+def readings_of(blocks: Blocks) -> Floats:
+    """A row of scaled readings for each block, even if it has only one."""
+    return blocks.energies[:, None] if blocks.samples is None else blocks.samples
+
+
 def correlation_of(first: Floats, second: Floats) -> float:
     varied = len(first) > 2 and np.ptp(first) > 0 and np.ptp(second) > 0
     return float(np.corrcoef(first, second)[0, 1]) if varied else 0.0

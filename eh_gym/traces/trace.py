@@ -11,7 +11,7 @@ from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.support.errors import DataWarning, InputError, positive_number, whole_number
 from eh_gym.support.quantities import duration
 from eh_gym.support.types import Floats, Indices
-from eh_gym.traces.blocks import Blocks, correlation_of
+from eh_gym.traces.blocks import Blocks, correlation_of, readings_of
 from eh_gym.traces.files.text import BY_WAY_OF_PANDAS
 
 
@@ -167,9 +167,14 @@ class Trace:
 
 def regrouped(blocks: Blocks, factor: int) -> Blocks:
     """The same readings in blocks that are `factor` times as long. `blocks` need a clock."""
+    return blocks_again(as_trace(blocks), blocks.samples_per_block * factor, blocks)
+
+
+def blocks_again(trace: Trace, samples_per_block: int, origin: Blocks) -> Blocks:
+    """Of a `trace` that was made from the scaled readings of `origin`, and stands for its log."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        longer = as_trace(blocks).blocks(blocks.samples_per_block * factor)
-    return replace(longer, scale=blocks.scale, span=blocks.span, spread_at=blocks.spread_at)
+        blocks = trace.blocks(samples_per_block)
+    return replace(blocks, scale=origin.scale, span=origin.span, spread_at=origin.spread_at)
 
 
 def as_trace(blocks: Blocks) -> Trace:
@@ -181,7 +186,7 @@ def as_trace(blocks: Blocks) -> Trace:
     clock = blocks.time_of_day if blocks.times is None else blocks.times
     return Trace(
         blocks.name,
-        blocks.energies if blocks.samples is None else blocks.samples.ravel(),
+        readings_of(blocks).ravel(),
         negative=0,
         interval=step,
         running_total=False,

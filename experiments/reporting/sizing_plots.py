@@ -14,7 +14,7 @@ from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import AXIS_LABELS
 from eh_gym.support.display import rounded_up
-from eh_gym.support.quantities import prefix_for, prefixed
+from eh_gym.support.quantities import prefix_for
 
 _STAR: Any = {"color": "black", "markerfacecolor": "gold", "markersize": 15, "zorder": 3}
 _NARROW, _WIDE = 0.8, 2.7  # Spans of an axis, in decades.
@@ -29,10 +29,10 @@ class _Sizes:
         self.one, self.label = 1.0, AXIS_LABELS["battery_capacity"]
         if hardware:
             self._unit = (hardware.part_units or ["Wh"])[choice]
-            self._whole = hardware.battery(f"1 {self._unit}")
+            whole = hardware.battery(f"1 {self._unit}")
             found = [*sizing.sizes.battery_capacity, *sizing.curves.battery_capacity]
-            first = next((capacity for capacity in found if capacity > 0), self._whole)
-            unit = prefix_for(first / self._whole, self._unit) + self._unit
+            first = next((capacity for capacity in found if capacity > 0), whole)
+            unit = prefix_for(first / whole, self._unit) + self._unit
             self.one, self.label = hardware.battery(f"1 {unit}"), f"{_PARTS[self._unit]} ({unit})"
 
     def __call__(self, capacities: Any) -> Any:
@@ -40,7 +40,7 @@ class _Sizes:
 
     def text(self, capacity: float) -> str:
         if self._hardware:
-            return prefixed(capacity / self._whole, self._unit, 4, round_up=True)
+            return self._hardware.size_in(capacity, self._unit)
         return rounded_up(capacity)
 
 
