@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from eh_gym.deployment.blocking import NO_CLOCK_ADVICE, as_blocks
 from eh_gym.model.hardware import Hardware
@@ -123,10 +122,9 @@ def _spread(blocks: Blocks, hardware: Hardware | None, latitude: float) -> Block
         raise InputError(
             f"{blocks.name} has no dates, and the sun's path depends on them; {NO_CLOCK_ADVICE}"
         )
-    daily = _daily_means(as_trace(blocks))
-    days = np.arange(daily.index[0], daily.index[-1] + 1)
+    days, means = _daily_means(as_trace(blocks))
     cosines = _zenith_cosines(days, latitude)
-    means, peaks = np.array(daily.reindex(days), np.float64), cosines.max(axis=1, keepdims=True)
+    peaks = cosines.max(axis=1, keepdims=True)
     is_logged = ~np.isnan(means)
     _check_against_the_sun(blocks, hardware, means[is_logged], cosines[is_logged], latitude)
 
@@ -148,8 +146,11 @@ def _spread(blocks: Blocks, hardware: Hardware | None, latitude: float) -> Block
     return replace(blocks_again(hours, blocks.samples_per_block, blocks), spread_at=latitude)
 
 
-def _daily_means(trace: Trace) -> "pd.Series[float]":
-    """By the day since 1970. A day that lacks a reading is left out, as that may be its noon."""
+def _daily_means(trace: Trace) -> tuple[Indices, Floats]:
+    """Each day since 1970 from the first whole one to the last, and its mean.
+
+    That is NaN if the day lacks a reading, as that may be its noon.
+    """
     assert trace.times is not None
     assert trace.interval
     in_a_day = math.floor(DAY / trace.interval + 0.1)  # The step may jitter.
@@ -157,18 +158,21 @@ def _daily_means(trace: Trace) -> "pd.Series[float]":
     # A daily stamp may be at any hour, and summer time moves it.
     start = first - DAY / 2 if trace.interval > DAY / _JITTER else first // DAY * DAY
     days = (first // DAY + (trace.times - start) // DAY).astype(np.intp)
-    by_day = pd.Series(trace.readings).groupby(days)
-    means = by_day.mean()[by_day.size() >= in_a_day]
-    if not means.any():
+    counts, totals = np.bincount(days - days[0]), np.bincount(days - days[0], trace.readings)
+    whole = np.flatnonzero(counts >= max(in_a_day, 1))
+    if not totals[whole].any():
         raise InputError(f"{trace.name} has no whole day with any harvest; record for longer.")
-    return means
+    means = np.full(whole[-1] - whole[0] + 1, np.nan)
+    means[whole - whole[0]] = totals[whole] / counts[whole]
+    return days[0] + np.arange(whole[0], whole[-1] + 1), means
 
 
 def _zenith_cosines(days: Indices, latitude: float) -> Floats:
     """For each day since 1970, in the middle of each of its hours by the sun's own time."""
     from pvlib import solarposition
 
-    day_of_year = pd.DatetimeIndex(days.astype("datetime64[D]")).day_of_year.to_numpy()
+    dates = days.astype("datetime64[D]")
+    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(int) + 1
     declinations = solarposition.declination_spencer71(day_of_year)[:, None]
     hour_angles = np.radians(15 * (np.arange(24) + 0.5 - 12))
     zeniths = solarposition.solar_zenith_analytical(np.radians(latitude), hour_angles, declinations)
