@@ -67,7 +67,16 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 
 
 LAYERS = [
-    *("support", "finite.table", "finite.problem", "finite.scenarios", "model", "grid", "optimum"),
+    *(
+        "support",
+        "chains",
+        "finite.table",
+        "finite.problem",
+        "finite.scenarios",
+        "model",
+        "grid",
+        "optimum",
+    ),
     *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
     *("agents", "deployment", "experiments.results", "experiments.running"),
     *("experiments.reporting", "experiments.api", "experiments.protocol"),

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
+from eh_gym.chains.average_reward import AverageReward
+from eh_gym.chains.linear_system import DENSE_SIZE, factoring_cost, lumped
 from eh_gym.finite.matrices import Matrices
-from eh_gym.grid.linear_system import DENSE_SIZE, factoring_cost, lumped
-from eh_gym.grid.long_run import AverageReward
 from eh_gym.support.types import Floats, Indices
 
 _HUB = 4  # Times the usual number of ways into a state.
@@ -68,7 +68,7 @@ class PolicyEquations:
 
     def __init__(self, layout: Layout, moves: Any, classes: Indices) -> None:
         self._order = order = layout.order
-        self._equations = AverageReward(moves[order][:, order], classes[order], layout.blocks)
+        self._equations = AverageReward.of(moves[order][:, order], classes[order], layout.blocks)
         self._class_count = int(classes.max()) + 1
 
     def _by_state(self, in_order: Floats) -> Floats:

@@ -5,14 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sparse
 
+from eh_gym.chains.closed_classes import Absorption, closed_classes, reachable
 from eh_gym.finite.equations import Layout, PolicyEquations
-from eh_gym.finite.matrices import EPSILON, Matrices, reachable
+from eh_gym.finite.matrices import EPSILON, Matrices
 from eh_gym.finite.policy_iteration import OnIteration, Tolerance
 from eh_gym.finite.upper_limit import UpperLimit
-from eh_gym.grid.linear_system import LinearSystem
-from eh_gym.grid.long_run import closed_classes
 from eh_gym.support.types import Flags, Floats, Indices
 
 STOPPING = 1e-12
@@ -64,28 +62,22 @@ class PolicyChain:
     """
 
     def __init__(self, matrices: Matrices, policy: Indices, start: int) -> None:
-        self._start, self._moves = start, matrices.moves[matrices.pairs(policy)]
-        reached, classes = reachable(self._moves, start), closed_classes(self._moves)
-        self.recurrent, self._transient = reached & (classes >= 0), reached & (classes < 0)
-        self._classes = np.unique(classes[self.recurrent], return_inverse=True)[1]
+        moves, first = matrices.moves[matrices.pairs(policy)], np.arange(len(policy)) == start
+        reached, classes = reachable(moves, start), closed_classes(moves)
+        self.recurrent, transient = reached & (classes >= 0), reached & (classes < 0)
+        self._reached_classes, self._classes = np.unique(
+            classes[self.recurrent], return_inverse=True
+        )
+        self._absorption = Absorption(
+            moves, classes, transient, first.astype(float), _TRANSIENT_ACCURACY, _TRANSIENT_DISCOUNT
+        )
         self.matrices = matrices.under(policy, self.recurrent)
         self._layout = Layout(self.matrices)
-
-    @cached_property
-    def _transient_visits(self) -> Floats:
-        """The mean number of visits to each state that is left for good."""
-        transient, visits = self._transient, np.zeros(len(self._transient))
-        if transient.any():
-            staying = _TRANSIENT_DISCOUNT * self._moves[transient][:, transient]
-            system = LinearSystem(sparse.eye_array(staying.shape[0]) - staying)
-            first = (np.flatnonzero(transient) == self._start).astype(float)
-            visits[transient] = system.solve(first, _TRANSIENT_ACCURACY, transpose=True)
-        return visits
 
     @property
     def settling(self) -> float:
         """The mean number of steps before it reaches a closed class."""
-        return float(self._transient_visits.sum())
+        return float(self._absorption.visits.sum())
 
     @cached_property
     def _equations(self) -> PolicyEquations:
@@ -122,8 +114,7 @@ class PolicyChain:
         means, errors = lower / 2 + upper / 2, upper / 2 - lower / 2
         if len(means) == 1:
             return Mean(float(means[0]), float(errors[0]), float(lower[0]))
-        entered = np.maximum(self._transient_visits @ self._moves, 0)[self.recurrent]
-        chances = np.bincount(self._classes, entered)
+        chances = self._absorption.chances()[self._reached_classes]
         # A chance that is not accounted for could end in any class.
         lost = abs(1 - chances.sum())
         chances = chances / chances.sum() if chances.any() else np.full(len(means), 1 / len(means))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.chains.closed_classes import closed_classes, reachable
 from eh_gym.finite.long_run import PolicyChain
-from eh_gym.finite.matrices import Matrices, reachable
+from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.optimum import Optimum, smallest_reward
 from eh_gym.finite.policies import forbidden_actions_caveat, offers_a_choice
 from eh_gym.finite.radio import Step
-from eh_gym.grid.long_run import closed_classes
 from eh_gym.optimum.online import Solution
 from eh_gym.scoring.process import Losses, Series
 from eh_gym.support.errors import InputError

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.support.types import Flags, Floats, Indices
@@ -105,9 +104,3 @@ def _row_sums(rows: Any, entries: Floats | None = None) -> Floats:
     if entries is not None:
         rows = sparse.csr_array((entries, rows.indices, rows.indptr), shape=rows.shape)
     return np.asarray(rows @ np.ones(rows.shape[1]))
-
-
-def reachable(graph: Any, state: int) -> Flags:
-    reached = np.zeros(graph.shape[0], bool)
-    reached[breadth_first_order(graph, state, return_predecessors=False)] = True
-    return reached

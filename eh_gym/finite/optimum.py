@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from eh_gym.chains.closed_classes import reachable
 from eh_gym.finite.equations import Layout
 from eh_gym.finite.long_run import STOPPING, Mean, PolicyChain, Rounds
-from eh_gym.finite.matrices import Matrices, reachable
+from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.upper_limit import UpperLimit
 from eh_gym.support.progress import progress_bar

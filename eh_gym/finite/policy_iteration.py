@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from eh_gym.chains.linear_system import DENSE_SIZE
 from eh_gym.finite.equations import Layout, PolicyEquations
 from eh_gym.finite.matrices import EPSILON, Matrices
 from eh_gym.finite.thresholds import MovingThresholds
-from eh_gym.grid.linear_system import DENSE_SIZE
 from eh_gym.support.types import Floats, Indices
 
 Tolerance: TypeAlias = Callable[[Floats], Floats]

@@ -1,1 +1,1 @@
-"""The battery's Markov chain on a grid of charges, and its linear algebra."""
+"""A radio's battery as a Markov chain on a grid of charges."""

@@ -1,14 +1,12 @@
 """Long-run behaviour of a `Chain`: its average reward, relative values and occupancy."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from eh_gym.chains.average_reward import AverageReward
+from eh_gym.chains.closed_classes import Absorption, closed_classes, reachable
 from eh_gym.grid.chain import Chain
-from eh_gym.grid.linear_system import DENSE_SIZE, LinearSystem
-from eh_gym.grid.preconditioned import PreconditionedSystem, anchors
+from eh_gym.grid.preconditioned import PreconditionedSystem
 from eh_gym.support.errors import NoExactScoreError
 from eh_gym.support.types import Floats, Indices
 
@@ -17,51 +15,12 @@ _FEW_REGIMES = 2  # Up to so many, multiplying the matrix out and factoring it i
 _MOST_ENTRIES = 5e7
 
 
-class AverageReward:
-    """The equations g + h = r + P·h, with the states in order of charge.
-
-    `classes` numbers the closed class that each state ends in. A class's h is fixed by making
-    it equal to the average reward g at the class's last state.
-    """
-
-    def __init__(
-        self, chain: Any, classes: Indices | None = None, blocks: Indices | None = None
-    ) -> None:
-        """`chain` is a `Chain` with one closed class, or a sparse matrix with any number.
-
-        A matrix may have `blocks`, as for `LinearSystem`.
-        """
-        if isinstance(chain, Chain) and chain.shape[0] <= _FEW_REGIMES:
-            chain = chain.matrix()
-        self._size = size = (
-            int(np.prod(chain.shape)) if isinstance(chain, Chain) else chain.shape[0]
-        )
-        self._classes = np.zeros(size, np.intp) if classes is None else classes
-        self._pins = np.zeros(self._classes.max() + 1, np.intp)
-        self._pins[self._classes] = np.arange(size)
-        self._system: PreconditionedSystem | LinearSystem
-        if isinstance(chain, Chain):
-            self._system = PreconditionedSystem(chain)
-        elif size <= DENSE_SIZE:  # Sparse arithmetic would cost more than the solution.
-            matrix = np.eye(size) - chain.toarray()
-            matrix[np.arange(size), self._pins[self._classes]] += 1
-            self._system = LinearSystem(matrix)
-        else:
-            averages = anchors(np.ones(size), self._pins[self._classes])
-            self._system = LinearSystem(sparse.eye_array(size) - chain + averages, blocks)
-
-    def values(self, rewards: Floats, accuracy: float) -> tuple[Floats, Floats]:
-        """Each state's average reward and relative value."""
-        values = self._system.solve(rewards, accuracy)
-        averages = values[self._pins][self._classes]
-        return averages, values - averages
-
-    def occupancy(self, class_weights: Floats, accuracy: float) -> Floats:
-        """The long-run share of time in each state, given that in each class."""
-        right = np.zeros(self._size)
-        right[self._pins] = class_weights
-        occupancy = np.maximum(self._system.solve(right, accuracy, transpose=True), 0)
-        return np.asarray(occupancy / occupancy.sum())
+def equations_of(chain: Chain) -> AverageReward:
+    """For a chain with one closed class. They have the states in order of charge."""
+    one_class = np.zeros(np.prod(chain.shape), np.intp)
+    if chain.shape[0] <= _FEW_REGIMES:
+        return AverageReward.of(chain.matrix(), one_class)
+    return AverageReward(PreconditionedSystem(chain), one_class)
 
 
 def by_charge(values: Floats) -> Floats:
@@ -86,7 +45,7 @@ class LongRun:
         self._solved = np.ones(len(classes), bool)
         self.visits, weights = np.zeros(chain.shape), np.ones(1)
         if chain.shape[0] > _FEW_REGIMES and classes.max() == 0:
-            self._equations = AverageReward(chain)
+            self._equations = equations_of(chain)
         else:
             weights = self._separate(classes, start)
         occupancy = np.zeros(len(classes))
@@ -103,23 +62,14 @@ class LongRun:
             )
         matrix, recurrent, transient = chain.matrix(), classes >= 0, classes < 0
         self._solved, self._leaving = recurrent, matrix[transient]
-        self._equations = AverageReward(matrix[recurrent][:, recurrent], classes[recurrent])
-        if transient.any():
-            staying = self._leaving[:, transient]
-            self._escape = LinearSystem(sparse.eye_array(staying.shape[0]) - staying)
-
-        entering, reached = np.zeros((2, len(classes)))
-        entering[-len(start) :] = start
-        for state in np.flatnonzero(entering).tolist():
-            if not reached[state]:
-                reached[breadth_first_order(matrix, state, return_predecessors=False)] = 1
+        self._equations = AverageReward.of(matrix[recurrent][:, recurrent], classes[recurrent])
+        entering = np.append(np.zeros(len(classes) - len(start)), start)
+        self._absorption = Absorption(matrix, classes, transient, entering, _ACCURACY)
+        reached = reachable(matrix, *np.flatnonzero(entering))
         weights = np.minimum(np.bincount(classes[recurrent], reached[recurrent]), 1.0)
         if weights.sum() > 1:
-            visits = np.zeros(len(classes))
-            if transient.any():
-                visits[transient] = self._escape.solve(entering[transient], _ACCURACY, True)
-            weights *= np.bincount(classes[recurrent], (entering + visits @ matrix)[recurrent])
-            self.visits = by_regime(visits, chain)
+            weights *= self._absorption.chances()
+            self.visits = by_regime(self._absorption.visits, chain)
         self._several = len(weights) > 1
         return weights
 
@@ -130,12 +80,12 @@ class LongRun:
         averages[solved], values[solved] = self._equations.values(flat[solved], _ACCURACY)
         if transient.any():
             averages[transient] = (
-                self._escape.solve(self._leaving @ averages, _ACCURACY)
+                self._absorption.total(self._leaving @ averages)
                 if self._several
                 else averages[solved][0]
             )
             excess = (flat - averages)[transient] + self._leaving @ values
-            values[transient] = self._escape.solve(excess, _ACCURACY)
+            values[transient] = self._absorption.total(excess)
         return by_regime(averages, self._chain), by_regime(values, self._chain)
 
 
@@ -145,14 +95,3 @@ def _closed_classes(chain: Chain) -> Indices:
     if chain.shape[0] > 1:  # A step is two edges: the switch, and then the move.
         graph = sparse.block_array([[None, chain.switches()], [graph, None]], format="csr")
     return closed_classes(graph, np.arange(np.prod(chain.shape)).reshape(chain.shape).T.ravel())
-
-
-def closed_classes(graph: Any, nodes: Indices | slice = slice(None)) -> Indices:
-    """For each of `nodes` of a sparse graph, its closed class from 0, or −1 if it is transient."""
-    _, component = connected_components(graph, connection="strong")
-    source, target = (component[ends] for ends in graph.nonzero())
-    states = component[nodes]
-    closed = ~np.isin(states, source[source != target])
-    classes = np.full(len(states), -1)
-    classes[closed] = np.unique(states[closed], return_inverse=True)[1]
-    return classes

@@ -17,8 +17,9 @@ import scipy.sparse as sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee, shortest_path
 from scipy.sparse.linalg import splu
 
+from eh_gym.chains.average_reward import anchors
+from eh_gym.chains.linear_system import MOST_CYCLES, GaussSeidel, iterate
 from eh_gym.grid.chain import Chain, side_by_side
-from eh_gym.grid.linear_system import MOST_CYCLES, GaussSeidel, iterate
 from eh_gym.support.types import Floats
 
 _LINGERING = 0.6  # The chance of staying in a regime from which sweeping its charges pays.
@@ -143,9 +144,3 @@ def _coarse_grid_correction(chain: Chain, nodes: int) -> _Preconditioner:
         return np.asarray(coarse.reshape(regimes, nodes) @ hats.T)
 
     return solve
-
-
-def anchors(weights: Floats, columns: Any) -> Any:
-    """The square matrix whose row i has `weights[i]` in `columns[i]`."""
-    size = len(weights)
-    return sparse.csr_array((weights, columns, np.arange(size + 1)), shape=(size, size))

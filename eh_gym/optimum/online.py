@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from eh_gym.grid.chain import Chain
-from eh_gym.grid.long_run import AverageReward, by_charge, by_regime
+from eh_gym.grid.long_run import by_charge, by_regime, equations_of
 from eh_gym.grid.moves import starting_grid
 from eh_gym.model.conditions import ExogenousProcess
 from eh_gym.model.laws.cells import subdivide
@@ -135,7 +135,7 @@ class _Solver:
                 break
         self.value, residuals, lower, upper = best
         chain = self._chain(residuals.below, target)
-        occupancy = by_regime(AverageReward(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
+        occupancy = by_regime(equations_of(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
         estimate = max(min(self._estimate(residuals, occupancy), upper, self._ceiling), lower)
         converged = width <= self._tolerance
         return Solution(estimate, lower, upper, converged, self.value, self._outage(occupancy))
@@ -158,7 +158,7 @@ class _Solver:
         while not _is_level(best[1], target, roughness) and stalled < _PATIENCE:
             value, chain = self.value, self._chain(residual, accuracy)
             centred = by_charge(residual.at_nodes - residual.at_nodes.mean())
-            correction = by_regime(AverageReward(chain).values(centred, _STEP_ACCURACY)[1], chain)
+            correction = by_regime(equations_of(chain).values(centred, _STEP_ACCURACY)[1], chain)
             self.value = ValueFunction(value.problem, value.grid, value.values + correction)
             residual = self._residual()
             progress = np.ptp(residual.at_nodes) / np.ptp(best[1].at_nodes)

@@ -1,4 +1,4 @@
-"""Solving a battery chain's sparse linear equations, however slowly the chain mixes."""
+"""Solving a chain's sparse linear equations, however slowly the chain mixes."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -21,7 +21,7 @@ _SPARSEST = 3  # Entries in a row. With one successor for each state, nothing fi
 
 
 class LinearSystem:
-    """A square system whose unknowns are in order of charge.
+    """A square system whose unknowns are in order, as a battery's charges are.
 
     A chain that moves in small steps is nearly banded, and is factored. One that jumps would fill
     its factors in, so GMRES solves it; Gauss-Seidel sweeps carry it across the long drains between
