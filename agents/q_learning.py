@@ -15,7 +15,7 @@ from eh_gym.agents.baselines import Greedy
 from eh_gym.agents.settings import Settings, checkpoints
 from eh_gym.finite.policies import actions_by_state
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.finite.radio import env_id
+from eh_gym.finite.simulator import env_id
 from eh_gym.support.origin import describe, versions
 
 _REMEMBERED_STEPS = 5000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from eh_gym.model.laws.categorical import CategoricalLaw, few_levels
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.laws.finite import FiniteLaw, few_levels
 from eh_gym.support.types import Floats, Indices
 
 _PSEUDO_COUNT = 0.5  # Shared among the regimes.
@@ -44,5 +44,5 @@ def estimated_chain(
     counts[-1] = np.append((1 - staying) * visits / visits.sum(), staying)
     levels = max(_LEVELS_IN_ALL // size, _FEWEST_LEVELS)
     laws = [few_levels(values[index == each], levels) for each in range(len(labels))]
-    laws.append(FiniteLaw([0], [1]) if cautious else few_levels(values, levels))
+    laws.append(CategoricalLaw([0], [1]) if cautious else few_levels(values, levels))
     return Regimes(counts / counts.sum(axis=1, keepdims=True), laws)

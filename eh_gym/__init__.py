@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from eh_gym.envs.registration import register_envs
 from eh_gym.finite.problem import FiniteProblem
+from eh_gym.former_names import register_former_names
 from eh_gym.model.device import Device
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
@@ -100,3 +101,4 @@ if (Path(__path__[0]) / "agents").is_file():
     __path__.append(str(Path(__path__[0]).parent))
 
 register_envs()
+register_former_names()

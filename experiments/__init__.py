@@ -7,8 +7,8 @@ from eh_gym.support.lazy import lazy_attributes
 if TYPE_CHECKING:
     from eh_gym.deployment import Export, Sizing, export_c, size_battery
     from eh_gym.experiments.api import compare, report, sweep
-    from eh_gym.experiments.protocol.benchmark import run_benchmark
-    from eh_gym.experiments.protocol.standings import Standings
+    from eh_gym.experiments.benchmark.protocol import run_benchmark
+    from eh_gym.experiments.benchmark.standings import Standings
     from eh_gym.experiments.reporting.plots import (
         plot_gaps,
         plot_learning_curves,
@@ -54,7 +54,7 @@ __getattr__, __dir__ = lazy_attributes(
         ".reporting.sizing_plots": ["plot_sizing"],
         ".results.results": ["Results", "load_results"],
         "..deployment": ["Export", "Sizing", "export_c", "size_battery"],
-        ".protocol.benchmark": ["run_benchmark"],
-        ".protocol.standings": ["Standings"],
+        ".benchmark.protocol": ["run_benchmark"],
+        ".benchmark.standings": ["Standings"],
     },
 )

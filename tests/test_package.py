@@ -54,7 +54,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments()
         Path(own, "__init__.py").write_text("raise ImportError('this belongs to the user')")
     code = """
 from eh_gym.experiments.cli import main
-from eh_gym.experiments.protocol.summary import published
+from eh_gym.experiments.benchmark.summary import published
 assert len(published()) and main.main(["export"]) == 0
 print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
 """
@@ -79,7 +79,7 @@ LAYERS = [
     ),
     *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
     *("agents", "deployment", "experiments.results", "experiments.running"),
-    *("experiments.reporting", "experiments.api", "experiments.protocol"),
+    *("experiments.reporting", "experiments.api", "experiments.benchmark"),
     *("experiments.cli", "experiments.publishing", "experiments.measurements"),
 ]
 # The one place that picks a kind of problem's implementation.
@@ -135,14 +135,3 @@ def test_a_plain_import_finds_the_subpackages_when_they_are_asked_for():
     code = "import sys, eh_gym; print('eh_gym.agents' in sys.modules, eh_gym.agents.Greedy.__name__"
     code += ", eh_gym.deployment.export_c is eh_gym.experiments.export_c)"
     assert python(code) == "False Greedy True"
-
-
-def test_sizing_and_export_are_still_found_where_they_were():
-    code = """
-from eh_gym.experiments.deployment.export.c_file import Export, export_c
-from eh_gym.experiments.deployment.sizing.battery import size_battery
-from eh_gym.experiments.deployment.sizing.result import Sizing
-import eh_gym.deployment as new, eh_gym.experiments as old
-print(all(globals()[name] is getattr(new, name) is getattr(old, name) for name in new.__all__))
-"""
-    assert python(code) == "True"

@@ -30,7 +30,7 @@ from eh_gym.agents.network import ACTIVATIONS
 from eh_gym.agents.settings import Settings, checkpoints
 from eh_gym.finite.policies import actions_by_state
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.finite.radio import spaces
+from eh_gym.finite.simulator import spaces
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown

@@ -34,7 +34,7 @@ class ShapedVecEnv(BlockVecEnv):
         InputError: If an argument is invalid.
     """
 
-    radio: Radio
+    simulator: Radio
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class ShapedVecEnv(BlockVecEnv):
         return self.problem.battery_capacity * shares.repeat(self.group)
 
     def _play(self) -> tuple[Floats32, Floats, dict[str, Any]]:
-        radio, slots = self.radio, self.problem.block_length
+        radio, slots = self.simulator, self.problem.block_length
         charge, gain = radio.charge, radio.conditions.gain
         observations, rewards, info = super()._play()
         spent = radio.dynamics.slot_mean(info["first_power"], info["last_power"])

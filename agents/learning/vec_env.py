@@ -8,14 +8,14 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from eh_gym.envs.base import HarvestEnv, HasRadio
+from eh_gym.envs.base import HarvestEnv, HasSimulator
 from eh_gym.scenarios import build_problem
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32, Value
 
 
-class BlockVecEnv(HasRadio, VecEnv):
+class BlockVecEnv(HasSimulator, VecEnv):
     """Many copies of the env that fits the problem, as one stable-baselines3 VecEnv.
 
     It takes a finite model too, and then gives its action masks to sb3-contrib.
@@ -49,7 +49,11 @@ class BlockVecEnv(HasRadio, VecEnv):
         self._batch = process.batch_class(
             process.problem, normalized, num_envs, group, max_episode_steps, render_mode
         )
-        self.radio, self.group, self.render_mode = self._batch.radio, self._batch.group, render_mode
+        self.simulator, self.group, self.render_mode = (
+            self._batch.simulator,
+            self._batch.group,
+            render_mode,
+        )
         self._rng = np.random.default_rng()
         super().__init__(self._batch.size, self._batch.observation_space, self._batch.action_space)
         self.metadata = dict(HarvestEnv.metadata)
@@ -104,7 +108,7 @@ class BlockVecEnv(HasRadio, VecEnv):
     @property
     def action_masks(self) -> Any:
         """A finite model's method that gives them. With other problems there is no such name."""
-        return self._batch.radio.action_masks
+        return self._batch.simulator.action_masks
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]

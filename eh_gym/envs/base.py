@@ -1,4 +1,4 @@
-"""What the environments share: a fixed problem, a radio, and rendering."""
+"""What the environments share: a fixed problem, a simulator, and rendering."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from eh_gym.envs.arguments import reset_charge
-from eh_gym.envs.observers import Observed
+from eh_gym.envs.observers import Simulator
 from eh_gym.envs.radio import Radio
 from eh_gym.envs.rendering import RENDER_MODES, checked_render_mode, render
 from eh_gym.model.problem import Problem, block_iid_only, checked_problem
@@ -39,14 +39,19 @@ def env_problem(env_id: str, keywords: dict[str, Any]) -> Problem:
     return block_iid_only(problem, f"{env_id} is", f"use {other}")
 
 
-class HasRadio:
-    """An env, single or batched, that steps a `radio`."""
+class HasSimulator:
+    """An env, single or batched, that steps a `simulator`."""
 
-    radio: Observed
+    simulator: Simulator
+
+    @property
+    def radio(self) -> Any:
+        """Another name for `simulator`."""
+        return self.simulator
 
     @property
     def problem(self) -> Any:
-        return self.radio.problem
+        return self.simulator.problem
 
     @problem.setter
     def problem(self, problem: Any) -> None:
@@ -60,24 +65,24 @@ class HasRadio:
         return function(self, *arguments)
 
 
-class HarvestEnv(HasRadio, gym.Env[Floats32, Floats32]):
+class HarvestEnv(HasSimulator, gym.Env[Floats32, Floats32]):
     """The Gymnasium shell that every single env puts around its radio."""
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-    radio: Radio
+    simulator: Radio
     _slots_per_step: int
 
     def __init__(self, radio: Radio, render_mode: str | None) -> None:
-        self.radio, self.render_mode = radio, checked_render_mode(render_mode)
+        self.simulator, self.render_mode = radio, checked_render_mode(render_mode)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         charge = reset_charge(options, self.problem.battery_capacity)
         # A wrapper that seeds every reset must not make an unbroken run repeat itself.
-        super().reset(seed=None if self.radio.continuing else seed)
-        info = self.radio.start(charge, self.np_random)
-        return self.radio.observe(), info
+        super().reset(seed=None if self.simulator.continuing else seed)
+        info = self.simulator.start(charge, self.np_random)
+        return self.simulator.observe(), info
 
     def render(self) -> Any:
-        return render(self.render_mode, self.problem, self._slots_per_step, self.radio.history)
+        return render(self.render_mode, self.problem, self._slots_per_step, self.simulator.history)

@@ -1,4 +1,4 @@
-"""Many radios in step: the core of the Gymnasium and stable-baselines3 vector environments."""
+"""Many envs in step: the core of the Gymnasium and stable-baselines3 vector environments."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -22,9 +22,9 @@ _MOST_ENVS = 10**7
 
 
 class Batch(ABC):
-    """`size` radios whose episodes start and end together. Each `group` shares its luck."""
+    """`size` envs whose episodes start and end together. Each `group` shares its luck."""
 
-    radio: Any
+    simulator: Any
     observation_space: Space[Any]
     action_space: Space[Any]
     """These two are a single env's."""
@@ -52,7 +52,7 @@ class Batch(ABC):
 
     @abstractmethod
     def _set_up(self, problem: Any, normalized: bool) -> None:
-        """Make the radio and the spaces."""
+        """Make the simulator and the spaces."""
 
     @abstractmethod
     def start_for(self, options: Mapping[str, Any] | None) -> Value:
@@ -60,7 +60,7 @@ class Batch(ABC):
 
     @abstractmethod
     def checked(self, actions: Any) -> tuple[Any, ...]:
-        """`actions` as the radio's `step` takes them."""
+        """`actions` as the simulator's `step` takes them."""
 
     @abstractmethod
     def frames(self) -> list[Any]:
@@ -72,38 +72,38 @@ class Batch(ABC):
 
     def reset(self, rng: np.random.Generator, start: Value) -> tuple[Any, dict[str, Any]]:
         self.steps = 0
-        info = self.radio.start(start, rng)
-        return self.radio.observe(), info
+        info = self.simulator.start(start, rng)
+        return self.simulator.observe(), info
 
     def step(self, actions: Any, rng: np.random.Generator) -> tuple[Any, Floats, dict[str, Any]]:
         if self.steps < 0:
             raise ResetNeeded("Call reset before the first step.")
-        reward, info = self.radio.step(*self.checked(actions), rng)
+        reward, info = self.simulator.step(*self.checked(actions), rng)
         self.steps += 1
-        return self.radio.observe(), reward, info
+        return self.simulator.observe(), reward, info
 
 
 class RadioBatch(Batch):
     """A batch of the block-level env that fits the problem."""
 
-    radio: Radio
+    simulator: Radio
     _markov: bool | None = None
 
     def _set_up(self, problem: Any, normalized: bool) -> None:
         view = View(problem, self._markov, normalized)
         dynamics, stream = BatchDynamics(problem, self.size), Stream(problem, self.size, self.group)
-        self.radio = Radio(problem, dynamics, view, stream, self.render_mode is not None)
+        self.simulator = Radio(problem, dynamics, view, stream, self.render_mode is not None)
         self.observation_space, self.action_space = view.observation_space(), view.action_space()
 
     def start_for(self, options: Mapping[str, Any] | None) -> Value:
-        return reset_charge(options, self.radio.problem.battery_capacity)
+        return reset_charge(options, self.simulator.problem.battery_capacity)
 
     def checked(self, actions: Any) -> tuple[Any, ...]:
         return tuple(checked_actions(actions, (self.size, 2)).T)
 
     def frames(self) -> list[Any]:
-        problem = self.radio.problem
-        history = np.array([np.broadcast_arrays(*entry) for entry in self.radio.history])
+        problem = self.simulator.problem
+        history = np.array([np.broadcast_arrays(*entry) for entry in self.simulator.history])
         return [
             render(self.render_mode, problem, problem.block_length, each)
             for each in np.moveaxis(history.reshape(-1, HISTORY_FIELDS, self.size), -1, 0)

@@ -62,7 +62,7 @@ class BlockEnv(HarvestEnv):
             valid = False
         if not valid:
             raise action_error(action, (2,))
-        radio = self.radio
+        radio = self.simulator
         reward, info = radio.step(float(first), float(last), self._np_random or self.np_random)
         return radio.observe(), reward, False, False, info
 

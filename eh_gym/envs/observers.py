@@ -7,13 +7,13 @@ from eh_gym.model.dynamics import Transition
 
 
 class Observer:
-    """Told what a radio does, if it is in the radio's `observers`. It may add keys to `info`.
+    """Told what a simulator does, if it is among its `observers`. It may add keys to `info`.
 
     The arrays that it is shown also go to the env's caller, so it must copy what it keeps.
     """
 
     def on_step(self, played: Any, info: dict[str, Any]) -> None:
-        """A block, or a finite model's step, has ended. `played` is of the radio's `row_type`."""
+        """A block, or a finite model's step, has ended. `played` is of the `row_type`."""
 
     def on_slot(
         self, slot: Transition, arrival: float, slots_left: int, info: dict[str, Any]
@@ -35,13 +35,13 @@ PLAYED = StepCount()
 """By every env of this process, however it was made or copied, and in whichever thread."""
 
 
-class Observed:
-    """What scoring needs of a radio, whatever its kind of problem.
+class Simulator:
+    """The state that an env steps, as far as scoring needs it for any kind of problem.
 
     Attributes:
-        size: How many radios it steps at once, or None for a single one.
+        size: How many envs it steps at once, or None for a single one.
         observers: Each is told of every step and reset.
-        continuing: Makes the task a continuing one: a reset then leaves the radio as it is.
+        continuing: Makes the task a continuing one: a reset then leaves the simulator as it is.
         row_type: The named tuple in which observers are told of a step. It has a `reward`.
     """
 
@@ -53,5 +53,5 @@ class Observed:
         self.continuing = False
 
     def ungroup(self) -> None:
-        """From the next step on, each radio of a batch has its own luck."""
+        """From the next step on, each env of a batch has its own luck."""
         raise NotImplementedError

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym.envs.observers import PLAYED, Observed
+from eh_gym.envs.observers import PLAYED, Simulator
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN
 from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
@@ -41,7 +41,7 @@ class Played(NamedTuple):
         return Conditions(self.harvest, self.gain, *regimes)
 
 
-class Radio(Observed):
+class Radio(Simulator):
     """Plays a block a step. Its values are floats or arrays, to suit `dynamics` and `stream`.
 
     Attributes:

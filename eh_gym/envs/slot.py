@@ -22,7 +22,7 @@ class SlotEnv(HarvestEnv):
     The start and the arguments are those of `BlockEnv`, and a seed gives the same arrivals.
     """
 
-    radio: SlotRadio
+    simulator: SlotRadio
     _slots_per_step = 1
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
@@ -33,5 +33,7 @@ class SlotEnv(HarvestEnv):
         self.action_space = Box(np.zeros(1, np.float32), high[:1])
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        reward, info = self.radio.step_slot(float(checked_actions(action, (1,))[0]), self.np_random)
-        return self.radio.observe(), reward, False, False, info
+        reward, info = self.simulator.step_slot(
+            float(checked_actions(action, (1,))[0]), self.np_random
+        )
+        return self.simulator.observe(), reward, False, False, info

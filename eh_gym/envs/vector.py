@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from eh_gym.envs.base import HarvestEnv, HasRadio, env_problem
+from eh_gym.envs.base import HarvestEnv, HasSimulator, env_problem
 from eh_gym.envs.batch import EPISODE_BLOCKS, Batch, MarkovBatch, RadioBatch
 from eh_gym.envs.view import env_id
 from eh_gym.support.errors import InputError
@@ -20,7 +20,7 @@ def _needs_separate_envs(feature: str) -> InputError:
     )
 
 
-class BlockVectorEnv(HasRadio, VectorEnv):
+class BlockVectorEnv(HasSimulator, VectorEnv):
     """`num_envs` copies of `BlockIIDEH-v0`, stepped as arrays.
 
     The step after a truncation is a reset: it ignores its action and has reward 0.
@@ -46,7 +46,7 @@ class BlockVectorEnv(HasRadio, VectorEnv):
         self._batch = self._batch_class(
             problem, self._normalized, num_envs, group, max_episode_steps, render_mode
         )
-        self.radio, self.num_envs = self._batch.radio, self._batch.size
+        self.simulator, self.num_envs = self._batch.simulator, self._batch.size
         self.render_mode = render_mode
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.action_space
@@ -67,7 +67,7 @@ class BlockVectorEnv(HasRadio, VectorEnv):
         if not np.all(options.pop("reset_mask", True)):
             raise _needs_separate_envs("reset_mask that leaves some envs out")
         start = self._batch.start_for(options)
-        super().reset(seed=None if self.radio.continuing else seed)
+        super().reset(seed=None if self.simulator.continuing else seed)
         observations, info = self._batch.reset(self.np_random, start)
         return observations, self._with_masks(info)
 

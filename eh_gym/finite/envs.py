@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from eh_gym.envs.base import HarvestEnv, HasRadio, check_keywords
+from eh_gym.envs.base import HarvestEnv, HasSimulator, check_keywords
 from eh_gym.envs.batch import Batch
 from eh_gym.envs.rendering import checked_render_mode
 from eh_gym.envs.vector import BlockVectorEnv
 from eh_gym.finite.problem import EPISODE_STEPS, FiniteProblem
-from eh_gym.finite.radio import FiniteRadio, FiniteRadios, env_id, spaces
+from eh_gym.finite.simulator import FiniteBatchSimulator, FiniteSimulator, env_id, spaces
 from eh_gym.scenarios import FINITE_SCENARIOS, build_problem
 from eh_gym.support.errors import InputError
 
@@ -36,7 +36,7 @@ def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
     return int(problem.start_number)
 
 
-class FiniteEnv(HasRadio, gym.Env[Any, Any]):
+class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
     """`FiniteEH-v0`: a `FiniteProblem`, one step at a time.
 
     - Observation: the state, as `MultiDiscrete`.
@@ -52,43 +52,45 @@ class FiniteEnv(HasRadio, gym.Env[Any, Any]):
     """
 
     metadata = HarvestEnv.metadata
-    radio: FiniteRadio
+    simulator: FiniteSimulator
     _normalized = False
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         problem = _chosen_problem(self._normalized, keywords)
         self.render_mode = checked_render_mode(render_mode)
-        self.radio = FiniteRadio(problem, self._normalized, remember=render_mode is not None)
+        self.simulator = FiniteSimulator(
+            problem, self._normalized, remember=render_mode is not None
+        )
         self.observation_space, self.action_space = spaces(problem, self._normalized)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         start = _start(self.problem, options)
-        super().reset(seed=None if self.radio.continuing else seed)
-        info = self.radio.start(start, self.np_random)
-        return self.radio.observe(), info
+        super().reset(seed=None if self.simulator.continuing else seed)
+        info = self.simulator.start(start, self.np_random)
+        return self.simulator.observe(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        radio = self.radio
+        simulator = self.simulator
         try:
             asked = operator.index(action)
         except TypeError:
             asked = -1
-        if not 0 <= asked < radio.problem.actions:
+        if not 0 <= asked < simulator.problem.actions:
             raise InputError(
-                f"The action must be one integer from 0 to {radio.problem.actions - 1}, "
+                f"The action must be one integer from 0 to {simulator.problem.actions - 1}, "
                 f"not {action!r:.60}."
             )
-        reward, info = radio.step(asked, self._np_random or self.np_random)
-        return radio.observe(), reward, False, False, info
+        reward, info = simulator.step(asked, self._np_random or self.np_random)
+        return simulator.observe(), reward, False, False, info
 
     def action_masks(self) -> Any:
         """Whether each action is allowed now, as sb3-contrib asks for it."""
-        return self.radio.action_masks()
+        return self.simulator.action_masks()
 
     def render(self) -> Any:
-        return self.radio.frame(self.render_mode) if self.render_mode else None
+        return self.simulator.frame(self.render_mode) if self.render_mode else None
 
 
 class NormalizedFiniteEnv(FiniteEnv):
@@ -103,18 +105,20 @@ class NormalizedFiniteEnv(FiniteEnv):
 class FiniteBatch(Batch):
     """The core of the native batches, Gymnasium's and stable-baselines3's."""
 
-    radio: FiniteRadios
+    simulator: FiniteBatchSimulator
 
     def _set_up(self, problem: FiniteProblem, normalized: bool) -> None:
-        self.radio = FiniteRadios(problem, normalized, self.render_mode is not None, self.size)
-        self.radio.group = self.group
+        self.simulator = FiniteBatchSimulator(
+            problem, normalized, self.render_mode is not None, self.size
+        )
+        self.simulator.group = self.group
         self.observation_space, self.action_space = spaces(problem, normalized)
 
     def start_for(self, options: Mapping[str, Any] | None) -> int:
-        return _start(self.radio.problem, options)
+        return _start(self.simulator.problem, options)
 
     def checked(self, actions: Any) -> tuple[Any, ...]:
-        asked, count = np.asarray(actions), self.radio.problem.actions
+        asked, count = np.asarray(actions), self.simulator.problem.actions
         fits = asked.shape == (self.size,) and asked.dtype.kind in "biu"
         if not (fits and asked.min() >= 0 and asked.max() < count):
             raise InputError(
@@ -125,13 +129,13 @@ class FiniteBatch(Batch):
 
     def frames(self) -> list[Any]:
         mode = self.render_mode
-        return [mode and self.radio.frame(mode, index) for index in range(self.size)]
+        return [mode and self.simulator.frame(mode, index) for index in range(self.size)]
 
 
 class FiniteVectorEnv(BlockVectorEnv):
     """`num_envs` copies of `FiniteEH-v0`, stepped as arrays."""
 
-    radio: FiniteRadios
+    simulator: FiniteBatchSimulator
     _batch_class = FiniteBatch
 
     def __init__(
@@ -144,7 +148,7 @@ class FiniteVectorEnv(BlockVectorEnv):
 
     def action_masks(self) -> Any:
         """Whether each action is allowed now, with a row for each env."""
-        return self.radio.action_masks()
+        return self.simulator.action_masks()
 
 
 class NormalizedFiniteVectorEnv(FiniteVectorEnv):

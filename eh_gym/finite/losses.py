@@ -11,7 +11,7 @@ from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.optimum import Optimum, smallest_reward
 from eh_gym.finite.policies import forbidden_actions_caveat, offers_a_choice
-from eh_gym.finite.radio import Step
+from eh_gym.finite.simulator import Step
 from eh_gym.optimum.online import Solution
 from eh_gym.scoring.process import Losses, Series
 from eh_gym.support.errors import InputError
@@ -108,7 +108,7 @@ def _doubt(graph: Any, start: int, last: int) -> str | None:
 
 
 def _steps_to_get_stuck(graph: Any, states: Indices) -> float:
-    """The steps that all the radios spent elsewhere, for each radio that is in a closed class."""
+    """The steps that all the envs spent elsewhere, for each env that is in a closed class."""
     inside = (closed_classes(graph) >= 0)[states]
     stuck = (inside.sum(axis=1) >= _STUCK).sum()
     return float((~inside).sum() / stuck) if stuck else 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.scoring.live.inner_envs import InnerEnvs, is_custom, layers
 from eh_gym.scoring.suitability import USE_SCORE, held_env
@@ -31,7 +31,7 @@ def masks_seen_by(model: Any, problem: FiniteProblem) -> Flags:
 def _masks_by_state(layer: Any, problem: FiniteProblem) -> Flags | None:
     """Found by putting the env into each state. None unless `layer` has masks of its own."""
     has_its_own = "action_masks" in vars(layer) or hasattr(type(layer), "action_masks")
-    if not has_its_own or (isinstance(layer, HasRadio) and not is_custom(layer)):
+    if not has_its_own or (isinstance(layer, HasSimulator) and not is_custom(layer)):
         return None
     name, base = type(layer).__name__, layer.unwrapped
     if not (isinstance(layer, gym.Wrapper) and np.array_equal(base.problem.states, problem.states)):
@@ -40,14 +40,14 @@ def _masks_by_state(layer: Any, problem: FiniteProblem) -> Flags | None:
         raise _refusal(f"has action masks from {name}, which may depend on more than the state")
 
     def masks_in(number: int) -> Any:
-        base.radio.state = number
+        base.simulator.state = number
         return np.array(layer.get_wrapper_attr("action_masks")(), bool)
 
-    present, numbers = base.radio.state, range(len(problem.states))
+    present, numbers = base.simulator.state, range(len(problem.states))
     try:
         table, again = (np.array([masks_in(each) for each in numbers]) for _ in range(2))
     finally:
-        base.radio.state = present
+        base.simulator.state = present
     if not np.array_equal(table, again):
         raise _refusal(f"has action masks from {name}, which depend on more than the state")
     return table

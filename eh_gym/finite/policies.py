@@ -7,7 +7,7 @@ import numpy as np
 
 from eh_gym.finite.masks import masks_seen_by
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.finite.radio import env_id, observations, spaces
+from eh_gym.finite.simulator import env_id, observations, spaces
 from eh_gym.scoring import suitability
 from eh_gym.support.errors import InputError, NoExactScoreError
 from eh_gym.support.types import Flags, Indices

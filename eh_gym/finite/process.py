@@ -24,7 +24,7 @@ from eh_gym.finite.policies import (
     offers_a_choice,
 )
 from eh_gym.finite.problem import FiniteProblem, difference
-from eh_gym.finite.radio import env_id
+from eh_gym.finite.simulator import env_id
 from eh_gym.optimum.online import Solution
 from eh_gym.scoring import suitability
 from eh_gym.scoring.exact.results import Evaluation

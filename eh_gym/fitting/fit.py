@@ -8,7 +8,7 @@ from eh_gym.fitting.counting import count
 from eh_gym.fitting.cycles import candidate_cycles
 from eh_gym.fitting.seasons import has_seasons, seasonal_chain
 from eh_gym.fitting.selection import choose_shape
-from eh_gym.model.laws.finite import few_levels
+from eh_gym.model.laws.categorical import few_levels
 from eh_gym.model.markov import Markov
 from eh_gym.model.regime_rule import Cycle, Timeline
 from eh_gym.support.errors import InputError

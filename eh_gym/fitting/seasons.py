@@ -6,7 +6,7 @@ year, so that one year of data is enough.
 
 import numpy as np
 
-from eh_gym.model.laws.finite import few_levels
+from eh_gym.model.laws.categorical import few_levels
 from eh_gym.model.markov import Markov
 from eh_gym.model.regime_rule import DAY, YEAR, Cycle, RegimeRule, Timeline
 from eh_gym.support.types import Flags, Floats

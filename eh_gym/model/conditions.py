@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.model.laws.sampling import filled
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Value
 
-_NO_FADING = FiniteLaw([1], [1])
+_NO_FADING = CategoricalLaw([1], [1])
 
 
 class Conditions(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 
 from eh_gym.model.device import PowerModel
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.model.laws.cells import expectation, finite_levels
-from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.categorical import CategoricalLaw
+from eh_gym.model.laws.cells import categorical_levels, expectation
 from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
 from eh_gym.model.problem import Problem, block_iid_only, strongest_gain
 from eh_gym.model.rate import RATE_PER_LOG, rate
@@ -108,7 +108,7 @@ def water_level(problem: Problem, power: float) -> float:
     """The level at which spending level − 1/γ, where that is positive, averages `power`."""
     if problem.fading is None:
         return power + 1
-    gains, chances = finite_levels(problem.fading, problem.fading.ceiling, _EXACT_CELLS)
+    gains, chances = categorical_levels(problem.fading, problem.fading.ceiling, _EXACT_CELLS)
     floors, chances = 1 / gains[gains > 0][::-1], chances[gains > 0][::-1]
     # The level if the best so many gains were used. It is lowest for the right number.
     return float(((power + np.cumsum(chances * floors)) / np.cumsum(chances)).min())
@@ -137,8 +137,8 @@ def _device_limit(problem: Problem, mean: float) -> float:
     assert problem.device
     device = PowerModel(problem.device, 1, problem.battery_capacity, strongest_gain(problem))
     device.peak = problem.device.peak_power or math.inf
-    fading = problem.fading or FiniteLaw([1], [1])
-    gains, chances = finite_levels(fading, fading.ceiling, _EXACT_CELLS)
+    fading = problem.fading or CategoricalLaw([1], [1])
+    gains, chances = categorical_levels(fading, fading.ceiling, _EXACT_CELLS)
 
     def dual(log_share: float) -> float:
         price = device.steepest * math.exp(log_share)
@@ -182,7 +182,7 @@ def critical_point(problem: Problem) -> tuple[float, float]:
     """(E_c, q), where q = E[min(E, E_c)]/E_c, under the stationary law of E."""
     law, slots, capacity = problem.arrivals, problem.block_length, problem.battery_capacity
     # B is convex and rising in E_c, so Newton's method falls monotonically onto the root,
-    # and for a finite law it lands exactly.
+    # and for a categorical law it lands exactly.
     critical = capacity
     for _ in range(200):
         excess = capacity_at_critical(problem, critical) - capacity

@@ -1,4 +1,4 @@
-"""Bounding distributions: finite laws that are no better for the radio than its own, or no worse.
+"""Bounding distributions: categorical laws that are no better, or no worse, than the radio's own.
 
 A block's best value is concave in the arrival, and convex in the gain on a logarithmic scale. Cut a
 law into cells. By Jensen's inequality, moving each cell's mass to its mean overstates the value of

@@ -52,7 +52,7 @@ _PAIRS_AT_ONCE = 2**16
 
 
 class Laws(NamedTuple):
-    """One joint regime's arrivals and gains, as finite laws."""
+    """One joint regime's arrivals and gains, as categorical laws."""
 
     arrivals: Levels
     gains: Levels

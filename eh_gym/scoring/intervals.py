@@ -11,32 +11,32 @@ from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats
 
 _TIME_SLICES = 32
-_TOGETHER = 1.5  # How many times as much as independent radios' mean a batch's must vary.
+_TOGETHER = 1.5  # How many times as much as independent envs' mean a batch's must vary.
 
 
 def shared_margin(series: Floats) -> float:
-    """The margin that noise shared by a batch adds to the mean of `series`, by radio and step.
+    """The margin that noise shared by a batch adds to the mean of `series`, by env and step.
 
-    Radios are no independent samples if a policy draws one random number for all of them, as
+    Envs are no independent samples if a policy draws one random number for all of them, as
     ε-greedy ones often do. That noise shows only over time. It is 0 if there is no sign of it.
     """
     from scipy.special import stdtrit
 
-    radios, length = series.shape[0], series.shape[1] // _TIME_SLICES
-    if radios == 1 or not length:
+    envs, length = series.shape[0], series.shape[1] // _TIME_SLICES
+    if envs == 1 or not length:
         return 0.0
 
     def variances(rows: Floats) -> tuple[float, float]:
-        """Of the batch's mean over time: as it is, and as it would be for independent radios."""
-        return rows.mean(axis=0).var(ddof=1), rows.var(axis=1, ddof=1).mean() / radios
+        """Of the batch's mean over time: as it is, and as it would be for independent envs."""
+        return rows.mean(axis=0).var(ddof=1), rows.var(axis=1, ddof=1).mean() / envs
 
     # Changes from step to step are many more samples than slices are, so they decide.
     found, if_independent = variances(np.diff(series))
     if found <= _TOGETHER * if_independent:
         return 0.0
-    slices = series[:, : length * _TIME_SLICES].reshape(radios, _TIME_SLICES, length).mean(axis=2)
+    slices = series[:, : length * _TIME_SLICES].reshape(envs, _TIME_SLICES, length).mean(axis=2)
     found, if_independent = variances(slices)
-    shared = max(found - if_independent, 0) * radios / (radios - 1)
+    shared = max(found - if_independent, 0) * envs / (envs - 1)
     return float(stdtrit(_TIME_SLICES - 1, 0.975) * math.sqrt(shared * length / series.shape[1]))
 
 

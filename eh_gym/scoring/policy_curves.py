@@ -7,7 +7,7 @@ import numpy as np
 
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.laws.base import Law
-from eh_gym.model.laws.cells import finite_levels
+from eh_gym.model.laws.cells import categorical_levels
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.scoring.agent_runner import AgentRunner
@@ -28,7 +28,7 @@ def _typical(chain: Regimes, cap: float, most: int) -> list[tuple[int, float]]:
 
 
 def _quantiles(law: Law, cap: float, shares: tuple[float, ...]) -> list[float]:
-    values, probabilities = finite_levels(law, cap, 4096)
+    values, probabilities = categorical_levels(law, cap, 4096)
     if len(values) > len(shares):
         values = np.unique(values[np.cumsum(probabilities).searchsorted(shares)])
     return [float(value) for value in values]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Series(NamedTuple):
-    """What a run's regret is estimated from. Each array is by radio and step."""
+    """What a run's regret is estimated from. Each array is by env and step."""
 
     loss: Floats
     policy_surprise: Floats
@@ -38,9 +38,9 @@ class Series(NamedTuple):
     """The same for the surprises' means."""
     outage: Floats | None = None
     doubt: str | None = None
-    """Why a run of few radios might not stand for the long run."""
+    """Why a run of few envs might not stand for the long run."""
     steps_to_get_stuck: float = 0
-    """If radios got into states that their policy never leaves, about how long that takes."""
+    """If envs got into states that their policy never leaves, about how long that takes."""
     forbidden_share: float | None = None
     """Of the steps, where an action can be forbidden."""
     caveat: str | None = None
@@ -57,7 +57,7 @@ class Losses(ABC):
         dark_spell: For about how many steps an outage may last; 0 if there can be none.
         resolution: A regret need not be known more finely than this.
         least_reward: No policy averages less.
-        most_samples: A limit on the steps of all the radios together, whatever the memory.
+        most_samples: A limit on the steps of all the envs together, whatever the memory.
     """
 
     solution: "Solution"
@@ -72,7 +72,7 @@ class Losses(ABC):
 
     @abstractmethod
     def series(self, played: Any) -> Series:
-        """`played` has arrays by radio and step."""
+        """`played` has arrays by env and step."""
 
     def __deepcopy__(self, memo: object) -> "Losses":
         return self

@@ -9,7 +9,7 @@ from gymnasium import ActionWrapper, ObservationWrapper
 from gymnasium.spaces import Box, Space
 from gymnasium.wrappers import ClipAction, DtypeObservation, FlattenObservation
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.scaling import Scaling
 from eh_gym.envs.view import View
 from eh_gym.model.dynamics import ARRAYS, Dynamics
@@ -230,7 +230,9 @@ def _held_layers(model: Any) -> list[Any]:
 
 
 def _trained_on(model: Any) -> Any:
-    return next((each.problem for each in _held_layers(model) if isinstance(each, HasRadio)), None)
+    return next(
+        (each.problem for each in _held_layers(model) if isinstance(each, HasSimulator)), None
+    )
 
 
 def _changing_wrapper(model: Any) -> str | None:

@@ -71,7 +71,7 @@ def sweep(args: Namespace) -> int:
 
 
 def benchmark(args: Namespace) -> int:
-    from eh_gym.experiments.protocol.benchmark import run_benchmark
+    from eh_gym.experiments.benchmark.protocol import run_benchmark
 
     options: dict[str, Any] = vars(_running(args)) | {
         "track": args.track,

@@ -6,15 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.experiments.protocol.suites import (
-    FINITE_SHOWN,
-    SHOWN,
+from eh_gym.experiments.benchmark.suites import (
+    ALL,
     SUITES,
     TOLD,
-    WEATHER_SUITES,
     told,
 )
-from eh_gym.experiments.protocol.summary import PUBLISHED, published, summarise, with_interval
+from eh_gym.experiments.benchmark.summary import PUBLISHED, published, summarise, with_interval
 from eh_gym.experiments.reporting import style
 from eh_gym.experiments.reporting.plots import plot_regrets
 from eh_gym.experiments.results import formatting
@@ -22,6 +20,7 @@ from eh_gym.support.files import write_atomically
 
 FIGURES = Path("docs/figures")
 PAGES = (Path("README.md"), Path("docs/results.md"))
+_FINITE, _WEATHER = SUITES["finite"], SUITES["weather"]
 _NAMES = {
     "training": {
         "ppo": "PPO, tuned",
@@ -42,7 +41,9 @@ _NAMES = {
         "policy1": "Policy 1",
     },
 }
-_LEARNERS = [name for name in SHOWN["training"] if name not in ("best-linear", "policy1")]
+_LEARNERS = [
+    name for name in ALL.published["training"].shown if name not in ("best-linear", "policy1")
+]
 _IN_THE_DARK = ["optimal", "ppo", "sac", "adaptive", "best-linear", "policy1"]
 
 
@@ -115,7 +116,7 @@ def _outages(runs: pd.DataFrame, agents: Any, digits: int) -> pd.DataFrame:
 
 
 def _finite(track: str) -> pd.DataFrame:
-    runs, agents = published(track, finite=True), FINITE_SHOWN[track]
+    runs, agents = published(track, _FINITE), _FINITE.published[track].shown
     table, summary = _pivot(runs, "regret_percent", agents, _spread), summarise(runs)
     figures: Any = summary.set_index("agent").loc[list(agents)]
     means = [with_interval(*row) for row in figures[["iqm", "low", "high"]].to_numpy()]
@@ -132,26 +133,26 @@ def published_tables() -> dict[str, str]:
     one_slot, others = (pd.read_csv(PUBLISHED / f"{x}.csv") for x in ("one-slot", "other-problems"))
     trained = published()
     frame = pd.concat([trained, one_slot], ignore_index=True)
-    on_models, in_weather = published("life"), published("life", weather=True)
+    on_models, in_weather = published("life"), published("life", _WEATHER)
     life = _standings("life", pd.concat([on_models, in_weather], ignore_index=True))
     baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
     with_adaptive = pd.concat([frame, on_models[on_models.agent == "adaptive"]])
-    weather_lives = _pivot(in_weather, "regret_percent", SHOWN["life"], _median(2))
+    weather_lives = _pivot(in_weather, "regret_percent", ALL.published["life"].shown, _median(2))
     named = {
         "compare": _compare(frame),
         "training": _standings("training", trained),
         "life": life,
         "life-in-brief": life.replace(r" \(.*\)$", "", regex=True),  # Without the intervals.
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
-        "lives": _pivot(on_models, "regret_percent", SHOWN["life"], _median(2)),
+        "lives": _pivot(on_models, "regret_percent", ALL.published["life"].shown, _median(2)),
         "weather-lives": weather_lives.rename(columns={"scenario": "against hindsight"}),
         "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
         "finite": _finite("training"),
         "finite-lives": _finite("life"),
         "gaps": _gaps(frame),
         "outages": _outages(with_adaptive, _IN_THE_DARK, 3),
-        "weather-outages": _outages(in_weather, SHOWN["life"], 2),
+        "weather-outages": _outages(in_weather, ALL.published["life"].shown, 2),
         "cost": _cost(frame),
         "other-problems": _pivot(others, "regret_percent", others.agent.unique(), _spread),
     }
@@ -170,16 +171,17 @@ def with_tables(page: str) -> str:
 
 
 def draw(track: str, weather: bool = False) -> None:
-    frame, figure = published(track, weather=weather), style.new_figure(9 if weather else 12, 4.6)
+    frame = published(track, _WEATHER if weather else ALL)
+    figure = style.new_figure(9 if weather else 12, 4.6)
     shown = []
     for agent, name in _NAMES[track].items():
         label = name.strip("`") + f" (told {TOLD[agent]})" if agent in TOLD else name
         shown.append(frame[frame.agent == agent].assign(agent=label))
     ax, start = plot_regrets(pd.concat(shown), figure.subplots()), -0.5
-    for suite, scenarios in (WEATHER_SUITES if weather else SUITES).items():
+    for suite in ["weather"] if weather else ["block", "markov", "device"]:
         ax.axvline(start, color="black", linewidth=0.8)
         ax.text(start + 0.2, 1.01, f"{suite} suite", transform=ax.get_xaxis_transform())
-        start += len(scenarios)
+        start += len(SUITES[suite].scenarios)
     path = FIGURES / f"{'weather' if weather else track}.png"
     write_atomically(path, style.figure_bytes(figure, "png"))
 

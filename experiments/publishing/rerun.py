@@ -14,10 +14,10 @@ import pandas as pd
 
 from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
 from eh_gym.experiments.api import run_study
-from eh_gym.experiments.protocol.learners import Life, WeatherLife
-from eh_gym.experiments.protocol.suites import FINITE_SHOWN, SEEDS, SHOWN, suite_case
-from eh_gym.experiments.protocol.summary import PUBLISHED
-from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS
+from eh_gym.experiments.benchmark.learners import Life, WeatherLife
+from eh_gym.experiments.benchmark.suites import ALL, SEEDS, SUITES, suite_case
+from eh_gym.experiments.benchmark.summary import PUBLISHED
+from eh_gym.experiments.benchmark.weather import WEATHER_SCENARIOS
 from eh_gym.experiments.publishing import life_entries
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import Results
@@ -25,7 +25,6 @@ from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study
 from eh_gym.experiments.running.study_file import read_study
-from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.support.files import write_atomically
 from eh_gym.support.origin import versions
 from eh_gym.traces.files.tables import EXACT_FLOATS
@@ -107,6 +106,6 @@ def _ship(results: Results) -> None:
 if __name__ == "__main__":
     for each in ("benchmark", "one-slot", "other-problems", "finite"):
         complete(each, read_study(STUDIES / f"{each}.toml"))
-    complete("life", life_study(SHOWN["life"], ALL_SCENARIOS))
-    complete("finite-life", life_study(FINITE_SHOWN["life"], FINITE_SCENARIOS))
-    complete("weather", life_study(SHOWN["life"], WEATHER_SCENARIOS))
+    for suite in (ALL, SUITES["finite"], SUITES["weather"]):
+        file, agents = suite.published["life"]
+        complete(file, life_study(agents, suite.scenarios))

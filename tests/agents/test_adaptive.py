@@ -8,7 +8,7 @@ from support import sunny_days, warns
 import eh_gym
 from eh_gym import Device, Problem, offline_optimum, replay
 from eh_gym.agents import Adaptive, Optimal
-from eh_gym.experiments.protocol.life import live_once
+from eh_gym.experiments.benchmark.life import live_once
 from eh_gym.experiments.publishing import life_entries
 from eh_gym.model.regime_rule import RegimeTracker, Timeline
 from eh_gym.model.reserve import required_charge

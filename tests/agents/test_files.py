@@ -13,7 +13,7 @@ from eh_gym.agents import load, pretrained
 from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments import load_results
-from eh_gym.experiments.protocol.benchmark import published
+from eh_gym.experiments.benchmark.summary import published
 from eh_gym.scenarios import ALL_SCENARIOS
 
 ORIGINAL = pretrained_path("ppo", "default")

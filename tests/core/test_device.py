@@ -125,7 +125,7 @@ def test_the_envs_against_a_slot_by_slot_simulation(seed):
     slots, rng = problem.block_length, np.random.default_rng(seed)
     env = gym.make_vec("MarkovEH-v0", 1, problem=problem) if seed % 3 else None
     env = env or gym.make("MarkovEH-v0", problem=problem)
-    radio, first_info = env.unwrapped.radio, env.reset(seed=seed)[1]
+    radio, first_info = env.unwrapped.simulator, env.reset(seed=seed)[1]
     for _ in range(25):
         charge, harvest, gain = (
             float(np.ravel(x)[0]) for x in (radio.charge, *radio.conditions[:2])
@@ -229,7 +229,7 @@ def test_a_trace_env_gives_the_replays_throughput_and_outage():
 @pytest.mark.parametrize("name", ["circuit", "sleepy", "shadowed-node"])
 def test_normalised_actions_reach_the_best_energies_and_nothing_useless(name):
     problem, rng = eh_gym.scenario(name), np.random.default_rng(0)
-    radio = gym.make_vec("MarkovEHNormalized-v0", 500, scenario=name).unwrapped.radio
+    radio = gym.make_vec("MarkovEHNormalized-v0", 500, scenario=name).unwrapped.simulator
     [conditions] = ExogenousProcess(problem).draw(rng, 1, 500)
     state = radio.dynamics.recharge(
         problem.battery_capacity * rng.random(500) ** 3, conditions.harvest

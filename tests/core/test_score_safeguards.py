@@ -101,7 +101,7 @@ class Forecast(gym.Wrapper):
         observation, *rest = self.env.step(action)
         self.wait -= 1
         if self.wait <= 0:
-            upcoming = reversed(self.unwrapped.radio.stream._upcoming)
+            upcoming = reversed(self.unwrapped.simulator.stream._upcoming)
             self.wait = 1 + sum(1 for _ in itertools.takewhile(lambda x: not x.harvest, upcoming))
         return np.float32([observation[0], self.wait]), *rest
 

@@ -13,8 +13,8 @@ from support import REFERENCE, warns
 
 import eh_gym
 from eh_gym.experiments import run_benchmark
-from eh_gym.experiments.protocol import suites, summary
-from eh_gym.experiments.protocol.life import live_once
+from eh_gym.experiments.benchmark import suites, summary
+from eh_gym.experiments.benchmark.life import live_once
 from eh_gym.experiments.publishing import rerun
 
 TRAINER = """
@@ -34,7 +34,9 @@ def train(env_id, scenario, steps, seed):
 
 @pytest.mark.usefixtures("_no_figures")
 def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch):
-    monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
+    monkeypatch.setitem(
+        suites.SUITES, "block", suites.SUITES["block"]._replace(scenarios=("iid", "bernoulli"))
+    )
     Path("learner.py").write_text(TRAINER)
     for reuse in (False, True):
         with pytest.warns(eh_gym.DataWarning) as caught:
@@ -47,7 +49,7 @@ def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch
     greedy = [100 * (1 - REFERENCE[name][6] / REFERENCE[name][3]) for name in ("iid", "bernoulli")]
     figures = standings.summary.set_index("agent")
     assert figures.iqm["learner:train"] == pytest.approx(np.mean(greedy), rel=0.03)
-    assert list(figures.index[1:]) == list(suites.SHOWN["training"])
+    assert list(figures.index[1:]) == list(suites.ALL.published["training"].shown)
     assert "50.10" in str(standings)
     assert "seeds 0 to 4" in figures.no_entry["learner:train"]
     assert "more than 1,000,000 steps" in figures.no_entry["learner:train"]
@@ -82,13 +84,14 @@ def test_the_worst_scenario_shows_what_the_interquartile_mean_hides():
 def test_our_own_learners_keep_to_the_protocol_on_every_scenario():
     for track, budget in suites.BUDGETS.items():
         assert 0 < summary.published(track).steps.max() <= budget
-        shown = summary.summarise(summary.published(track)).query("agent in @suites.SHOWN[@track]")
-        assert shown.iqm.notna().sum() == len(suites.SUITES) * len(suites.SHOWN[track])
+        agents = suites.ALL.published[track].shown
+        shown = summary.summarise(summary.published(track)).query("agent in @agents")
+        assert shown.iqm.notna().sum() == 3 * len(agents)
 
 
 def test_every_published_life_has_its_seeds_and_every_row_its_version():
-    for weather in (False, True):
-        runs = summary.published("life", weather=weather).groupby(["agent", "scenario"]).seed
+    for suite in (suites.ALL, suites.SUITES["weather"]):
+        runs = summary.published("life", suite).groupby(["agent", "scenario"]).seed
         assert all(
             sorted(seeds) == list(range(3 if agent == "sac" else 5)) for (agent, _), seeds in runs
         )
@@ -135,7 +138,9 @@ def test_a_life_starts_empty_once_and_pays_for_just_its_own_steps():
 
 @warns("no entry")
 def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypatch):
-    monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
+    monkeypatch.setitem(
+        suites.SUITES, "block", suites.SUITES["block"]._replace(scenarios=("iid", "bernoulli"))
+    )
     monkeypatch.setattr("eh_gym.experiments.reporting.report._case_figures", lambda *_: {})
     Path("mine.py").write_text(inspect.getsource(greedy_life))
     printed = run("benchmark mine:greedy_life --track life --suite block --seeds 1 --out out")

@@ -18,9 +18,9 @@ from support import warns
 
 import eh_gym
 from eh_gym.experiments import load_results, run_benchmark
-from eh_gym.experiments.protocol import suites
-from eh_gym.experiments.protocol.life import live_once
-from eh_gym.experiments.protocol.step_budget import StepCounter
+from eh_gym.experiments.benchmark import suites
+from eh_gym.experiments.benchmark.life import live_once
+from eh_gym.experiments.benchmark.step_budget import StepCounter
 from eh_gym.experiments.publishing import life_entries
 
 pytestmark = pytest.mark.usefixtures("_no_figures")
@@ -123,7 +123,9 @@ def live(env, steps, seed, unused=0):
 
 
 def test_a_failure_names_its_line_and_marks_its_row(monkeypatch):
-    monkeypatch.setitem(suites.SUITES, "block", ("iid", "bernoulli"))
+    monkeypatch.setitem(
+        suites.SUITES, "block", suites.SUITES["block"]._replace(scenarios=("iid", "bernoulli"))
+    )
     Path("mine.py").write_text(FAILS_ON_SOME_SEEDS)
     with pytest.warns(eh_gym.DataWarning):
         standings = run_benchmark("mine:live", "block", [5, 6, 8], "out", track="life")

@@ -10,8 +10,9 @@ from support import warns
 
 import eh_gym
 from eh_gym.experiments import load_results, plot_gaps, plot_regrets
-from eh_gym.experiments.protocol.summary import published
-from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS, live_a_year, weather_problem
+from eh_gym.experiments.benchmark.suites import SUITES
+from eh_gym.experiments.benchmark.summary import published
+from eh_gym.experiments.benchmark.weather import WEATHER_SCENARIOS, live_a_year, weather_problem
 from eh_gym.experiments.publishing import life_entries
 from eh_gym.scenarios import solar_year
 
@@ -31,7 +32,7 @@ def test_hindsight_is_the_reference_and_the_published_one(name, hindsight):
     problem, year = weather_problem(name), solar_year(name.removesuffix("-node"))
     found = eh_gym.offline_optimum(problem, year, problem.battery_capacity / 2).throughput
     assert found == pytest.approx(hindsight, abs=6e-6)
-    rows = published("life", weather=True).query("scenario == @name and seed == 0")
+    rows = published("life", SUITES["weather"]).query("scenario == @name and seed == 0")
     assert list(rows.optimum) == pytest.approx([found] * 6)
 
 
@@ -97,7 +98,7 @@ def test_adaptive_keeps_the_hardest_node_alive_within_about_six_per_cent():
 
 
 def test_the_published_adaptive_meets_its_targets_on_every_seed():
-    runs = published("life", weather=True).query("agent == 'adaptive'")
+    runs = published("life", SUITES["weather"]).query("agent == 'adaptive'")
     nodes = runs.scenario.str.endswith("-node")
     assert runs[~nodes].regret_percent.max() < 2
     assert runs[nodes].regret_percent.max() < 6

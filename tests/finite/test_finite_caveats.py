@@ -127,7 +127,7 @@ def test_evaluate_uses_the_masks_of_the_env_that_a_model_holds():
     truth = eh_gym.evaluate(LEVELS, Rule(lambda charge, *_: min(charge, 1))).throughput
     assert eh_gym.evaluate(LEVELS, model).throughput == pytest.approx(truth)
     assert truth < 0.18 < REFERENCE["power-levels"][2]
-    assert model.env.envs[0].unwrapped.radio.observe().tolist() == before[0].tolist()
+    assert model.env.envs[0].unwrapped.simulator.observe().tolist() == before[0].tolist()
     unchanged = eh_gym.evaluate(LEVELS, Highest(Masker, lambda: True)).throughput
     model.env = make_vec_env("CartPole-v1")
     assert eh_gym.evaluate(LEVELS, model).throughput == unchanged

@@ -18,12 +18,13 @@ from eh_gym.agents import Greedy, load, pretrained, train
 from eh_gym.agents.agent_file import pretrained_path
 from eh_gym.agents.settings import derive_settings
 from eh_gym.experiments import compare, load_results, plot_policy, run_benchmark
-from eh_gym.experiments.protocol import suites
-from eh_gym.experiments.protocol.life import live_once
-from eh_gym.experiments.protocol.summary import published, summarise
+from eh_gym.experiments.benchmark import suites
+from eh_gym.experiments.benchmark.life import live_once
+from eh_gym.experiments.benchmark.summary import published, summarise
 from eh_gym.experiments.publishing import life_entries
 from eh_gym.experiments.running.study_file import read_study
 
+FINITE = suites.SUITES["finite"]
 ALGORITHMS = ["ppo", "dqn", "q-learning"]
 # Waiting twice earns 1 a step. The higher action earns more at once, but only 0.5 a step.
 PATIENCE = {
@@ -93,7 +94,7 @@ def test_a_file_whose_arrays_were_changed_is_refused(member, change):
 @pytest.mark.parametrize("name", eh_gym.FINITE_SCENARIOS)
 def test_pretrained_agents_are_the_published_ones_and_follow_todays_rule(name):
     problem = eh_gym.scenario(name)
-    rows = published(finite=True).set_index(["scenario", "agent", "seed"])
+    rows = published("training", FINITE).set_index(["scenario", "agent", "seed"])
     for algorithm in ALGORITHMS:
         agent, rule = pretrained(algorithm, name), derive_settings(algorithm, problem)
         throughput = eh_gym.evaluate(problem, agent).throughput
@@ -186,7 +187,9 @@ def live(env, steps, seed):
     ("track", "name", "steps"), [("training", "train", 128), ("life", "live", 10_000)]
 )
 def test_the_suite_runs_in_either_track(monkeypatch, track, name, steps):
-    monkeypatch.setitem(suites.FINITE_SUITES, "finite", ("packet", "age"))
+    monkeypatch.setitem(
+        suites.SUITES, "finite", suites.SUITES["finite"]._replace(scenarios=("packet", "age"))
+    )
     Path("learner.py").write_text(LEARNER)
     with pytest.warns(eh_gym.DataWarning, match="seeds 0 to 4"):
         standings = run_benchmark(
@@ -197,16 +200,16 @@ def test_the_suite_runs_in_either_track(monkeypatch, track, name, steps):
     assert list(own.regret_percent) == pytest.approx(
         list(map(greedy_regret, own.scenario)), rel=0.2
     )
-    assert list(standings.summary.agent[1:]) == list(suites.FINITE_SHOWN[track])
+    assert list(standings.summary.agent[1:]) == list(FINITE.published[track].shown)
     assert "The finite suite" in str(standings)
 
 
 @pytest.mark.parametrize("track", suites.BUDGETS)
 def test_the_published_runs_keep_to_the_protocol(track):
-    runs = published(track, finite=True)
+    runs = published(track, FINITE)
     assert 0 < runs.steps.max() <= suites.BUDGETS[track]
     assert (runs[runs.agent != "greedy"].groupby(["scenario", "agent"]).size() == 5).all()
-    assert summarise(runs).iqm.notna().sum() == len(suites.FINITE_SHOWN[track])
+    assert summarise(runs).iqm.notna().sum() == len(FINITE.published[track].shown)
     optima = runs.groupby("scenario").optimum.first()
     expected = pd.Series({name: figures[1] for name, figures in REFERENCE.items()})
     assert (optima - expected).abs().max(skipna=False) < 1e-7

@@ -1,4 +1,4 @@
-"""Finite approximations for a law, made by cutting [0, cap] into cells.
+"""Categorical approximations for a law, made by cutting [0, cap] into cells.
 
 By Jensen's inequality, `cell_means` overstates the mean of every concave function of
 min(E, cap), and `cell_ends` understates it. Both keep E[min(E, cap)].
@@ -63,7 +63,7 @@ def cell_ends(law: Law, edges: Floats) -> Levels:
     return _with_outer_atoms(law, edges, np.append(edges[:-1], edges[1:]), split)
 
 
-def finite_levels(law: Law, cap: float, most: int) -> Levels:
+def categorical_levels(law: Law, cap: float, most: int) -> Levels:
     """The law of min(E, cap) if it has at most `most` values, or else about so many cell means."""
     exact = law.levels(cap)
     if exact is not None and len(exact.values) <= most:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.laws.base import Law, Levels
-from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.model.laws.sampling import TableSampler, filled
 from eh_gym.model.regime_rule import RegimeRule
 from eh_gym.support.types import Flags, Floats, Indices, Value
@@ -115,7 +115,7 @@ class Regimes(Law):
     @cached_property
     def _tables(self) -> TableSampler | None:
         tables = [
-            (law.values, law.probabilities) for law in self.laws if isinstance(law, FiniteLaw)
+            (law.values, law.probabilities) for law in self.laws if isinstance(law, CategoricalLaw)
         ]
         return TableSampler(tables) if len(tables) == len(self.laws) else None
 
@@ -123,12 +123,14 @@ class Regimes(Law):
         """`count` blocks in a row, from a stationary start."""
         return self.draw(rng, count, 1)[0].ravel()
 
-    def _mixed(self, cap: float) -> FiniteLaw | None:
+    def _mixed(self, cap: float) -> CategoricalLaw | None:
         parts = [levels for law in self.laws if (levels := law.levels(cap)) is not None]
         if len(parts) < len(self.laws):
             return None
         weights = [s * part.probabilities for s, part in zip(self.stationary, parts, strict=True)]
-        return FiniteLaw(np.concatenate([part.values for part in parts]), np.concatenate(weights))
+        return CategoricalLaw(
+            np.concatenate([part.values for part in parts]), np.concatenate(weights)
+        )
 
     @cached_property
     def _mixture(self) -> list[tuple[float, Law]]:

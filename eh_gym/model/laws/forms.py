@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from eh_gym.model.laws.base import Law
-from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.model.laws.semi_bernoulli import SemiBernoulliLaw
 from eh_gym.support.errors import (
     InputError,
@@ -30,14 +30,14 @@ def as_law(arrivals: Any) -> Law:
             arrivals
         ):
             return _from_definition(arrivals)
-        return FiniteLaw(list(arrivals), list(arrivals.values()))
+        return CategoricalLaw(list(arrivals), list(arrivals.values()))
     if is_number(arrivals):
         return _constant(arrivals)
     if hasattr(arrivals, "cdf"):
         from eh_gym.model.laws.scipy_laws import from_scipy
 
         return from_scipy(arrivals)
-    return FiniteLaw.from_samples(arrivals)
+    return CategoricalLaw.from_samples(arrivals)
 
 
 def _from_definition(definition: Mapping[str, Any]) -> Law:
@@ -47,7 +47,7 @@ def _from_definition(definition: Mapping[str, Any]) -> Law:
     if "semi_bernoulli" in definition:
         base = _from_definition(definition["semi_bernoulli"])
         return SemiBernoulliLaw(base, definition["threshold"])
-    return FiniteLaw(definition["values"], definition["probabilities"])
+    return CategoricalLaw(definition["values"], definition["probabilities"])
 
 
 def _scipy(name: str, /, **parameters: float) -> Law:
@@ -57,13 +57,13 @@ def _scipy(name: str, /, **parameters: float) -> Law:
 
 
 def _constant(energy: float) -> Law:
-    return FiniteLaw([energy], [1])
+    return CategoricalLaw([energy], [1])
 
 
 def _bernoulli(p: float, energy: float) -> Law:
     if not 0 <= p <= 1:
         raise InputError(f"The Bernoulli law's p must be between 0 and 1, not {p:g}.")
-    return FiniteLaw([0, energy], [1 - p, p])
+    return CategoricalLaw([0, energy], [1 - p, p])
 
 
 def _uniform(low: float, high: float) -> Law:
@@ -110,7 +110,9 @@ def _from_text(text: str) -> Law:
                 f"Cannot read the law {text!r}; write value:probability pairs such as "
                 "'0:0.7,10:0.3', or a name such as 'exponential:mean=5' or 'constant:3'."
             )
-        return FiniteLaw(*zip(*([number_in(x, text) for x in pair] for pair in pairs), strict=True))
+        return CategoricalLaw(
+            *zip(*([number_in(x, text) for x in pair] for pair in pairs), strict=True)
+        )
     name, listed = named[1].lower(), named[2] or named[3] or ""
     items = [item.rpartition("=") for item in listed.split(",") if item.strip()]
     ordered = [number_in(value, text) for key, _, value in items if not key]

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from eh_gym.model.laws.base import Law
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.model.laws.continuous import IntegratedLaw
-from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.support.types import Floats, Value
 
 _LARGEST_GAIN = 1e250
@@ -24,7 +24,7 @@ class GainScale:
         self._capacity = capacity
         self.law: Law
         if (levels := gains.levels(_LARGEST_GAIN)) is not None:
-            self.law = FiniteLaw(np.log1p(levels.values * capacity), levels.probabilities)
+            self.law = CategoricalLaw(np.log1p(levels.values * capacity), levels.probabilities)
             self.cap, self.excess = self.law.maximum, 0.0
             return
         self.law = _Scaled(gains, capacity)

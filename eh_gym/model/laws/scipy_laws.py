@@ -8,8 +8,8 @@ import numpy as np
 import scipy.stats
 
 from eh_gym.model.laws.base import Law, Levels
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.model.laws.continuous import IntegratedLaw
-from eh_gym.model.laws.finite import FiniteLaw
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Value
 
@@ -37,7 +37,7 @@ def from_scipy(distribution: Any) -> Law:
         )
     table: Any = family
     if hasattr(table, "xk"):
-        return FiniteLaw(table.xk + (distribution.support()[0] - table.xk[0]), table.pk)
+        return CategoricalLaw(table.xk + (distribution.support()[0] - table.xk[0]), table.pk)
     return LatticeLaw(_Frozen(distribution))
 
 
@@ -172,11 +172,11 @@ class _ScipyLaw(Law):
 class LatticeLaw(_ScipyLaw):
     """A discrete SciPy law, listed point by point as far as each question needs."""
 
-    _listed: FiniteLaw | None = None
+    _listed: CategoricalLaw | None = None
     _listed_to = -math.inf
 
-    def _up_to(self, cap: Value) -> FiniteLaw:
-        """A finite law that agrees with this one at and below `cap`."""
+    def _up_to(self, cap: Value) -> CategoricalLaw:
+        """A categorical law that agrees with this one at and below `cap`."""
         top = float(np.max(cap))
         count = 1024
         while self._listed is None or self._listed_to < top:
@@ -188,7 +188,9 @@ class LatticeLaw(_ScipyLaw):
             offsets = np.arange(count + 1.0)
             mass, rest = self._variable.first_points(count)
             complete = rest < _NEGLIGIBLE_TAIL
-            self._listed = FiniteLaw(self._low + offsets, np.append(mass, 0 if complete else rest))
+            self._listed = CategoricalLaw(
+                self._low + offsets, np.append(mass, 0 if complete else rest)
+            )
             self._listed_to = math.inf if complete else self._low + count - 1
             count *= 2
         return self._listed

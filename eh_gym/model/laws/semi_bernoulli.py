@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.laws.base import Law, Levels
-from eh_gym.model.laws.finite import FiniteLaw
+from eh_gym.model.laws.categorical import CategoricalLaw
 from eh_gym.support.types import Floats, Value
 
 
@@ -59,7 +59,7 @@ class SemiBernoulliLaw(Law):
             kept = original.values > self._threshold
             values = np.append(values, original.values[kept])
             probabilities = np.append(probabilities, original.probabilities[kept])
-        return FiniteLaw(values, probabilities).levels(cap)
+        return CategoricalLaw(values, probabilities).levels(cap)
 
     def definition(self) -> dict[str, Any] | None:
         base = self._base.definition()

@@ -63,7 +63,7 @@ class _CellErrors(NamedTuple):
 
 
 class AgentChain:
-    """`arrivals` and `gains` are a finite law for each regime of the problem's two chains."""
+    """`arrivals` and `gains` are a categorical law for each regime of the problem's two chains."""
 
     def __init__(
         self, runner: AgentRunner, arrivals: list[Levels], gains: list[Levels], explored: int

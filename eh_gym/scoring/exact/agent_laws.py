@@ -1,4 +1,4 @@
-"""Finite laws on which an agent does as it would on the problem's own."""
+"""Categorical laws on which an agent does as it would on the problem's own."""
 
 from collections.abc import Callable, Iterable
 from functools import partial

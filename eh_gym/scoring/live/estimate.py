@@ -1,4 +1,4 @@
-"""A long-run regret and its interval, from the blocks that some radios played.
+"""A long-run regret and its interval, from the blocks that some envs played.
 
 The method is that of batch means: the run is cut into stretches that are long enough to be
 independent, and the interval is Student's over them. The mean loss estimates the regret, and
@@ -18,7 +18,7 @@ from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
 
 STRETCHES = 32
-_FEWEST_TO_COMPARE = 4  # Stretches of one radio, where radios cannot be compared with each other.
+_FEWEST_TO_COMPARE = 4  # Stretches of one env, where envs cannot be compared with each other.
 _DEPENDENT = 0.35  # The correlation of neighbouring stretches that 32 independent ones rarely show.
 _ROUNDING = 1e-6  # Of the battery: changes of charge that float32 actions can cause.
 # The p-values of a variate's mean: under the first the run goes on, and under the second it counts.
@@ -42,7 +42,7 @@ class Estimate(NamedTuple):
     outage_share: float | None
     outage_interval: tuple[float, float] | None
     doubt: str | None
-    """Why so few radios might not stand for the long run."""
+    """Why so few envs might not stand for the long run."""
     steps_to_get_stuck: float
     forbidden_share: float | None
     caveat: str | None
@@ -50,12 +50,12 @@ class Estimate(NamedTuple):
 
 
 class Stretches(NamedTuple):
-    """How each radio's last `blocks` blocks are cut into `pieces`, and which are comparable."""
+    """How each env's last `blocks` blocks are cut into `pieces`, and which are comparable."""
 
     blocks: int
     pieces: int
     kinds: int
-    """1 if the radios are alike. Otherwise their number: each then has a mean of its own."""
+    """1 if the envs are alike. Otherwise their number: each then has a mean of its own."""
     episodes: int = 0
     """How many whole episodes the blocks make up; 0 if they do not."""
 
@@ -64,12 +64,12 @@ class Stretches(NamedTuple):
         return np.linspace(0, self.blocks, self.pieces + 1).astype(np.intp)
 
     def means(self, series: Floats) -> Floats:
-        """One for each radio and piece."""
+        """One for each env and piece."""
         sums = np.add.reduceat(series[:, -self.blocks :], self._edges[:-1], axis=1)
         return np.asarray(sums / np.diff(self._edges)).ravel()
 
     def shared_margin(self, series: Floats) -> float:
-        """What noise that the radios share adds to the margin of the mean of `series`."""
+        """What noise that the envs share adds to the margin of the mean of `series`."""
         counted = series[:, -self.blocks :]
         if (count := self.episodes) > 1:  # What repeats in every episode is no noise.
             by_episode = counted.reshape(len(series), count, -1)
@@ -82,8 +82,8 @@ class Stretches(NamedTuple):
         return np.diff(series[:, -self.blocks - 1 :][:, self._edges]).ravel()
 
 
-def stretches_each(radios: int, alike: bool) -> int:
-    pieces = math.ceil(STRETCHES / radios)
+def stretches_each(envs: int, alike: bool) -> int:
+    pieces = math.ceil(STRETCHES / envs)
     return pieces if alike else max(pieces + 1, _FEWEST_TO_COMPARE)
 
 
@@ -154,7 +154,7 @@ def _is_settled(charges: Floats, of_regimes: list[Floats], stretches: Stretches)
     drift, noise = mean_and_margin(stretches.rises(charges))
     levels = stretches.means(charges).reshape(stretches.kinds, -1)
     slow = [levels - levels.mean(axis=1, keepdims=True)]
-    if stretches.kinds > 1:  # Taking off each radio's own level would hide a long regime.
+    if stretches.kinds > 1:  # Taking off each env's own level would hide a long regime.
         slow += of_regimes
     independent = all(_independent(each.reshape(len(charges), -1)) for each in slow)
     return abs(drift) <= 2 * noise + _ROUNDING and independent

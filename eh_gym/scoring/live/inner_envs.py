@@ -11,12 +11,12 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 
-_HOOK = HasRadio.run_on_eh_gym_env.__name__
+_HOOK = HasSimulator.run_on_eh_gym_env.__name__
 
 
 def is_sb3_batch(env: object) -> bool:
@@ -44,7 +44,7 @@ def layers(env: Any) -> list[Any]:
     return [env, *(layer for each in inner for layer in layers(each))]
 
 
-def wrappers_around(base: HasRadio) -> list[Any]:
+def wrappers_around(base: HasSimulator) -> list[Any]:
     """In a worker process, no env knows its wrappers, so they are looked for."""
     kinds = (each for each in gc.get_objects() if issubclass(type(each), gym.Wrapper))
     return [each for each in kinds if "env" in vars(each) and each.unwrapped is base]
@@ -67,7 +67,7 @@ class InnerEnvs:
             )
         self.env, self.layers = env, layers(env)
         self.num_envs: int | None = None if isinstance(env, gym.Env) else env.num_envs
-        self._local = [layer for layer in self.layers if isinstance(layer, HasRadio)]
+        self._local = [layer for layer in self.layers if isinstance(layer, HasSimulator)]
         core = self.layers[-1]
         # Asking a worker for what it lacks would kill it.
         if isinstance(core, AsyncVectorEnv):
@@ -117,7 +117,7 @@ class InnerEnvs:
         return self.env.observation_space, self.env.action_space
 
 
-def _answer_or_refusal(base: HasRadio, function: Callable[..., Any], *arguments: Any) -> Any:
+def _answer_or_refusal(base: HasSimulator, function: Callable[..., Any], *arguments: Any) -> Any:
     """A worker returns its `InputError`, since raising it would kill the process."""
     try:
         return function(base, *arguments)
@@ -126,10 +126,10 @@ def _answer_or_refusal(base: HasRadio, function: Callable[..., Any], *arguments:
 
 
 def _on_layers_of_a_worker(
-    base: HasRadio, function: Callable[..., Any], *arguments: Any
+    base: HasSimulator, function: Callable[..., Any], *arguments: Any
 ) -> list[Any]:
     return [function(layer, *arguments) for layer in [*wrappers_around(base), base]]
 
 
-def _is_trace(base: HasRadio) -> bool:
+def _is_trace(base: HasSimulator) -> bool:
     return isinstance(base, TraceEnv)

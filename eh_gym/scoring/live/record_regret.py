@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.observers import Observer
 from eh_gym.model.dynamics import Transition
 from eh_gym.optimum.losses import losses_for
@@ -48,7 +48,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         if not is_sb3_batch(env):
             return super().__new__(cls)
         core = env.unwrapped
-        if not isinstance(core, HasRadio):  # Its envs may have wrappers that repeat an action.
+        if not isinstance(core, HasSimulator):  # Its envs may have wrappers that repeat an action.
             core.step_wait = partial(_sb3_step_with_regret, core.step_wait, inner)
         return env
 
@@ -123,12 +123,12 @@ class _LossObserver(Observer):
         return mean
 
 
-def _observe_losses(base: HasRadio) -> None:
-    if not any(isinstance(each, _LossObserver) for each in base.radio.observers):
-        base.radio.observers.append(_LossObserver(base.problem))
+def _observe_losses(base: HasSimulator) -> None:
+    if not any(isinstance(each, _LossObserver) for each in base.simulator.observers):
+        base.simulator.observers.append(_LossObserver(base.problem))
 
 
 def _take_mean_loss(base: Any) -> Value:
     """None also while `score` has taken the observers' place."""
-    own = (each for each in base.radio.observers if isinstance(each, _LossObserver))
+    own = (each for each in base.simulator.observers if isinstance(each, _LossObserver))
     return next((each.take_mean() for each in own), None)

@@ -6,27 +6,27 @@ from eh_gym.scoring.live.estimate import STRETCHES, Estimate, Stretches, stretch
 from eh_gym.scoring.process import Losses
 
 _FEWEST_BLOCKS = 2048
-_MOST_BLOCKS = 4_000_000  # Over all the radios; this keeps memory under 1 GB.
+_MOST_BLOCKS = 4_000_000  # Over all the envs; this keeps memory under 1 GB.
 _WARM_UP, _SHORTEST_STRETCH = 8, 12  # In units of a memory.
 _WARM_UP_SHARE = 1 / 8
 
 
 class RunLength:
-    """All lengths are in blocks of one radio, or in a finite model's steps.
+    """All lengths are in blocks of one env, or in a finite model's steps.
 
     Attributes:
         most: The longest run that fits in memory.
         shortest: No shorter run gives an interval at all.
     """
 
-    def __init__(self, losses: Losses, step_name: str, radios: int, alike: bool) -> None:
-        self._radios, self._kinds = radios, 1 if alike else radios
-        self._pieces = stretches_each(radios, alike)
+    def __init__(self, losses: Losses, step_name: str, envs: int, alike: bool) -> None:
+        self._envs, self._kinds = envs, 1 if alike else envs
+        self._pieces = stretches_each(envs, alike)
         self._losses, self._unit = losses, f"{step_name}s"
         self._warm_up = math.ceil(_WARM_UP * losses.memory)
         self.shortest = 2 * self._pieces + 2
-        longest = min(2 * self._warm_up, losses.most_samples / radios)
-        self.most = max(_MOST_BLOCKS // radios, int(longest), self.shortest)
+        longest = min(2 * self._warm_up, losses.most_samples / envs)
+        self.most = max(_MOST_BLOCKS // envs, int(longest), self.shortest)
 
     def needs(self, episode: int, noise: int) -> dict[str, int]:
         """The blocks that each kind of memory needs, by its description.
@@ -35,14 +35,14 @@ class RunLength:
             episode: An episode's length, or 0 if none ends.
             noise: For how long the policy keeps its random noise.
         """
-        # After the warm-up, more radios do as well as more time.
-        in_all = STRETCHES * _SHORTEST_STRETCH / self._radios
+        # After the warm-up, more envs do as well as more time.
+        in_all = STRETCHES * _SHORTEST_STRETCH / self._envs
         stretches = in_all if self._kinds == 1 else self._pieces * _SHORTEST_STRETCH
         losses, unit = self._losses, self._unit
         state, regimes = losses.memory, losses.regime_memory
         needed = {
             f"{losses.memory_name} that lasts about {state:,.0f} {unit}": max(
-                stretches * state, _FEWEST_BLOCKS / self._radios
+                stretches * state, _FEWEST_BLOCKS / self._envs
             ),
             f"regimes that last about {regimes:,.0f} {unit}": in_all * regimes,
             f"noise that the policy keeps for {noise:,} {unit}": 2 * self._pieces * noise,
@@ -51,7 +51,7 @@ class RunLength:
         return {cause: self._with_warm_up(blocks) for cause, blocks in needed.items()}
 
     def to_get_stuck(self, found: Estimate) -> float:
-        """The blocks after which nearly all the radios are in the states that they never leave."""
+        """The blocks after which nearly all the envs are in the states that they never leave."""
         return _WARM_UP * found.steps_to_get_stuck
 
     def _with_warm_up(self, blocks: float) -> int:

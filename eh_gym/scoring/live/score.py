@@ -191,10 +191,10 @@ class _LongRun:
         rollout.reset(seed)
         check_independent_seeds(inner)
         self._trajectory = Trajectory(inner, rollout, on_steps)
-        radios = self._trajectory.radios
+        envs = self._trajectory.envs
         # Envs that each keep their own statistics differ for good, which no run averages out.
-        alike = radios == 1 or normalisers < radios
-        self._length = RunLength(losses, self._process.step_name, radios, alike)
+        alike = envs == 1 or normalisers < envs
+        self._length = RunLength(losses, self._process.step_name, envs, alike)
 
     def score(self, precision: float, max_steps: int) -> Score:
         run, most = self._trajectory, self._length.most
@@ -280,7 +280,7 @@ class _LongRun:
         """Only what would help: more steps do not, once the run has filled its memory."""
         run, ways = self._trajectory, []
         if run.blocks < self._length.most:
-            if run.radios < STRETCHES:
+            if run.envs < STRETCHES:
                 ways.append("use a batch of some dozens of envs")
             ways.append("raise max_steps")
         return ", or ".join([*ways, "use eh_gym.evaluate, if the policy has no memory or noise."])
@@ -290,7 +290,7 @@ class _LongRun:
         regret = found.regret if found.mismatch else max(found.regret, 0.0)
         regret = min(regret, optimum - self._losses.least_reward)
         throughput, error = optimum - regret, found.margin + self._bracket
-        gap, blocks = process.upper_bound - throughput, run.blocks * run.radios
+        gap, blocks = process.upper_bound - throughput, run.blocks * run.envs
         name = scenario_name(process.problem)
         return Score(
             *(throughput, error, gap, regret, optimum, blocks),
@@ -336,4 +336,4 @@ def _rewind(base: Any) -> Any:
 
 def _first_charge(base: Any) -> float:
     """As good as the charge before the first arrival."""
-    return float(base.radio.charge - base.radio.arrival)
+    return float(base.simulator.charge - base.simulator.arrival)

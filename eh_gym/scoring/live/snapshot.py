@@ -18,7 +18,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.base import Law
 from eh_gym.model.problem import AnyProblem
@@ -52,11 +52,11 @@ def restored_afterwards(inner: InnerEnvs) -> Iterator[None]:
         snapshot.restore()
 
 
-def _snapshot_in_a_worker(base: HasRadio) -> None:
+def _snapshot_in_a_worker(base: HasSimulator) -> None:
     setattr(base, _SNAPSHOT, EnvSnapshot([*wrappers_around(base), base]))
 
 
-def _restore_in_a_worker(base: HasRadio) -> None:
+def _restore_in_a_worker(base: HasSimulator) -> None:
     getattr(base, _SNAPSHOT).restore()
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.base import HasRadio
+from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.observers import Observer
 from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
@@ -22,7 +22,7 @@ class Trajectory:
 
     Attributes:
         steps: Calls of the policy so far.
-        blocks: How many each radio has `played`.
+        blocks: How many each env has `played`.
     """
 
     def __init__(
@@ -30,7 +30,7 @@ class Trajectory:
     ) -> None:
         self._inner, self._rollout, self.steps, self.blocks = inner, rollout, 0, 0
         self._on_steps = on_steps
-        self.radios = sum(inner.call(_start_recording))
+        self.envs = sum(inner.call(_start_recording))
         self._recorded: list[Floats] = inner.call(_take_recording)
 
     def extend(self, blocks: int, max_steps: int) -> None:
@@ -53,9 +53,9 @@ class Trajectory:
 
     @property
     def played(self) -> Any:
-        """What the envs tell their observers, as arrays by radio and block."""
+        """What the envs tell their observers, as arrays by env and block."""
         fields = np.concatenate([each[..., : self.blocks] for each in self._recorded], 1)
-        return self._inner.call(attrgetter("radio.row_type"))[0](*fields)
+        return self._inner.call(attrgetter("simulator.row_type"))[0](*fields)
 
 
 class Recorder(Observer):
@@ -71,7 +71,7 @@ class Recorder(Observer):
     def on_step(self, played: Any, info: dict[str, Any]) -> None:
         self._since_reset += 1
         if isinstance(played.reward, np.ndarray):
-            # A copy, in which a field that is the same for all the radios is repeated.
+            # A copy, in which a field that is the same for all the envs is repeated.
             row = np.empty((len(played), played.reward.size))
             for place, field in enumerate(played):
                 row[place] = field
@@ -82,23 +82,23 @@ class Recorder(Observer):
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
 
 
-def _start_recording(base: HasRadio) -> int:
-    radio = base.radio
-    radio.ungroup()  # Envs that share their luck are no separate samples.
-    radio.observers, radio.continuing = [Recorder()], True
-    return radio.size or 1
+def _start_recording(base: HasSimulator) -> int:
+    simulator = base.simulator
+    simulator.ungroup()  # Envs that share their luck are no separate samples.
+    simulator.observers, simulator.continuing = [Recorder()], True
+    return simulator.size or 1
 
 
 def _take_recording(base: Any) -> Floats:
-    """The rows since the last call, by field, radio and block."""
-    radio, [recorder] = base.radio, base.radio.observers
+    """The rows since the last call, by field, env and block."""
+    simulator, [recorder] = base.simulator, base.simulator.observers
     rows, recorder.rows = recorder.rows, []
-    shape = -1, len(radio.row_type._fields), radio.size or 1
+    shape = -1, len(simulator.row_type._fields), simulator.size or 1
     return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
 
 
 def _longest_episode(base: Any) -> int:
-    return int(base.radio.observers[0].longest_episode)
+    return int(base.simulator.observers[0].longest_episode)
 
 
 def _generator_state(base: Any) -> str:

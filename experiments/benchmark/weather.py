@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.envs.trace import TraceEnv
-from eh_gym.experiments.protocol.life import Live, live_on, regret_curve
+from eh_gym.experiments.benchmark.life import Live, live_on, regret_curve
 from eh_gym.model.device import Device
 from eh_gym.model.problem import Problem
 from eh_gym.optimum.offline import offline_optimum

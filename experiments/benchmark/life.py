@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from eh_gym.experiments.protocol.step_budget import StepCounter
+from eh_gym.experiments.benchmark.step_budget import StepCounter
 from eh_gym.model.problem import AnyProblem
 from eh_gym.scoring.live.trajectory import Recorder
 from eh_gym.scoring.process import process_of
@@ -57,8 +57,8 @@ def live_on(
     """
     # Not the learner's own seed, with which another env would show it the future.
     env.reset(seed=int(np.random.default_rng(seed).integers(2**31)), options=start)
-    radio, recorder, counter = env.unwrapped.radio, _LifeRecorder(steps), StepCounter()
-    radio.observers, radio.continuing = [recorder], True
+    simulator, recorder, counter = env.unwrapped.simulator, _LifeRecorder(steps), StepCounter()
+    simulator.observers, simulator.continuing = [recorder], True
     started = time.thread_time()
     live(LifeLimit(env, steps), steps, seed)
     seconds = time.thread_time() - started
@@ -67,11 +67,13 @@ def live_on(
             f"The life ended after {len(recorder.rows):,} of {steps:,} steps, so it has no score; "
             "step the env that you are given until the end."
         )
-    played = radio.row_type(*np.transpose(recorder.rows))
+    played = simulator.row_type(*np.transpose(recorder.rows))
     record = {"earned": float(played.reward.mean()), "method": "life", "seconds": seconds}
     # A learner may finish its last rollout. A step on a copy shows the future, so none is spare.
-    record |= counter.record(steps, process_of(radio.problem).step_name, free=recorder.past_the_end)
-    if getattr(radio.problem, "device", None):
+    record |= counter.record(
+        steps, process_of(simulator.problem).step_name, free=recorder.past_the_end
+    )
+    if getattr(simulator.problem, "device", None):
         record["outage_share"] = float(played.outage.mean())
     return played, record
 

@@ -1,4 +1,4 @@
-"""Laws with finitely many values: tables of probabilities, and arrays of samples."""
+"""Categorical laws, whose values can be listed: tables of probabilities, and arrays of samples."""
 
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ _MOST_VALUES_IN_A_DEFINITION = 20_000
 _MOST_VALUES_IN_TEXT = 8
 
 
-class FiniteLaw(Law):
+class CategoricalLaw(Law):
     """Takes `values[i]` with probability `probabilities[i]`."""
 
     def __init__(self, values: Any, probabilities: Any) -> None:
@@ -36,7 +36,7 @@ class FiniteLaw(Law):
         self._head_mean = np.append(0.0, np.cumsum(self.values * self.probabilities))
 
     @classmethod
-    def from_samples(cls, samples: Any) -> "FiniteLaw":
+    def from_samples(cls, samples: Any) -> "CategoricalLaw":
         """The law under which each sample is equally likely."""
         values, counts = np.unique(energy_array("A law's samples", samples), return_counts=True)
         return cls(values, counts / counts.sum())
@@ -83,7 +83,7 @@ class FiniteLaw(Law):
 
     def __eq__(self, other: object) -> bool:
         return (
-            isinstance(other, FiniteLaw)
+            isinstance(other, CategoricalLaw)
             and np.array_equal(self.values, other.values)
             and np.array_equal(self.probabilities, other.probabilities)
         )
@@ -97,7 +97,7 @@ class FiniteLaw(Law):
         return ",".join(f"{value:.10g}:{probability:.10g}" for value, probability in pairs)
 
 
-def few_levels(energies: Floats, most: int) -> FiniteLaw:
+def few_levels(energies: Floats, most: int) -> CategoricalLaw:
     """A law of at `most` so many values that stands for many readings, and has their mean.
 
     The group of readings that varies most is cut at its mean, again and again.
@@ -112,4 +112,6 @@ def few_levels(energies: Floats, most: int) -> FiniteLaw:
             cells.append(part)
             # On the root, since the rate bends most at small energies.
             spreads.append(len(part) * np.sqrt(part).var() if np.ptp(part) else 0.0)
-    return FiniteLaw([cell.mean() for cell in cells], [len(cell) / len(energies) for cell in cells])
+    return CategoricalLaw(
+        [cell.mean() for cell in cells], [len(cell) / len(energies) for cell in cells]
+    )

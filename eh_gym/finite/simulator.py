@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
-from eh_gym.envs.observers import PLAYED, Observed
+from eh_gym.envs.observers import PLAYED, Simulator
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN, draw
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.sampling import sampler_for
@@ -48,8 +48,8 @@ class Step(NamedTuple):
     """Whether the action that was asked for was not allowed."""
 
 
-class FiniteRadio(Observed):
-    """One radio, whose `state` is a state's number."""
+class FiniteSimulator(Simulator):
+    """One copy of the model, whose `state` is a state's number."""
 
     problem: FiniteProblem
     row_type = Step
@@ -110,7 +110,7 @@ class FiniteRadio(Observed):
         return draw(mode, series, limits | {"last action": problem.actions - 1})
 
 
-class FiniteRadios(FiniteRadio):
+class FiniteBatchSimulator(FiniteSimulator):
     """A batch, whose `state` is an array. Each `group` in a row gets the same random numbers."""
 
     size: int

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm, t, trim_mean
 
-from eh_gym.experiments.protocol.suites import every_suite
+from eh_gym.experiments.benchmark.suites import ALL, SUITES, Suite
 from eh_gym.support.statistics import percent_of
 
 PUBLISHED = Path(str(files("eh_gym.experiments")), "published")
@@ -20,13 +20,13 @@ _COLUMNS = [
 ]
 
 
-def published(track: str = "training", finite: bool = False, weather: bool = False) -> pd.DataFrame:
+def published(track: str = "training", suite: Suite = ALL) -> pd.DataFrame:
     """Our own runs. The agent "untrained" is PPO's network before its first update."""
+    file, shown = suite.published[track]
+    frame = pd.read_csv(PUBLISHED / f"{file}.csv")
     if track == "life":
-        name = "weather" if weather else "finite-life" if finite else "life"
-        return pd.read_csv(PUBLISHED / f"{name}.csv")
-    frame = pd.read_csv(PUBLISHED / ("finite.csv" if finite else "benchmark.csv"))
-    if not finite:
+        return frame
+    if "untrained" in shown:
         before = frame[frame.agent == "ppo"]
         kept = before[["scenario", "seed", "optimum", "upper_bound", "version"]]
         lost = {"regret_percent": before.optimum, "gap_percent": before.upper_bound}
@@ -63,7 +63,7 @@ def summarise(frame: pd.DataFrame) -> pd.DataFrame:
     """A row for each suite and agent. An agent that lacks a run of the suite has no figure."""
     rows = []
     frame = frame.reindex(columns=frame.columns.union(["regret_percent", "steps", "no_entry"]))
-    for suite, names in every_suite().items():
+    for suite, (names, _) in SUITES.items():
         for agent, runs in frame[frame.scenario.isin(names)].groupby("agent", sort=False):
             row: dict[str, Any] = {"suite": suite, "agent": agent, "runs": len(runs)}
             scored = runs[runs.regret_percent.notna()]

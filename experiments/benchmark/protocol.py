@@ -8,21 +8,20 @@ from typing import Any
 import pandas as pd
 
 from eh_gym.experiments.api import run_study
-from eh_gym.experiments.protocol.learners import Life, Trainer, WeatherLife
-from eh_gym.experiments.protocol.standings import Standings
-from eh_gym.experiments.protocol.suites import (
+from eh_gym.experiments.benchmark.learners import Life, Trainer, WeatherLife
+from eh_gym.experiments.benchmark.standings import Standings
+from eh_gym.experiments.benchmark.suites import (
+    ALL,
     BUDGETS,
-    FINITE_SHOWN,
     SEEDS,
-    SHOWN,
-    every_suite,
+    SUITES,
+    Suite,
     suite_case,
 )
-from eh_gym.experiments.protocol.summary import published, summarise
-from eh_gym.experiments.protocol.weather import WEATHER_SCENARIOS
+from eh_gym.experiments.benchmark.summary import published, summarise
+from eh_gym.experiments.benchmark.weather import WEATHER_SCENARIOS
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study, seed_list
-from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
 from eh_gym.support.errors import DataWarning, InputError, reject_unknown
 
 
@@ -68,12 +67,16 @@ def run_benchmark(
         InputError: If an argument is invalid, or `train` does not have the track's form.
     """
     reject_unknown("track", [track], BUDGETS)
-    names, listed = _scenarios(suite, scenario), seed_list(seeds)
-    finite, weather = names[0] in FINITE_SCENARIOS, names[0] in WEATHER_SCENARIOS
-    if weather and track != "life":
-        raise InputError("The weather is in the life track only; add --track life (track='life').")
-    kind = WeatherLife if weather else Life if track == "life" else Trainer
-    learner, beside = kind(train, normalized), (FINITE_SHOWN if finite else SHOWN)[track]
+    chosen, listed = _chosen_suite(suite, scenario), seed_list(seeds)
+    if track not in chosen.published:
+        [own] = chosen.published
+        subject = f"The {suite if scenario is None else 'scenario'}"
+        raise InputError(
+            f"{subject} is in the {own} track only; add --track {own} (track={own!r})."
+        )
+    names, beside = chosen.scenarios, chosen.published[track].shown
+    entry = WeatherLife if names[0] in WEATHER_SCENARIOS else Life if track == "life" else Trainer
+    learner = entry(train, normalized)
     label = f"{learner.name} (yours)" if learner.name in beside else learner.name
     lacking = []
     if scenario is not None:
@@ -89,19 +92,18 @@ def run_benchmark(
     results = run_study(study, out, Running(workers, scheduler, overwrite, progress, reuse))
     for notice in results.notices:
         warnings.warn(notice, DataWarning, stacklevel=2)
-    ours = published(track, finite, weather)
+    ours = published(track, chosen)
     shown = [ours[(ours.agent == agent) & ours.scenario.isin(names)] for agent in beside]
     frame = pd.concat([results.frame.dropna(axis=1, how="all"), *shown], ignore_index=True)
     return Standings(results, frame, summarise(frame))
 
 
-def _scenarios(suite: str, scenario: str | None) -> tuple[str, ...]:
-    suites = every_suite()
-    reject_unknown("suite", [suite], [*suites, "all"])
+def _chosen_suite(name: str, scenario: str | None) -> Suite:
+    """With only `scenario` in it, if that is given."""
+    reject_unknown("suite", [name], [*SUITES, "all"])
     if scenario is None:
-        return suites.get(suite, ALL_SCENARIOS)
-    if suite == "all":
-        reject_unknown("scenario", [scenario], [x for names in suites.values() for x in names])
-    else:
-        reject_unknown(f"{suite} scenario", [scenario], suites[suite])
-    return (scenario,)
+        return SUITES.get(name, ALL)
+    searched = SUITES.values() if name == "all" else [SUITES[name]]
+    homes = {each: suite for suite in searched for each in suite.scenarios}
+    reject_unknown("scenario" if name == "all" else f"{name} scenario", [scenario], homes)
+    return homes[scenario]._replace(scenarios=(scenario,))

@@ -10,10 +10,10 @@ from typing import Any
 import gymnasium as gym
 
 from eh_gym.agents.base import BlockAgent
-from eh_gym.experiments.protocol.life import live_once
-from eh_gym.experiments.protocol.step_budget import StepCounter
-from eh_gym.experiments.protocol.suites import BUDGETS
-from eh_gym.experiments.protocol.weather import (
+from eh_gym.experiments.benchmark.life import live_once
+from eh_gym.experiments.benchmark.step_budget import StepCounter
+from eh_gym.experiments.benchmark.suites import BUDGETS
+from eh_gym.experiments.benchmark.weather import (
     HOURS_A_YEAR,
     WEATHER_SCENARIOS,
     live_a_year,

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from eh_gym.experiments.protocol.suites import WEATHER_SUITES, every_suite, told
-from eh_gym.experiments.protocol.summary import with_interval
+from eh_gym.experiments.benchmark.suites import SUITES, told
+from eh_gym.experiments.benchmark.summary import with_interval
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.results import NOT_COUNTED, Results
 
@@ -32,16 +32,16 @@ class Standings:
     __repr__ = __str__
 
     def _suite_text(self, suite: str, rows: pd.DataFrame) -> str:
-        names = [name for name in every_suite()[suite] if name in set(self.frame.scenario)]
+        names = [name for name in SUITES[suite].scenarios if name in set(self.frame.scenario)]
         runs = self.frame[self.frame.scenario.isin(names)]
         regret = "in % of the optimum"
-        if suite in WEATHER_SUITES:
+        if suite == "weather":
             regret = "against hindsight, in % of it"
         columns, notes = {}, []
         for row in rows.itertuples():
             own = runs[runs.agent == row.agent]
             cells = {name: _median(own.regret_percent[own.scenario == name]) for name in names}
-            if len(names) == len(every_suite()[suite]):
+            if len(names) == len(SUITES[suite].scenarios):
                 cells |= _overall(row)
             is_users = row.agent in set(self.results.frame.agent)
             cells["steps"] = _steps(row.steps, own)
