@@ -1,20 +1,23 @@
 """A certainty-equivalent learner: it models what it has seen, and plays that model's optimum."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import eh_gym
-from eh_gym.agents.base import BlockAgent
-from eh_gym.agents.optimal import OneStepLookahead
+from eh_gym.agents.base import BlockAgent, PowerAgent
 from eh_gym.agents.shown_regimes import estimated_chain, index_of, successive_pairs
 from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import RegimeTracker
 from eh_gym.model.reserve import above_reserve, required_charge, reserve_for
 from eh_gym.model.theory import throughput_scale
 from eh_gym.support.types import Floats, Value
+
+if TYPE_CHECKING:
+    from eh_gym.optimum.bellman import Lookahead
 
 _FIRST_PLAN, _GROWTH = 4, 1.4  # It plans after so many blocks, and whenever its data has so grown.
 # A daily cycle drifts with the seasons, so it is fitted to the latest cycles, and fitted often.
@@ -26,7 +29,8 @@ _ACCURACY, _ACCURACY_IF_FITTED = 1e-2, 0.5
 _MOST_KEPT = 10**6  # Observations, after which it learns no more.
 
 
-class Adaptive(BlockAgent):
+@BlockAgent.register  # Scripts may test for that class.
+class Adaptive(PowerAgent):
     """Learns the arrivals, the gains and their regimes from its own observations, as it lives.
 
     Each call of `predict` counts as the next block: of one radio, or of each radio of a batch.
@@ -61,11 +65,10 @@ class Adaptive(BlockAgent):
     def __init__(self, block_length: int, battery_capacity: float, device: Any = None) -> None:
         # An outage's cost is checked against the gains, and none has been seen yet.
         self._known = Problem(block_length, battery_capacity, 1, fading=1e-9, device=device)
-        super().__init__(self._known)
-        del self.problem  # It was made for none.
+        self._dynamics = Dynamics(self._known, ARRAYS)
         self._seen: list[Floats] = []
         self._count, self._next_plan = 0, _FIRST_PLAN
-        self._policy: OneStepLookahead | None = None
+        self._policy: Lookahead | None = None
         self._tracker: RegimeTracker | None = None  # Of the regimes that it found for itself.
         self._period: float | None = None  # In blocks: of the last cycle that it found.
         self._reserve = 0.0
@@ -116,6 +119,7 @@ class Adaptive(BlockAgent):
         return bool(self._known.device and self._known.device.sleep_power)
 
     def _plan(self) -> None:
+        from eh_gym.optimum.bellman import Lookahead
         from eh_gym.optimum.online import approximate_value
 
         arrivals, gains, *shown = np.hstack(self._seen)
@@ -138,7 +142,7 @@ class Adaptive(BlockAgent):
         model = above_reserve(self._known.replace(arrivals=chain, fading=fading), self._reserve)
         accuracy = _ACCURACY_IF_FITTED if self._tracker else _ACCURACY
         value = approximate_value(model, accuracy * throughput_scale(model))
-        self._policy, self._next_plan = OneStepLookahead(value), round(_GROWTH * self._count)
+        self._policy, self._next_plan = Lookahead(value), round(_GROWTH * self._count)
         if self._period:
             self._next_plan = min(self._next_plan, self._count + self._blocks_in(_CYCLES_A_PLAN))
 

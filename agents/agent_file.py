@@ -10,23 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.agents.action_table import ActionTable
 from eh_gym.agents.adapter import FromNormalized
-from eh_gym.agents.network import Network
-from eh_gym.envs.scaling import Scaling
-from eh_gym.finite import storage
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.agents.learners.registry import learner_class
+from eh_gym.kinds.registry import KINDS, policies_of, stored_kind
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import as_hardware
-from eh_gym.model.problem import AnyProblem
-from eh_gym.model.records import from_record, to_record
-from eh_gym.scenarios import FINITE_SCENARIOS, SCENARIO_NAMES
-from eh_gym.support.errors import InputError, positive_number, reject_unknown
+from eh_gym.scenarios import SCENARIO_NAMES
+from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.files import write_atomically
-from eh_gym.support.types import Agent, Indices
+from eh_gym.support.types import Agent, AnyProblem
 
-_RADIO_ALGORITHMS, _FINITE_ALGORITHMS = ("ppo", "sac"), ("ppo", "dqn", "q-learning")
-ALGORITHMS = tuple(dict.fromkeys(_RADIO_ALGORITHMS + _FINITE_ALGORITHMS))
 _FORMAT, _VERSION = "eh-gym agent", 5
 _MOST_BYTES = 10**9  # Enough for the table of the largest finite model.
 
@@ -53,12 +46,6 @@ class TrainedAgent(FromNormalized):
         self.settings, self.model = settings, model
         self.link: Hardware | None = None
 
-    def _finite_actions(self, problem: FiniteProblem) -> Indices:
-        policy = self.wrapped_model
-        return (
-            policy.actions if isinstance(policy, ActionTable) else super()._finite_actions(problem)
-        )
-
     def predict(
         self,
         observation: Any,
@@ -71,7 +58,7 @@ class TrainedAgent(FromNormalized):
     @property
     def can_be_saved(self) -> bool:
         """False for a policy with custom layers, which only SB3's own `save` can store."""
-        return bool(self._finite_policy) or isinstance(self.wrapped_model, Network)
+        return policies_of(self.problem).to_stored(self._policy) is not None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent to exactly `path`, as one file that `load` reads."""
@@ -79,35 +66,20 @@ class TrainedAgent(FromNormalized):
 
 
 def to_bytes(agent: TrainedAgent) -> bytes:
-    network, compression = agent.wrapped_model, zipfile.ZIP_STORED
-    if agent._finite_policy:
-        model, arrays = storage.to_stored(agent.problem)
-        own: dict[str, Any] = {"finite": model}
-        arrays, compression = (
-            arrays | {"actions": agent._finite_policy.actions},
-            zipfile.ZIP_DEFLATED,
-        )
-    elif isinstance(network, Network):
-        own = {
-            "problem": to_record(agent.problem),
-            "scaling": vars(agent._view.scaling),
-            "layers": network.layers,
-        }
-        arrays = {f"linear{index}": matrix for index, matrix in enumerate(network.weights)}
-    else:
+    if (stored := policies_of(agent.problem).to_stored(agent._policy)) is None:
         raise InputError(
             "This policy has layers that an agent file cannot hold; "
             "save it with agent.model.save(path) instead."
         )
-    header = {"format": _FORMAT, "version": _VERSION, **own}
+    header = {"format": _FORMAT, "version": _VERSION, **stored.header}
     header |= {"settings": agent.settings, "link": agent.link and vars(agent.link)}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         # A bare ZipInfo has a fixed date, so the same agent gives the same bytes.
         archive.writestr(zipfile.ZipInfo("agent.json"), json.dumps(header), zipfile.ZIP_DEFLATED)
-        for name, array in arrays.items():
+        for name, array in stored.arrays.items():
             member = zipfile.ZipInfo(f"{name}.npy")
-            member.compress_type = compression
+            member.compress_type = zipfile.ZIP_DEFLATED if stored.compressed else zipfile.ZIP_STORED
             with archive.open(member, "w") as entry:
                 np.save(entry, array, allow_pickle=False)
     return content.getvalue()
@@ -151,21 +123,10 @@ def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
     def read(name: str) -> Any:
         return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
-    if "finite" in header:
-        problem, actions = storage.from_stored(header["finite"], read), read("actions")
-        if actions.min() < 0 or not problem.allowed[range(len(problem.states)), actions].all():
-            raise ValueError("its actions are no policy")
-        return TrainedAgent(ActionTable(problem, actions), problem, header["settings"])
-    weights = [read(f"linear{index}") for index in range(header["layers"].count("Linear"))]
-    network = Network(header["layers"], weights)
-    agent = TrainedAgent(network, from_record(header["problem"]), header["settings"])
+    model, policy = stored_kind(header).policies.from_stored(header, read)
+    agent = TrainedAgent(model, policy.problem, header["settings"])
+    agent._policy = policy  # As it was trained, even if a later release would scale it otherwise.
     agent.link = as_hardware(header.get("link") or {})
-    finite = all(np.isfinite(matrix).all() for matrix in weights)
-    if not finite or network.predict(np.zeros((1, agent._view.width)))[0].shape != (1, 2):
-        raise ValueError("its weights are no policy")
-    agent._view.scaling = Scaling(
-        **{k: positive_number(k, v) for k, v in header["scaling"].items()}
-    )
     return agent
 
 
@@ -196,20 +157,9 @@ def load(path: str | os.PathLike[str]) -> TrainedAgent:
     return from_bytes(read_bytes(path), path)
 
 
-def check_algorithm(algorithm: str, finite: bool) -> None:
-    reject_unknown("algorithm", [algorithm], ALGORITHMS)
-    usable = _FINITE_ALGORITHMS if finite else _RADIO_ALGORITHMS
-    if algorithm not in usable:
-        own = "a finite model's are discrete" if finite else "this problem's are continuous"
-        raise InputError(
-            f"{algorithm} is for {'continuous' if finite else 'discrete'} actions, and {own}; "
-            f"choose from {', '.join(usable)}."
-        )
-
-
 def pretrained_path(algorithm: str, scenario: str) -> Path:
     reject_unknown("scenario", [scenario], SCENARIO_NAMES)
-    check_algorithm(algorithm, scenario in FINITE_SCENARIOS)
+    learner_class(algorithm, next(kind for kind in KINDS if scenario in kind.scenarios))
     return Path(str(files("eh_gym.agents")), "weights", f"{algorithm}-{scenario}.npz")
 
 

@@ -1,42 +1,26 @@
-"""The common shell of this package's agents."""
+"""The base classes of agents that choose a radio's powers."""
 
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from eh_gym.agents.action_table import ActionTable
 from eh_gym.envs.view import MARKOV_WIDTH, PAPER_WIDTH
-from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.model.problem import AnyProblem, checked_problem
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError
-from eh_gym.support.types import Floats, Floats32, Indices, Value
+from eh_gym.support.types import Floats, Floats32, Value
 
 
-class BlockAgent(ABC):
-    """An agent for one problem that ignores gain and regimes. A subclass supplies `powers`."""
+class PowerAgent(ABC):
+    """Turns a radio's observations into states, and its powers into actions."""
 
     stationary = False
     """True promises no memory and no randomness, which lets `replay` play blocks in batches."""
-    _finite_policy: ActionTable | None = None
-    """On a finite model, this is the whole policy."""
-
-    def __init__(self, problem: AnyProblem) -> None:
-        self.problem: Any = problem
-        if (
-            isinstance(problem, FiniteProblem)
-            and (actions := self._finite_actions(problem)) is not None
-        ):
-            self._finite_policy = ActionTable(problem, actions)
-        else:
-            advice = "use Greedy, Optimal or a trained agent"
-            self._dynamics = Dynamics(checked_problem(problem, type(self).__name__, advice), ARRAYS)
-
-    def _finite_actions(self, problem: FiniteProblem) -> Indices | None:
-        """Its action in each state of a finite model, or None if it has no meaning there."""
-        return None
+    needs_the_bare_env = True
+    """So `score` refuses a normalised one."""
+    _dynamics: Dynamics[Floats]
 
     @abstractmethod
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
@@ -44,21 +28,6 @@ class BlockAgent(ABC):
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         return self.powers(charge, conditions.harvest)
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Floats32, Any]:
-        """(action, None) for one observation or a batch, as in stable-baselines3."""
-        if self._finite_policy:
-            return self._finite_policy.predict(observation)
-        charge, conditions = self._states(observation)
-        if not self.problem.has_regimes_or_fading:
-            return self._actions(observation, self.powers(charge, conditions.harvest)), None
-        return self._actions(observation, self.powers_given(charge, conditions)), None
 
     def _states(self, observation: Any) -> tuple[Floats, Conditions]:
         states = np.asarray(observation, np.float64)
@@ -85,6 +54,28 @@ class BlockAgent(ABC):
         rows = actions.reshape(-1, 2)
         rows[:, 0], rows[:, 1] = powers
         return np.asarray(np.minimum(np.maximum(actions, 0.0), self._dynamics.capacity), np.float32)
+
+
+class BlockAgent(PowerAgent):
+    """An agent for one problem that ignores gain and regimes. A subclass supplies `powers`."""
+
+    def __init__(self, problem: Problem) -> None:
+        advice = "use Greedy, Optimal or a trained agent"
+        self.problem: Any = checked_problem(problem, type(self).__name__, advice)
+        self._dynamics = Dynamics(problem, ARRAYS)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Floats32, Any]:
+        """(action, None) for one observation or a batch, as in stable-baselines3."""
+        charge, conditions = self._states(observation)
+        if not self.problem.has_regimes_or_fading:
+            return self._actions(observation, self.powers(charge, conditions.harvest)), None
+        return self._actions(observation, self.powers_given(charge, conditions)), None
 
 
 class MarkovAgent(BlockAgent):

@@ -4,13 +4,14 @@ from abc import abstractmethod
 
 import numpy as np
 
+from eh_gym.agents.any_kind import AnyKindAgent
 from eh_gym.agents.base import BlockAgent
-from eh_gym.finite.problem import FiniteProblem
-from eh_gym.model.dynamics import ROUNDING
+from eh_gym.kinds.registry import policies_of
+from eh_gym.model.conditions import Conditions
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import critical_point
 from eh_gym.support.errors import whole_number
-from eh_gym.support.types import Floats, Indices, Value
+from eh_gym.support.types import AnyProblem, Floats, Value
 
 
 class _FractionPolicy(BlockAgent):
@@ -78,7 +79,7 @@ class FixedFraction(_FractionPolicy):
         return np.minimum(first, last_charge)
 
 
-class Greedy(BlockAgent):
+class Greedy(AnyKindAgent):
     """Spends all that it can, and so keeps nothing for the next block.
 
     On a finite model, it plays the highest action that is allowed.
@@ -89,16 +90,11 @@ class Greedy(BlockAgent):
 
     stationary = True
 
-    def _finite_actions(self, problem: FiniteProblem) -> Indices:
-        return np.asarray((problem.allowed * np.arange(problem.actions)).max(axis=1))
+    def __init__(self, problem: AnyProblem) -> None:
+        super().__init__(problem, policies_of(problem).greedy())
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        dynamics = self._dynamics
-        supply = dynamics.supply(charge, arrival)
-        first = dynamics.first_limit(supply, arrival)
-        # Rounded up, so that float32 leaves no crumbs in the battery.
-        up = 1 + ROUNDING / 2
-        return first * up, dynamics.last_charge(supply, first) * up
+        return self._policys_powers(charge, Conditions(arrival))
 
 
 class ConstantPower(BlockAgent):

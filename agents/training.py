@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from eh_gym.agents.agent_file import TrainedAgent
-from eh_gym.agents.q_learning import learn_a_table
-from eh_gym.agents.settings import derive_settings
-from eh_gym.support.errors import InputError, whole_number
+from eh_gym.agents.learners.registry import learner_for
+from eh_gym.agents.settings import Snapshot
+from eh_gym.origin import describe, versions
+from eh_gym.support.errors import whole_number
 
 
 def train(
@@ -59,13 +60,13 @@ def train(
         >>> agent.problem == problem
         True
     """
-    settings = derive_settings(algorithm, problem, steps, num_envs, tuned, shaped, **sb3_settings)
+    learner = learner_for(algorithm, problem)
+    settings = learner.settings(steps, num_envs, tuned, shaped, **sb3_settings)
     seed = whole_number("The seed", seed, least=0, most=2**32 - 1)
-    if algorithm == "q-learning":
-        if callback:
-            raise InputError("q-learning takes no SB3 callback; use on_checkpoint.")
-        return learn_a_table(problem, settings, seed, on_checkpoint, progress)
-    # Imported late: torch takes seconds, and using an agent does not need it.
-    from eh_gym.agents.learning.run import learn
+    record = describe({**vars(settings), "seed": seed, "versions": versions()})
 
-    return learn(problem, settings, seed, callback, on_checkpoint, progress)
+    def as_agent(found: Snapshot) -> TrainedAgent:
+        return TrainedAgent(found.policy, problem, record | {"steps": found.steps}, found.model)
+
+    tell = (lambda found: on_checkpoint(found.steps, as_agent(found))) if on_checkpoint else None
+    return as_agent(learner.learn(settings, seed, callback, tell, progress))

@@ -9,9 +9,11 @@ from eh_gym.support import startup as _startup  # noqa: F401  # First: the other
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eh_gym.envs.registration import register_envs
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.former_names import register_former_names
+from eh_gym.kinds.radio.replay import Replay, replay
+from eh_gym.kinds.radio.simulation import Simulation, simulate
+from eh_gym.kinds.registry import KINDS as _KINDS
 from eh_gym.model.device import Device
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
@@ -26,15 +28,13 @@ from eh_gym.scenarios import (
     SCENARIOS,
     scenario,
 )
-from eh_gym.scoring.replay import Replay, replay
-from eh_gym.scoring.simulation import Simulation, simulate
+from eh_gym.scoring.evaluation import evaluate, solve
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.lazy import lazy_attributes
+from eh_gym.support.results import Evaluation, Solution
 
 if TYPE_CHECKING:
     from eh_gym.fitting.fit import fit_markov
-    from eh_gym.optimum.online import Solution
-    from eh_gym.scoring.exact.results import Evaluation, evaluate, solve
     from eh_gym.scoring.live.record_regret import RecordRegret
     from eh_gym.scoring.live.score import Score, score
     from eh_gym.traces.blocks import Blocks
@@ -89,8 +89,6 @@ __getattr__, __dir__ = lazy_attributes(
         ".scoring.live.record_regret": ["RecordRegret"],
         ".scoring.live.score": ["Score", "score"],
         ".fitting.fit": ["fit_markov"],
-        ".optimum.online": ["Solution"],
-        ".scoring.exact.results": ["Evaluation", "evaluate", "solve"],
         ".traces.reading": ["read_trace"],
     },
     subpackages=("agents", "deployment", "experiments"),
@@ -100,5 +98,6 @@ __getattr__, __dir__ = lazy_attributes(
 if (Path(__path__[0]) / "agents").is_file():
     __path__.append(str(Path(__path__[0]).parent))
 
-register_envs()
+for _kind in _KINDS:
+    _kind.register_envs()
 register_former_names()

@@ -13,7 +13,12 @@ _MOVED = {
     "experiments.deployment": "deployment",
     "experiments.protocol.benchmark": "experiments.benchmark.protocol",
     "experiments.protocol": "experiments.benchmark",
+    "finite.envs": "kinds.finite.envs",
     "model.laws.finite": "model.laws.categorical",
+    "scoring.exact.results": "scoring.evaluation",
+    "scoring.exact": "kinds.radio.exact",
+    "scoring.replay": "kinds.radio.replay",
+    "scoring.simulation": "kinds.radio.simulation",
 }
 _RENAMED = {"FiniteLaw": "CategoricalLaw"}
 

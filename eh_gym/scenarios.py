@@ -6,20 +6,19 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.scenarios import BUILDERS
 from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
-from eh_gym.model.problem import AnyProblem, Problem, checked_problem
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.support.errors import InputError, reject_unknown
-from eh_gym.support.types import Floats
+from eh_gym.support.types import AnyProblem, Floats
 
 PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
 PROBLEM_KEYWORDS = ("scenario", "problem", *PROBLEM_FIELDS)
 _DEFAULT_LAW = {0: 0.4, 1: 0.3, 4: 0.2, 12: 0.1}
 _SPELLS = [[0.95, 0.05], [0.15, 0.85]]
 _SHADOWS = [[0.9, 0.1], [0.2, 0.8]]
-_SOLAR_SIZES = 60, 1200  # T and B.
+SOLAR_SIZES = 60, 1200  # T and B.
 SOLAR_SITES = {"greensboro": "723170TYA.CSV", "miami": "12839.tm2", "sand-point": "703165TY.csv"}
 """The years that ship with pvlib, and their files there."""
 
@@ -66,7 +65,7 @@ _SCENARIOS: dict[str, Callable[[], Problem]] = {
     "low-snr": lambda: Problem(8, 1, {0: 0.5, 0.05: 0.3, 0.3: 0.2}),
     "oversupply": lambda: Problem(4, 10, {0: 0.5, 1: 0.3, 30: 0.2}),
     "exponential": lambda: Problem(8, 50, "exponential:mean=5"),
-    "solar": lambda: Problem(*_SOLAR_SIZES, solar_year()),
+    "solar": lambda: Problem(*SOLAR_SIZES, solar_year()),
 }
 _MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
     "spells": lambda: Problem(4, 200, Markov(_SPELLS, [0, {5: 0.5, 15: 0.5}])),
@@ -80,7 +79,7 @@ _MARKOV_SCENARIOS: dict[str, Callable[[], Problem]] = {
         Markov(_SPELLS, [0, {2: 0.5, 6: 0.5}]),
         Markov(_SHADOWS, ["exponential:mean=0.25", "exponential:mean=2.5"]),
     ),
-    "solar-days": lambda: Problem(*_SOLAR_SIZES, _solar_days()),
+    "solar-days": lambda: Problem(*SOLAR_SIZES, _solar_days()),
 }
 _DEVICE_SCENARIOS = {
     "circuit": ("default", Device(circuit_power=4, peak_power=6)),
@@ -128,16 +127,6 @@ def scenario(name: str) -> Any:
     return (_SCENARIOS | _MARKOV_SCENARIOS | BUILDERS)[name]()
 
 
-def scenario_name(problem: AnyProblem) -> str | None:
-    """Of the scenario that `problem` is, if any. One that is slow to build is only if it may be."""
-    if isinstance(problem, FiniteProblem):
-        names = [name for name in FINITE_SCENARIOS if name == problem.name.replace("_", "-")]
-    else:
-        solar = (problem.block_length, problem.battery_capacity) == _SOLAR_SIZES
-        names = [name for name in ALL_SCENARIOS if name.startswith("solar") == solar]
-    return next((name for name in names if scenario(name) == problem), None)
-
-
 def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:
     """A `problem` or `scenario` (`default` if neither), with its fields overridden by keyword."""
     reject_unknown("keyword", keywords, PROBLEM_KEYWORDS)
@@ -146,6 +135,6 @@ def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:
         raise InputError("Give either a scenario or a problem, not both.")
     base = given.pop("problem") if "problem" in given else scenario(given.pop("scenario", default))
     if not given:
-        return base if isinstance(base, FiniteProblem) else checked_problem(base)
+        return base if isinstance(base, AnyProblem) else checked_problem(base)
     field = f"The setting {next(iter(given))}"
     return checked_problem(base, field, "copy its function, and change that").replace(**given)

@@ -11,16 +11,17 @@ import pandas as pd
 from eh_gym.experiments.reporting.report import write_report
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
-from eh_gym.experiments.running.agent_specs import LEARNERS
+from eh_gym.experiments.running.agent_specs import LEARNER_NAMES
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, problem_case
 from eh_gym.experiments.running.runner import Folder, Running, Work, open_store, run_tasks
 from eh_gym.experiments.running.study import Study, make_entry
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.kinds.registry import studies_of
 from eh_gym.model.hardware import Hardware, hardware_or_link
-from eh_gym.model.problem import AnyProblem, checked_problem
-from eh_gym.scoring.process import process_of
+from eh_gym.model.problem import checked_problem
 from eh_gym.support.errors import DataWarning, InputError
+from eh_gym.support.types import AnyProblem
 from eh_gym.traces.blocks import Blocks
 
 Agents = Sequence[Any] | Mapping[str, Any]
@@ -90,7 +91,7 @@ def compare(
 
 def usual_agents(cases: list[Case]) -> list[str]:
     """Those that suit every case."""
-    usual = [process_of(case.problem).usual_agents for case in cases]
+    usual = [studies_of(case.problem).usual_agents for case in cases]
     return [name for name in usual[0] if all(name in each for each in usual)]
 
 
@@ -102,7 +103,7 @@ def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[
             (_label(agent), agent)
             for agent in ([agents] if isinstance(agents, str) or is_pair(agents) else agents)
         ]
-    trains = [isinstance(agent, str) and agent in LEARNERS for _, agent in labelled]
+    trains = [isinstance(agent, str) and agent in LEARNER_NAMES for _, agent in labelled]
     if training and not any(trains):
         raise InputError(
             f"No agent here trains, so {next(iter(training))} would do nothing; drop it."

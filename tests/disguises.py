@@ -69,7 +69,7 @@ def batched(mode, **keywords):
     return lambda: (POLICY1, gym.make_vec(RAW, 3, mode, max_episode_steps=20, **keywords))
 
 
-class Network(torch.nn.Module):
+class Perceptron(torch.nn.Module):
     def __init__(self):
         super().__init__()
         self.dropout = torch.nn.Dropout()
@@ -85,7 +85,7 @@ WAYS = {
     "slots": slot_by_slot,
     "VecNormalize": vec_normalized,
     "VecFrameStack": lambda: (lambda o: act(o[:, -2:]), VecFrameStack(make_vec_env(RAW, 2), 2)),
-    "module": lambda: (Network(), gym.make(RAW)),
+    "module": lambda: (Perceptron(), gym.make(RAW)),
     "native": batched(None),
     "groups": lambda: (POLICY1, ShapedVecEnv(64, normalized=False)),
     "async": batched("async"),

@@ -1,6 +1,7 @@
 """Stored files and scripts name the modules of the release that they were made with."""
 
 import pickle
+from dataclasses import replace
 from pkgutil import resolve_name
 
 import gymnasium as gym
@@ -60,10 +61,10 @@ def test_a_problem_that_was_pickled_with_a_renamed_law_opens():
 
 @pytest.mark.parametrize("form", ["", "Normalized"])
 def test_a_stored_spec_of_a_finite_env_is_made(form):
-    stored = gym.spec(f"FiniteEH{form}-v0").to_json()
-    assert f'"eh_gym.finite.envs:{form}FiniteEnv"' in stored
+    spec = gym.spec(f"FiniteEH{form}-v0")
+    stored = replace(spec, entry_point=f"eh_gym.finite.envs:{form}FiniteEnv").to_json()
     env = gym.make(EnvSpec.from_json(stored)).unwrapped
-    assert type(env) is resolve_name(f"eh_gym.finite.envs:{form}FiniteEnv")
+    assert type(env) is resolve_name(spec.entry_point)
     assert env.radio is env.simulator
 
 

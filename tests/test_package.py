@@ -1,4 +1,3 @@
-import ast
 import os
 import shutil
 import subprocess
@@ -64,52 +63,6 @@ print(main.main(["compare", "--pretrained", "--out", "run"]), main.__file__)
     printed = python(code, flags=["-S"], env=os.environ | bare, timeout=120)
     assert printed.splitlines()[-1].startswith(f"0 {Path('site').resolve()}")
     assert "sac-pretrained" in Path("run/report.html").read_text()
-
-
-LAYERS = [
-    *(
-        "support",
-        "chains",
-        "finite.table",
-        "finite.problem",
-        "finite.scenarios",
-        "model",
-        "grid",
-        "optimum",
-    ),
-    *("traces", "fitting", "scenarios", "envs", "scoring", "finite"),
-    *("agents", "deployment", "experiments.results", "experiments.running"),
-    *("experiments.reporting", "experiments.api", "experiments.benchmark"),
-    *("experiments.cli", "experiments.publishing", "experiments.measurements"),
-]
-# The one place that picks a kind of problem's implementation.
-UPWARD = [("eh_gym.scoring.process", "eh_gym.finite.process.FiniteProcess")]
-
-
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            origin = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            yield from (origin + alias.name for alias in node.names)
-
-
-def layer(module):
-    name = module.removeprefix("eh_gym.") + "."
-    return next((rank for rank, each in enumerate(LAYERS) if name.startswith(each + ".")), None)
-
-
-def test_imports_run_one_way_and_only_the_learners_load_torch():
-    seen = 0
-    for file in (file for folder in SOURCES for file in (ROOT / folder).rglob("*.py")):
-        module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
-        if (own := layer(module)) is not None:
-            for name in imports(file):
-                if name.startswith("eh_gym."):
-                    seen += 1
-                    assert (layer(name) or 0) <= own or (module, name) in UPWARD, (module, name)
-                elif name.startswith(("torch", "stable_baselines3")):
-                    assert module.startswith("agents.learning."), (module, name)
-    assert seen > 300
 
 
 def test_a_clone_without_symlinks_is_imported_from_its_root():

@@ -8,11 +8,11 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from eh_gym.agents.learning.sac_policy import GroupSACPolicy
-from eh_gym.agents.network import ACTIVATIONS, LINEAR, Network
+from eh_gym.support.perceptron import ACTIVATIONS, LINEAR, Perceptron
 
 
-def extract_network(model: Any) -> Network | None:
-    """The policy's mean action as a `Network`, or None if it has other kinds of layer."""
+def extract_perceptron(model: Any) -> Perceptron | None:
+    """The policy's mean action as a `Perceptron`, or None if it has other kinds of layer."""
     policy = model.policy
     if isinstance(model, SAC):
         extractor, parts = (
@@ -40,7 +40,7 @@ def extract_network(model: Any) -> Network | None:
         for module in modules
         if isinstance(module, torch.nn.Linear)
     ]
-    network = Network(layers, weights)
+    network = Perceptron(layers, weights)
     # An activation with other than its usual arguments would differ here.
     probe = (
         np.random.default_rng(0)

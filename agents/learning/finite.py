@@ -119,20 +119,3 @@ class DuelingPolicy(DQNPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"spread": self._spread}
-
-
-def with_tuned_parts(
-    env: VecEnv, bare_space: Any, algorithm: str, spread: float, arguments: dict[str, Any]
-) -> tuple[VecEnv, dict[str, Any]]:
-    """`env` and SB3's `arguments`, with the parts above where the user gave none of their own.
-
-    `bare_space` is the observation space of `FiniteEH-v0`.
-    """
-    network = dict(arguments["policy_kwargs"])
-    if "features_extractor_class" not in network:
-        largest = (bare_space.nvec - 1).tolist()
-        network |= {"features_extractor_class": Ramps}
-        network |= {"features_extractor_kwargs": {"largest": largest}}
-    if algorithm == "dqn" and arguments["policy"] == "MlpPolicy":
-        arguments, network = arguments | {"policy": DuelingPolicy}, network | {"spread": spread}
-    return CentredRewards(env, spread), arguments | {"policy_kwargs": network}

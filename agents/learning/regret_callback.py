@@ -6,8 +6,8 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from eh_gym.scoring.live.inner_envs import InnerEnvs
-from eh_gym.scoring.live.normalisation import copy_statistics
+from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.introspection.normalisation import copy_statistics
 from eh_gym.scoring.live.score import Score, WideIntervalWarning, score
 from eh_gym.support.errors import DataWarning, whole_number
 from eh_gym.support.progress import no_progress_bars

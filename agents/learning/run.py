@@ -1,4 +1,4 @@
-"""One training run in stable-baselines3, from settings to a `TrainedAgent`."""
+"""One training run in stable-baselines3, from settings to a policy."""
 
 import copy
 import inspect
@@ -8,54 +8,54 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium as gym
+import stable_baselines3
 import torch
-from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from eh_gym.agents.action_table import ActionTable
-from eh_gym.agents.agent_file import TrainedAgent
-from eh_gym.agents.learning.buffers import GroupReplayBuffer, GroupRolloutBuffer
-from eh_gym.agents.learning.extraction import extract_network
-from eh_gym.agents.learning.finite import CentredRewards, FallingEntropy, with_tuned_parts
-from eh_gym.agents.learning.sac_policy import GroupSACPolicy
-from eh_gym.agents.learning.shaped_env import ShapedVecEnv
+from eh_gym.agents.learning.finite import FallingEntropy
 from eh_gym.agents.learning.vec_env import BlockVecEnv
-from eh_gym.agents.network import ACTIVATIONS
-from eh_gym.agents.settings import Settings, checkpoints
-from eh_gym.finite.policies import actions_by_state
-from eh_gym.finite.problem import FiniteProblem
-from eh_gym.finite.simulator import spaces
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scoring.process import process_of
+from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot, checkpoints
+from eh_gym.kinds.registry import envs_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
-from eh_gym.support.origin import describe, versions
+from eh_gym.support.perceptron import ACTIVATIONS
 from eh_gym.support.randomness import global_generators
+from eh_gym.support.types import Agent
 
-_CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 _ONE_RUN_AT_A_TIME = threading.RLock()
 
 
+class Recipe(Protocol):
+    """What a run needs of an `SB3Learner`, which describes each."""
+
+    problem: Any
+
+    def shaped(
+        self, settings: Settings, arguments: dict[str, Any], given: Any
+    ) -> tuple[Any, dict[str, Any]]: ...
+
+    def policy_of(self, model: Any) -> Agent: ...
+
+
 def learn(
-    problem: AnyProblem,
+    recipe: Recipe,
     settings: Settings,
     seed: int,
     callback: Any,
-    on_checkpoint: Callable[[int, TrainedAgent], object] | None,
+    on_checkpoint: OnCheckpoint,
     progress: bool,
-) -> TrainedAgent:
+) -> Snapshot:
     with _isolated():
-        model = _build_model(problem, settings, seed)
-        record = describe({**vars(settings), "seed": seed, "versions": versions()})
+        model = _build_model(recipe, settings, seed)
 
-        def snapshot() -> TrainedAgent:
-            done = record | {"steps": model.num_timesteps}
-            return TrainedAgent(_policy_of(model, problem), problem, done, model)
+        def snapshot() -> Snapshot:
+            return Snapshot(recipe.policy_of(model), model.num_timesteps, model)
 
         listed = callback if isinstance(callback, list) else [callback] if callback else []
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
@@ -75,22 +75,15 @@ def learn(
             warnings.warn(
                 f"{steps:,} steps ended before {name}'s first update, so the agent is untrained.",
                 DataWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         return snapshot()
 
 
-def _policy_of(model: Any, problem: AnyProblem) -> Any:
-    """In a form that needs no torch, if it has one."""
-    if isinstance(problem, FiniteProblem):
-        return ActionTable(problem, actions_by_state(problem, model, normalized=True))
-    return extract_network(model) or model
-
-
-def learn_on(env: Any, settings: Settings, seed: int) -> None:
+def learn_on(recipe: Recipe, env: Any, settings: Settings, seed: int) -> None:
     """Train on one given normalised env, as in a life."""
     with _isolated():
-        model = _build_model(env.unwrapped.problem, settings, seed, env)
+        model = _build_model(recipe, settings, seed, env)
         model.learn(settings.steps, _own_callbacks(settings))
 
 
@@ -102,17 +95,17 @@ def default_model(algorithm: str, env: Any, seed: int) -> Any:
     """stable-baselines3's model at its defaults, but with PPO's two layers of 64 for SAC too."""
     torch.set_num_threads(1)
     network = {"net_arch": [64, 64]}
-    return _CLASSES[algorithm]("MlpPolicy", env, seed=seed, device="cpu", policy_kwargs=network)
+    return _sb3_class(algorithm)("MlpPolicy", env, seed=seed, device="cpu", policy_kwargs=network)
 
 
-def check_settings(problem: AnyProblem, settings: Settings) -> None:
+def check_settings(recipe: Recipe, settings: Settings) -> None:
     with _isolated():
-        _build_model(problem, settings, seed=0)
+        _build_model(recipe, settings, seed=0)
 
 
-def _build_model(problem: AnyProblem, settings: Settings, seed: int, env: Any = None) -> Any:
+def _build_model(recipe: Recipe, settings: Settings, seed: int, env: Any = None) -> Any:
     """The untrained SB3 model. Settings that SB3 refuses raise an `InputError`."""
-    algorithm = _CLASSES[settings.algorithm]
+    algorithm = _sb3_class(settings.algorithm)
     accepted = set(inspect.signature(algorithm).parameters) - {"env", "seed", "_init_setup_model"}
     reject_unknown(f"{settings.algorithm} setting", settings.sb3, sorted(accepted))
     for name, given in settings.sb3.items():
@@ -130,11 +123,12 @@ def _build_model(problem: AnyProblem, settings: Settings, seed: int, env: Any = 
     try:
         if settings.decays:
             if is_number(step_size := settings.sb3["learning_rate"]):
-                rollout = settings.num_envs * (arguments["n_steps"] if algorithm is PPO else 1)
+                on_policy = issubclass(algorithm, OnPolicyAlgorithm)
+                rollout = settings.num_envs * (arguments["n_steps"] if on_policy else 1)
                 arguments["learning_rate"] = _FallingStepSize(step_size, rollout / settings.steps)
             if "optimizer_class" not in network:
                 network["optimizer_kwargs"] = {"fused": True} | network.get("optimizer_kwargs", {})
-        env, arguments = _env_and_arguments(problem, settings, arguments, env)
+        env, arguments = _env_and_arguments(recipe, settings, arguments, env)
         # A warning ahead of a refusal would only bury it.
         with warnings.catch_warnings(record=True) as advice:
             model = algorithm(env=env, seed=seed, **arguments)
@@ -144,52 +138,24 @@ def _build_model(problem: AnyProblem, settings: Settings, seed: int, env: Any = 
         reason = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"stable-baselines3 refused the settings: {reason}") from error
     for each in advice:
-        warnings.warn(each.message, stacklevel=4)
+        warnings.warn(each.message, stacklevel=5)
     return model
 
 
 def _env_and_arguments(
-    problem: AnyProblem, settings: Settings, arguments: dict[str, Any], given: Any
+    recipe: Recipe, settings: Settings, arguments: dict[str, Any], given: Any
 ) -> tuple[Any, dict[str, Any]]:
     """The env to train on, which is the `given` one if there is one, and all of SB3's arguments."""
-    shaping, count = settings.shaping, settings.num_envs
-    if not shaping and count > 1:
-        return BlockVecEnv(count, problem=problem), arguments
-    if not shaping:
-        return given or gym.make(process_of(problem).env_id(True), problem=problem), arguments
-    if given and not isinstance(problem, FiniteProblem):
-        return CentredRewards(DummyVecEnv([lambda: given]), shaping["spread"]), arguments
-    if settings.algorithm != "dqn":
-        arguments = arguments | _group_parts(settings, shaping["group"], arguments["policy_kwargs"])
-    if not isinstance(problem, FiniteProblem):
-        return ShapedVecEnv(count, problem=problem, **shaping), arguments
-    envs: Any
-    if given:
-        envs = DummyVecEnv([lambda: given])
-    else:
-        envs = BlockVecEnv(count, problem=problem, group=shaping["group"], max_episode_steps=None)
-    return with_tuned_parts(
-        envs, spaces(problem, False)[0], settings.algorithm, shaping["spread"], arguments
-    )
+    problem = recipe.problem
+    if settings.shaping:
+        return recipe.shaped(settings, arguments, given and DummyVecEnv([lambda: given]))
+    if settings.num_envs > 1:
+        return BlockVecEnv(settings.num_envs, problem=problem), arguments
+    return given or gym.make(envs_of(problem).env_id(True), problem=problem), arguments
 
 
-def _group_parts(settings: Settings, group: int, network: dict[str, Any]) -> dict[str, Any]:
-    """SB3's arguments for an env in groups, where the user gave none of their own."""
-    given = settings.sb3
-    if settings.algorithm == "ppo":
-        parts = {
-            "rollout_buffer_class": GroupRolloutBuffer,
-            "rollout_buffer_kwargs": {"group": group},
-        }
-    else:
-        returns = {"group": group, "n_steps": given["n_steps"], "gamma": given["gamma"]}
-        parts = {"replay_buffer_class": GroupReplayBuffer, "replay_buffer_kwargs": returns}
-        parts |= {"policy": GroupSACPolicy, "policy_kwargs": network | {"group": group}}
-    # They only work together.
-    if (set(parts) - {"policy_kwargs"}) & set(given) or given.get("optimize_memory_usage"):
-        return {}
-    # SAC's n_steps goes to the buffer; SB3 would warn that it ignores its own.
-    return parts | ({"n_steps": 1} if settings.algorithm == "sac" else {})
+def _sb3_class(algorithm: str) -> Any:
+    return getattr(stable_baselines3, algorithm.upper())
 
 
 @dataclass(frozen=True)
@@ -227,17 +193,13 @@ class _CheckpointCallback(BaseCallback):
     def __init__(
         self,
         steps: int,
-        snapshot: Callable[[], TrainedAgent],
-        on_checkpoint: Callable[[int, TrainedAgent], object] | None,
+        snapshot: Callable[[], Snapshot],
+        on_checkpoint: OnCheckpoint,
         on_progress: Callable[[int], object],
     ) -> None:
         super().__init__()
-        self._due = checkpoints(steps)
-        self._snapshot, self._on_checkpoint, self._on_progress = (
-            snapshot,
-            on_checkpoint,
-            on_progress,
-        )
+        self._due, self._snapshot = checkpoints(steps), snapshot
+        self._on_checkpoint, self._on_progress = on_checkpoint, on_progress
 
     def _on_step(self) -> bool:
         return True
@@ -247,7 +209,7 @@ class _CheckpointCallback(BaseCallback):
         self._on_progress(done)
         if self._on_checkpoint and self._due and self._due[0] <= done:
             self._due = [step for step in self._due if step > done]
-            self._on_checkpoint(done, self._snapshot())
+            self._on_checkpoint(self._snapshot())
 
     def _on_training_end(self) -> None:
         self._due = [0]

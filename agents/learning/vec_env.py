@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from eh_gym.envs.base import HarvestEnv, HasSimulator
+from eh_gym.kinds.registry import envs_of
 from eh_gym.scenarios import build_problem
-from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Floats32, Value
 
@@ -43,11 +43,11 @@ class BlockVecEnv(HasSimulator, VecEnv):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        process = process_of(build_problem(**keywords))
+        envs = envs_of(build_problem(**keywords))
         if max_episode_steps == "default":
-            max_episode_steps = gym.spec(process.env_id(normalized)).max_episode_steps
-        self._batch = process.batch_class(
-            process.problem, normalized, num_envs, group, max_episode_steps, render_mode
+            max_episode_steps = gym.spec(envs.env_id(normalized)).max_episode_steps
+        self._batch = envs.batch_class(
+            envs.problem, normalized, num_envs, group, max_episode_steps, render_mode
         )
         self.simulator, self.group, self.render_mode = (
             self._batch.simulator,

@@ -17,13 +17,13 @@ from eh_gym.deployment.planning import Plan, Planner
 from eh_gym.deployment.policy import Policy, regime_rule
 from eh_gym.deployment.tabulation import supply_table
 from eh_gym.deployment.wording import battery_size, percent_up
+from eh_gym.kinds.radio.replay import play_in_order
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.dynamics import ROUNDING
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import Timeline, running_mean
 from eh_gym.model.reserve import Margins, capacity_for
-from eh_gym.scoring.replay import play_in_order
 from eh_gym.support.errors import InputError
 from eh_gym.support.quantities import duration
 from eh_gym.support.types import Flags, Floats, Indices

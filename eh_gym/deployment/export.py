@@ -21,10 +21,10 @@ from eh_gym.deployment.planning import DEFAULT_BYTES, Plan
 from eh_gym.deployment.policy import Limits, Policy, can_tell_regimes
 from eh_gym.deployment.saved_agent import check_trained_for, remembered_hardware
 from eh_gym.deployment.tabulation import TableAgent
+from eh_gym.kinds.radio.agent_runner import AgentRunner
+from eh_gym.kinds.radio.stationarity import is_stationary
 from eh_gym.model.hardware import Hardware, hardware_or_link, with_hardware
 from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.scoring.agent_runner import AgentRunner
-from eh_gym.scoring.stationarity import is_stationary
 from eh_gym.support.display import Tabular
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.files import write_atomically

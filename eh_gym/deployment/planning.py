@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eh_gym.agents.base import MarkovAgent
-from eh_gym.agents.optimal import OneStepLookahead
 from eh_gym.deployment.charge_rule import ChargeRule, tuned_rule
 from eh_gym.deployment.policy import Limits, Policy, bytes_beside_table
 from eh_gym.deployment.tabulation import closest_table, supply_table
 from eh_gym.fitting.cycles import candidate_cycles
 from eh_gym.fitting.fit import counted_chain, fit_markov
 from eh_gym.fitting.seasons import covers_a_year, has_seasons, seasonal_chain
+from eh_gym.kinds.radio.agent_runner import AgentRunner
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import Markov
@@ -20,8 +20,8 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY, Timeline
 from eh_gym.model.reserve import Margins, above_reserve, dark_charge, required_charge, reserve_for
 from eh_gym.model.theory import throughput_scale
+from eh_gym.optimum.bellman import Lookahead
 from eh_gym.optimum.online import approximate_value
-from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.support.types import Floats, Value
 
 DEFAULT_BYTES = 8000
@@ -186,7 +186,7 @@ class _AboveReserve(MarkovAgent):
         super().__init__(problem)
         smaller = above_reserve(problem, reserve)
         value = approximate_value(smaller, _ACCURACY * throughput_scale(smaller))
-        self._agent, self._reserve = OneStepLookahead(value), reserve
+        self._agent, self._reserve = Lookahead(value), reserve
 
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         harvest = np.minimum(conditions.harvest, self._agent.problem.battery_capacity)

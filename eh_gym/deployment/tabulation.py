@@ -8,9 +8,9 @@ import numpy as np
 from eh_gym.agents.base import MarkovAgent
 from eh_gym.deployment.controller import MANY_STATES, Controller
 from eh_gym.deployment.policy import TOP_CODE, Policy, Shape, Table
+from eh_gym.kinds.radio.agent_runner import AgentRunner
 from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.theory import critical_point, typical_gain
-from eh_gym.scoring.agent_runner import AgentRunner
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Value
 

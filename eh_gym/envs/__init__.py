@@ -1,1 +1,1 @@
-"""The Gymnasium environments."""
+"""A radio's Gymnasium environments, and the bases that every kind's share."""

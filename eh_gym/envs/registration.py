@@ -1,4 +1,4 @@
-"""Registers the environment ids with Gymnasium."""
+"""Registers the ids of a radio's environments with Gymnasium."""
 
 from itertools import product
 
@@ -6,7 +6,6 @@ import gymnasium as gym
 
 from eh_gym.envs.batch import EPISODE_BLOCKS
 from eh_gym.envs.view import env_id
-from eh_gym.finite.problem import EPISODE_STEPS
 
 
 def register_envs() -> None:
@@ -17,13 +16,6 @@ def register_envs() -> None:
             entry_point=f"eh_gym.envs.block:{name}Env",
             vector_entry_point=f"eh_gym.envs.vector:{name}VectorEnv",
             max_episode_steps=EPISODE_BLOCKS,
-        )
-    for kind in ("", "Normalized"):
-        gym.register(
-            f"FiniteEH{kind}-v0",
-            entry_point=f"eh_gym.finite.envs:{kind}FiniteEnv",
-            vector_entry_point=f"eh_gym.finite.envs:{kind}FiniteVectorEnv",
-            max_episode_steps=EPISODE_STEPS,
         )
     gym.register("BlockIIDEHSlot-v0", "eh_gym.envs.slot:SlotEnv", max_episode_steps=2048)
     gym.register("TraceEH-v0", "eh_gym.envs.trace:TraceEnv")

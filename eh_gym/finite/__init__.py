@@ -1,14 +1,13 @@
-"""Finite models: whole units, a few actions, and one function that states the whole model.
+"""The mathematics of finite models: whole units, a few actions, and one function that states all.
 
 Read `scenarios.py` for five examples. `table.py` calls such a function once for each state and
 action, and `problem.py` holds the result. All the rest works from that table alone:
 
-- `sampling.py`, `radio.py` and `envs.py` play it;
-- `long_run.py` finds a policy's mean reward, `optimum.py` the best one, and `losses.py` what each
-  action loses against that;
-- the first two rest on the proof in `upper_limit.py`, whose values `policy_iteration.py` finds,
-  with `matrices.py`, `equations.py` and `thresholds.py`;
-- `policies.py` asks an agent for its actions, with the masks from `masks.py`;
-- `storage.py` puts the table in an agent's file;
-- `process.py` gives all this to the scorers and the runner.
+- `sampling.py` draws a step, and `action_table.py` holds a policy;
+- `long_run.py` finds a policy's mean reward, and `optimum.py` the best one;
+- both rest on the proof in `upper_limit.py`, whose values `policy_iteration.py` finds, with
+  `matrices.py`, `equations.py` and `thresholds.py`;
+- `storage.py` gives the table as plain arrays.
+
+The envs, and all else that needs Gymnasium or a scorer, are in `eh_gym.kinds.finite`.
 """

@@ -4,18 +4,21 @@ No policy earns more than the `UpperLimit`. The policy that was found with it ea
 `PolicyChain` says, and that is the figure that is reported.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from eh_gym.chains.closed_classes import reachable
+from eh_gym.finite.action_table import ActionTable
 from eh_gym.finite.equations import Layout
 from eh_gym.finite.long_run import STOPPING, Mean, PolicyChain, Rounds
 from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.upper_limit import UpperLimit
 from eh_gym.support.progress import progress_bar
+from eh_gym.support.results import Solution
 from eh_gym.support.types import Flags, Floats, Indices
 
 _RELATIVE_TOLERANCE = 1e-8
@@ -46,6 +49,19 @@ class Optimum(NamedTuple):
     """If the best mean reward is proven to depend on the state, two states that show it."""
     ends_in_a_dead_end: bool
     """Whether `policy` ends where every action earns the same for good, unlike before."""
+
+    @property
+    def solution(self) -> Solution[ActionTable, Floats]:
+        return Solution(
+            throughput=self.reward,
+            lower=self.lower,
+            upper=self.upper,
+            converged=self.converged,
+            policy=ActionTable(self.problem, self.policy),
+            values=self.values,
+            outage_share=math.nan,
+            is_sure=self.is_sure,
+        )
 
 
 def smallest_reward(problem: FiniteProblem) -> float:

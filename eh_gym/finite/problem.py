@@ -8,12 +8,10 @@ import numpy as np
 
 from eh_gym.finite.table import MOST_OUTCOMES, Outcomes, Table, part_names, tabulate
 from eh_gym.support.errors import InputError, whole_number
-from eh_gym.support.types import Flags
-
-EPISODE_STEPS = 1000
+from eh_gym.support.types import AnyProblem, Flags
 
 
-class FiniteProblem:
+class FiniteProblem(AnyProblem):
     """A model with a finite number of states and actions, stated by one function.
 
     The function is called here, for each action in each state that can be reached, and never
@@ -49,6 +47,8 @@ class FiniteProblem:
         >>> round(eh_gym.solve(problem).throughput, 6)
         0.3
     """
+
+    kind_name = "a finite model"
 
     def __init__(self, outcomes: Outcomes, start: tuple[int, ...], actions: int) -> None:
         if not callable(outcomes):

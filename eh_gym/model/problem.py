@@ -2,21 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
-from eh_gym.finite.problem import FiniteProblem
 from eh_gym.model.device import Device, PowerModel, as_device
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import as_process, check_regime_count
 from eh_gym.support.errors import InputError, positive_number, whole_number
+from eh_gym.support.types import AnyProblem
 
 SMALLEST_CAPACITY, LARGEST_CAPACITY = 1e-12, 1e12
 _LONGEST_BLOCK = 10**6
 
 
 @dataclass(frozen=True, init=False)
-class Problem:
+class Problem(AnyProblem):
     """A radio with a finite battery and random arrivals.
 
     Time is cut into slots, and the harvest is constant for a block of slots. Power is in units of
@@ -39,6 +39,8 @@ class Problem:
         >>> print(eh_gym.Problem(4, 20, {0: 0.7, 10: 0.3}))
         T=4, B=20, arrivals 0:0.7,10:0.3
     """
+
+    kind_name = "a radio"
 
     block_length: int
     battery_capacity: float
@@ -116,9 +118,6 @@ class Problem:
         return text + "".join(f", {name} {part}" for name, part in extras.items() if part)
 
 
-AnyProblem: TypeAlias = Problem | FiniteProblem
-
-
 def strongest_gain(problem: Problem) -> float:
     return problem.fading.ceiling if problem.fading else 1.0
 
@@ -155,21 +154,25 @@ def _check_periods(arrivals: Law, fading: Law | None) -> None:
             )
 
 
+def not_a_problem(given: object) -> InputError:
+    return InputError(
+        f"Expected a Problem, not {given!r:.60}; make one with eh_gym.Problem(...) "
+        "or eh_gym.scenario(name)."
+    )
+
+
 def checked_problem(
     problem: object, subject: str = "This", advice: str = "use solve, evaluate, score or compare"
 ) -> Problem:
     """`problem`, if it is a `Problem`. `subject` names what needs one, for the refusal."""
-    if isinstance(problem, FiniteProblem):
+    if isinstance(problem, Problem):
+        return problem
+    if isinstance(problem, AnyProblem):
         raise InputError(
-            f"{subject} has no meaning for a finite model, which has no blocks, arrivals or "
+            f"{subject} has no meaning for {problem.kind_name}, which has no blocks, arrivals or "
             f"powers of its own; {advice}."
         )
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not {problem!r:.60}; make one with eh_gym.Problem(...) "
-            "or eh_gym.scenario(name)."
-        )
-    return problem
+    raise not_a_problem(problem)
 
 
 def block_iid_only(problem: object, limit: str, advice: str) -> Problem:

@@ -30,7 +30,7 @@ def _same_chain(first: Regimes, second: Regimes, cap: float) -> bool:
     )
 
 
-def differences(first: Problem, second: Problem) -> Iterator[str]:
+def _differences(first: Problem, second: Problem) -> Iterator[str]:
     """The parts by which a radio could tell the two apart, however their laws were written down."""
     one, other = ExogenousProcess(first), ExogenousProcess(second)
     for name in ("block_length", "battery_capacity", "device"):
@@ -43,7 +43,13 @@ def differences(first: Problem, second: Problem) -> Iterator[str]:
 
 
 def same_task(first: Problem, second: Problem) -> bool:
-    return not any(differences(first, second))
+    """This stops at the first difference, and so seldom has to compare the laws."""
+    return first == second or not any(_differences(first, second))
+
+
+def difference(first: Problem, second: Problem) -> str | None:
+    """All that they differ in, in words; None if they are the same task."""
+    return None if first == second else " and ".join(_differences(second, first)) or None
 
 
 def to_record(problem: Problem) -> dict[str, Any]:

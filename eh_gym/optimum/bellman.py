@@ -4,9 +4,12 @@ The first-order condition is water-filling: g = level(x) − 1/γ, where the lev
 1/(2·ln 2·T·h′(x)) depends on the regime and the leftover x, but not on the gain γ.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from eh_gym.model.conditions import Conditions, ExogenousProcess
 from eh_gym.model.device import PowerModel
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem, strongest_gain
@@ -176,3 +179,18 @@ def _within_reach(device: PowerModel, leftover: Floats, energy: Value, slots: in
     """`leftover`, cut to what so many slots can leave, given the sleep power and the peak."""
     awake = energy - slots * device.sleep
     return np.asarray(np.maximum(np.clip(leftover, awake - slots * device.most, awake), 0))
+
+
+class Lookahead:
+    """The policy that takes the action with the highest reward plus `value` of its leftover."""
+
+    def __init__(self, value: ValueFunction) -> None:
+        self.problem, self._value = value.problem, value
+
+    @cached_property
+    def _exogenous(self) -> ExogenousProcess:
+        return ExogenousProcess(self.problem)
+
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        supply = self._value.dynamics.supply(charge, conditions.harvest)
+        return self._value.best_action(self._exogenous.joint(conditions), supply, conditions.gain)

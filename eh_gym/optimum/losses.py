@@ -24,7 +24,7 @@ class ActionLosses:
     def __init__(self, problem: Problem) -> None:
         # Not capped at the upper bound: a mean loss is the regret only to within h's own residual.
         self.solution = solve_below(problem, None, np.inf)
-        self._value: ValueFunction = self.solution._value
+        self._value = self.solution.values
         self._exogenous = ExogenousProcess(problem)
         self.dynamics = self._value.dynamics
         self._tails: dict[int, ValueFunction] = {}

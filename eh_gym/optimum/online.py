@@ -6,8 +6,7 @@ the tolerance, or until nothing more can be refined.
 """
 
 import warnings
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -24,12 +23,14 @@ from eh_gym.model.theory import (
     critical_point,
     typical_gain,
 )
-from eh_gym.optimum.bellman import ValueFunction
+from eh_gym.optimum.bellman import Lookahead, ValueFunction
 from eh_gym.optimum.bounding_distributions import BoundingDistributions
 from eh_gym.optimum.residual import Residual
-from eh_gym.support.display import Tabular
 from eh_gym.support.errors import AccuracyWarning
+from eh_gym.support.results import Solution
 from eh_gym.support.types import Floats
+
+RadioSolution = Solution[Lookahead, ValueFunction]
 
 _STARTING_NODES = 96
 _MOST_NODES = 200_000
@@ -50,25 +51,7 @@ _MOST_PIECES = 16  # Of one cell in one round: a bulge foretells no more.
 _LOCAL_ROUNDS, _REACH_PER_ROUND = 4, 1 / 40  # After these rounds, refinement spreads by this much.
 
 
-@dataclass(frozen=True)
-class Solution(Tabular):
-    """The optimum, in bits per slot. It is proven to lie between `lower` and `upper`.
-
-    For a finite model it is the mean reward per step, and `outage_share` is NaN.
-    """
-
-    throughput: float
-    """The best estimate of the optimum, inside the bracket."""
-    lower: float
-    upper: float
-    converged: bool
-    """Whether the bracket is within the tolerance."""
-    _value: Any = field(repr=False, compare=False)
-    outage_share: float = 0.0
-    """An estimate of the share of the time for which the optimal policy's device is dark."""
-
-
-def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> Solution:
+def solve_below(problem: Problem, tolerance: float | None, ceiling: float) -> RadioSolution:
     """`solve`, where Θ is known to be at most `ceiling`.
 
     A finite ceiling can close the bracket while h is still far from the optimal one.
@@ -122,7 +105,7 @@ class _Solver:
         guess = rate(typical_gain(problem) * share * grid / problem.block_length) / share
         self.value = ValueFunction(problem, grid, np.tile(guess, (len(self._exogenous.pairs), 1)))
 
-    def run(self) -> Solution:
+    def run(self) -> RadioSolution:
         """The tightest bracket of all the rounds."""
         width = np.inf
         for done in range(_MOST_ROUNDS):
@@ -138,7 +121,15 @@ class _Solver:
         occupancy = by_regime(equations_of(chain).occupancy(np.ones(1), _MEAN_ACCURACY), chain)
         estimate = max(min(self._estimate(residuals, occupancy), upper, self._ceiling), lower)
         converged = width <= self._tolerance
-        return Solution(estimate, lower, upper, converged, self.value, self._outage(occupancy))
+        return Solution(
+            throughput=estimate,
+            lower=lower,
+            upper=upper,
+            converged=converged,
+            policy=Lookahead(self.value),
+            values=self.value,
+            outage_share=self._outage(occupancy),
+        )
 
     def _residual(self, better_arrivals: bool = False, better_gains: bool = False) -> Residual:
         return Residual(self.value, self._switching, self._laws.laws(better_arrivals, better_gains))

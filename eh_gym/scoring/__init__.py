@@ -1,1 +1,1 @@
-"""An agent's throughput: computed, simulated, or replayed on a trace."""
+"""The scorers that serve every kind of problem."""

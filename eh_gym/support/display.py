@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 from html import escape
 
 _MOST_DECIMALS, _LARGEST_IN_FULL, _MOST_DIGITS = 10, 1e12, 7
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Tabular:
     """Shows a dataclass's numbers and words as a table."""
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f"<tr><th>{name}</th><td>{escape(_text(value))}</td></tr>"
-            for name, value in vars(self).items()
-            if isinstance(value, int | float | tuple | str)
+            f"<tr><th>{each.name}</th><td>{escape(_text(value))}</td></tr>"
+            for each in fields(self)
+            if each.repr
+            and isinstance(value := getattr(self, each.name), int | float | tuple | str)
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 

@@ -1,6 +1,6 @@
 """Types shared across the package."""
 
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,13 @@ Flags: TypeAlias = NDArray[np.bool_]
 Amount = TypeVar("Amount", float, Floats)
 # Anything that NumPy broadcasts, where floats and arrays mix freely.
 Value: TypeAlias = Any
+
+
+class AnyProblem:
+    """The base class of every kind of problem."""
+
+    kind_name: ClassVar[str]
+    """As messages have it, such as "a finite model"."""
 
 
 class Agent(Protocol):

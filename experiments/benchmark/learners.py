@@ -9,7 +9,6 @@ from typing import Any
 
 import gymnasium as gym
 
-from eh_gym.agents.base import BlockAgent
 from eh_gym.experiments.benchmark.life import live_once
 from eh_gym.experiments.benchmark.step_budget import StepCounter
 from eh_gym.experiments.benchmark.suites import BUDGETS
@@ -21,11 +20,11 @@ from eh_gym.experiments.benchmark.weather import (
 )
 from eh_gym.experiments.running.agent_specs import AgentSpec
 from eh_gym.experiments.running.user_code import UserCode, is_pair, script_digest
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scenarios import scenario_name
-from eh_gym.scoring.process import process_of
+from eh_gym.introspection.suitability import needs_the_bare_env
+from eh_gym.kinds.registry import envs_of, scenario_name
 from eh_gym.support.errors import DataWarning, InputError
 from eh_gym.support.randomness import global_generators
+from eh_gym.support.types import AnyProblem
 
 _PARAMETERS = {
     "training": ("env_id", "scenario", "steps", "seed"),
@@ -90,10 +89,10 @@ class Trainer(AgentSpec):
         return self._code.loaded() if self._code else nullcontext()
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
-        name, process, counter = scenario_name(problem), process_of(problem), StepCounter()
+        name, envs, counter = scenario_name(problem), envs_of(problem), StepCounter()
         with global_generators(seed):
-            made = self._train(process.env_id(self._normalized), name, self._steps, seed)
-        record = counter.record(self._steps, process.step_name, spare=_LAST_ROLLOUT)
+            made = self._train(envs.env_id(self._normalized), name, self._steps, seed)
+        record = counter.record(self._steps, envs.step_name, spare=_LAST_ROLLOUT)
         return _with_its_env(made, problem, self._normalized), record
 
 
@@ -120,17 +119,17 @@ class WeatherLife(Life):
 
 def _with_its_env(made: Any, problem: AnyProblem, normalized: bool) -> Any:
     """What a training function returned, as an agent or a (policy, env) pair."""
-    if is_pair(made) or isinstance(made, BlockAgent):
+    if is_pair(made) or needs_the_bare_env(made):
         return made
     if hasattr(made, "get_env") and made.get_env() is not None:
         return made, made.get_env()
-    process = process_of(problem)
-    shown = process.is_normalized(made)
-    env_id = process.env_id(normalized if shown is None else shown)
+    envs = envs_of(problem)
+    shown = envs.is_normalized(made)
+    env_id = envs.env_id(normalized if shown is None else shown)
     if shown is None and normalized:
         warnings.warn(
             f"The policy does not show its units, and was run on {env_id}. To be sure, return "
-            f"(policy, env); one in the problem's own units needs {process.env_id(False)}.",
+            f"(policy, env); one in the problem's own units needs {envs.env_id(False)}.",
             DataWarning,
             stacklevel=2,
         )

@@ -8,12 +8,11 @@ import gymnasium as gym
 import numpy as np
 
 from eh_gym.experiments.benchmark.step_budget import StepCounter
-from eh_gym.model.problem import AnyProblem
+from eh_gym.kinds.registry import envs_of, live_scoring_of
 from eh_gym.scoring.live.trajectory import Recorder
-from eh_gym.scoring.process import process_of
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import InputError
-from eh_gym.support.types import Floats, Indices
+from eh_gym.support.types import AnyProblem, Floats, Indices
 
 Live = Callable[..., Any]
 _CURVE_POINTS = 40
@@ -69,11 +68,10 @@ def live_on(
         )
     played = simulator.row_type(*np.transpose(recorder.rows))
     record = {"earned": float(played.reward.mean()), "method": "life", "seconds": seconds}
+    envs = envs_of(simulator.problem)
     # A learner may finish its last rollout. A step on a copy shows the future, so none is spare.
-    record |= counter.record(
-        steps, process_of(simulator.problem).step_name, free=recorder.past_the_end
-    )
-    if getattr(simulator.problem, "device", None):
+    record |= counter.record(steps, envs.step_name, free=recorder.past_the_end)
+    if envs.has_outages:
         record["outage_share"] = float(played.outage.mean())
     return played, record
 
@@ -92,10 +90,9 @@ def live_once(
     Its `throughput` is Θ less the mean loss of its actions, which leaves out the luck of its
     arrivals. The mean reward is `earned`.
     """
-    process = process_of(problem)
-    losses = process.losses()
-    env = gym.make(process.env_id(normalized), -1, problem=problem)
-    played, record = live_on(live, env, steps, seed, process.empty_start)
+    envs, losses = envs_of(problem), live_scoring_of(problem).losses()
+    env = gym.make(envs.env_id(normalized), -1, problem=problem)
+    played, record = live_on(live, env, steps, seed, envs.empty_start)
     regrets, solution = np.cumsum(losses.of_step(played)), losses.solution
     return record | {
         "throughput": solution.throughput - float(regrets[-1]) / steps,

@@ -5,12 +5,13 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
 import eh_gym
+from eh_gym.agents.learners.registry import learners_of
 from eh_gym.experiments.cli.options import (
     add_problem_options,
     add_reading_options,
@@ -22,6 +23,8 @@ from eh_gym.experiments.cli.options import (
 from eh_gym.experiments.running.agent_specs import AGENT_NAMES
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.user_code import UserCodeError
+from eh_gym.kinds.interfaces import Kind
+from eh_gym.kinds.registry import KINDS
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.startup import finish_starting
 
@@ -48,6 +51,10 @@ _MODULES = {
 }
 
 
+def _by_kind(names: Callable[[Kind], Iterable[str]]) -> str:
+    return "; ".join(f"for {x.problem_type.kind_name}: {','.join(names(x))}" for x in KINDS)
+
+
 class _Parser(argparse.ArgumentParser):
     """Raises `InputError` where argparse would exit."""
 
@@ -72,7 +79,7 @@ def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
     compare.add_argument(
         "--agents",
         metavar="A,B",
-        help=f"{_AGENT_HELP} (default: policy1,greedy,ppo,sac; for a finite model, greedy,ppo,dqn)",
+        help=f"{_AGENT_HELP} (default {_by_kind(lambda kind: kind.studies.usual_agents)})",
     )
     compare.add_argument(
         "--seeds",
@@ -95,7 +102,7 @@ def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
         "--tolerance", type=number, metavar="BITS", help="widest bracket on the optimum"
     )
 
-    train.add_argument("algorithm", help="ppo or sac; for a finite model, ppo, dqn or q-learning")
+    train.add_argument("algorithm", help=_by_kind(learners_of))
     train.add_argument("--seed", type=number, default=0, help="default: 0")
     train.add_argument("--out", metavar="FILE", help="default: ALGORITHM-PROBLEM-seedN.npz")
     train.add_argument("--overwrite", action="store_true", help="replace an existing file")

@@ -20,14 +20,15 @@ from eh_gym.experiments.cli.options import (
     scenario_case,
     trace_case,
 )
-from eh_gym.experiments.running.agent_specs import Learner, Saved, agent_spec
+from eh_gym.experiments.running.agent_specs import LearnerSpec, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.kinds.registry import problem_in
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
-from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.support.errors import InputError, flag_name
 from eh_gym.support.quantities import mean_volts, prefixed
 from eh_gym.traces.blocks import Blocks
@@ -80,7 +81,7 @@ def named_agent(
     `keeps_its_law`. One that was made for a Markov model always keeps that.
     """
     spec = agent_spec(args.agent, args.agent)
-    if isinstance(spec, Learner):
+    if isinstance(spec, LearnerSpec):
         raise InputError(
             f"{args.agent} has to be trained first; give a file from eh-gym train, "
             f"or {spec.algorithm}-pretrained."
@@ -93,7 +94,7 @@ def named_agent(
         with spec.ready():
             agent = spec.make(case.problem, seed)[0]
             if is_pair(agent) and not (args.scenario or args.trace or _changes(args)):
-                case = Case(args.agent, InnerEnvs(agent[1]).problem)
+                case = Case(args.agent, problem_in(InnerEnvs(agent[1])))
             yield agent, case, blocks
     except (InputError, BrokenPipeError, MemoryError):
         raise

@@ -13,19 +13,19 @@ from eh_gym.experiments.cli.options import training_options
 from eh_gym.experiments.cli.shared import case_and_trace, check_free, named_agent, print_rows
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import file_name
-from eh_gym.experiments.running.agent_specs import LEARNERS, Learner
+from eh_gym.experiments.running.agent_specs import LEARNER_NAMES, LearnerSpec
 from eh_gym.experiments.running.measuring import measure
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.kinds.radio.stationarity import independent_copy
+from eh_gym.kinds.registry import exact_scoring_of, kind_of
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
-from eh_gym.scoring.process import process_of
-from eh_gym.scoring.stationarity import independent_copy
 from eh_gym.support.display import decimals_for, number_text, outage_text
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
+from eh_gym.support.types import AnyProblem
 from eh_gym.traces.blocks import Blocks
 
 
@@ -42,9 +42,9 @@ def bounds(args: Namespace) -> None:
         f"{optimum.throughput:.{digits}f}, proven within [{bracket[0]:.{digits}f}, "
         f"{bracket[1]:.{digits}f}]"
     )
-    if isinstance(problem, FiniteProblem):
-        unbounded = {"bounds (Theorem 2)": "have no meaning for a finite model"}
-        print_rows({"problem": str(problem), **unbounded, "optimum": f"{proven} reward per step"})
+    if not isinstance(problem, Problem):  # The rest is the paper's theory.
+        rows = {"bounds (Theorem 2)": f"have no meaning for {problem.kind_name}"}
+        print_rows({"problem": str(problem), **rows, "optimum": f"{proven} {_unit(problem)}"})
         return
     if problem.is_block_iid:
         print_rows(_paper_rows(problem, optimum.throughput, proven, digits))
@@ -65,6 +65,10 @@ def bounds(args: Namespace) -> None:
             + _outage(problem, policy1.get("outage_share", 0)),
         }
     )
+
+
+def _unit(problem: AnyProblem) -> str:
+    return kind_of(problem).wording.unit
 
 
 def _outage(problem: Problem, share: float) -> str:
@@ -105,8 +109,8 @@ def _paper_rows(problem: Problem, optimum: float, proven: str, digits: int) -> d
 
 def train(args: Namespace) -> None:
     case, blocks = case_and_trace(args)
-    reject_unknown("algorithm", [args.algorithm], LEARNERS)
-    learner = Learner(args.algorithm, training_options(args))
+    reject_unknown("algorithm", [args.algorithm], LEARNER_NAMES)
+    learner = LearnerSpec(args.algorithm, training_options(args))
     path = Path(args.out or f"{args.algorithm}-{file_name(case.name)}-seed{args.seed}.npz")
     check_free(path, args.overwrite)
     # Find out now, and not after the training, if the folder cannot be written.
@@ -136,13 +140,14 @@ def evaluate(args: Namespace) -> None:
 def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sampled: bool) -> None:
     replays = blocks is not None and not (is_pair(agent) or problem.fading)
     untaught = independent_copy(agent) if replays else agent
-    scored, process = measure(problem, agent, seed, sampled), process_of(problem)
-    throughput = scored["throughput"]
-    solution = eh_gym.solve(problem)
-    yardsticks = {"regret": ("optimum", solution.throughput)}
-    if not math.isnan(process.upper_bound):
-        yardsticks = {"gap": ("upper bound", process.upper_bound)} | yardsticks
-    digits = decimals_for(max(value for _, value in yardsticks.values()))
+    scored, exact = measure(problem, agent, seed, sampled), exact_scoring_of(problem)
+    throughput, yardsticks = scored["throughput"], {}
+    if not math.isnan(exact.upper_bound):
+        yardsticks["gap"] = "upper bound", exact.upper_bound, True
+    if exact.has_optimum:
+        solution = eh_gym.solve(problem)
+        yardsticks["regret"] = "optimum", solution.throughput, solution.is_sure
+    digits = decimals_for(max(value for _, value, _ in yardsticks.values()))
     text = partial(number_text, decimals=digits)
     accuracy = (
         "no sampling noise; estimated error"
@@ -151,15 +156,15 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     )
     rows = {
         "problem": str(problem),
-        "throughput": f"{text(throughput)} {process.unit} ({accuracy} {scored['error']:.1e})",
+        "throughput": f"{text(throughput)} {_unit(problem)} ({accuracy} {scored['error']:.1e})",
     }
     if "outage_share" in scored:
         rows["outage"] = (
             outage_text(scored["outage_share"], scored.get("outage_interval")) + " of the time"
         )
-    for name, (label, yardstick) in yardsticks.items():
+    for name, (label, yardstick, is_sure) in yardsticks.items():
         lost = yardstick - throughput
-        has_a_share = yardstick and process.gives_percentages(solution)
+        has_a_share = yardstick and is_sure
         share = f"{percent_of(lost, yardstick):z.2f}%" if has_a_share else "no share"
         rows[name] = f"{text(lost)} ({share} of the {label} {text(yardstick)})"
     if not math.isnan(scored.get("overflow_share", math.nan)):

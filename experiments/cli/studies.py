@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import eh_gym
-from eh_gym.agents.agent_file import ALGORITHMS
+from eh_gym.agents.learners.registry import algorithms
 from eh_gym.experiments import api
 from eh_gym.experiments.cli.options import (
     chosen_blocks,
@@ -17,7 +17,7 @@ from eh_gym.experiments.cli.options import (
     training_options,
 )
 from eh_gym.experiments.results import formatting
-from eh_gym.experiments.results.results import Results, real_units_of, unit_of
+from eh_gym.experiments.results.results import Results, real_units_of, wording_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
@@ -49,7 +49,7 @@ def compare(args: Namespace) -> int:
     listed = api.usual_agents(cases) if args.agents is None else args.agents.split(",")
     names = [name.strip() for name in listed if name.strip()]
     if args.pretrained:
-        names = [f"{name}-pretrained" if name in ALGORITHMS else name for name in names]
+        names = [f"{name}-pretrained" if name in algorithms() else name for name in names]
     return _run(api.comparison(cases, names, args.seeds, training_options(args)), args)
 
 
@@ -106,13 +106,14 @@ def _legend(results: Results) -> Iterator[str]:
         return
     gap = "gap = upper bound - throughput; " if summary.upper_bound.notna().any() else ""
     yield f"{gap}regret = optimum - throughput; ± is 95% over seeds."
-    finite = [name for name, case in results._cases.items() if "finite" in case]
+    wordings = {name: wording_of(case) for name, case in results._cases.items()}
     if (results.frame.method == "life").any():
         yield "A life's throughput is the optimum less its mean loss; earned is its mean reward."
-    elif finite:
-        yield "A finite model's throughput is its mean reward; regret % is of |optimum|."
-    if summary.upper_bound[~summary.scenario.isin(finite)].isna().any():
-        yield "The upper bound does not hold with regimes, fading or a device: no gap there."
+    else:
+        yield from filter(None, dict.fromkeys(each.legend for each in wordings.values()))
+    unbounded = [wordings[name] for name in summary.scenario[summary.upper_bound.isna()]]
+    for where in filter(None, dict.fromkeys(each.bound_fails for each in unbounded)):
+        yield f"The upper bound does not hold {where}: no gap there."
 
 
 def _show(results: Results) -> None:
@@ -122,13 +123,16 @@ def _show(results: Results) -> None:
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
             digits = decimals_for(np.fmax(upper, optimum))
             replayed, case = formatting.replay_table(rows), results._case(str(name))
-            bound = "" if np.isnan(upper) else f"upper bound {number_text(upper, digits)}, "
+            best = "optimum in hindsight" if case.get("hindsight") else "optimum"
+            known = {"upper bound": upper, best: optimum}.items()
+            figures = [
+                f"{x} {number_text(value, digits)}" for x, value in known if not np.isnan(value)
+            ]
             outage = rows.optimum_outage_share.iloc[0]
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
-            best = "optimum in hindsight" if case.get("hindsight") else "optimum"
             print(
-                f"\n{name}{' (fitted model)' if len(replayed) else ''}: {bound}{best} "
-                f"{number_text(optimum, digits)} {unit_of(case)}{dark}"
+                f"\n{name}{' (fitted model)' if len(replayed) else ''}: {', '.join(figures)} "
+                f"{wording_of(case).unit}{dark}"
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")

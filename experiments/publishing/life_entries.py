@@ -3,8 +3,7 @@
 from typing import Any
 
 from eh_gym.agents import Adaptive, Greedy, Policy1
-from eh_gym.agents.q_learning import QLearner
-from eh_gym.agents.settings import life_settings
+from eh_gym.agents.learners.registry import learner_for
 
 
 def play(agent: Any, env: Any, steps: int) -> None:
@@ -46,9 +45,7 @@ def greedy(env: Any, steps: int, seed: int) -> None:
 
 
 def _tuned(algorithm: str, env: Any, steps: int, seed: int) -> None:
-    from eh_gym.agents.learning.run import learn_on
-
-    learn_on(env, life_settings(algorithm, env.unwrapped.problem, steps), seed)
+    learner_for(algorithm, env.unwrapped.problem).live(env, steps, seed)
 
 
 def ppo_tuned(env: Any, steps: int, seed: int) -> None:
@@ -60,8 +57,7 @@ def dqn_tuned(env: Any, steps: int, seed: int) -> None:
 
 
 def q_learning(env: Any, steps: int, seed: int) -> None:
-    settings = life_settings("q-learning", env.unwrapped.problem, steps)
-    QLearner(env, seed, **settings.sb3).learn(steps)
+    _tuned("q-learning", env, steps, seed)
 
 
 NOT_NORMALIZED = (adaptive, policy1, greedy, q_learning)

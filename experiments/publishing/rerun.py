@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eh_gym.agents.agent_file import ALGORITHMS, pretrained_path
+from eh_gym.agents.agent_file import pretrained_path
+from eh_gym.agents.learners.registry import algorithms
 from eh_gym.experiments.api import run_study
 from eh_gym.experiments.benchmark.learners import Life, WeatherLife
 from eh_gym.experiments.benchmark.suites import ALL, SEEDS, SUITES, suite_case
@@ -25,8 +26,8 @@ from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.runner import Running
 from eh_gym.experiments.running.study import Entry, Study
 from eh_gym.experiments.running.study_file import read_study
+from eh_gym.origin import versions
 from eh_gym.support.files import write_atomically
-from eh_gym.support.origin import versions
 from eh_gym.traces.files.tables import EXACT_FLOATS
 
 STUDIES = PUBLISHED.with_name("studies")
@@ -98,7 +99,7 @@ def _rows(results: Results) -> pd.DataFrame:
 
 def _ship(results: Results) -> None:
     frame = results.frame
-    rows = frame[frame.agent.isin(ALGORITHMS) & (frame.seed == 0)]
+    rows = frame[frame.agent.isin(algorithms()) & (frame.seed == 0)]
     for algorithm, scenario, file in rows[["agent", "scenario", "agent_file"]].to_numpy():
         shutil.copyfile(Path(results.folder, file), pretrained_path(algorithm, scenario))
 

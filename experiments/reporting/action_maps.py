@@ -13,17 +13,22 @@ from eh_gym.experiments.reporting import style
 _MOST_IN_A_ROW = 4  # Agents, beside the optimal policy.
 
 
-def figure(optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Figure:
-    """The `pictures` of some agents, by label, a few at a time beside the `optimal` one."""
-    labelled = list(pictures.items())
+def figure(case: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Figure:
+    """The `pictures` of some agents, by label, a few at a time beside the optimal one."""
+    optimal, labelled = case["yardsticks"]["policy"], list(pictures.items())
     groups = [labelled[i : i + _MOST_IN_A_ROW] for i in range(0, len(labelled), _MOST_IN_A_ROW)]
     made = style.new_figure(9, len(groups) * (0.7 + 1.9 * len(optimal["maps"])))
     for group, ax in zip(groups, made.subplots(len(groups), squeeze=False).flat, strict=True):
-        draw(ax, optimal, dict(group))
+        _fill(ax, optimal, dict(group))
     return made
 
 
-def draw(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Axes:
+def draw(ax: Axes, case: dict[str, Any], agent: str, picture: Any, power: str) -> Axes:
+    """One agent beside the optimal one. It has no `power` to choose."""
+    return _fill(ax, case["yardsticks"]["policy"], {agent: picture})
+
+
+def _fill(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]) -> Axes:
     """Fill `ax` with panels: a column for each policy, and a row for each of its maps."""
     columns, rows = [("optimal", optimal), *pictures.items()], len(optimal["maps"])
     (x_name, xs), (y_name, ys), actions = optimal["x"], optimal["y"], optimal["actions"]

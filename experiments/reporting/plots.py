@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from eh_gym.experiments.reporting import action_maps, style
-from eh_gym.experiments.results.results import Results, optimum_is_sure, unit_of
+from eh_gym.experiments.reporting import action_maps, power_curves, style
+from eh_gym.experiments.results.results import Results, optimum_is_sure, wording_of
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.statistics import percent_of
 
@@ -18,7 +18,7 @@ AXIS_LABELS = {
     "mean_arrival": r"mean arrival $\mu$",
 }
 _SMALLEST_REGRET = 0.01  # Per cent: a curve's points are scored no finer.
-_POWERS = {"first": "$g_1$", "last": "$g_T$"}
+_PICTURE_FORMS = {"curves": power_curves, "maps": action_maps}
 
 
 def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
@@ -41,25 +41,24 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     rows = results.summary[results.summary.scenario == case["name"]]
     ax, places = style.axes_or_new(ax), np.arange(len(rows))
     bounded = rows.upper_bound.notna().all()
+    has_optimum = rows.optimum.notna().any() or not bounded
     overstated = (rows.upper_bound - rows.optimum).fillna(0)
-    ends, margins = overstated + rows.regret, rows.regret_margin
+    lost, percents = (
+        (rows.regret, rows.regret_percent) if has_optimum else (rows.gap, rows.gap_percent)
+    )
+    ends, margins, name = overstated + lost, rows.regret_margin, "regret" if has_optimum else "gap"
     hindsight = case.get("hindsight")
-    if bounded:
+    if bounded and has_optimum:
         label = "upper bound less optimum: no policy closes it"
         ax.barh(places, overstated, color="#DDDDDD", edgecolor="#888888", hatch="//", label=label)
-    ax.barh(
-        places,
-        rows.regret,
-        left=overstated,
-        color=style.COLOURS[0],
-        label="short of knowing the future" if hindsight else "regret: the agent's own loss",
-    )
+    label = "short of knowing the future" if hindsight else "regret: the agent's own loss"
+    if not has_optimum:
+        label = "gap: how much of it an agent could close is not known"
+    ax.barh(places, lost, left=overstated, color=style.COLOURS[0], label=label)
     ax.errorbar(ends, places, xerr=margins, fmt="none", ecolor="black", capsize=3)
-    for place, end, percent in zip(
-        places, ends + margins.fillna(0), rows.regret_percent, strict=True
-    ):
+    for place, end, percent in zip(places, ends + margins.fillna(0), percents, strict=True):
         ax.annotate(
-            "" if np.isnan(percent) else f"{percent:z.2f}% regret",
+            "" if np.isnan(percent) else f"{percent:z.2f}% {name}",
             (end, place),
             (5, 0),
             textcoords="offset points",
@@ -70,8 +69,8 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     quantity = "gap to the upper bound" if bounded else "regret"
     if hindsight:
         quantity = "regret against hindsight"
-    ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
-    narrowest = 1e-6 * rows.optimum.abs().max() or 1e-9  # So that rounding fills no bar.
+    ax.set(xlabel=f"{quantity} ({wording_of(case).unit})", ylim=(len(rows) - 0.5, -0.5))
+    narrowest = 1e-6 * rows.optimum.fillna(0).abs().max() or 1e-9  # So that rounding fills no bar.
     ax.set_xlim(0, 1.25 * max((ends + margins.fillna(0)).max(), narrowest))
     ax.grid(False, axis="y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -157,30 +156,20 @@ def plot_policy(
     Raises:
         InputError: If a name is unknown, or the agent is not deterministic.
     """
-    reject_unknown("power", [power], _POWERS)
+    reject_unknown("power", [power], power_curves.POWERS)
     case = results._case(scenario)
     pictured = first_pictures(case)
     if agent not in pictured:
         raise unknown_name("deterministic agent", agent, pictured)
-    ax, units = style.axes_or_new(ax), style.Units.of(case)
-    if "finite" in case:
-        return action_maps.draw(ax, case["yardsticks"]["policy"], {agent: pictured[agent]})
-    for index, (own, best) in enumerate(
-        zip(pictured[agent], case["yardsticks"]["policy"], strict=True)
-    ):
-        look: Any = style.series(index) | {"markevery": 4}
-        label = _conditions(own, units)
-        ax.plot(units.energy(own["charge"]), units.power(own[power]), label=label, **look)
-        look |= {"markerfacecolor": "none", "markersize": 7, "markevery": 8, "linewidth": 1}
-        ax.plot(units.energy(best["charge"]), units.power(best[power]), "--", **look)
-    ax.plot([], [], "--o", color="black", markerfacecolor="none", linewidth=1, label="optimal")
-    ax.set(
-        xlabel=f"charge $b_1${units.of_energy}",
-        ylabel=f"power {_POWERS[power]}{units.of_power}",
-        title=style.literal(agent),
-    )
-    style.legend_beside(ax)
+    if "policy" not in case["yardsticks"]:
+        raise InputError(f"{case['name']} has no optimal policy to plot {agent!r} beside.")
+    picture_form(case).draw(ax := style.axes_or_new(ax), case, agent, pictured[agent], power)
     return ax
+
+
+def picture_form(case: dict[str, Any]) -> Any:
+    """The module that draws its policies."""
+    return _PICTURE_FORMS[wording_of(case).picture_form]
 
 
 def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
@@ -190,17 +179,6 @@ def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
         if "policy" in run:
             pictured.setdefault(run["agent"], run["policy"])
     return pictured
-
-
-def _conditions(curve: dict[str, Any], units: style.Units) -> str:
-    parts = [f"E = {units.power(curve['arrival']):.3g}{' mW' if units.hardware else ''}"]
-    if "arrival_regime" in curve:
-        parts[-1] += f" (regime {curve['arrival_regime']})"
-    if "gain" in curve:
-        parts.append(f"γ = {curve['gain']:.2g}")
-    if "gain_regime" in curve:
-        parts[-1] += f" (regime {curve['gain_regime']})"
-    return ", ".join(parts)
 
 
 def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:

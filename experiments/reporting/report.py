@@ -9,10 +9,11 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.reporting import action_maps, plots, style, trace_plots
+from eh_gym.experiments.reporting import plots, style, trace_plots
 from eh_gym.experiments.results import formatting
-from eh_gym.experiments.results.results import Results, optimum_is_sure, real_units_of
+from eh_gym.experiments.results.results import Results, optimum_is_sure, real_units_of, wording_of
 from eh_gym.experiments.results.store import file_name
+from eh_gym.kinds.registry import KINDS
 from eh_gym.support.display import decimals_for, number_text
 from eh_gym.support.files import write_atomically
 
@@ -53,11 +54,13 @@ def write_report(results: Results) -> None:
                     "table": formatting.display_table(rows),
                     "replayed": formatting.replay_table(rows),
                     "figure": partial(number_text, decimals=decimals),
+                    "wording": wording_of(case),
                     "units": real_units_of(case),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
                     "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
                 }
                 cases.append(case | shown)
+    wordings = [wording_of(case) for case in results._cases.values()]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""),
         autoescape=True,
@@ -67,7 +70,7 @@ def write_report(results: Results) -> None:
     page = pages.get_template("report.html").render(
         manifest=results._manifest,
         notices=results.notices,
-        finite=["finite" in case for case in results._cases.values()],
+        wordings=[kind.wording for kind in KINDS if kind.wording in wordings],
         lives=(results.frame.method == "life").any(),
         hindsight=any(case.get("hindsight") for case in results._cases.values()),
         bounded=summary.upper_bound.notna().any(),
@@ -112,16 +115,9 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     # The optimal policy stands beside every other, so it has a picture of its own only if alone.
     agents = agents or [run["agent"] for run in runs if "policy" in run][:1]
     agents = agents[:_MOST_POLICIES_PICTURED]
-    if agents and "finite" in case:
+    if agents and best:
         pictured = plots.first_pictures(case)
-        figures["policies"] = action_maps.figure(best, {each: pictured[each] for each in agents})
-    elif agents:
-        powers = ["first", "last"] if case["problem"]["block_length"] > 1 else ["last"]
-        figures["policies"] = style.new_figure(8.5, 2.7 * len(agents))
-        panels = figures["policies"].subplots(len(agents), len(powers), squeeze=False)
-        for agent, row in zip(agents, panels, strict=True):
-            for power, panel in zip(powers, row, strict=True):
-                plots.plot_policy(results, agent, power, name, panel)
-            for panel in row[:-1]:
-                panel.get_legend().remove()
+        figures["policies"] = plots.picture_form(case).figure(
+            case, {x: pictured[x] for x in agents}
+        )
     return figures

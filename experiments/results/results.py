@@ -10,9 +10,11 @@ import pandas as pd
 
 from eh_gym.experiments.results.formatting import display_table
 from eh_gym.experiments.results.store import Store
+from eh_gym.kinds.interfaces import Wording
+from eh_gym.kinds.registry import stored_kind
 from eh_gym.model.node import as_hardware
-from eh_gym.scoring.intervals import outage_interval
 from eh_gym.support.errors import InputError, unknown_name
+from eh_gym.support.intervals import outage_interval
 from eh_gym.support.statistics import mean_and_margin, percent_of
 
 COLUMNS = [
@@ -150,9 +152,8 @@ def optimum_is_sure(case: dict[str, Any]) -> bool:
     return bool(case["yardsticks"].get("optimum_is_sure", True))
 
 
-def unit_of(case: dict[str, Any]) -> str:
-    """Of a stored case's throughput."""
-    return "reward per step" if "finite" in case else "bits per slot"
+def wording_of(case: dict[str, Any]) -> Wording:
+    return stored_kind(case).wording
 
 
 def real_units_of(case: dict[str, Any]) -> str:

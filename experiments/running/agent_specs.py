@@ -12,7 +12,8 @@ from typing import Any
 
 from eh_gym import agents
 from eh_gym.agents import agent_file
-from eh_gym.agents.settings import derive_settings
+from eh_gym.agents.any_kind import AnyKindAgent
+from eh_gym.agents.learners.registry import LEARNERS, algorithms, learner_for
 from eh_gym.experiments.running.user_code import (
     UserCode,
     is_agent_source,
@@ -22,14 +23,12 @@ from eh_gym.experiments.running.user_code import (
     script_digest,
     takes_seed,
 )
-from eh_gym.finite.problem import FiniteProblem
-from eh_gym.model.problem import AnyProblem, checked_problem
-from eh_gym.scenarios import ALL_SCENARIOS, FINITE_SCENARIOS
-from eh_gym.scoring.live.inner_envs import is_env
-from eh_gym.scoring.process import process_of
+from eh_gym.introspection.inner_envs import is_env
+from eh_gym.kinds.registry import exact_scoring_of, identity_of, kind_of
+from eh_gym.model.problem import checked_problem
+from eh_gym.origin import describe
 from eh_gym.support.errors import InputError, unknown_name
-from eh_gym.support.origin import describe
-from eh_gym.support.types import Agent
+from eh_gym.support.types import Agent, AnyProblem
 
 BASELINES: dict[str, Any] = {
     "policy1": agents.Policy1,
@@ -44,11 +43,10 @@ BASELINES: dict[str, Any] = {
     "optimal": agents.Optimal,
     "adaptive": lambda p: agents.Adaptive(p.block_length, p.battery_capacity, p.device),
 }
-_ON_ANY_PROBLEM = ("greedy", "optimal")
-LEARNERS = [*agent_file.ALGORITHMS, "ppo-untuned", "sac-untuned", "dqn-untuned", "ppo-plain"]
-PRETRAINED = [f"{name}-pretrained" for name in agent_file.ALGORITHMS]
-AGENT_NAMES = [*BASELINES, *LEARNERS, *PRETRAINED]
-_TRAINING_SECONDS = {"ppo": 15, "sac": 30, "dqn": 30, "q-learning": 8}
+_VARIANTS = [f"{each.name}-{variant}" for each in LEARNERS for variant in each.variants]
+LEARNER_NAMES = [*algorithms(), *dict.fromkeys(_VARIANTS)]
+PRETRAINED = [f"{name}-pretrained" for name in algorithms()]
+AGENT_NAMES = [*BASELINES, *LEARNER_NAMES, *PRETRAINED]
 
 
 class AgentSpec(ABC):
@@ -93,7 +91,8 @@ class Baseline(AgentSpec):
         self.seeded = takes_seed(BASELINES[self.name])
 
     def _check(self, problem: AnyProblem) -> None:
-        if self.name not in _ON_ANY_PROBLEM:
+        made_by = BASELINES[self.name]
+        if not (isinstance(made_by, type) and issubclass(made_by, AnyKindAgent)):
             checked_problem(problem, f"The agent {self.name}", "use greedy, optimal or a learner")
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
@@ -105,8 +104,8 @@ class Baseline(AgentSpec):
         return make_agent(BASELINES[self.name], problem, seed), {}
 
 
-class Learner(AgentSpec):
-    """One of `LEARNERS`, with `options` as keywords of `train`."""
+class LearnerSpec(AgentSpec):
+    """One of `LEARNER_NAMES`, with `options` as keywords of `train`."""
 
     seeded = True
 
@@ -123,33 +122,31 @@ class Learner(AgentSpec):
             self.is_users, self.source_digest = True, script_digest(objects)
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
-        settings: dict[str, Any] = describe(
-            vars(derive_settings(self.algorithm, problem, **self.options))
-        )
-        return settings | {"object": self._label} if self.is_users else settings
+        settings = learner_for(self.algorithm, problem).settings(**self.options)
+        described: dict[str, Any] = describe(vars(settings))
+        return described | {"object": self._label} if self.is_users else described
 
     def check(self, problem: AnyProblem) -> None:
-        """Raise now what SB3 would raise in a worker."""
-        settings = derive_settings(self.algorithm, problem, **self.options)
-        if set(self.options) - {"steps", "tuned", "shaped"} and self.algorithm != "q-learning":
-            from eh_gym.agents.learning.run import check_settings
-
-            check_settings(problem, settings)
+        """Raise now what training would raise in a worker."""
+        learner = learner_for(self.algorithm, problem)
+        settings = learner.settings(**self.options)
+        if set(self.options) - {"steps", "tuned", "shaped"}:
+            learner.check(settings)
 
     def effort(self, problem: AnyProblem) -> float:
-        settings = derive_settings(self.algorithm, problem, **self.options)
-        usual = derive_settings(self.algorithm, problem, tuned=self.options["tuned"])
-        seconds = _TRAINING_SECONDS[self.algorithm] * (1 if self.options["tuned"] else 2)
+        learner, tuned = learner_for(self.algorithm, problem), self.options["tuned"]
+        settings, usual = learner.settings(**self.options), learner.settings(tuned=tuned)
+        seconds = learner.seconds * (1 if tuned else 2)
         return 3 + seconds * settings.steps / usual.steps
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Agent, dict[str, Any]]:
         curve: list[tuple[int, float, float]] = []
-        process, resumed = process_of(problem), 0.0
+        scoring, resumed = exact_scoring_of(problem), 0.0
 
         def score(steps: int, agent: Agent) -> None:
             nonlocal resumed
             seconds = curve[-1][1] + time.thread_time() - resumed if curve else 0.0
-            curve.append((steps, seconds, process.evaluate(agent, None, rough=True).throughput))
+            curve.append((steps, seconds, scoring.evaluate(agent, None, rough=True).throughput))
             resumed = time.thread_time()
 
         agent = agents.train(
@@ -179,9 +176,8 @@ class Pretrained(AgentSpec):
     algorithm: str
 
     def _saved(self, problem: AnyProblem) -> Saved:
-        finite = isinstance(problem, FiniteProblem)
-        for name in FINITE_SCENARIOS if finite else ALL_SCENARIOS:
-            if process_of(problem).same_as(agents.pretrained(self.algorithm, name).problem):
+        for name in kind_of(problem).scenarios:
+            if identity_of(problem).same_as(agents.pretrained(self.algorithm, name).problem):
                 return Saved(agent_file.pretrained_path(self.algorithm, name).read_bytes())
         raise InputError(
             f"Pretrained agents exist only for the named scenarios, and not for {problem}; "
@@ -251,8 +247,8 @@ def agent_spec(
     agent: Any, label: str, options: Mapping[str, Any] | None = None, folder: Path = Path()
 ) -> AgentSpec:
     """What `agent` stands for: a built-in name, a saved file, `module:name`, or an object."""
-    if isinstance(agent, str) and agent in LEARNERS:
-        return Learner(agent, options or {}, label)
+    if isinstance(agent, str) and agent in LEARNER_NAMES:
+        return LearnerSpec(agent, options or {}, label)
     if options:
         raise InputError(f"{label!r} does not train, so it takes no {next(iter(options))!r}.")
     if isinstance(agent, agents.TrainedAgent) and agent.can_be_saved:

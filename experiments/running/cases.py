@@ -12,14 +12,13 @@ import eh_gym
 from eh_gym.deployment.blocking import Blocking
 from eh_gym.experiments.running.trace_facts import fit_facts
 from eh_gym.experiments.running.user_code import load_problem
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.kinds.registry import identity_of, studies_of
 from eh_gym.model.device import as_device
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
 from eh_gym.model.node import as_hardware
-from eh_gym.model.problem import checked_problem
+from eh_gym.model.problem import Problem, checked_problem
 from eh_gym.scenarios import build_problem
-from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
@@ -46,7 +45,7 @@ class Case:
 
     name: str
     problem: Any
-    """Of either kind."""
+    """Of any kind."""
     held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
@@ -70,7 +69,7 @@ class Case:
             parts = blocks.energies, blocks.places, blocks.time_of_day
             content = b"".join(part.tobytes() for part in parts if part is not None)
             held_out = hashlib.sha256(content).hexdigest()
-        definition = {"problem": process_of(self.problem).record(), "held_out": held_out}
+        definition = {"problem": identity_of(self.problem).record(), "held_out": held_out}
         return definition | ({"hindsight": True} if self.hindsight else {})
 
 
@@ -105,12 +104,12 @@ def model_case(
 
 
 def problem_case(problem: Any, hardware: Hardware | None = None) -> Case:
-    """A scenario's name, or a problem of either kind."""
+    """A scenario's name, or a problem of any kind."""
     if isinstance(problem, str):
         return model_case(problem, hardware)
-    if isinstance(problem, FiniteProblem) and not hardware:
-        return Case(f"{problem.name} ({len(problem.states):,} states)", problem)
-    return model_case(**vars(checked_problem(problem, "A link or a node")), hardware=hardware)
+    if hardware or isinstance(problem, Problem):  # It is named by its fields, as an option's is.
+        return model_case(**vars(checked_problem(problem, "A link or a node")), hardware=hardware)
+    return Case(studies_of(problem).title, problem)
 
 
 def read_blocks(path: str | Path, options: Mapping[str, Any]) -> Blocks:

@@ -3,13 +3,17 @@
 from contextlib import suppress
 from typing import Any
 
+import gymnasium as gym
+
 import eh_gym
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scoring.live.inner_envs import InnerEnvs
-from eh_gym.scoring.process import process_of
-from eh_gym.scoring.suitability import contrast
+from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.introspection.suitability import contrast
+from eh_gym.kinds.registry import envs_of, identity_of, problem_in, studies_of
 from eh_gym.support.errors import InputError, NoExactScoreError
+from eh_gym.support.types import AnyProblem
+
+_SAMPLED_ENVS = 256
 
 
 def measure(problem: AnyProblem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
@@ -18,7 +22,7 @@ def measure(problem: AnyProblem, agent: Any, seed: int, sampled: bool = False) -
     With a device, the `outage_share` too, and if that was sampled, its `outage_interval`.
     """
     found = _by_the_best_method(problem, agent, seed, sampled)
-    if not getattr(problem, "device", None):
+    if not envs_of(problem).has_outages:
         return {name: value for name, value in found.items() if not name.startswith("outage")}
     return found
 
@@ -28,14 +32,21 @@ def _by_the_best_method(
 ) -> dict[str, Any]:
     if is_pair(agent):
         _check_env(problem, agent[1])
-        found = eh_gym.score(agent[0], agent[1], seed % 2**31)
-        figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
-        return figures | {"error": found.error, "method": "score"}
+        return _scored(agent[0], agent[1], seed)
     if not sampled:
         with suppress(NoExactScoreError):
             exact = vars(eh_gym.evaluate(problem, agent)).items()
             return {name: x for name, x in exact if x is not None} | {"method": "evaluate"}
-    return process_of(problem).sample(agent, seed)
+    if simulated := studies_of(problem).simulate(agent, seed):
+        return simulated
+    envs = gym.make_vec(envs_of(problem).env_id(False), _SAMPLED_ENVS, problem=problem)
+    return _scored(agent, envs, seed)
+
+
+def _scored(policy: Any, env: Any, seed: int) -> dict[str, Any]:
+    found = eh_gym.score(policy, env, seed % 2**31)
+    figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
+    return figures | {"error": found.error, "method": "score"}
 
 
 def _check_env(problem: AnyProblem, env: Any) -> None:
@@ -45,9 +56,11 @@ def _check_env(problem: AnyProblem, env: Any) -> None:
             "This pair's env replays a trace, which has no long-run figure to compare; "
             "use eh_gym.score(policy, env), or pair the policy with the model's env."
         )
-    if difference := process_of(problem).difference(inner.problem):
-        own = contrast(inner.problem, problem, difference)
+    own = problem_in(inner)
+    of_one_kind = own.kind_name == problem.kind_name
+    if difference := identity_of(problem).difference(own) if of_one_kind else "their kind":
+        words = contrast(own, problem, difference)
         raise InputError(
-            f"This pair's env has another problem ({own}) than it is compared on ({problem}); "
+            f"This pair's env has another problem ({words}) than it is compared on ({problem}); "
             "make the env for that problem, or choose the env's."
         )

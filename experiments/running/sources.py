@@ -10,7 +10,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 from eh_gym.experiments.results.store import digest
-from eh_gym.support.origin import is_library_file
+from eh_gym.origin import is_library_file
 
 _MOST_SOURCES = 2000
 

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eh_gym.experiments.running.agent_specs import AgentSpec, Learner, agent_spec
+from eh_gym.experiments.running.agent_specs import AgentSpec, LearnerSpec, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.tasks import Task
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scoring.process import process_of
+from eh_gym.kinds.registry import studies_of
+from eh_gym.origin import versions
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.files import printable
-from eh_gym.support.origin import versions
+from eh_gym.support.types import AnyProblem
 
 MOST_RUNS = 100_000
 
@@ -47,7 +47,7 @@ def make_entry(
 ) -> Entry:
     """An entry whose agent and training `options` are known to work, tried on `problem`."""
     spec = agent_spec(agent, label, options, folder)
-    if isinstance(spec, Learner):
+    if isinstance(spec, LearnerSpec):
         spec.check(problem)
     listed = seed_list(seeds)
     return Entry(printable(label), spec, listed if spec.seeded else [0])
@@ -100,7 +100,7 @@ class Study:
             if task.spec is None:
                 about = {
                     "name": case.name,
-                    **process_of(case.problem).facts(),
+                    **studies_of(case.problem).facts(),
                     "link": case.hardware and vars(case.hardware),
                     "trace": case.trace,
                 }

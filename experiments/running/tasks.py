@@ -1,5 +1,6 @@
 """One unit of work: an agent's run on a case, or the case's yardsticks. Done by a worker."""
 
+import math
 import multiprocessing
 import sys
 import traceback
@@ -13,20 +14,20 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 import eh_gym
-from eh_gym.agents import Optimal, Policy1, TrainedAgent
+from eh_gym.agents import Optimal, TrainedAgent
 from eh_gym.agents.agent_file import to_bytes
 from eh_gym.experiments.results.store import Outcome, digest, file_name
-from eh_gym.experiments.running.agent_specs import AgentSpec, Learner
+from eh_gym.experiments.running.agent_specs import BASELINES, AgentSpec, LearnerSpec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.measuring import measure
 from eh_gym.experiments.running.user_code import is_pair
+from eh_gym.kinds.radio.replay import replay_blocks
+from eh_gym.kinds.radio.stationarity import independent_copy
+from eh_gym.kinds.registry import exact_scoring_of, studies_of
 from eh_gym.model.dynamics import ARRAYS, Dynamics
-from eh_gym.scoring.process import process_of
-from eh_gym.scoring.replay import replay_blocks
-from eh_gym.scoring.stationarity import independent_copy
+from eh_gym.origin import is_library_file, is_library_module, versions
 from eh_gym.support.display import rounded
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
-from eh_gym.support.origin import is_library_file, is_library_module, versions
 from eh_gym.support.progress import no_progress_bars
 
 DIED = "Its process died: it crashed, or ran out of memory."
@@ -120,20 +121,24 @@ def execute_in_a_worker(task: Task) -> Outcome:
 
 
 def _yardsticks(case: Case) -> Outcome:
-    problem, process = case.problem, process_of(case.problem)
+    problem, record = case.problem, dict[str, Any]()
     if case.hindsight:
         return Outcome({"mean_arrival": problem.arrivals.mean})
-    optimal = Optimal(problem)
-    record: dict[str, Any] = {
-        **process.yardsticks(optimal.solution),
-        "optimum": optimal.solution.throughput,
-        "optimum_lower": optimal.solution.lower,
-        "optimum_upper": optimal.solution.upper,
-        "optimum_is_sure": process.gives_percentages(optimal.solution),
-        "policy": process.picture(optimal),
-    }
-    if "policy1" in process.usual_agents:
-        record["policy1"] = measure(problem, Policy1(problem), 0)["throughput"]
+    exact, studies = exact_scoring_of(problem), studies_of(problem)
+    if not math.isnan(upper_bound := exact.upper_bound):
+        record["upper_bound"] = upper_bound
+    if exact.has_optimum:
+        optimal = Optimal(problem)
+        record |= {
+            **studies.yardsticks(optimal.solution),
+            "optimum": optimal.solution.throughput,
+            "optimum_lower": optimal.solution.lower,
+            "optimum_upper": optimal.solution.upper,
+            "optimum_is_sure": optimal.solution.is_sure,
+            "policy": studies.picture(optimal),
+        }
+    for name in studies.reference_agents:
+        record[name] = measure(problem, BASELINES[name](problem), 0)["throughput"]
     if case.held_out is not None:
         hindsight = eh_gym.offline_optimum(problem, case.held_out, 0)
         record["replay_optimum"] = hindsight.throughput
@@ -150,8 +155,8 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
             record |= _replayed(case, agent)
         record |= measure(problem, agent, seed)
         if record["method"] == "evaluate":
-            record["policy"] = process_of(problem).picture(agent)
-    if isinstance(spec, Learner) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
+            record["policy"] = studies_of(problem).picture(agent)
+    if isinstance(spec, LearnerSpec) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         agent.link = case.hardware
         return Outcome(record, to_bytes(agent))
     return Outcome(record)

@@ -12,10 +12,10 @@ from types import ModuleType
 from typing import Any
 
 from eh_gym.experiments.running.sources import digest_of, find_sources
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scoring.live.inner_envs import is_env
+from eh_gym.introspection.inner_envs import is_env
+from eh_gym.origin import is_library_file, is_library_module
 from eh_gym.support.errors import InputError
-from eh_gym.support.origin import is_library_file, is_library_module
+from eh_gym.support.types import AnyProblem
 
 
 class UserCode:

@@ -11,7 +11,7 @@ from support import ROOT, python
 import eh_gym
 from eh_gym.agents import load, pretrained
 from eh_gym.agents.agent_file import pretrained_path
-from eh_gym.agents.settings import derive_settings
+from eh_gym.agents.learners.registry import learner_for
 from eh_gym.experiments import load_results
 from eh_gym.experiments.benchmark.summary import published
 from eh_gym.scenarios import ALL_SCENARIOS
@@ -38,7 +38,7 @@ def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm
     if problem.device:  # Its targets are for the median over the seeds, and not for this one.
         floor = rows.throughput[name, "best-linear", 0]
     assert max(row.policy1, floor) < throughput
-    rule = derive_settings(algorithm, problem)
+    rule = learner_for(algorithm, problem).settings()
     assert (agent.settings["seed"], agent.settings["steps"]) == (0, rule.steps)
     assert agent.settings["shaping"] == pytest.approx(rule.shaping)
     stored, derived = (pd.json_normalize(sb3) for sb3 in (agent.settings["sb3"], rule.sb3))

@@ -10,9 +10,9 @@ from support import dependent_blocks, sunny_days, warns
 import eh_gym
 from eh_gym import Problem, fit_markov, offline_optimum, read_trace, replay
 from eh_gym.agents import Optimal, Policy1
+from eh_gym.kinds.radio.replay import replay_blocks
 from eh_gym.model.records import from_record, to_record
 from eh_gym.scenarios import solar_year
-from eh_gym.scoring.replay import replay_blocks
 
 
 def trace_of(values, step="h", start="2024-05-06 07:00"):

@@ -11,7 +11,8 @@ from stable_baselines3 import PPO
 import eh_gym
 from eh_gym import Device, Problem, score
 from eh_gym.agents import Greedy, Policy1, pretrained
-from eh_gym.scoring.intervals import outage_interval
+from eh_gym.kinds.registry import scenario_name
+from eh_gym.support.intervals import outage_interval
 
 
 def test_a_policy_with_one_coin_for_its_whole_batch_gets_an_interval_that_covers():
@@ -87,8 +88,8 @@ def test_a_score_names_its_scenario_since_a_reloaded_model_cannot():
 
 def test_each_scenario_is_known_by_its_name_and_no_other_problem_is():
     names = eh_gym.scenarios.SCENARIO_NAMES
-    assert tuple(eh_gym.scenarios.scenario_name(eh_gym.scenario(x)) for x in names) == names
-    assert eh_gym.scenarios.scenario_name(eh_gym.scenario("iid").replace(block_length=2)) is None
+    assert tuple(scenario_name(eh_gym.scenario(x)) for x in names) == names
+    assert scenario_name(eh_gym.scenario("iid").replace(block_length=2)) is None
 
 
 def test_the_regret_in_per_cent_is_positive_where_rewards_are_costs():

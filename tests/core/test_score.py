@@ -19,7 +19,7 @@ from disguises import (
     RAW,
     UPPER,
     WAYS,
-    Network,
+    Perceptron,
     act,
     vec_normalized,
 )
@@ -135,7 +135,7 @@ def test_global_generators_files_and_modes_are_untouched():
     def noisy(observation):
         return act(observation) * (random.random() + np.random.rand() + torch.rand(1).item())  # noqa: NPY002
 
-    env, network, before = Monitor(gym.make(RAW), "log"), Network(), states()
+    env, network, before = Monitor(gym.make(RAW), "log"), Perceptron(), states()
     written = Path("log.monitor.csv").read_text()
     assert (
         score(noisy, env, precision=1)

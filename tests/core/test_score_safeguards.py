@@ -18,8 +18,8 @@ from support import newer_gymnasium
 import eh_gym
 from eh_gym import AccuracyWarning, DataWarning, InputError, score
 from eh_gym.agents import BlockVecEnv, GroupReplayBuffer, Policy1, RegretCallback
+from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.optimum.losses import losses_for
-from eh_gym.scoring.live.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
 
 SLOW = eh_gym.Problem(4, 20, eh_gym.Markov([[0.998, 0.002], [0.01, 0.99]], [{0: 0.7, 10: 0.3}, 0]))

@@ -16,7 +16,7 @@ import eh_gym
 from eh_gym import InputError
 from eh_gym.agents import Greedy, load, pretrained, train
 from eh_gym.agents.agent_file import pretrained_path
-from eh_gym.agents.settings import derive_settings
+from eh_gym.agents.learners.registry import learner_for
 from eh_gym.experiments import compare, load_results, plot_policy, run_benchmark
 from eh_gym.experiments.benchmark import suites
 from eh_gym.experiments.benchmark.life import live_once
@@ -96,7 +96,7 @@ def test_pretrained_agents_are_the_published_ones_and_follow_todays_rule(name):
     problem = eh_gym.scenario(name)
     rows = published("training", FINITE).set_index(["scenario", "agent", "seed"])
     for algorithm in ALGORITHMS:
-        agent, rule = pretrained(algorithm, name), derive_settings(algorithm, problem)
+        agent, rule = pretrained(algorithm, name), learner_for(algorithm, problem).settings()
         throughput = eh_gym.evaluate(problem, agent).throughput
         assert throughput == pytest.approx(rows.throughput[name, algorithm, 0])
         assert all(agent.settings[key] == value for key, value in vars(rule).items())

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from eh_gym.scoring.intervals import outage_interval, shared_margin
-from eh_gym.scoring.process import Losses
+from eh_gym.kinds.losses import Losses
+from eh_gym.support.intervals import outage_interval, shared_margin
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
 

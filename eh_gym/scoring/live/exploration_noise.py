@@ -5,15 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from eh_gym.introspection.suitability import gsde_model
 from eh_gym.support.errors import InputError
-
-
-def gsde_model(policy: Any) -> Any:
-    """The model in `policy` whose random actions come from gSDE, or None."""
-    model = getattr(policy, "wrapped_model", policy)
-    actor = getattr(model, "actor", None)
-    uses_it = getattr(model, "use_sde", False) or getattr(actor, "use_sde", False)
-    return model if uses_it and not getattr(policy, "stationary", False) else None
 
 
 class ExplorationNoise:

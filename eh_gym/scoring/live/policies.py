@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import VectorEnv
 
-from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch, layers
+from eh_gym.introspection.inner_envs import InnerEnvs, is_sb3_batch, layers
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags
 

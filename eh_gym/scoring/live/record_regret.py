@@ -10,10 +10,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.observers import Observer
+from eh_gym.introspection.inner_envs import InnerEnvs, is_sb3_batch
+from eh_gym.kinds.registry import exact_scoring_of, live_scoring_of
 from eh_gym.model.dynamics import Transition
 from eh_gym.optimum.losses import losses_for
-from eh_gym.scoring.live.inner_envs import InnerEnvs, is_sb3_batch
-from eh_gym.scoring.process import process_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Value
 
@@ -99,7 +99,9 @@ class _LossObserver(Observer):
     """Puts each step's loss in its `info`, and keeps their mean until it is taken."""
 
     def __init__(self, problem: Any) -> None:
-        self._problem, self._losses = problem, process_of(problem).losses()
+        if not exact_scoring_of(problem).has_optimum:
+            raise InputError(f"{problem} has no known optimum, and so no regret; use eh_gym.score.")
+        self._problem, self._losses = problem, live_scoring_of(problem).losses()
         self._total: Value = 0.0
         self._count = 0
 

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from eh_gym.introspection.inner_envs import InnerEnvs, is_custom, is_sb3_batch
 from eh_gym.scoring.live.exploration_noise import ExplorationNoise
-from eh_gym.scoring.live.inner_envs import InnerEnvs, is_custom, is_sb3_batch
 from eh_gym.scoring.live.policies import PolicyCaller
 
 

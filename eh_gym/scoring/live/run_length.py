@@ -2,8 +2,8 @@
 
 import math
 
+from eh_gym.kinds.losses import Losses
 from eh_gym.scoring.live.estimate import STRETCHES, Estimate, Stretches, stretches_each
-from eh_gym.scoring.process import Losses
 
 _FEWEST_BLOCKS = 2048
 _MOST_BLOCKS = 4_000_000  # Over all the envs; this keeps memory under 1 GB.

@@ -11,18 +11,24 @@ from typing import Any
 import numpy as np
 
 from eh_gym.envs.trace import TraceEnv
+from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.introspection.normalisation import freeze_statistics
+from eh_gym.kinds.registry import (
+    envs_of,
+    exact_scoring_of,
+    kind_of,
+    live_scoring_of,
+    problem_in,
+    scenario_name,
+)
 from eh_gym.model.dynamics import ROUNDING
 from eh_gym.optimum.offline import offline_optimum
-from eh_gym.scenarios import scenario_name
 from eh_gym.scoring.live.estimate import STRETCHES, Estimate, estimate
-from eh_gym.scoring.live.inner_envs import InnerEnvs
-from eh_gym.scoring.live.normalisation import freeze_statistics
 from eh_gym.scoring.live.policies import evaluating
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
-from eh_gym.scoring.process import process_of
 from eh_gym.support.display import Tabular, number_text, outage_text
 from eh_gym.support.errors import (
     AccuracyWarning,
@@ -79,14 +85,16 @@ class Score(Tabular):
         return float(percent_of(self.regret, self.optimum)) if self.optimum_is_sure else math.nan
 
     def __str__(self) -> str:
-        digits = max(4, 3 - math.floor(math.log10(abs(self.optimum) or 1)))
+        best = self.throughput + self.gap if math.isnan(self.optimum) else self.optimum
+        digits = max(4, 3 - math.floor(math.log10(abs(best) or 1)))
         figure = partial(number_text, decimals=digits)
         text = f"throughput {figure(self.throughput)} ± {figure(self.error)} {self.unit}"
         if self.outage_share is not None:
             text += f", outage {outage_text(self.outage_share, self.outage_interval)}"
         if not math.isnan(self.gap):
             text += f", gap {figure(self.gap)}"
-        text += f", regret {figure(self.regret)}"
+        if not math.isnan(self.regret):
+            text += f", regret {figure(self.regret)}"
         if not math.isnan(self.regret_percent):
             text += f" ({self.regret_percent:z.2f}% ± {percent_of(self.error, self.optimum):.2f}%)"
         if self.forbidden_share and self.forbidden_share >= _SHOWN_SHARE:
@@ -138,7 +146,8 @@ def score(
     seed = whole_number("The seed", seed, least=0, most=2**31)
     precision = positive_number("The precision", precision)
     max_steps = whole_number("max_steps", max_steps)
-    process_of(inner.problem).check_policy(policy, inner)
+    problem = problem_in(inner)
+    live_scoring_of(problem).check_policy(policy, inner)
     rollout = Rollout(policy, inner, deterministic)
     with (
         global_generators(seed),
@@ -149,11 +158,10 @@ def score(
     ):
         normalisers = freeze_statistics(inner, policy)
         if inner.replay_a_trace:
-            found = _on_a_trace(rollout, inner, seed, bar.update)
+            found = _on_a_trace(problem, rollout, inner, seed, bar.update)
         else:
-            found = _LongRun(rollout, inner, seed, normalisers, bar.update).score(
-                precision, max_steps
-            )
+            run = _LongRun(problem, rollout, inner, seed, normalisers, bar.update)
+            found = run.score(precision, max_steps)
         rollout.finish()
         return found
 
@@ -174,27 +182,26 @@ class _LongRun:
 
     def __init__(
         self,
+        problem: Any,
         rollout: Rollout,
         inner: InnerEnvs,
         seed: int,
         normalisers: int,
         on_steps: Callable[[int], object],
     ) -> None:
-        self._rollout, self._process = rollout, process_of(inner.problem)
-        self._losses = losses = self._process.losses()
+        self._problem, self._rollout, self._step_name = problem, rollout, envs_of(problem).step_name
+        self._losses = losses = live_scoring_of(problem).losses()
         solution = losses.solution
-        self._optimum = optimum = solution.throughput
+        self._best = best = solution.throughput
         # Actions are float32, so no regret is known better than that either.
-        self._bracket = max(
-            solution.upper - optimum, optimum - solution.lower, ROUNDING * abs(optimum)
-        )
+        self._bracket = max(solution.upper - best, best - solution.lower, ROUNDING * abs(best))
         rollout.reset(seed)
         check_independent_seeds(inner)
         self._trajectory = Trajectory(inner, rollout, on_steps)
         envs = self._trajectory.envs
         # Envs that each keep their own statistics differ for good, which no run averages out.
         alike = envs == 1 or normalisers < envs
-        self._length = RunLength(losses, self._process.step_name, envs, alike)
+        self._length = RunLength(losses, self._step_name, envs, alike)
 
     def score(self, precision: float, max_steps: int) -> Score:
         run, most = self._trajectory, self._length.most
@@ -212,7 +219,7 @@ class _LongRun:
             # The optimum is known no better than its bracket, so a tiny regret need not be either.
             scale = abs(found.regret)
             if found.mismatch:
-                scale = max(scale, abs(self._optimum) * precision)
+                scale = max(scale, abs(self._best) * precision)
             allowed = max(precision * scale - self._bracket, self._bracket, self._losses.resolution)
             sound = found.settled and not found.undecided
             to_get_stuck = self._length.to_get_stuck(found)
@@ -242,7 +249,7 @@ class _LongRun:
         return self._length.needs(episode if episode < budget else 0, noise)
 
     def _warn(self, found: Estimate, allowed: float) -> None:
-        blocks, steps = self._trajectory.blocks, f"{self._process.step_name}s"
+        blocks, steps = self._trajectory.blocks, f"{self._step_name}s"
         cause, needed = max(self._needs().items(), key=lambda item: item[1])
         after = f"After {blocks:,} {steps} an env, this score"
         advice, category = self._advice(), AccuracyWarning
@@ -286,25 +293,28 @@ class _LongRun:
         return ", or ".join([*ways, "use eh_gym.evaluate, if the policy has no memory or noise."])
 
     def _result(self, found: Estimate) -> Score:
-        process, optimum, run = self._process, self._optimum, self._trajectory
-        regret = found.regret if found.mismatch else max(found.regret, 0.0)
-        regret = min(regret, optimum - self._losses.least_reward)
-        throughput, error = optimum - regret, found.margin + self._bracket
-        gap, blocks = process.upper_bound - throughput, run.blocks * run.envs
-        name = scenario_name(process.problem)
+        problem, run, exact = self._problem, self._trajectory, exact_scoring_of(self._problem)
+        loss = found.regret if found.mismatch else max(found.regret, 0.0)
+        loss = min(loss, self._best - self._losses.least_reward)
+        throughput, name = self._best - loss, scenario_name(problem)
         return Score(
-            *(throughput, error, gap, regret, optimum, blocks),
+            throughput=throughput,
+            error=found.margin + self._bracket,
+            gap=exact.upper_bound - throughput,
+            regret=loss if exact.has_optimum else math.nan,
+            optimum=self._best if exact.has_optimum else math.nan,
+            blocks=run.blocks * run.envs,
             outage_share=found.outage_share,
-            unit=process.unit,
+            unit=kind_of(problem).wording.unit,
             outage_interval=found.outage_interval,
-            problem=f"the scenario {name}" if name else str(process.problem),
+            problem=f"the scenario {name}" if name else str(problem),
             forbidden_share=found.forbidden_share,
-            optimum_is_sure=process.gives_percentages(self._losses.solution),
+            optimum_is_sure=self._losses.solution.is_sure,
         )
 
 
 def _on_a_trace(
-    rollout: Rollout, inner: InnerEnvs, seed: int, on_steps: Callable[[int], object]
+    problem: Any, rollout: Rollout, inner: InnerEnvs, seed: int, on_steps: Callable[[int], object]
 ) -> Score:
     """One pass from the trace's first block, as `replay` makes it."""
     energies, *others = inner.call(_rewind)
@@ -316,11 +326,17 @@ def _on_a_trace(
     trajectory.extend(len(energies), max_steps=4 * len(energies))
     played = trajectory.played
     throughput, dark = (float(x[:, : len(energies)].mean()) for x in (played.reward, played.outage))
-    outage = dark if inner.problem.device else None
-    optimum = offline_optimum(inner.problem, energies, charge).throughput
+    outage = dark if problem.device else None
+    optimum = offline_optimum(problem, energies, charge).throughput
     return Score(
-        *(throughput, 0.0, math.nan, optimum - throughput, optimum, len(energies), outage),
-        problem=f"a trace of {len(energies):,} blocks, with {inner.problem}",
+        throughput=throughput,
+        error=0.0,
+        gap=math.nan,
+        regret=optimum - throughput,
+        optimum=optimum,
+        blocks=len(energies),
+        outage_share=outage,
+        problem=f"a trace of {len(energies):,} blocks, with {problem}",
     )
 
 

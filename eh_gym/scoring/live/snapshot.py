@@ -14,21 +14,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, MethodType, ModuleType
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from eh_gym.envs.base import HasSimulator
+from eh_gym.introspection.inner_envs import InnerEnvs, wrappers_around
+from eh_gym.kinds.losses import Losses
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.laws.base import Law
-from eh_gym.model.problem import AnyProblem
-from eh_gym.scoring.live.inner_envs import InnerEnvs, wrappers_around
-from eh_gym.scoring.process import Losses
+from eh_gym.support.types import AnyProblem
 
 _SNAPSHOT = "_eh_gym_snapshot"
 _CONSTANT = (
     *(int, float, str, type, ModuleType, FunctionType, MethodType),
-    *(*get_args(AnyProblem), Law, Conditions, Losses),
+    *(AnyProblem, Law, Conditions, Losses),
 )
 # What these modules make belongs to the operating system or to other threads.
 _OUTSIDE = ("_thread", "threading", "multiprocessing", "subprocess", "socket", "queue", "logging")

@@ -9,7 +9,7 @@ import numpy as np
 
 from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.observers import Observer
-from eh_gym.scoring.live.inner_envs import InnerEnvs
+from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats

@@ -1,0 +1,51 @@
+"""The base class of the agents that serve every kind of problem."""
+
+from functools import cached_property
+from typing import Any
+
+from eh_gym.agents.base import BlockAgent
+from eh_gym.model.conditions import Conditions
+from eh_gym.model.dynamics import ARRAYS, Dynamics
+from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.types import AnyProblem, Floats, Value
+
+
+class AnyKindAgent(BlockAgent):
+    """Plays the `policy` that its problem's kind made for it.
+
+    A policy has a `predict`, except a radio's, which has a `powers_given`. That one is played
+    through the methods of `BlockAgent`, so that a user's subclass can change its powers.
+    """
+
+    def __init__(self, problem: AnyProblem, policy: Any) -> None:
+        self.problem, self._policy = problem, policy
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        """(action, None) for one observation or a batch, as in stable-baselines3."""
+        play = self._predict_powers if isinstance(self.problem, Problem) else self._policy.predict
+        return play(observation, state, episode_start, deterministic)
+
+    def _predict_powers(self, observation: Any, *others: Any) -> tuple[Any, Any]:
+        return super().predict(observation, *others)
+
+    def _check_has_powers(self) -> Problem:
+        return checked_problem(self.problem, "A choice of powers", "use predict")
+
+    @cached_property
+    def _dynamics(self) -> Dynamics[Floats]:  # type: ignore[override]
+        return Dynamics(self._check_has_powers(), ARRAYS)
+
+    def _conditions(self, arrival: Floats, others: Floats) -> Conditions:
+        self._check_has_powers()
+        return super()._conditions(arrival, others)
+
+    def _policys_powers(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        self._check_has_powers()
+        first, last = self._policy.powers_given(charge, conditions)
+        return first, last

@@ -1,0 +1,106 @@
+"""PPO and DQN on a finite model, by one rule for every model."""
+
+from abc import abstractmethod
+from typing import Any
+
+from eh_gym.agents.learners.sb3 import NETWORK, SB3Learner, group_rollouts
+from eh_gym.agents.settings import Settings
+from eh_gym.finite.action_table import ActionTable
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.kinds.finite.asking import actions_by_state
+
+_ENVS = 256
+_STEPS = 120 * 32 * _ENVS
+
+
+class FiniteLearner(SB3Learner):
+    """It trains on centred rewards, and knows only the range of each part of the state."""
+
+    problem_type = FiniteProblem
+
+    @abstractmethod
+    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        """What it adds to SB3's `arguments`, where the user gave none of their own."""
+
+    def shaped(
+        self, settings: Settings, arguments: dict[str, Any], given: Any
+    ) -> tuple[Any, dict[str, Any]]:
+        from eh_gym.agents.learning.finite import CentredRewards, Ramps
+        from eh_gym.agents.learning.vec_env import BlockVecEnv
+
+        shaping, network = settings.shaping or {}, arguments["policy_kwargs"]
+        if "features_extractor_class" not in network:
+            network["features_extractor_class"] = Ramps
+            network["features_extractor_kwargs"] = {"largest": self.problem.states.max(0).tolist()}
+        envs = given or BlockVecEnv(
+            settings.num_envs, problem=self.problem, group=shaping["group"], max_episode_steps=None
+        )
+        parts = self._own_parts(settings, arguments)
+        return CentredRewards(envs, shaping["spread"]), arguments | parts
+
+    def policy_of(self, model: Any) -> ActionTable:
+        return ActionTable(self.problem, actions_by_state(self.problem, model, normalized=True))
+
+
+class FinitePPO(FiniteLearner):
+    """With each group's advantages centred, and an entropy weight that falls."""
+
+    name, seconds, untuned_steps, variants = "ppo", 15, 51_200, ("untuned", "plain")
+
+    def tuned_rule(self) -> Settings:
+        own = {
+            "gamma": 0.999,
+            "learning_rate": 3e-3,
+            "n_steps": 32,
+            "batch_size": 1024,
+            "n_epochs": 4,
+            "gae_lambda": 0.93,
+            "ent_coef": 0.08,
+            "policy_kwargs": NETWORK,
+        }
+        return Settings(self.name, {"spread": 0.1, "entropy_falls": True}, _STEPS, _ENVS, own)
+
+    def life_settings(self, steps: int) -> Settings:
+        sizes: dict[str, Any] = {"n_steps": 256, "batch_size": 128, "n_epochs": 8}
+        return self.settings(steps, 1, gamma=0.98, gae_lambda=0.8, ent_coef=0.02, **sizes)
+
+    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        return group_rollouts(settings, (settings.shaping or {})["group"])
+
+
+class FiniteDQN(FiniteLearner):
+    """With a dueling network."""
+
+    name, seconds, untuned_steps, variants = "dqn", 30, 100_000, ("untuned",)
+    largest_group = 1  # It has no use for one.
+
+    def tuned_rule(self) -> Settings:
+        own = {
+            "gamma": 0.997,
+            "learning_rate": 3e-3,
+            "batch_size": 1024,
+            "train_freq": 1,
+            "gradient_steps": 2,
+            "target_update_interval": 4 * _ENVS,
+            "buffer_size": _STEPS,
+            "learning_starts": 0,
+            "exploration_fraction": 0.1,
+            "exploration_final_eps": 0.2,
+            "policy_kwargs": NETWORK,
+        }
+        # The Huber loss would all but ignore a rare change of regime, unless errors are under 1.
+        return Settings(self.name, {"spread": 0.002}, _STEPS, _ENVS, own)
+
+    def life_settings(self, steps: int) -> Settings:
+        pace: dict[str, Any] = {"train_freq": 4, "gradient_steps": 1, "target_update_interval": 100}
+        return self.settings(
+            steps, 1, gamma=0.98, n_steps=3, batch_size=128, exploration_final_eps=0.02, **pace
+        )
+
+    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        from eh_gym.agents.learning.finite import DuelingPolicy
+
+        if arguments["policy"] != "MlpPolicy":
+            return {}
+        network = arguments["policy_kwargs"] | {"spread": (settings.shaping or {})["spread"]}
+        return {"policy": DuelingPolicy, "policy_kwargs": network}

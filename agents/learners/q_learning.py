@@ -1,0 +1,126 @@
+"""Tabular Q-learning, the usual baseline on a finite model."""
+
+import random
+from collections import defaultdict
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from tqdm import tqdm
+
+from eh_gym.agents.learners.base import Learner
+from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot, checkpoints
+from eh_gym.finite.action_table import ActionTable, highest_allowed
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.kinds.finite.simulator import env_id
+from eh_gym.support.errors import InputError, is_number, reject_unknown, whole_number
+
+_REMEMBERED_STEPS = 5000
+
+
+class QLearner:
+    """Watkins's Q-learning, ε-greedy among the allowed actions. It knows only what `env` shows.
+
+    It takes their recent mean off the rewards, which changes no policy's rank. Otherwise an action
+    would look good or bad mostly by how often it was tried.
+
+    Args:
+        env: A `FiniteEH-v0`.
+        seed: Of the env and the exploration.
+        gamma: The discount.
+        exploration: ε, the chance of a random action.
+        step_decay: The step size of a state and action is its number of visits to minus this power.
+    """
+
+    def __init__(
+        self, env: Any, seed: int, gamma: float, exploration: float, step_decay: float
+    ) -> None:
+        self._env, self._random = env, random.Random(seed)
+        self._gamma, self._exploration, self._step_decay = gamma, exploration, step_decay
+        self.values: dict[tuple[int, ...], dict[int, float]] = {}
+        """By state, and by each action that is allowed there."""
+        self._visits: dict[tuple[tuple[int, ...], int], int] = defaultdict(int)
+        self._steps, self._mean_reward = 0, 0.0
+        self._state = self._enter(*env.reset(seed=seed))
+
+    def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[int, ...]:
+        state = tuple(observation.tolist())
+        if state not in self.values:
+            self.values[state] = dict.fromkeys(np.flatnonzero(info["action_mask"]).tolist(), 0.0)
+        return state
+
+    def best_action(self, state: tuple[int, ...]) -> int:
+        values = self.values[state]
+        return max(reversed(values), key=values.__getitem__)  # A tie goes to the highest action.
+
+    def learn(self, steps: int) -> None:
+        for _ in range(steps):
+            state, values = self._state, self.values[self._state]
+            explores = self._random.random() < self._exploration
+            action = self._random.choice(list(values)) if explores else self.best_action(state)
+            observation, reward, _, truncated, info = self._env.step(action)
+            self._state = self._enter(observation, info)
+            self._visits[state, action] += 1
+            self._steps += 1
+            self._mean_reward += (reward - self._mean_reward) / min(self._steps, _REMEMBERED_STEPS)
+            ahead = max(self.values[self._state].values())
+            target = reward - self._mean_reward + self._gamma * ahead
+            step_size = self._visits[state, action] ** -self._step_decay
+            values[action] += step_size * (target - values[action])
+            if truncated:
+                self._state = self._enter(*self._env.reset())
+
+
+class QLearning(Learner):
+    """`QLearner` on the bare env."""
+
+    name, problem_type, seconds = "q-learning", FiniteProblem, 8
+
+    def settings(
+        self,
+        steps: int | None = None,
+        num_envs: int | None = None,
+        tuned: bool = True,
+        shaped: bool = True,
+        **overrides: Any,
+    ) -> Settings:
+        rule = {"gamma": 0.99, "exploration": 0.2, "step_decay": 0.55}
+        reject_unknown("q-learning setting", overrides, rule)
+        for name, value in overrides.items():
+            if not (is_number(value) and 0 <= value <= 1):
+                raise InputError(f"The setting {name} must be a number from 0 to 1, not {value!r}.")
+        if num_envs not in (None, 1):
+            raise InputError("q-learning plays one env; drop num_envs.")
+        steps = whole_number("The number of steps", 1_000_000 if steps is None else steps)
+        return Settings(self.name, None, steps, 1, rule | overrides)
+
+    def learn(
+        self,
+        settings: Settings,
+        seed: int,
+        callback: Any,
+        on_checkpoint: OnCheckpoint,
+        progress: bool,
+    ) -> Snapshot:
+        if callback:
+            raise InputError("q-learning takes no SB3 callback; use on_checkpoint.")
+        learner = QLearner(gym.make(env_id(False), problem=self.problem), seed, **settings.sb3)
+        done, total = 0, settings.steps
+        with tqdm(total=total, desc=self.name, unit="step", disable=not progress) as bar:
+            for due in sorted({*map(int, checkpoints(total)), total}):
+                learner.learn(due - done)
+                bar.update(due - done)
+                done = due
+                if on_checkpoint:
+                    on_checkpoint(Snapshot(self._policy_of(learner), done))
+        return Snapshot(self._policy_of(learner), done)
+
+    def _policy_of(self, learner: QLearner) -> ActionTable:
+        actions = highest_allowed(self.problem)  # Where it has never been.
+        for number, state in enumerate(map(tuple, self.problem.states.tolist())):
+            if state in learner.values:
+                actions[number] = learner.best_action(state)
+        return ActionTable(self.problem, actions)
+
+    def live(self, env: Any, steps: int, seed: int) -> None:
+        QLearner(env, seed, **self.settings(steps, exploration=0.02).sb3).learn(steps)

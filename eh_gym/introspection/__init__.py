@@ -1,0 +1,1 @@
+"""What a user's env holds inside its wrappers, and what their model shows of its training."""

@@ -1,0 +1,40 @@
+"""A policy as plain data for a report's maps."""
+
+from typing import Any
+
+import numpy as np
+
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.support.types import Indices
+
+_MOST_SHOWN, _MOST_SLICES = 128, 3
+
+
+def action_maps(problem: FiniteProblem, policy: Indices) -> dict[str, Any]:
+    """The action against the two parts with the most values, for a few values of the others.
+
+    In each map's `rows`, −1 stands for a state that cannot be reached.
+    """
+    states, names = problem.states, problem.names
+    if len(names) == 1:
+        states, names = np.column_stack([states, 0 * states]), (*names, "")
+    values = [np.unique(part) for part in states.T]
+    x, y = sorted(np.argsort([-len(each) for each in values], kind="stable")[:2].tolist())
+    others = [place for place in range(len(names)) if place not in (x, y)]
+    columns, rows = _spread(values[x], _MOST_SHOWN), _spread(values[y], _MOST_SHOWN)
+    on_the_grid = np.isin(states[:, x], columns) & np.isin(states[:, y], rows)
+    maps = []
+    for fixed in _spread(np.unique(states[:, others], axis=0), _MOST_SLICES):
+        shown = on_the_grid & (states[:, others] == fixed).all(axis=1)
+        cells = np.full((len(rows), len(columns)), -1)
+        places = rows.searchsorted(states[shown, y]), columns.searchsorted(states[shown, x])
+        cells[places] = policy[shown]
+        where = ", ".join(f"{names[i]} = {value}" for i, value in zip(others, fixed, strict=True))
+        maps.append({"where": where, "rows": cells.tolist()})
+    axes = {"x": [names[x], columns.tolist()], "y": [names[y], rows.tolist()]}
+    return axes | {"actions": problem.actions, "maps": maps}
+
+
+def _spread(values: Any, most: int) -> Any:
+    """At most so many of `values`, evenly from the first to the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]

@@ -1,0 +1,169 @@
+"""`FiniteEH-v0` and `FiniteEHNormalized-v0`, single and batched."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from eh_gym.envs.base import HarvestEnv, HasSimulator, check_keywords
+from eh_gym.envs.batch import Batch
+from eh_gym.envs.rendering import checked_render_mode
+from eh_gym.envs.vector import BlockVectorEnv
+from eh_gym.finite.problem import FiniteProblem
+from eh_gym.kinds.finite.simulator import FiniteBatchSimulator, FiniteSimulator, env_id, spaces
+from eh_gym.scenarios import FINITE_SCENARIOS, build_problem
+from eh_gym.support.errors import InputError
+
+EPISODE_STEPS = 1000
+
+
+def _chosen_problem(normalized: bool, keywords: dict[str, Any]) -> FiniteProblem:
+    check_keywords(env_id(normalized), keywords, ("scenario", "problem"))
+    problem = build_problem("packet", **keywords)
+    if not isinstance(problem, FiniteProblem):
+        raise InputError(
+            f"{env_id(normalized)} takes a FiniteProblem or one of the scenarios "
+            f"{', '.join(FINITE_SCENARIOS)}; for this problem, use MarkovEH-v0."
+        )
+    return problem
+
+
+def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
+    if options:
+        raise InputError(
+            f"A finite model always begins at its start, so reset takes no {next(iter(options))!r}."
+        )
+    return int(problem.start_number)
+
+
+class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
+    """`FiniteEH-v0`: a `FiniteProblem`, one step at a time.
+
+    - Observation: the state, as `MultiDiscrete`.
+    - Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
+      `info["action_mask"]` and `action_masks()` say which are allowed next.
+    - Reward: the outcome's.
+    - Start: the problem's `start`.
+    - End: never terminates; `gym.make` truncates after 1,000 steps.
+
+    Args:
+        render_mode: "ansi" or "rgb_array".
+        **keywords: `scenario`, by default "packet", or `problem`.
+    """
+
+    metadata = HarvestEnv.metadata
+    simulator: FiniteSimulator
+    _normalized = False
+
+    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+        problem = _chosen_problem(self._normalized, keywords)
+        self.render_mode = checked_render_mode(render_mode)
+        self.simulator = FiniteSimulator(
+            problem, self._normalized, remember=render_mode is not None
+        )
+        self.observation_space, self.action_space = spaces(problem, self._normalized)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        start = _start(self.problem, options)
+        super().reset(seed=None if self.simulator.continuing else seed)
+        info = self.simulator.start(start, self.np_random)
+        return self.simulator.observe(), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        simulator = self.simulator
+        try:
+            asked = operator.index(action)
+        except TypeError:
+            asked = -1
+        if not 0 <= asked < simulator.problem.actions:
+            raise InputError(
+                f"The action must be one integer from 0 to {simulator.problem.actions - 1}, "
+                f"not {action!r:.60}."
+            )
+        reward, info = simulator.step(asked, self._np_random or self.np_random)
+        return simulator.observe(), reward, False, False, info
+
+    def action_masks(self) -> Any:
+        """Whether each action is allowed now, as sb3-contrib asks for it."""
+        return self.simulator.action_masks()
+
+    def render(self) -> Any:
+        return self.simulator.frame(self.render_mode) if self.render_mode else None
+
+
+class NormalizedFiniteEnv(FiniteEnv):
+    """`FiniteEHNormalized-v0`: `FiniteEnv`, with each part of the state scaled to [−1, 1].
+
+    −1 stands for 0, and 1 for the part's largest value.
+    """
+
+    _normalized = True
+
+
+class FiniteBatch(Batch):
+    """The core of the native batches, Gymnasium's and stable-baselines3's."""
+
+    simulator: FiniteBatchSimulator
+
+    def _set_up(self, problem: FiniteProblem, normalized: bool) -> None:
+        self.simulator = FiniteBatchSimulator(
+            problem, normalized, self.render_mode is not None, self.size
+        )
+        self.simulator.group = self.group
+        self.observation_space, self.action_space = spaces(problem, normalized)
+
+    def start_for(self, options: Mapping[str, Any] | None) -> int:
+        return _start(self.simulator.problem, options)
+
+    def checked(self, actions: Any) -> tuple[Any, ...]:
+        asked, count = np.asarray(actions), self.simulator.problem.actions
+        fits = asked.shape == (self.size,) and asked.dtype.kind in "biu"
+        if not (fits and asked.min() >= 0 and asked.max() < count):
+            raise InputError(
+                f"The actions must be integers from 0 to {count - 1} in the shape ({self.size},), "
+                f"not {asked!r:.60} in the shape {asked.shape}."
+            )
+        return (asked.astype(np.intp, copy=False),)
+
+    def frames(self) -> list[Any]:
+        mode = self.render_mode
+        return [mode and self.simulator.frame(mode, index) for index in range(self.size)]
+
+
+class FiniteVectorEnv(BlockVectorEnv):
+    """`num_envs` copies of `FiniteEH-v0`, stepped as arrays."""
+
+    simulator: FiniteBatchSimulator
+    _batch_class = FiniteBatch
+
+    def __init__(
+        self, num_envs: int = 1, max_episode_steps: int | None = EPISODE_STEPS, **keywords: Any
+    ) -> None:
+        super().__init__(num_envs, max_episode_steps, **keywords)
+
+    def _chosen_problem(self, keywords: dict[str, Any]) -> FiniteProblem:
+        return _chosen_problem(self._normalized, keywords)
+
+    def action_masks(self) -> Any:
+        """Whether each action is allowed now, with a row for each env."""
+        return self.simulator.action_masks()
+
+
+class NormalizedFiniteVectorEnv(FiniteVectorEnv):
+    """`num_envs` copies of `FiniteEHNormalized-v0`, stepped as arrays."""
+
+    _normalized = True
+
+
+def register_envs() -> None:
+    for normalized, prefix in ((False, ""), (True, "Normalized")):
+        gym.register(
+            env_id(normalized),
+            entry_point=f"{__name__}:{prefix}FiniteEnv",
+            vector_entry_point=f"{__name__}:{prefix}FiniteVectorEnv",
+            max_episode_steps=EPISODE_STEPS,
+        )

@@ -1,0 +1,111 @@
+"""The kind `FiniteProblem`: a model with a table of states and actions."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gymnasium.spaces import Box
+
+from eh_gym.finite import storage
+from eh_gym.finite.action_table import ActionTable, highest_allowed
+from eh_gym.finite.problem import FiniteProblem, difference
+from eh_gym.introspection.suitability import spaces_of
+from eh_gym.kinds.finite.action_maps import action_maps
+from eh_gym.kinds.finite.asking import action_table
+from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
+from eh_gym.kinds.finite.simulator import env_id
+from eh_gym.kinds.interfaces import Envs, Identity, Kind, Policies, StoredPolicy, Studies, Wording
+from eh_gym.scenarios import FINITE_SCENARIOS
+from eh_gym.support.types import Agent
+
+_MARKER = "finite"
+
+
+class _Identity(Identity):
+    def difference(self, other: FiniteProblem) -> str | None:
+        return difference(self.problem, other)
+
+    def likely_scenarios(self) -> list[str]:
+        return [name for name in FINITE_SCENARIOS if name == self.problem.name.replace("_", "-")]
+
+    def record(self) -> dict[str, Any]:
+        return {"table_sha256": self.problem.digest, "names": list(self.problem.names)}
+
+
+class _Envs(Envs):
+    step_name, actions, batch_class = "step", "discrete", FiniteBatch
+
+    def env_id(self, normalized: bool) -> str:
+        return env_id(normalized)
+
+    def is_normalized(self, policy: Any) -> bool | None:
+        own = spaces_of(policy)
+        return isinstance(own[0], Box) if own else None
+
+
+class _Policies(Policies):
+    def greedy(self) -> ActionTable:
+        return ActionTable(self.problem, highest_allowed(self.problem))
+
+    def from_normalized(self, model: Agent) -> ActionTable:
+        if isinstance(model, ActionTable):  # As a learner or a file gives it.
+            return model
+        return ActionTable(self.problem, action_table(self.problem, model, normalized=True))
+
+    def to_stored(self, policy: ActionTable) -> StoredPolicy:
+        plain, arrays = storage.to_stored(self.problem)
+        return StoredPolicy({_MARKER: plain}, arrays | {"actions": policy.actions}, compressed=True)
+
+    @staticmethod
+    def from_stored(header: dict[str, Any], read: Callable[[str], Any]) -> tuple[Agent, Any]:
+        problem, actions = storage.from_stored(header[_MARKER], read), read("actions")
+        if actions.min() < 0 or not problem.allowed[range(len(problem.states)), actions].all():
+            raise ValueError("its actions are no policy")
+        table = ActionTable(problem, actions)
+        return table, table
+
+
+class _Studies(Studies):
+    usual_agents = ("greedy", "ppo", "dqn")
+
+    @property
+    def title(self) -> str:
+        return f"{self.problem.name} ({len(self.problem.states):,} states)"
+
+    def facts(self) -> dict[str, Any]:
+        return {_MARKER: str(self.problem)}
+
+    def picture(self, agent: Any) -> Any:
+        return action_maps(self.problem, action_table(self.problem, agent))
+
+
+def _scoring(problem: FiniteProblem) -> Any:
+    from eh_gym.kinds.finite.scoring import FiniteScoring  # Stepping and training need no solver.
+
+    return FiniteScoring(problem)
+
+
+FINITE = Kind(
+    problem_type=FiniteProblem,
+    marker=_MARKER,
+    scenarios=FINITE_SCENARIOS,
+    register_envs=register_envs,
+    identity=_Identity,
+    envs=_Envs,
+    exact_scoring=_scoring,
+    live_scoring=_scoring,
+    policies=_Policies,
+    studies=_Studies,
+    wording=Wording(
+        unit="reward per step",
+        describe=lambda case: f"The model is {case[_MARKER]}.",
+        figures="A finite model's throughput is its long-run mean reward per step, so a cost "
+        "counts as negative.",
+        figures_of_lives="A finite model's rates are rewards per step, so a cost counts as "
+        "negative.",
+        picture_form="maps",
+        picture_caption="The action that each agent's first seed plays in each state, beside the "
+        "optimal one. A difference costs little in a state that is seldom visited. White states "
+        "cannot be reached.",
+        legend="A finite model's throughput is its mean reward; regret % is of |optimum|.",
+    ),
+)

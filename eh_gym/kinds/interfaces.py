@@ -1,0 +1,186 @@
+"""What a kind of problem implements: one small interface for each caller."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from eh_gym.envs.batch import Batch
+from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.kinds.losses import Losses
+from eh_gym.support.results import Evaluation, Solution
+from eh_gym.support.types import Agent, AnyProblem
+
+
+class _OfOneProblem:
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+
+
+class Identity(_OfOneProblem, ABC):
+    """For whoever must know if two problems are the same: the scorers, and the store of runs."""
+
+    @abstractmethod
+    def difference(self, other: Any) -> str | None:
+        """What `other` of the same kind differs in, or None, however the two were written."""
+
+    def same_as(self, other: AnyProblem) -> bool:
+        return other.kind_name == self.problem.kind_name and self.difference(other) is None
+
+    @abstractmethod
+    def likely_scenarios(self) -> list[str]:
+        """Those that it may be. Some are too slow to build on the off chance."""
+
+    @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """Plain data that changes whenever the problem does."""
+
+
+class Envs(_OfOneProblem, ABC):
+    """For the learners and the benchmark, which make envs."""
+
+    step_name: str
+    actions: str
+    """In a word, such as "discrete"."""
+    batch_class: type[Batch]
+    """The core of its native batches."""
+    empty_start: dict[str, Any] | None = None
+    """The options of `reset` with which a life begins."""
+
+    @property
+    def has_outages(self) -> bool:
+        return False
+
+    @abstractmethod
+    def env_id(self, normalized: bool) -> str:
+        """Of the env that fits the problem."""
+
+    @abstractmethod
+    def is_normalized(self, policy: Any) -> bool | None:
+        """Whether its spaces are those of a normalised env; None if it shows none."""
+
+
+class ExactScoring(_OfOneProblem, ABC):
+    """For `solve`, `evaluate` and all that sets a figure against the optimum or the bound."""
+
+    has_optimum = True
+    """If not, `solve` refuses, and a policy has a gap but no regret."""
+
+    @property
+    def upper_bound(self) -> float:
+        """NaN where there is none."""
+        return math.nan
+
+    @abstractmethod
+    def solve(self, tolerance: float | None) -> Solution[Any, Any]:
+        """As `eh_gym.solve`."""
+
+    @abstractmethod
+    def evaluate(self, agent: Any, tolerance: float | None, rough: bool = False) -> Evaluation:
+        """As `eh_gym.evaluate`. A `rough` one is for a point on a learning curve."""
+
+
+class LiveScoring(_OfOneProblem, ABC):
+    """For `score`, `RecordRegret` and a life, which watch an env."""
+
+    @abstractmethod
+    def losses(self) -> Losses: ...
+
+    @abstractmethod
+    def check_policy(self, policy: Any, inner: InnerEnvs) -> None:
+        """Refuse a policy that shows that it was made for another env than `inner`'s."""
+
+
+class StoredPolicy(NamedTuple):
+    """A trained policy and its problem, as an agent file holds them."""
+
+    header: dict[str, Any]
+    arrays: dict[str, Any]
+    compressed: bool
+
+
+class Policies(_OfOneProblem, ABC):
+    """For the agents that serve every kind. `AnyKindAgent` says what a policy must have."""
+
+    @abstractmethod
+    def greedy(self) -> Any: ...
+
+    @abstractmethod
+    def from_normalized(self, model: Agent) -> Any:
+        """The policy of a model that was trained on the normalised env."""
+
+    @abstractmethod
+    def to_stored(self, policy: Any) -> StoredPolicy | None:
+        """Of a policy that `from_normalized` gave. None if no file can hold it."""
+
+    @staticmethod
+    @abstractmethod
+    def from_stored(header: dict[str, Any], read: Callable[[str], Any]) -> tuple[Agent, Any]:
+        """The model, and its policy with a `problem`. `read` gives an array by its name."""
+
+
+class Studies(_OfOneProblem, ABC):
+    """For the runner, which stores all that a report shows."""
+
+    usual_agents: tuple[str, ...]
+    """Those that `compare` runs by default."""
+    reference_agents: tuple[str, ...] = ()
+    """The baselines that every study scores, and stores among its yardsticks."""
+
+    @property
+    def title(self) -> str:
+        """For a table's row."""
+        return str(self.problem)
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """What `Wording.describe` needs. One key is the kind's `marker`."""
+
+    def yardsticks(self, solution: Solution[Any, Any]) -> dict[str, float]:
+        """Further figures that a report sets beside the optimum."""
+        return {}
+
+    @abstractmethod
+    def picture(self, agent: Any) -> Any:
+        """Plain data from which a deterministic agent's policy is plotted."""
+
+    def simulate(self, agent: Any, seed: int) -> dict[str, Any] | None:
+        """A run's record, for an agent that `evaluate` refuses. None leaves that to `score`."""
+        return None
+
+
+class Wording(NamedTuple):
+    """For reports, which have only a stored case and no problem."""
+
+    unit: str
+    """Of a reward."""
+    describe: Callable[[dict[str, Any]], str]
+    """A stored case's problem, in sentences."""
+    figures: str
+    figures_of_lives: str
+    """These two say what a report's figures are."""
+    picture_form: str
+    """Which of the report's plots draws `Studies.picture`."""
+    picture_caption: str
+    legend: str = ""
+    """A line under the command's table."""
+    bound_fails: str = ""
+    """If only some problems of the kind have an upper bound, where it does not hold."""
+    credit: str = ""
+
+
+class Kind(NamedTuple):
+    """A kind of problem. Each interface is made from a problem of `problem_type`."""
+
+    problem_type: type[AnyProblem]
+    marker: str
+    """A key that its stored cases and agent files have. The last in `KINDS` that fits counts."""
+    scenarios: tuple[str, ...]
+    register_envs: Callable[[], None]
+    identity: type[Identity]
+    envs: type[Envs]
+    exact_scoring: Callable[[Any], ExactScoring]
+    live_scoring: Callable[[Any], LiveScoring]
+    policies: type[Policies]
+    studies: type[Studies]
+    wording: Wording

@@ -1,0 +1,59 @@
+"""`solve` and `evaluate`: the figures that have no sampling noise, for any kind of problem."""
+
+from typing import Any
+
+from eh_gym.kinds.registry import exact_scoring_of
+from eh_gym.support.results import Evaluation, Solution
+from eh_gym.support.types import Agent, AnyProblem
+
+
+def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, Any]:
+    """The optimum: the best long-run throughput of any policy that cannot see the future.
+
+    For a `FiniteProblem` it is the best mean reward per step from the start, as `Optimal` earns
+    it. An `AccuracyWarning` says so if that depends on the state, or if the model comes to an end.
+
+    Args:
+        problem: Any problem.
+        tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
+            with regimes, fading or a device, and less in proportion where rates are under 1 bit.
+            For a finite model it is in the reward's unit, and by default 1e-8 of the optimum. If
+            it is out of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        An estimate of the optimum, and a bracket around it that is proven.
+
+    Raises:
+        InputError: If an argument is invalid.
+
+    Examples:
+        >>> round(eh_gym.solve(eh_gym.scenario("default")).throughput, 4)
+        0.7225
+    """
+    return exact_scoring_of(problem).solve(tolerance)
+
+
+def evaluate(problem: AnyProblem, agent: Agent, tolerance: float | None = None) -> Evaluation:
+    """The long-run throughput of a deterministic agent without memory, with no sampling noise.
+
+    Args:
+        problem: Any problem.
+        agent: Anything with stable-baselines3's `predict`, in the paper's units. For a finite
+            model it observes the state, and gets `action_masks` if it has that parameter.
+        tolerance: The error to aim for, in the throughput's unit. The default is that of `solve`.
+            If it is out of reach, an `AccuracyWarning` says so.
+
+    Returns:
+        The throughput in bits per slot, or a finite model's mean reward per step, and its estimated
+        error, with the shares of overflow, idle slots and outage.
+
+    Raises:
+        InputError: If the agent has memory or randomness, or was made for other observations, or if
+            a block has over 45,000 outcomes. `simulate` or `score` serves those.
+
+    Examples:
+        >>> problem = eh_gym.scenario("default")
+        >>> round(eh_gym.evaluate(problem, eh_gym.agents.Policy1(problem)).throughput, 5)
+        0.66495
+    """
+    return exact_scoring_of(problem).evaluate(agent, tolerance)
