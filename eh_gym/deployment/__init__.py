@@ -7,6 +7,7 @@ The parts, in the order in which a trace meets them:
    For a node with few sensors, it makes a `charge_rule` instead.
 3. `controller` and `node_controller` are the C files in Python, and decide by that policy.
 4. `link_emulator` and `node_emulator` call a controller through the trace, as firmware would.
+   `choice` picks the emulator, which brings its own blocking and planner.
 5. `export` writes the C file, and `sizing` repeats steps 2 to 4 for several batteries.
 """
 

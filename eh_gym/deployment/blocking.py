@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
+from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
 from eh_gym.model.regime_rule import DAY
 from eh_gym.support.errors import DataWarning, InputError, energy_array, whole_number
@@ -20,7 +21,7 @@ NO_CLOCK_ADVICE = (
     "eh-gym inspect shows how the log was read. If it has monthly figures, get hourly ones from "
     "PVGIS."
 )
-_HOUR = 3600
+_HOUR, _ENOUGH_FOR_HOURS = 3600, 2 * DAY
 _LONGEST_SLOT = 60  # Seconds. A slot's whole harvest must fit in the battery, so it is kept short.
 _MOST_BLOCKS = 10_000  # Of a node's trace that is too short for hours.
 _FILLINGS = 10  # The warm-up brings enough spare harvest to fill the battery so often.
@@ -31,8 +32,7 @@ class Blocking:
 
     The trace is `Blocks`, a `Trace`, or an array with one energy a block. With `by_the_hour`, days
     of finer readings are joined into hours, since finer blocks slow a Markov model down and earn
-    no more. For a node they always are. A model that is already fitted gives `model_seconds`, the
-    length of its own blocks.
+    no more. A model that is already fitted gives `model_seconds`, the length of its own blocks.
 
     Attributes:
         joined: How many of the trace's blocks make one of `blocks`.
@@ -46,18 +46,21 @@ class Blocking:
         model_seconds: float | None = None,
     ) -> None:
         self._hardware = hardware
-        self._by_the_clock = hardware is not None and hardware.by_the_clock
-        blocks = (_clocked_blocks if self._by_the_clock else as_blocks)(trace, hardware)
-        seconds, count = blocks.block_seconds or 0, len(blocks.energies)
-        joined = 1
+        blocks = self._as_blocks(trace)
+        seconds = blocks.block_seconds or 0
         if seconds and model_seconds:
             joined = round(model_seconds / seconds)
-        elif count * seconds >= 2 * DAY and (by_the_hour or self._by_the_clock):
-            joined = round(_HOUR / seconds)
-        elif self._by_the_clock:
-            joined = count // _MOST_BLOCKS
+        else:
+            joined = self._to_join(len(blocks.energies), seconds, by_the_hour)
         self.joined = max(joined, 1)
         self.blocks = regrouped(blocks, joined) if joined > 1 else blocks
+
+    def _as_blocks(self, trace: Any) -> Blocks:
+        return as_blocks(trace, self._hardware)
+
+    def _to_join(self, count: int, seconds: float, by_the_hour: bool) -> int:
+        """Of `count` blocks that each last so many `seconds`, which is 0 without a clock."""
+        return round(_HOUR / seconds) if by_the_hour and count * seconds >= _ENOUGH_FOR_HOURS else 1
 
     def problem(
         self,
@@ -71,30 +74,69 @@ class Blocking:
 
         `block_length` is for a block as the user cut it, before any were joined.
         """
-        slots = self._slots(block_length, battery)
-        hardware = self._hardware and self._hardware.timed_by(self.blocks, slots).with_battery(
-            battery
-        )
-        if (
-            hardware
-            and hardware.harvest_per_reading
-            and math.isclose(self.blocks.scale, hardware.scale)
-        ):
-            hardware.check_harvest(float(self.blocks.energies.mean()))
+        slots, hardware = self._slots(block_length, battery), self._hardware
+        if hardware:
+            hardware = hardware.timed_by(self.blocks, slots).with_battery(battery)
+            if hardware.harvest_per_reading and math.isclose(self.blocks.scale, hardware.scale):
+                hardware.check_harvest(float(self.blocks.energies.mean()))
         problem = Problem(slots, battery_capacity(battery, hardware), arrivals, fading, device)
         return with_hardware(problem, hardware), hardware
 
     def _slots(self, block_length: int | None, battery: float | str) -> int:
         blocks = self.blocks
-        if block_length is not None and not self._by_the_clock:
+        if block_length is not None:
             return whole_number("The block length T", block_length) * self.joined
         if self._hardware and (slots := self._hardware.slots_in(blocks)):
             return slots
         # A plain capacity is counted in slots, so only one with a unit may have them shortened.
-        if not (isinstance(battery, str) or self._by_the_clock):
+        if not isinstance(battery, str):
             return blocks.samples_per_block
         step = (blocks.block_seconds or 0) / blocks.samples_per_block
         return blocks.samples_per_block * max(math.ceil(step / _LONGEST_SLOT - 1e-3), 1)
+
+    def warn_if_ignored(self, block_length: int | None, problem: Problem) -> None:
+        """If the user asked for a `block_length`, and `problem` could not follow that."""
+
+
+class NodeBlocking(Blocking):
+    """A node goes by the clock, which decides both its blocks and its slots."""
+
+    _hardware: Hardware
+
+    def _as_blocks(self, trace: Any) -> Blocks:
+        blocks = super()._as_blocks(trace) if isinstance(trace, Trace | Blocks) else None
+        if blocks is None or not math.isclose(blocks.scale, self._hardware.scale):
+            raise InputError(
+                "A node needs its harvest: pass energies=read_trace(...), or that trace's "
+                "blocks(scale=node.scale); for a command, --trace FILE."
+            )
+        if not blocks.block_seconds:
+            raise InputError(
+                f"{blocks.name} has no clock in seconds, which a node's reports a day need; "
+                f"{NO_CLOCK_ADVICE}"
+            )
+        return blocks
+
+    def _to_join(self, count: int, seconds: float, by_the_hour: bool) -> int:
+        if count * seconds < _ENOUGH_FOR_HOURS:
+            return count // _MOST_BLOCKS
+        return super()._to_join(count, seconds, by_the_hour=True)
+
+    def _slots(self, block_length: int | None, battery: float | str) -> int:
+        return super()._slots(None, ANY_BATTERY)
+
+    def warn_if_ignored(self, block_length: int | None, problem: Problem) -> None:
+        if block_length not in (None, problem.block_length):
+            warnings.warn(
+                f"A node's slots come from the trace's clock, so T is {problem.block_length} "
+                f"and not {block_length}; set slot_seconds (--slot-seconds) for another.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+
+def blocking_class(hardware: Hardware | None) -> type[Blocking]:
+    return NodeBlocking if isinstance(hardware, Node) else Blocking
 
 
 def playing_order(problem: Problem, energies: Floats, capacity: float) -> list[int]:
@@ -122,18 +164,3 @@ def as_blocks(trace: Any, hardware: Hardware | None) -> Blocks:
     if isinstance(trace, Blocks):
         return trace
     return Blocks("the trace", energy_array("The energies", trace), 1, 1.0, 0.0, 0.0, ())
-
-
-def _clocked_blocks(trace: Any, node: Any) -> Blocks:
-    blocks = as_blocks(trace, node) if isinstance(trace, Trace | Blocks) else None
-    if blocks is None or not math.isclose(blocks.scale, node.scale):
-        raise InputError(
-            "A node needs its harvest: pass energies=read_trace(...), or that trace's "
-            "blocks(scale=node.scale); for a command, --trace FILE."
-        )
-    if not blocks.block_seconds:
-        raise InputError(
-            f"{blocks.name} has no clock in seconds, which a node's reports a day need; "
-            f"{NO_CLOCK_ADVICE}"
-        )
-    return blocks

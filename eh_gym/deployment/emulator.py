@@ -105,6 +105,9 @@ class Emulator(ABC):
 
     subject: ClassVar[str]
     """What is replayed, in a word."""
+    blocking_class: ClassVar[type[Blocking]] = Blocking
+    planner_class: ClassVar[type[Planner]] = Planner
+    has_one_rate: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, blocks: Blocks, hardware: Hardware | None) -> None:
         self.problem, self.blocks, self.hardware = problem, blocks, hardware
@@ -123,7 +126,7 @@ class Emulator(ABC):
 
         The blocks and T are then chosen as the commands do, and the law is that of the blocks.
         """
-        blocking = Blocking(trace, hardware, by_the_hour=isinstance(problem, str))
+        blocking = cls.blocking_class(trace, hardware, by_the_hour=isinstance(problem, str))
         if isinstance(problem, str):
             whole, hardware = blocking.problem(None, problem, blocking.blocks.energies)
         else:
@@ -138,15 +141,21 @@ class Emulator(ABC):
                 )
         return cls(whole, blocking.blocks, hardware)
 
+    @classmethod
+    def if_needed(
+        cls, problem: Problem | str, trace: Any, hardware: Hardware | None
+    ) -> Self | None:
+        """As `of`; but None if there is no trace, and a policy can be exported without one."""
+        return cls.of(problem, trace, hardware)
+
     @cached_property
     def planner(self) -> Planner:
         """One that knows the whole trace."""
         return self.planner_knowing(np.ones(len(self._readings), bool))
 
     def planner_knowing(self, blocks: Flags) -> Planner:
-        by_the_clock = self.hardware is not None and self.hardware.by_the_clock
         known = self.timeline.only(blocks), self._coarse_readings[blocks]
-        return Planner(self.problem, *known, self.margins, by_the_clock)
+        return self.planner_class(self.problem, *known, self.margins)
 
     @property
     def margins(self) -> Margins:
@@ -161,8 +170,6 @@ class Emulator(ABC):
 
     def cautions(self, capacity: float | None = None) -> list[str]:
         """A sentence, if this battery or that of `problem` is too small for the whole reserve."""
-        if self.hardware and self.hardware.is_fixed_load:  # It spends the same in any case.
-            return []
         least = capacity_for(self.planner.required, self.margins.gauge_error)
         if not self.planner.worst_spell_ends:
             cause = "With this panel, no battery can hold the whole reserve"

@@ -11,9 +11,9 @@ import eh_gym
 from eh_gym.agents import Optimal
 from eh_gym.deployment.c_source import c_source
 from eh_gym.deployment.charge_rule import ChargeRuleAgent
+from eh_gym.deployment.choice import emulator_class
 from eh_gym.deployment.controller import Controller
 from eh_gym.deployment.emulator import Emulator
-from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.nights import with_nights
 from eh_gym.deployment.node_controller import ChargeController
 from eh_gym.deployment.node_emulator import NodeEmulator
@@ -104,20 +104,19 @@ def export_c(
     max_bytes = whole_number("max_bytes", max_bytes, most=10**7)
     hardware = remembered_hardware(agent, hardware_or_link(hardware, link))
     energies = with_nights(energies, hardware, latitude, nights, problem)
-    if hardware and hardware.is_fixed_load:
-        charge_only = True  # That rule then gives the one rate.
-    if charge_only and not (agent is None and hardware and hardware.by_the_clock):
-        raise InputError(
-            "A rule of the charge alone is for a node, and takes an agent's place; give a node's "
-            "figures and no agent, or drop --charge-only."
-        )
-    if charge_only:
-        node = NodeEmulator.of(problem, energies, hardware)
-        return _export_charge_rule(node, Path(path), about)
+    emulated = emulator_class(hardware)
+    if charge_only or emulated.has_one_rate:  # The rule then gives that rate.
+        if agent is not None or not issubclass(emulated, NodeEmulator):
+            raise InputError(
+                "A rule of the charge alone is for a node, and takes an agent's place; give a "
+                "node's figures and no agent, or drop --charge-only."
+            )
+        return _export_charge_rule(emulated.of(problem, energies, hardware), Path(path), about)
     if isinstance(problem, str) and hardware:
-        problem, hardware, energies = _for_a_battery(problem, agent, hardware, energies)
+        emulator = emulated.if_needed(problem, energies, hardware)
+        problem, hardware, energies = _for_a_battery(emulator, agent)
     problem = checked_problem(problem, "An export to C")
-    if emulator := _emulator(problem, energies, hardware):
+    if emulator := emulated.if_needed(problem, energies, hardware):
         emulator.check_battery()
         hardware = emulator.hardware
     problem = with_hardware(problem, hardware)
@@ -164,17 +163,11 @@ def _export_charge_rule(emulator: NodeEmulator, path: Path, about: Iterable[str]
     return result
 
 
-def _emulator(problem: Problem | str, energies: Any, hardware: Hardware | None) -> Emulator | None:
-    if hardware and hardware.by_the_clock:
-        return NodeEmulator.of(problem, energies, hardware)
-    return None if energies is None else LinkEmulator.of(problem, energies, hardware)
-
-
 def _for_a_battery(
-    battery: str, agent: Any, hardware: Hardware, energies: Any
+    emulator: Emulator | None, agent: Any
 ) -> tuple[Problem, Hardware | None, Blocks]:
-    """The problem that has this `battery`, the hardware with its slot's length, and the blocks."""
-    if (emulator := _emulator(battery, energies, hardware)) is None:
+    """The problem that has its battery, the hardware with its slot's length, and the blocks."""
+    if emulator is None:
         raise InputError("A battery alone needs a trace; pass energies=..., or a Problem.")
     problem = emulator.problem
     if agent is None:
@@ -207,9 +200,17 @@ def _measured(plan: Plan, policy: Policy, emulator: Emulator | None) -> Export:
         found = eh_gym.evaluate(problem, TableAgent(policy))
         exported, outage = found.throughput, found.outage_share
     loss = (original - exported) / abs(original) if original else 0.0
-    agent = TableAgent(Policy(policy.table))
     return Export(
-        policy.size, original, exported, loss, agent, outage, words, *on_the_trace, keeps_a_reserve
+        table_bytes=policy.size,
+        original=original,
+        exported=exported,
+        loss=loss,
+        agent=TableAgent(Policy(policy.table)),
+        outage_share=outage,
+        on_the_trace=words,
+        original_on_the_trace=on_the_trace[0],
+        exported_on_the_trace=on_the_trace[1],
+        keeps_a_reserve=keeps_a_reserve,
     )
 
 

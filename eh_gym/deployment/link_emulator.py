@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,6 +56,10 @@ class LinkEmulator(Emulator):
 
     subject = "radio"
     hardware: Link | None
+
+    @classmethod
+    def if_needed(cls, problem: Any, trace: Any, hardware: Any) -> Self | None:
+        return None if trace is None else cls.of(problem, trace, hardware)
 
     def default_plan(self) -> Plan:
         return self.planner.plan_for(self.problem)

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from eh_gym.deployment.blocking import NodeBlocking
 from eh_gym.deployment.charge_rule import ChargeRule
 from eh_gym.deployment.emulator import Emulator, Run
 from eh_gym.deployment.node_controller import ChargeController, NodeController, NodeState
-from eh_gym.deployment.planning import Plan
+from eh_gym.deployment.planning import NodePlanner, Plan
 from eh_gym.deployment.policy import Policy, is_seasonal
 from eh_gym.deployment.wording import report_count
 from eh_gym.model.hardware import Hardware
@@ -121,7 +122,7 @@ class NodeEmulator(Emulator):
     hours, where the C's own rate moves by several per cent if the harvest moves by a thousandth.
     """
 
-    subject = "node"
+    subject, blocking_class, planner_class = "node", NodeBlocking, NodePlanner
     hardware: Node
 
     def __init__(self, problem: Problem, blocks: Blocks, hardware: Hardware | None) -> None:
@@ -300,7 +301,7 @@ class NodeEmulator(Emulator):
                         loss = report + (sleep + leak * charge - watts) * interval
                         # Where one report matters, a reading's last call is always made.
                         in_reading = int(left / interval) + (charge > _AMPLE * report)
-                        calls = _calls_alike(in_reading, loss, charge, room)
+                        calls = _calls_that_share(in_reading, loss, charge, room)
                         asleep_for = calls * interval
                         load = sleep + (calls - 1) * report / asleep_for
                     elif asleep_for <= 0:
@@ -345,17 +346,32 @@ class NodeEmulator(Emulator):
         )
 
 
+class LoadEmulator(NodeEmulator):
+    """A node that has only one rate, or no reports at all."""
+
+    has_one_rate = True
+
+    def cautions(self, capacity: float | None = None) -> list[str]:
+        return []  # It spends the same, whatever its reserve.
+
+
 def _drift(policy: NodePolicy) -> float:
     if isinstance(policy, ChargeRule):
         return _RULE_DRIFT
     return _SMOOTH_DRIFT if policy.is_smooth else _DRIFT
 
 
-def _calls_alike(most: int, loss: float, charge: float, room: float) -> int:
-    """How many calls share the decision made at this `charge`, if each takes `loss` from it."""
+def _calls_that_share(most: int, loss: float, charge: float, room: float) -> int:
+    """How many of `most` calls share the decision made at this `charge`, and at least one.
+
+    Each takes `loss` from the charge, which may move by `room` before the next decision.
+    """
     if loss > 0 and charge < room:  # Each must find the energy for its report.
         room = charge
-    return 1 + int(room / abs(loss)) if abs(loss) * (most - 1) > room else most or 1
+    all_have_room = abs(loss) * (most - 1) <= room
+    if all_have_room:
+        return most or 1
+    return 1 + int(room / abs(loss))
 
 
 def _day_of_year(seconds: float) -> int:

@@ -54,65 +54,28 @@ class Plan(NamedTuple):
 class Planner:
     """Plans for any battery, from one trace and the other fields of `problem`.
 
-    `readings` has a row for each block. Firmware that goes `by_the_clock` counts days and not
-    blocks. It can follow the seasons, but no cycle that is not the clock's.
+    `readings` has a row for each block.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        timeline: Timeline,
-        readings: Floats,
-        margins: Margins,
-        by_the_clock: bool,
+        self, problem: Problem, timeline: Timeline, readings: Floats, margins: Margins
     ) -> None:
         self._problem, self._timeline, self._readings = problem, timeline, readings
-        self._margins, self._by_the_clock = margins, by_the_clock
+        self._margins = margins
         self._rules: dict[tuple[float, float], ChargeRule] = {}
         self._policies: dict[tuple[float, float], Policy] = {}
 
     @cached_property
     def model(self) -> Markov:
         """Of the trace's own blocks."""
-        timeline = self._timeline
-        if not self._by_the_clock or has_seasons(timeline):
-            return fit_markov(timeline)
-        daily = [cycle for cycle in candidate_cycles(timeline) if cycle.clock_offset is not None]
-        return counted_chain(timeline, daily)
-
-    @cached_property
-    def _seasons(self) -> Markov | None:
-        """A model of the days' mean harvests, if the blocks are shorter and there are seasons."""
-        timeline = self._timeline
-        if not (self._by_the_clock and covers_a_year(timeline)) or self._blocks_a_day < 2:
-            return None
-        assert timeline.times is not None
-        days, day, counts = np.unique(
-            timeline.times // DAY, return_inverse=True, return_counts=True
-        )
-        means = np.bincount(day, timeline.energies) / counts
-        daily = Timeline(means, days.astype(np.intp), None, DAY, days * DAY)
-        daily = daily.only(counts > 0.9 * self._blocks_a_day)
-        return seasonal_chain(daily) if len(daily.energies) and has_seasons(daily) else None
-
-    @property
-    def _blocks_a_day(self) -> float:
-        return DAY / (self._timeline.seconds or DAY)
+        return fit_markov(self._timeline)
 
     def plan(self, capacity: float, reserve: float | None = None) -> Plan:
         """For this battery."""
         return self.plan_for(self.problem_for(capacity), reserve)
 
     def problem_for(self, capacity: float) -> Problem:
-        """With the model of the hours or of the seasons that suits this battery."""
-        problem = self._problem.replace(battery_capacity=capacity)
-        slots_a_day = round(problem.block_length * self._blocks_a_day)
-        slots = _SEASONAL_DAYS * slots_a_day
-        leakage = problem.device.leakage if problem.device else 0
-        is_deep = capacity >= slots * self._timeline.energies.mean()
-        if is_deep and (1 - leakage) ** slots >= _SEASONAL_SHARE and self._seasons is not None:
-            return problem.replace(block_length=slots_a_day, arrivals=self._seasons)
-        return problem.replace(arrivals=self.model)
+        return self._problem.replace(battery_capacity=capacity, arrivals=self.model)
 
     def charge_rule(self, capacity: float, reserve: float | None = None) -> ChargeRule:
         """For a node with this battery, which knows nothing but its charge."""
@@ -141,15 +104,8 @@ class Planner:
         return Plan(AgentRunner(problem, _AboveReserve(problem, limits.reserve)), limits)
 
     def limits(self, problem: Problem) -> Limits:
-        """For any policy of `problem`."""
-        slots = self._problem.block_length
-        # A link may keep to one plan for a whole block.
-        horizon = max(_NODE_HORIZON * slots, 1) if self._by_the_clock else slots
-        forecasts = []
-        if problem.block_length > slots:
-            # A plan by the day cannot take the present reading for the day's mean.
-            forecasts = [law.mean for law in Regimes.of(problem.arrivals).laws]
-        return Limits(self.reserve(problem.battery_capacity), horizon, forecasts)
+        """For any policy of `problem`. A link may keep to one plan for a whole block."""
+        return Limits(self.reserve(problem.battery_capacity), self._problem.block_length)
 
     @cached_property
     def _required_and_floor(self) -> tuple[Floats, float]:
@@ -175,6 +131,58 @@ class Planner:
         if not (self._problem.device and self._problem.device.sleep_power):
             return 0.0
         return reserve_for(self.required, capacity, self._margins.gauge_error)
+
+
+class NodePlanner(Planner):
+    """For firmware that counts days and not blocks.
+
+    It can follow the seasons, but no cycle that is not the clock's.
+    """
+
+    @cached_property
+    def model(self) -> Markov:
+        if has_seasons(timeline := self._timeline):
+            return fit_markov(timeline)
+        daily = [cycle for cycle in candidate_cycles(timeline) if cycle.clock_offset is not None]
+        return counted_chain(timeline, daily)
+
+    @cached_property
+    def _seasons(self) -> Markov | None:
+        """A model of the days' mean harvests, if the blocks are shorter and there are seasons."""
+        timeline = self._timeline
+        if not covers_a_year(timeline) or self._blocks_a_day < 2:
+            return None
+        assert timeline.times is not None
+        days, day, counts = np.unique(
+            timeline.times // DAY, return_inverse=True, return_counts=True
+        )
+        means = np.bincount(day, timeline.energies) / counts
+        daily = Timeline(means, days.astype(np.intp), None, DAY, days * DAY)
+        daily = daily.only(counts > 0.9 * self._blocks_a_day)
+        return seasonal_chain(daily) if len(daily.energies) and has_seasons(daily) else None
+
+    @property
+    def _blocks_a_day(self) -> float:
+        return DAY / (self._timeline.seconds or DAY)
+
+    def problem_for(self, capacity: float) -> Problem:
+        """With the model of the hours or of the seasons that suits this battery."""
+        problem = self._problem.replace(battery_capacity=capacity)
+        slots_a_day = round(problem.block_length * self._blocks_a_day)
+        slots = _SEASONAL_DAYS * slots_a_day
+        leakage = problem.device.leakage if problem.device else 0
+        is_deep = capacity >= slots * self._timeline.energies.mean()
+        if is_deep and (1 - leakage) ** slots >= _SEASONAL_SHARE and self._seasons is not None:
+            return problem.replace(block_length=slots_a_day, arrivals=self._seasons)
+        return super().problem_for(capacity)
+
+    def limits(self, problem: Problem) -> Limits:
+        slots, forecasts = self._problem.block_length, []
+        if problem.block_length > slots:
+            # A plan by the day cannot take the present reading for the day's mean.
+            forecasts = [law.mean for law in Regimes.of(problem.arrivals).laws]
+        horizon = max(_NODE_HORIZON * slots, 1)
+        return Limits(self.reserve(problem.battery_capacity), horizon, forecasts)
 
 
 class _AboveReserve(MarkovAgent):

@@ -1,5 +1,6 @@
 """A sensor node in real units."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -146,6 +147,10 @@ class Node(Hardware):
     def reports_a_day(self, bits: Any) -> Any:
         """The geometric mean of the rate whose mean reward is `bits` per slot."""
         return 4.0**bits * DAY / self.slowest
+
+    def bits_for(self, reports_a_day: float) -> float:
+        """The mean reward, in bits per slot, that so many reports a day stand for."""
+        return math.log(reports_a_day / self.reports_a_day(0), 4)
 
 
 HARDWARE_OPTIONS = tuple(dict.fromkeys(field.name for x in (Link, Node) for field in fields(x)))

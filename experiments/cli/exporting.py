@@ -12,11 +12,11 @@ from eh_gym.experiments.cli.options import chosen_blocks
 from eh_gym.experiments.cli.shared import (
     case_and_trace,
     check_free,
+    chosen_node,
     named_agent,
     print_figures,
     print_paragraphs,
     print_rows,
-    refuse_what_a_node_chooses,
 )
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.trace_facts import describe_model
@@ -37,8 +37,8 @@ def export(args: Namespace) -> None:
     model = args.model
     # A saved agent brings its own figures, which the options need not repeat.
     hardware = as_hardware(vars(args)) if args.agent == "optimal" else None
-    if hardware and hardware.by_the_clock:
-        _export_a_node(args, hardware)
+    if node := chosen_node(args, hardware):
+        _export_a_node(args, node)
     else:
         args.model = model or ("markov" if args.trace else None)
         if args.agent == "optimal":  # `export_c` makes it, around any reserve.
@@ -61,7 +61,6 @@ def _options(args: Namespace, blocks: Blocks | None, about: str) -> dict[str, An
 
 
 def _export_a_node(args: Namespace, node: Hardware) -> None:
-    refuse_what_a_node_chooses(args, node)
     if not isinstance(battery := args.battery_capacity, str):
         raise InputError(
             "Give the battery with its unit, as in -B 200mWh, 3000mAh or 5F; eh-gym size finds one."

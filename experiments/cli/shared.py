@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym import agents
-from eh_gym.deployment.blocking import Blocking
+from eh_gym.deployment.blocking import blocking_class
 from eh_gym.deployment.saved_agent import remembered_hardware
 from eh_gym.deployment.wording import paragraphs
 from eh_gym.experiments.cli.options import (
@@ -27,7 +27,7 @@ from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.kinds.registry import problem_in
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.chain import Regimes
-from eh_gym.model.node import as_hardware
+from eh_gym.model.node import Node, as_hardware
 from eh_gym.model.problem import checked_problem
 from eh_gym.support.errors import InputError, flag_name
 from eh_gym.support.quantities import mean_volts, prefixed
@@ -128,7 +128,7 @@ def _saved_case(args: Namespace, keeps_its_law: bool) -> tuple[Case, Blocks | No
 
     if blocks := chosen_blocks(args):
         seconds = rule.block_seconds if rule and args.samples_per_block is None else None
-        blocking = Blocking(blocks, hardware, model_seconds=seconds)
+        blocking = blocking_class(hardware)(blocks, hardware, model_seconds=seconds)
         blocks = blocking.blocks
         if "block_length" in changes:
             changes["block_length"] *= blocking.joined
@@ -143,8 +143,11 @@ def _saved_case(args: Namespace, keeps_its_law: bool) -> tuple[Case, Blocks | No
     return Case(args.agent, problem, hardware=hardware), blocks
 
 
-def refuse_what_a_node_chooses(args: Namespace, hardware: Hardware | None) -> None:
-    """`size` and `export` plan for a node with a model of their own."""
+def chosen_node(args: Namespace, hardware: Hardware | None) -> Node | None:
+    """`hardware`, if it is a node. `size` and `export` plan for one with a model of their own."""
+    if not isinstance(hardware, Node):
+        return None
     for name in ("block_length", "fading", "device", "model"):
-        if hardware and hardware.by_the_clock and getattr(args, name) is not None:
+        if getattr(args, name) is not None:
             raise InputError(f"A node's model is chosen for it, so drop {flag_name(name)}.")
+    return hardware

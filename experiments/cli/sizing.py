@@ -4,17 +4,17 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from eh_gym.deployment.blocking import ANY_BATTERY, Blocking
+from eh_gym.deployment.blocking import ANY_BATTERY, blocking_class
 from eh_gym.deployment.sizing.battery import size_battery
 from eh_gym.deployment.sizing.link_advice import FORECAST, HELD_OUT
 from eh_gym.deployment.sizing.reference import OFFLINE
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.cli.options import chosen_blocks, print_trace, scenario_case
 from eh_gym.experiments.cli.shared import (
+    chosen_node,
     print_figures,
     print_paragraphs,
     print_rows,
-    refuse_what_a_node_chooses,
 )
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import digest, file_name
@@ -63,12 +63,13 @@ def size(args: Namespace) -> None:
 def _to_size(args: Namespace) -> tuple[str, Problem, Hardware | None, Blocks | None]:
     """A name, the problem with a battery that sizing ignores, the link or node, and the trace."""
     hardware, blocks = as_hardware(vars(args)), chosen_blocks(args)
-    refuse_what_a_node_chooses(args, hardware)
-    if blocks is None and not (hardware and hardware.by_the_clock):
+    if not chosen_node(args, hardware) and blocks is None:
         args.battery_capacity = None
         case = scenario_case(args, args.scenario)
         return case.name, checked_problem(case.problem, "Sizing a battery"), case.hardware, None
-    blocking = Blocking(blocks, hardware, by_the_hour=args.samples_per_block is None)
+    blocking = blocking_class(hardware)(
+        blocks, hardware, by_the_hour=args.samples_per_block is None
+    )
     battery, law = ANY_BATTERY if hardware else 1, blocking.blocks.energies
     problem, hardware = blocking.problem(args.block_length, battery, law, args.fading, args.device)
     return blocking.blocks.name, problem, hardware, blocking.blocks

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import eh_gym
-from eh_gym.deployment.blocking import Blocking
+from eh_gym.deployment.blocking import blocking_class
 from eh_gym.experiments.running.trace_facts import fit_facts
 from eh_gym.experiments.running.user_code import load_problem
 from eh_gym.kinds.registry import identity_of, studies_of
@@ -153,7 +153,7 @@ class FittedTrace:
         reject_unknown("model", [model], MODELS)
         if not (is_number(holdout) and 0 <= holdout < 1):
             raise InputError(f"The held-out share must be at least 0 and below 1, not {holdout!r}.")
-        self._blocking = Blocking(blocks, hardware, by_the_hour)
+        self._blocking = blocking_class(hardware)(blocks, hardware, by_the_hour)
         blocks = self._blocking.blocks
         count = len(blocks.energies)
         split = count - round(holdout * count)
@@ -185,13 +185,7 @@ class FittedTrace:
                 "readings or, with a link, in J or Wh; eh-gym size suggests one."
             )
         problem, hardware = self._blocking.problem(block_length, battery, self._law, fading, device)
-        if block_length not in (None, problem.block_length) and hardware and hardware.by_the_clock:
-            warnings.warn(
-                f"A node's slots come from the trace's clock, so T is {problem.block_length} "
-                f"and not {block_length}; set slot_seconds (--slot-seconds) for another.",
-                DataWarning,
-                stacklevel=2,
-            )
+        self._blocking.warn_if_ignored(block_length, problem)
         size = battery if isinstance(battery, str) else f"{battery:.10g}"
         name = f"{self.blocks.name} T={problem.block_length} B={size}"
         if self._markov:

@@ -1,13 +1,17 @@
-"""`size_battery`: its arguments, and whether they ask about a node or a link."""
+"""`size_battery`: its arguments, and the answer for a link, a node or a fixed load."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from eh_gym.deployment.blocking import ANY_BATTERY
+from eh_gym.deployment.choice import emulator_class
+from eh_gym.deployment.emulator import Emulator
 from eh_gym.deployment.link_emulator import LinkEmulator
 from eh_gym.deployment.nights import with_nights
-from eh_gym.deployment.node_emulator import NodeEmulator
+from eh_gym.deployment.node_emulator import LoadEmulator, NodeEmulator
+from eh_gym.deployment.sizing.fixed_load import FixedLoad
 from eh_gym.deployment.sizing.held_out import DEFAULT_UPTIME, FEWEST_BLOCKS, HeldOutSizer
 from eh_gym.deployment.sizing.link_advice import assess_link, size_link
 from eh_gym.deployment.sizing.load_advice import size_load
@@ -20,6 +24,21 @@ from eh_gym.support.errors import InputError, positive_number
 from eh_gym.support.quantities import Kind, duration, plain_number, quantity
 
 DEFAULT_SHARE = 0.9
+
+
+class _Question(NamedTuple):
+    """The arguments of `size_battery`, checked."""
+
+    problem: Problem | None
+    energies: Any
+    hardware: Hardware | None
+    target: float | None
+    share: float
+    has_a_goal: bool
+    """Whether a target or a share was given."""
+    uptime: float | None
+    battery: float | str | None
+    charge_only: bool
 
 
 def size_battery(
@@ -39,8 +58,8 @@ def size_battery(
 ) -> Sizing:
     """Find the smallest battery that reaches a throughput, or that suits a sensor node.
 
-    On a trace, each week is played by a policy that was fitted without that week and every third.
-    A short trace is cut into days or ninths.
+    On a trace, the weeks are dealt into three groups. Each group is played by a policy fitted to
+    the other two. A short trace is cut into days or ninths instead.
 
     Args:
         problem: Its capacity is ignored, and sizes up to 10,000 blocks' harvest are tried. With
@@ -79,73 +98,89 @@ def size_battery(
     """
     hardware = hardware_or_link(hardware, link)
     hardware = hardware and hardware.with_battery(battery)
-    goals = (target is not None) + (share is not None)
-    _check_question(hardware, goals, battery, charge_only)
-    share = positive_number("The share", DEFAULT_SHARE if share is None else share)
-    target = None if target is None else positive_number("The target", target)
-    least_uptime = _checked_uptime(uptime)
-    energies = with_nights(energies, hardware, latitude, nights, problem)
-    with tqdm(desc="sizing", unit=" tries", delay=1, disable=not progress, leave=False) as bar:
-        if hardware and hardware.by_the_clock:
-            node = NodeEmulator.of(ANY_BATTERY, energies, hardware)
-            node_sizer = HeldOutSizer(node, least_uptime, bar, charge_only)
-            return _for_a_node(node_sizer, node, target, share, battery)
-
-        sizer = None
-        if energies is None:
-            hardware = hardware and hardware.timed_by(None, 1)
-            problem = with_hardware(checked_problem(problem, "Sizing a battery"), hardware)
-        else:
-            if problem is not None or hardware is None:
-                problem = checked_problem(problem, "Sizing a battery")
-            radio = LinkEmulator.of(problem or ANY_BATTERY, energies, hardware)
-            problem, hardware = radio.problem, radio.hardware
-            sizer = HeldOutSizer(radio, least_uptime, bar)
-        if uptime is not None and not (sizer and problem.device):
-            raise InputError("An uptime needs a trace, and a device with a sleep power; drop it.")
-        if battery is None:
-            return size_link(sizer, problem, hardware, target, share, bar)
-        if sizer is None:
-            raise InputError(
-                "A given battery is played on a trace; add one, or for a model use eh-gym bounds."
-            )
-        sizer.check_can_hold_out()
-        return assess_link(sizer, _capacity(battery, hardware))
-
-
-def _check_question(hardware: Hardware | None, goals: int, battery: Any, charge_only: bool) -> None:
-    """`goals` is how many of a target and a share were given."""
-    if goals > 1:
+    has_a_goal = target is not None or share is not None
+    if target is not None and share is not None:
         raise InputError("Give either a target or a share of what any battery gives, not both.")
-    if goals and battery is not None:
+    if has_a_goal and battery is not None:
         raise InputError("A given battery is only played, so drop the target or the share.")
-    if hardware and hardware.is_fixed_load and (goals or charge_only):
+    question = _Question(
+        problem=problem,
+        hardware=hardware,
+        share=positive_number("The share", DEFAULT_SHARE if share is None else share),
+        target=None if target is None else positive_number("The target", target),
+        has_a_goal=has_a_goal,
+        uptime=None if uptime is None else _checked_uptime(uptime),
+        energies=with_nights(energies, hardware, latitude, nights, problem),
+        battery=battery,
+        charge_only=charge_only,
+    )
+    with tqdm(desc="sizing", unit=" tries", delay=1, disable=not progress, leave=False) as bar:
+        return _ANSWERS[emulator_class(hardware)](question, bar)
+
+
+def _for_a_link(asked: _Question, bar: Any) -> Sizing:
+    if asked.charge_only:
+        raise InputError("A rule of the charge alone is for a node; drop --charge-only.")
+    problem, hardware, sizer = asked.problem, asked.hardware, None
+    if asked.energies is None:
+        hardware = hardware and hardware.timed_by(None, 1)
+        problem = with_hardware(checked_problem(problem, "Sizing a battery"), hardware)
+    else:
+        if problem is not None or hardware is None:
+            problem = checked_problem(problem, "Sizing a battery")
+        link = LinkEmulator.of(problem or ANY_BATTERY, asked.energies, hardware)
+        problem, hardware = link.problem, link.hardware
+        sizer = HeldOutSizer(link, asked.uptime or DEFAULT_UPTIME, bar)
+    if asked.uptime and not (sizer and problem.device):
+        raise InputError("An uptime needs a trace, and a device with a sleep power; drop it.")
+    if asked.battery is None:
+        return size_link(sizer, problem, hardware, asked.target, asked.share, bar)
+    if sizer is None:
+        raise InputError(
+            "A given battery is played on a trace; add one, or for a model use eh-gym bounds."
+        )
+    sizer.check_can_hold_out()
+    return assess_link(sizer, _capacity(asked.battery, hardware))
+
+
+def _for_a_node(asked: _Question, bar: Any) -> Sizing:
+    node = NodeEmulator.of(ANY_BATTERY, asked.energies, asked.hardware)
+    sizer = HeldOutSizer(node, asked.uptime or DEFAULT_UPTIME, bar, asked.charge_only)
+    if (given := _nodes_capacity(node, asked.battery)) is None:
+        return size_node(sizer, node, asked.target, asked.share)
+    sizer.check_can_hold_out()
+    return assess_node(sizer, node, given)
+
+
+def _for_a_load(asked: _Question, bar: Any) -> Sizing:
+    if asked.has_a_goal or asked.charge_only:
         raise InputError(
             "A fixed load has one rate, so drop --target, --share and --charge-only, or make "
             "--fastest shorter than --slowest."
         )
-    if charge_only and not (hardware and hardware.by_the_clock):
-        raise InputError("A rule of the charge alone is for a node; drop --charge-only.")
+    node = LoadEmulator.of(ANY_BATTERY, asked.energies, asked.hardware)
+    given = _nodes_capacity(node, asked.battery)
+    return size_load(node, FixedLoad(node, asked.uptime or DEFAULT_UPTIME, bar), given)
 
 
-def _for_a_node(
-    sizer: HeldOutSizer, node: NodeEmulator, target: float | None, share: float, battery: Any
-) -> Sizing:
+_ANSWERS: dict[type[Emulator], Callable[[_Question, Any], Sizing]] = {
+    LinkEmulator: _for_a_link,
+    NodeEmulator: _for_a_node,
+    LoadEmulator: _for_a_load,
+}
+
+
+def _nodes_capacity(node: NodeEmulator, battery: Any) -> float | None:
+    """Of the `battery`, if one was given. It also refuses a log that is too short."""
     if (count := len(node.blocks.energies)) < FEWEST_BLOCKS:
         raise InputError(
             f"The log makes only {count} blocks, and a node's battery takes {FEWEST_BLOCKS}; "
             f"record for {duration(max(FEWEST_BLOCKS * node.block_seconds, 2 * DAY))} at the least."
         )
-    given = None
-    if battery is not None:
-        given = _capacity(battery, node.hardware)
-        node.check_holds_a_report(given)
-    if node.hardware.is_fixed_load:
-        return size_load(node, sizer.fixed_load, given)
-    if given is None:
-        return size_node(sizer, node, target, share)
-    sizer.check_can_hold_out()
-    return assess_node(sizer, node, given)
+    if battery is None:
+        return None
+    node.check_holds_a_report(capacity := _capacity(battery, node.hardware))
+    return capacity
 
 
 def _capacity(battery: Any, hardware: Hardware | None) -> float:
@@ -157,8 +192,6 @@ def _capacity(battery: Any, hardware: Hardware | None) -> float:
 
 def _checked_uptime(uptime: Any) -> float:
     """From a share such as 0.999, or from per cent: 99.9 or "99.9%"."""
-    if uptime is None:
-        return DEFAULT_UPTIME
     value = quantity("The uptime", uptime, Kind.SHARE)
     if value > 1 and plain_number(uptime) is not None:
         value /= 100

@@ -1,7 +1,7 @@
 """The held-out sizer, for links and nodes alike.
 
-The trace is cut into weeks, and each of three plans leaves out every third. The whole trace is then
-replayed as firmware would play it, each block by the plan that was made without it.
+The weeks of the trace are dealt into three groups. The whole trace is then replayed as firmware
+would play it, each group by a plan that was fitted to the other two.
 """
 
 import math

@@ -59,11 +59,11 @@ def node_sizing(
         fields["charge"] = pd.Series(run.charge / capacity, index)
         fields["recommended"] = capacity if name == RECOMMENDED else math.nan
     return Sizing(
-        math.log(reports / node.reports_a_day(0), 4),
-        large_battery_limit(emulator.problem),
-        math.nan,
-        _table(node, sizes),
-        _table(node, curves).reset_index(names="policy"),
+        target=node.bits_for(reports),
+        awgn_capacity=large_battery_limit(emulator.problem),
+        large_battery_threshold=math.nan,
+        sizes=_table(node, sizes),
+        curves=_table(node, curves).reset_index(names="policy"),
         recommendation="\n".join([*lines, *emulator.assumptions()]),
         link=node,
         **fields,
