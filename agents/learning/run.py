@@ -57,7 +57,7 @@ def learn(
         def snapshot() -> Snapshot:
             return Snapshot(recipe.policy_of(model), model.num_timesteps, model)
 
-        listed = callback if isinstance(callback, list) else [callback] if callback else []
+        listed = callback if isinstance(callback, list) else filter(None, [callback])
         callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in listed]
         callbacks += _own_callbacks(settings)
         steps, name = settings.steps, settings.algorithm

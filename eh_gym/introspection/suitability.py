@@ -209,7 +209,9 @@ def _normalisation_evidence(model: Any, is_raw: RawTest | None) -> Evidence:
             return Evidence.CERTAIN
         seen = seen[seen.reshape(len(seen), -1).any(axis=1)]  # Wrappers pad a reset with zeros.
         if is_raw and (possible := is_raw(model, raw, seen)) is not None:
-            return Evidence.NONE if possible else Evidence.CERTAIN if wrapped else Evidence.ALTERED
+            if possible:
+                return Evidence.NONE
+            return Evidence.CERTAIN if wrapped else Evidence.ALTERED
     return Evidence.POSSIBLE if wrapped else Evidence.NONE
 
 

@@ -179,9 +179,8 @@ def block_iid_only(problem: object, limit: str, advice: str) -> Problem:
     """`problem`, if it is the paper's. `limit` says what holds only there."""
     checked = checked_problem(problem, "The paper's theory")
     if not checked.is_block_iid:
-        feature = (
-            "a device" if checked.device else "fading" if checked.fading else "Markov arrivals"
-        )
+        features = {"a device": checked.device, "fading": checked.fading, "Markov arrivals": True}
+        feature = next(name for name, is_there in features.items() if is_there)
         raise InputError(
             f"{limit} only for block i.i.d. arrivals without fading or a device, and this "
             f"problem has {feature}; {advice}."

@@ -49,7 +49,9 @@ def same_task(first: Problem, second: Problem) -> bool:
 
 def difference(first: Problem, second: Problem) -> str | None:
     """All that they differ in, in words; None if they are the same task."""
-    return None if first == second else " and ".join(_differences(second, first)) or None
+    if first == second:
+        return None
+    return " and ".join(_differences(second, first)) or None
 
 
 def to_record(problem: Problem) -> dict[str, Any]:

@@ -93,7 +93,9 @@ def read_trace(
         )
     reject_unknown("meaning of gaps", [] if gaps is None else [gaps], GAP_CHOICES)
     words = frozenset(str(word).strip().lower() for word in _listed(missing))
-    clock = None if time_column is None else [] if time_column == "none" else _listed(time_column)
+    clock = None
+    if time_column is not None:
+        clock = [] if time_column == "none" else _listed(time_column)
     reject_unknown("time_unit", [] if time_unit is None else [time_unit], TIME_UNITS)
     if time_format is not None and (time_unit or "%" not in str(time_format)):
         raise InputError(

@@ -75,8 +75,8 @@ def run_benchmark(
             f"{subject} is in the {own} track only; add --track {own} (track={own!r})."
         )
     names, beside = chosen.scenarios, chosen.published[track].shown
-    entry = WeatherLife if names[0] in WEATHER_SCENARIOS else Life if track == "life" else Trainer
-    learner = entry(train, normalized)
+    life = WeatherLife if names[0] in WEATHER_SCENARIOS else Life
+    learner = life(train, normalized) if track == "life" else Trainer(train, normalized)
     label = f"{learner.name} (yours)" if learner.name in beside else learner.name
     lacking = []
     if scenario is not None:

@@ -96,8 +96,8 @@ def read_solar(solar: SolarFormat, path: Path, encoding: str, form: Format) -> C
     if times := column.times:
         step = usual_step(np.diff(times.values))
         is_centred = step > 0 and (times.values % step == step / 2).all()  # As NSRDB's hours are.
-        lateness = 1.0 if solar.stamps_the_end else 0.5 if is_centred else 0.0
-        column.times = times._replace(lateness=lateness)
+        lateness = 0.5 if is_centred else 0.0
+        column.times = times._replace(lateness=1.0 if solar.stamps_the_end else lateness)
     return column
 
 
