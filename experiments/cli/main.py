@@ -31,6 +31,7 @@ from eh_gym.support.startup import finish_starting
 _AGENT_HELP = (
     f"{', '.join(AGENT_NAMES)}, a saved file, or module:name of an agent or a (policy, env) pair"
 )
+_FULL_HELP = "--help-all"
 _COMMANDS = {
     "compare": "train and score agents against the bound and the optimum, and write a report",
     "bounds": "print the paper's bounds and the true optimum",
@@ -62,7 +63,8 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}; see {self.prog} --help.")
 
 
-def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
+def build_parsers(in_full: bool = True) -> tuple[_Parser, dict[str, _Parser]]:
+    """The top one, and each command's. Unless `in_full`, the help lists only the usual options."""
     top = _Parser(
         prog="eh-gym", description="A benchmark for energy-harvesting radios.", allow_abbrev=False
     )
@@ -192,7 +194,13 @@ def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
     inspect.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
     for parser in (compare, bounds, train, evaluate, size, export):
-        add_problem_options(parser, "markov" if parser is export else "iid")
+        is_for_hardware = parser in (size, export)
+        unlisted = "reading a log" + ("" if is_for_hardware else ", and for a node or a link")
+        parser.add_argument(
+            _FULL_HELP, action="help", dest="help", help=f"also show the options for {unlisted}"
+        )
+        model = "markov" if parser is export else "iid"
+        add_problem_options(parser, model, in_full, in_full or is_for_hardware)
     for parser in (compare, train):
         add_training_options(parser)
     for parser in (compare, sweep, benchmark):
@@ -201,7 +209,7 @@ def build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
-    top, parsers = build_parsers()
+    top, parsers = build_parsers(in_full=_FULL_HELP in arguments)
     if not arguments:
         top.print_help()
         top.exit(2)

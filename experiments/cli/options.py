@@ -55,7 +55,21 @@ _HARDWARE_OPTIONS = {
 }
 
 
-def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> None:
+class _Unlisted:
+    """Takes the place of a group whose options work, but which the short help leaves out."""
+
+    def __init__(self, parser: argparse.ArgumentParser) -> None:
+        self._parser = parser
+
+    def add_argument(self, *flags: str, **keywords: Any) -> None:
+        keywords["help"] = argparse.SUPPRESS
+        self._parser.add_argument(*flags, **keywords)
+
+
+def add_problem_options(
+    parser: argparse.ArgumentParser, model: str, lists_logs: bool, lists_hardware: bool
+) -> None:
+    """`model` is the default for a trace. The others say which options the help lists."""
     problem = parser.add_argument_group("problem")
     problem.add_argument(
         "--scenario",
@@ -83,20 +97,23 @@ def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> 
     problem.add_argument(
         "--fading", metavar="LAW", help="rayleigh, none, or any law or chain of the gain"
     )
-
     problem.add_argument(
         "--device",
         metavar="FIELDS",
-        help="none, or any of "
-        "sleep_power=0.4,outage_cost=5,circuit_power=2,peak_power=8,leakage=0.001",
+        help="none, or fields as in sleep_power=0.4,outage_cost=5; the others are circuit_power, "
+        "peak_power and leakage",
     )
-
-    trace = parser.add_argument_group("a measured trace", "In place of a scenario and a law.")
-    trace.add_argument(
+    problem.add_argument(
         "--trace",
         metavar="FILE",
-        help="a text table, JSON, Parquet, a workbook, or a solar format such as TMY3 or EPW",
+        help="a measured log, in place of a scenario and a law: a text table, JSON, Parquet, a "
+        "workbook, or a solar format such as TMY3 or EPW",
     )
+
+    def group(is_listed: bool, title: str, description: str) -> Any:
+        return parser.add_argument_group(title, description) if is_listed else _Unlisted(parser)
+
+    trace = group(lists_logs, "a measured trace", "How the log of --trace is read and modelled.")
     add_reading_options(trace)
     trace.add_argument("--model", metavar="NAME", help=f"to fit: iid or markov (default: {model})")
     trace.add_argument(
@@ -111,9 +128,9 @@ def add_problem_options(parser: argparse.ArgumentParser, model: str = "iid") -> 
     trace.add_argument("--mean", type=number, help="instead, the mean arrival to scale to")
 
     for title, options in _HARDWARE_OPTIONS.items():
-        group = parser.add_argument_group(title, "A figure may carry its unit, as in 20uW or 6uA.")
+        figures = group(lists_hardware, title, "A figure may carry its unit, as in 20uW or 6uA.")
         for name, (unit, text) in options.items():
-            group.add_argument(f"--{name}", type=_number_or_text, metavar=unit, help=text)
+            figures.add_argument(f"--{name}", type=_number_or_text, metavar=unit, help=text)
 
 
 def add_reading_options(group: Any) -> None:

@@ -12,6 +12,7 @@ from support import MARKOV_REFERENCE, REFERENCE, bits, warns
 
 import eh_gym
 from eh_gym.agents import Policy1, load, pretrained
+from eh_gym.experiments.cli.main import build_parsers, main
 
 OWN_AGENTS = """
 import numpy as np
@@ -228,3 +229,25 @@ def test_a_file_name_that_is_not_utf8_is_no_crash(run):
     Path(name).write_text("power\n" + "0\n4\n1\n" * 9)
     assert "caf?.csv" in run("compare -B 9 --agents greedy --out run --trace", name)
     assert "no text encoding" in run("bounds -B 9 --encoding hex --trace", name, status=2)
+
+
+def help_of(capsys, *arguments):
+    with pytest.raises(SystemExit, match="0"):
+        main(arguments)
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["compare", "bounds", "train", "evaluate", "size", "export"])
+def test_the_help_is_short_and_says_how_to_see_every_option(command, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    short, full = (help_of(capsys, command, flag) for flag in ("--help", "--help-all"))
+    flags = [set(build_parsers(each)[1][command]._option_string_actions) for each in (False, True)]
+    assert flags[0] == flags[1] <= set(re.findall(r"-[\w-]+", full))
+    assert ("--help-all" in short, "--trace" in short, "--delimiter" in short) == (
+        True,
+        True,
+        False,
+    )
+    is_for_hardware = command in ("size", "export")
+    assert ("--sleep-watts" in short) == is_for_hardware
+    assert is_for_hardware or len(short.splitlines()) < 65
