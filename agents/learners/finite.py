@@ -1,6 +1,5 @@
 """PPO and DQN on a finite model, by one rule for every model."""
 
-from abc import abstractmethod
 from typing import Any
 
 from eh_gym.agents.learners.sb3 import NETWORK, SB3Learner, group_rollouts
@@ -18,9 +17,9 @@ class FiniteLearner(SB3Learner):
 
     problem_type = FiniteProblem
 
-    @abstractmethod
     def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
         """What it adds to SB3's `arguments`, where the user gave none of their own."""
+        return {}
 
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any

@@ -174,7 +174,7 @@ class Kind(NamedTuple):
 
     problem_type: type[AnyProblem]
     marker: str
-    """A key that its stored cases and agent files have. The last in `KINDS` that fits counts."""
+    """A key that its stored cases and agent files have."""
     scenarios: tuple[str, ...]
     register_envs: Callable[[], None]
     identity: type[Identity]

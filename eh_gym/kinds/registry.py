@@ -21,13 +21,13 @@ from eh_gym.scenarios import scenario
 from eh_gym.support.errors import InputError
 
 KINDS = [RADIO, FINITE]
+"""Where several fit, the last one counts, so a kind may build on an earlier one."""
 
 
 def kind_of(problem: object) -> Kind:
-    for kind in KINDS:
-        if isinstance(problem, kind.problem_type):
-            return kind
-    raise not_a_problem(problem)
+    if not (fitting := [kind for kind in KINDS if isinstance(problem, kind.problem_type)]):
+        raise not_a_problem(problem)
+    return fitting[-1]
 
 
 def stored_kind(stored: Mapping[str, Any]) -> Kind:

@@ -31,6 +31,10 @@ from eh_gym.traces.blocks import Blocks
 
 def bounds(args: Namespace) -> None:
     problem = case_and_trace(args)[0].problem
+    if not (exact := exact_scoring_of(problem)).has_optimum:
+        bound = number_text(exact.upper_bound, decimals_for(exact.upper_bound))
+        print_rows({"problem": str(problem), "upper bound": f"{bound} {_unit(problem)}"})
+        return
     optimum = eh_gym.solve(problem, args.tolerance)
     digits = max(
         decimals_for(optimum.upper) + 1,
