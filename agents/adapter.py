@@ -29,11 +29,7 @@ class FromNormalized(AnyKindAgent, MarkovAgent):
     def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         return self._policys_powers(charge, conditions)
 
-    def _predict_powers(self, observation: Any, *others: Any) -> tuple[Any, Any]:
+    def _predict_powers(self, observation: Any, **keywords: Any) -> tuple[Any, Any]:
         """The model may have a memory, or draw its actions."""
-        state, episode_start, deterministic = others
-        recalled = {} if state is None else {"state": state, "episode_start": episode_start}
-        powers, state = self._policy.ask(
-            *self._states(observation), deterministic=deterministic, **recalled
-        )
+        powers, state = self._kinds_policy.ask(*self._states(observation), **keywords)
         return self._actions(observation, powers), state

@@ -46,19 +46,13 @@ class TrainedAgent(FromNormalized):
         self.settings, self.model = settings, model
         self.link: Hardware | None = None
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Any, Any]:
-        return super().predict(observation, deterministic=True)
+    def _predict_powers(self, observation: Any, **keywords: Any) -> tuple[Any, Any]:
+        return super()._predict_powers(observation, deterministic=True)
 
     @property
     def can_be_saved(self) -> bool:
         """False for a policy with custom layers, which only SB3's own `save` can store."""
-        return policies_of(self.problem).to_stored(self._policy) is not None
+        return policies_of(self.problem).to_stored(self._kinds_policy) is not None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent to exactly `path`, as one file that `load` reads."""
@@ -66,7 +60,7 @@ class TrainedAgent(FromNormalized):
 
 
 def to_bytes(agent: TrainedAgent) -> bytes:
-    if (stored := policies_of(agent.problem).to_stored(agent._policy)) is None:
+    if (stored := policies_of(agent.problem).to_stored(agent._kinds_policy)) is None:
         raise InputError(
             "This policy has layers that an agent file cannot hold; "
             "save it with agent.model.save(path) instead."
@@ -125,7 +119,7 @@ def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
 
     model, policy = stored_kind(header).policies.from_stored(header, read)
     agent = TrainedAgent(model, policy.problem, header["settings"])
-    agent._policy = policy  # As it was trained, even if a later release would scale it otherwise.
+    agent._kinds_policy = policy  # With the scaling that it was trained under.
     agent.link = as_hardware(header.get("link") or {})
     return agent
 

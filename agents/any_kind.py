@@ -18,7 +18,7 @@ class AnyKindAgent(BlockAgent):
     """
 
     def __init__(self, problem: AnyProblem, policy: Any) -> None:
-        self.problem, self._policy = problem, policy
+        self.problem, self._kinds_policy = problem, policy
 
     def predict(
         self,
@@ -28,11 +28,16 @@ class AnyKindAgent(BlockAgent):
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
         """(action, None) for one observation or a batch, as in stable-baselines3."""
-        play = self._predict_powers if isinstance(self.problem, Problem) else self._policy.predict
-        return play(observation, state, episode_start, deterministic)
+        keywords = {"deterministic": deterministic}
+        if state is not None:  # A model with no memory may not take these.
+            keywords |= {"state": state, "episode_start": episode_start}
+        if isinstance(self.problem, Problem):
+            return self._predict_powers(observation, **keywords)
+        action, state = self._kinds_policy.predict(observation, **keywords)
+        return action, state
 
-    def _predict_powers(self, observation: Any, *others: Any) -> tuple[Any, Any]:
-        return super().predict(observation, *others)
+    def _predict_powers(self, observation: Any, **keywords: Any) -> tuple[Any, Any]:
+        return super().predict(observation)
 
     def _check_has_powers(self) -> Problem:
         return checked_problem(self.problem, "A choice of powers", "use predict")
@@ -47,5 +52,5 @@ class AnyKindAgent(BlockAgent):
 
     def _policys_powers(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
         self._check_has_powers()
-        first, last = self._policy.powers_given(charge, conditions)
+        first, last = self._kinds_policy.powers_given(charge, conditions)
         return first, last

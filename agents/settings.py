@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from eh_gym.support.types import Agent
 
@@ -34,7 +34,14 @@ class Snapshot(NamedTuple):
     model: Any = None
 
 
-OnCheckpoint: TypeAlias = Callable[[Snapshot], object] | None
+class Run(NamedTuple):
+    """One run, with these arguments of `train`."""
+
+    settings: Settings
+    seed: int
+    callback: Any
+    on_checkpoint: Callable[[Snapshot], object] | None
+    progress: bool
 
 
 def checkpoints(steps: int) -> list[float]:

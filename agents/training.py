@@ -5,7 +5,7 @@ from typing import Any
 
 from eh_gym.agents.agent_file import TrainedAgent
 from eh_gym.agents.learners.registry import learner_for
-from eh_gym.agents.settings import Snapshot
+from eh_gym.agents.settings import Run, Snapshot
 from eh_gym.origin import describe, versions
 from eh_gym.support.errors import whole_number
 
@@ -69,4 +69,4 @@ def train(
         return TrainedAgent(found.policy, problem, record | {"steps": found.steps}, found.model)
 
     tell = (lambda found: on_checkpoint(found.steps, as_agent(found))) if on_checkpoint else None
-    return as_agent(learner.learn(settings, seed, callback, tell, progress))
+    return as_agent(learner.learn(Run(settings, seed, callback, tell, progress)))

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot
+from eh_gym.agents.settings import Run, Settings, Snapshot
+from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.types import AnyProblem
 
 
@@ -16,11 +17,23 @@ class Learner(ABC):
     """That a usual run takes, roughly. The runner orders its work by it."""
     variants: tuple[str, ...] = ()
     """Those of "untuned" and "plain" that a study may add to its name."""
+    plays_one_env = False
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
 
     @abstractmethod
+    def rule(self, tuned: bool) -> Settings:
+        """The settings, before any of the user's own."""
+
+    def shaping_for(self, steps: int, num_envs: int) -> dict[str, Any]:
+        """What the size of a run adds to the rule's `shaping`."""
+        return {}
+
+    @abstractmethod
+    def merged(self, ours: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+        """The algorithm's arguments. It refuses what is plainly wrong in the user's `overrides`."""
+
     def settings(
         self,
         steps: int | None = None,
@@ -30,20 +43,21 @@ class Learner(ABC):
         **overrides: Any,
     ) -> Settings:
         """For these arguments of `train`."""
+        rule = self.rule(tuned)
+        arguments = self.merged(rule.sb3, overrides)
+        if self.plays_one_env and num_envs not in (None, 1):
+            raise InputError(f"{self.name} plays one env; drop num_envs.")
+        steps = rule.steps if steps is None else whole_number("The number of steps", steps)
+        envs = rule.num_envs if num_envs is None else whole_number("The number of envs", num_envs)
+        shaping = rule.shaping | self.shaping_for(steps, envs) if rule.shaping and shaped else None
+        return Settings(self.name, shaping, steps, envs, arguments, rule.decays)
 
     def check(self, settings: Settings) -> None:  # noqa: B027
         """Raise now whatever `learn` would raise for them."""
 
     @abstractmethod
-    def learn(
-        self,
-        settings: Settings,
-        seed: int,
-        callback: Any,
-        on_checkpoint: OnCheckpoint,
-        progress: bool,
-    ) -> Snapshot:
-        """One run, as `train` describes it."""
+    def learn(self, run: Run) -> Snapshot:
+        """The final policy."""
 
     @abstractmethod
     def live(self, env: Any, steps: int, seed: int) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from tqdm import tqdm
 
 from eh_gym.agents.learners.base import Learner
-from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot, checkpoints
+from eh_gym.agents.settings import Run, Settings, Snapshot, checkpoints
 from eh_gym.finite.action_table import ActionTable, highest_allowed
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.kinds.finite.simulator import env_id
-from eh_gym.support.errors import InputError, is_number, reject_unknown, whole_number
+from eh_gym.support.errors import InputError, is_number, reject_unknown
 
 _REMEMBERED_STEPS = 5000
 
@@ -74,34 +74,21 @@ class QLearner:
 class QLearning(Learner):
     """`QLearner` on the bare env."""
 
-    name, problem_type, seconds = "q-learning", FiniteProblem, 8
+    name, problem_type, seconds, plays_one_env = "q-learning", FiniteProblem, 8, True
 
-    def settings(
-        self,
-        steps: int | None = None,
-        num_envs: int | None = None,
-        tuned: bool = True,
-        shaped: bool = True,
-        **overrides: Any,
-    ) -> Settings:
-        rule = {"gamma": 0.99, "exploration": 0.2, "step_decay": 0.55}
-        reject_unknown("q-learning setting", overrides, rule)
+    def rule(self, tuned: bool) -> Settings:
+        own = {"gamma": 0.99, "exploration": 0.2, "step_decay": 0.55}
+        return Settings(self.name, None, 1_000_000, 1, own)
+
+    def merged(self, ours: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+        reject_unknown("q-learning setting", overrides, ours)
         for name, value in overrides.items():
             if not (is_number(value) and 0 <= value <= 1):
                 raise InputError(f"The setting {name} must be a number from 0 to 1, not {value!r}.")
-        if num_envs not in (None, 1):
-            raise InputError("q-learning plays one env; drop num_envs.")
-        steps = whole_number("The number of steps", 1_000_000 if steps is None else steps)
-        return Settings(self.name, None, steps, 1, rule | overrides)
+        return ours | overrides
 
-    def learn(
-        self,
-        settings: Settings,
-        seed: int,
-        callback: Any,
-        on_checkpoint: OnCheckpoint,
-        progress: bool,
-    ) -> Snapshot:
+    def learn(self, run: Run) -> Snapshot:
+        settings, seed, callback, on_checkpoint, progress = run
         if callback:
             raise InputError("q-learning takes no SB3 callback; use on_checkpoint.")
         learner = QLearner(gym.make(env_id(False), problem=self.problem), seed, **settings.sb3)

@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from eh_gym.agents.learners.base import Learner
-from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot
-from eh_gym.support.errors import InputError, whole_number
+from eh_gym.agents.settings import Run, Settings, Snapshot
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import Agent
 
 NETWORK = {"net_arch": [64, 64], "activation_fn": "ReLU"}
@@ -25,7 +26,6 @@ class SB3Learner(Learner):
     def tuned_rule(self) -> Settings: ...
 
     def shaping_for(self, steps: int, num_envs: int) -> dict[str, Any]:
-        """What the size of a run adds to the rule's `shaping`."""
         return {"group": math.gcd(num_envs, self.largest_group)}
 
     def life_settings(self, steps: int) -> Settings:
@@ -41,45 +41,32 @@ class SB3Learner(Learner):
     def policy_of(self, model: Any) -> Agent:
         """In a form that needs no torch, if it has one."""
 
-    def settings(
-        self,
-        steps: int | None = None,
-        num_envs: int | None = None,
-        tuned: bool = True,
-        shaped: bool = True,
-        **overrides: Any,
-    ) -> Settings:
-        rule = self.tuned_rule() if tuned else Settings(self.name, None, self.untuned_steps, 1, {})
+    def rule(self, tuned: bool) -> Settings:
+        if tuned:
+            return replace(self.tuned_rule(), decays=True)
+        return Settings(self.name, None, self.untuned_steps, 1, {})
+
+    def merged(self, ours: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
         for name, value in overrides.items():
             if name.endswith("_kwargs") and not isinstance(value, Mapping | None):
                 raise InputError(
                     f"The setting {name} must be a table such as {{'net_arch': [32]}}, "
                     f"not {value!r}."
                 )
-        sb3 = rule.sb3 | overrides
-        if network := rule.sb3.get("policy_kwargs"):
-            sb3["policy_kwargs"] = network | (overrides.get("policy_kwargs") or {})
-        steps = rule.steps if steps is None else whole_number("The number of steps", steps)
-        envs = rule.num_envs if num_envs is None else whole_number("The number of envs", num_envs)
-        shaping = rule.shaping | self.shaping_for(steps, envs) if rule.shaping and shaped else None
-        return Settings(self.name, shaping, steps, envs, sb3, decays=tuned)
+        merged = ours | overrides
+        if network := ours.get("policy_kwargs"):
+            merged["policy_kwargs"] = network | (overrides.get("policy_kwargs") or {})
+        return merged
 
     def check(self, settings: Settings) -> None:
         from eh_gym.agents.learning.run import check_settings
 
         check_settings(self, settings)
 
-    def learn(
-        self,
-        settings: Settings,
-        seed: int,
-        callback: Any,
-        on_checkpoint: OnCheckpoint,
-        progress: bool,
-    ) -> Snapshot:
+    def learn(self, run: Run) -> Snapshot:
         from eh_gym.agents.learning.run import learn
 
-        return learn(self, settings, seed, callback, on_checkpoint, progress)
+        return learn(self, run)
 
     def live(self, env: Any, steps: int, seed: int) -> None:
         from eh_gym.agents.learning.run import learn_on

@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from eh_gym.agents.learning.finite import FallingEntropy
 from eh_gym.agents.learning.vec_env import BlockVecEnv
-from eh_gym.agents.settings import OnCheckpoint, Settings, Snapshot, checkpoints
+from eh_gym.agents.settings import Run, Settings, Snapshot, checkpoints
 from eh_gym.kinds.registry import envs_of
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
 from eh_gym.support.perceptron import ACTIVATIONS
@@ -43,14 +43,8 @@ class Recipe(Protocol):
     def policy_of(self, model: Any) -> Agent: ...
 
 
-def learn(
-    recipe: Recipe,
-    settings: Settings,
-    seed: int,
-    callback: Any,
-    on_checkpoint: OnCheckpoint,
-    progress: bool,
-) -> Snapshot:
+def learn(recipe: Recipe, run: Run) -> Snapshot:
+    settings, seed, callback, on_checkpoint, progress = run
     with _isolated():
         model = _build_model(recipe, settings, seed)
 
@@ -194,7 +188,7 @@ class _CheckpointCallback(BaseCallback):
         self,
         steps: int,
         snapshot: Callable[[], Snapshot],
-        on_checkpoint: OnCheckpoint,
+        on_checkpoint: Callable[[Snapshot], object] | None,
         on_progress: Callable[[int], object],
     ) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
 """`FiniteProblem`: a model that one function states, held as its table."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -102,10 +102,13 @@ def from_table(
     return problem
 
 
-def difference(first: FiniteProblem, second: FiniteProblem) -> str | None:
-    """Where two problems first differ, in words; None if only rounding could tell them apart."""
-    if first == second:
-        return None
+def differences(first: FiniteProblem, second: FiniteProblem) -> Iterator[str]:
+    """Only where two problems first differ, and nothing if just rounding could tell them apart."""
+    if first != second and (words := _first_difference(first, second)):
+        yield words
+
+
+def _first_difference(first: FiniteProblem, second: FiniteProblem) -> str | None:
     one, other = first.table, second.table
 
     def of_pair(what: str, pair: int) -> str:

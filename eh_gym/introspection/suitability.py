@@ -14,7 +14,7 @@ from eh_gym.envs.base import HasSimulator
 from eh_gym.introspection.inner_envs import InnerEnvs, is_env, layers
 from eh_gym.introspection.normalisation import statistics_of
 from eh_gym.support.errors import DataWarning, InputError
-from eh_gym.support.types import AnyProblem
+from eh_gym.support.types import AnyProblem, Differences
 
 USE_SCORE = "use eh_gym.score(model, env), with the env as the model was trained on it"
 RawTest: TypeAlias = Callable[[Any, Any, Any], bool | None]
@@ -102,19 +102,15 @@ def _same_kind(own: Any, given: Any) -> bool:
 
 
 def warn_of_another_problem(
-    problem: AnyProblem,
-    model: Any,
-    spaces: tuple[Any, Any],
-    difference: Callable[[Any, Any], str | None],
+    problem: AnyProblem, model: Any, spaces: tuple[Any, Any], differences: Differences
 ) -> None:
-    """`difference` says in words how two problems of this kind differ, if they do."""
     own = made_for(model)
     if own and own.kind_name != problem.kind_name:
         raise InputError(
             f"This agent was made for another kind of problem ({own}) than it is scored on "
             f"({problem}); make or train one for this problem."
         )
-    if own and (words := difference(problem, own)):
+    if own and (words := " and ".join(differences(problem, own))):
         evidence = contrast(own, problem, words)
     elif spaces_of(model) and not all(map(same_space, spaces_of(model), spaces)):
         evidence = "its spaces have other bounds"

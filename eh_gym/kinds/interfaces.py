@@ -9,31 +9,12 @@ from eh_gym.envs.batch import Batch
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.kinds.losses import Losses
 from eh_gym.support.results import Evaluation, Solution
-from eh_gym.support.types import Agent, AnyProblem
+from eh_gym.support.types import Agent, AnyProblem, Differences
 
 
 class _OfOneProblem:
     def __init__(self, problem: Any) -> None:
         self.problem = problem
-
-
-class Identity(_OfOneProblem, ABC):
-    """For whoever must know if two problems are the same: the scorers, and the store of runs."""
-
-    @abstractmethod
-    def difference(self, other: Any) -> str | None:
-        """What `other` of the same kind differs in, or None, however the two were written."""
-
-    def same_as(self, other: AnyProblem) -> bool:
-        return other.kind_name == self.problem.kind_name and self.difference(other) is None
-
-    @abstractmethod
-    def likely_scenarios(self) -> list[str]:
-        """Those that it may be. Some are too slow to build on the off chance."""
-
-    @abstractmethod
-    def record(self) -> dict[str, Any]:
-        """Plain data that changes whenever the problem does."""
 
 
 class Envs(_OfOneProblem, ABC):
@@ -133,6 +114,10 @@ class Studies(_OfOneProblem, ABC):
         return str(self.problem)
 
     @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """Plain data that changes whenever the problem does."""
+
+    @abstractmethod
     def facts(self) -> dict[str, Any]:
         """What `Wording.describe` needs. One key is the kind's `marker`."""
 
@@ -176,8 +161,10 @@ class Kind(NamedTuple):
     marker: str
     """A key that its stored cases and agent files have."""
     scenarios: tuple[str, ...]
+    likely_scenarios: Callable[[Any], list[str]]
+    """Those that a problem may be. Some are too slow to build on the off chance."""
     register_envs: Callable[[], None]
-    identity: type[Identity]
+    differences: Differences
     envs: type[Envs]
     exact_scoring: Callable[[Any], ExactScoring]
     live_scoring: Callable[[Any], LiveScoring]

@@ -1,6 +1,6 @@
 """The kinds of problem, and the one place that tells them apart."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -9,7 +9,6 @@ from eh_gym.kinds.finite.kind import FINITE
 from eh_gym.kinds.interfaces import (
     Envs,
     ExactScoring,
-    Identity,
     Kind,
     LiveScoring,
     Policies,
@@ -35,10 +34,6 @@ def stored_kind(stored: Mapping[str, Any]) -> Kind:
     return [kind for kind in KINDS if kind.marker in stored][-1]
 
 
-def identity_of(problem: object) -> Identity:
-    return kind_of(problem).identity(problem)
-
-
 def envs_of(problem: object) -> Envs:
     return kind_of(problem).envs(problem)
 
@@ -59,15 +54,21 @@ def studies_of(problem: object) -> Studies:
     return kind_of(problem).studies(problem)
 
 
+def differences(first: object, second: object) -> Iterator[str]:
+    """In words. `any` stops at the first, which may spare it a slow comparison."""
+    kind = kind_of(first)
+    return kind.differences(first, second) if kind is kind_of(second) else iter(["their kind"])
+
+
 def scenario_name(problem: object) -> str | None:
     """Of the scenario that `problem` is, if any."""
-    names = identity_of(problem).likely_scenarios()
+    names = kind_of(problem).likely_scenarios(problem)
     return next((name for name in names if scenario(name) == problem), None)
 
 
 def problem_in(inner: InnerEnvs) -> Any:
     """The one that all the envs inside a user's share."""
     problems = inner.call(attrgetter("problem"))
-    if not all(map(identity_of(problems[0]).same_as, problems)):
+    if any(any(differences(problems[0], each)) for each in problems):
         raise InputError("The envs of this batch have different problems; score each on its own.")
     return problems[0]

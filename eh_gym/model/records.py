@@ -30,8 +30,10 @@ def _same_chain(first: Regimes, second: Regimes, cap: float) -> bool:
     )
 
 
-def _differences(first: Problem, second: Problem) -> Iterator[str]:
+def differences(first: Problem, second: Problem) -> Iterator[str]:
     """The parts by which a radio could tell the two apart, however their laws were written down."""
+    if first == second:
+        return
     one, other = ExogenousProcess(first), ExogenousProcess(second)
     for name in ("block_length", "battery_capacity", "device"):
         if getattr(first, name) != getattr(second, name):
@@ -43,15 +45,7 @@ def _differences(first: Problem, second: Problem) -> Iterator[str]:
 
 
 def same_task(first: Problem, second: Problem) -> bool:
-    """This stops at the first difference, and so seldom has to compare the laws."""
-    return first == second or not any(_differences(first, second))
-
-
-def difference(first: Problem, second: Problem) -> str | None:
-    """All that they differ in, in words; None if they are the same task."""
-    if first == second:
-        return None
-    return " and ".join(_differences(second, first)) or None
+    return not any(differences(first, second))
 
 
 def to_record(problem: Problem) -> dict[str, Any]:

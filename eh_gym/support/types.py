@@ -1,5 +1,6 @@
 """Types shared across the package."""
 
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +21,10 @@ class AnyProblem:
 
     kind_name: ClassVar[str]
     """As messages have it, such as "a finite model"."""
+
+
+Differences: TypeAlias = Callable[[Any, Any], Iterator[str]]
+"""What two problems of one kind differ in, in words, however they were written down."""
 
 
 class Agent(Protocol):

@@ -21,11 +21,11 @@ from eh_gym.experiments.cli.shared import (
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
-from eh_gym.kinds.registry import identity_of
 from eh_gym.model.hardware import Hardware
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import checked_problem
+from eh_gym.model.records import same_task
 from eh_gym.support.display import decimals_for
 from eh_gym.support.errors import InputError
 from eh_gym.support.statistics import percent_of
@@ -84,7 +84,7 @@ def _check_exportable(agent: Any, case: Case, model: str | None) -> None:
         )
     if isinstance(agent, TrainedAgent):
         own, given = (checked_problem(each.problem, "An export to C") for each in (agent, case))
-        if not identity_of(own).same_as(own.replace(arrivals=given.arrivals)):
+        if not same_task(own, own.replace(arrivals=given.arrivals)):
             raise contradiction(f"the arrivals {own.arrivals}, not {given.arrivals}")
         own_model = "markov" if Regimes.of(own.arrivals).rule else "iid"
         if model not in (None, own_model):

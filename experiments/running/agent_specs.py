@@ -24,7 +24,7 @@ from eh_gym.experiments.running.user_code import (
     takes_seed,
 )
 from eh_gym.introspection.inner_envs import is_env
-from eh_gym.kinds.registry import exact_scoring_of, identity_of, kind_of
+from eh_gym.kinds.registry import differences, exact_scoring_of, kind_of
 from eh_gym.model.problem import checked_problem
 from eh_gym.origin import describe
 from eh_gym.support.errors import InputError, unknown_name
@@ -177,7 +177,7 @@ class Pretrained(AgentSpec):
 
     def _saved(self, problem: AnyProblem) -> Saved:
         for name in kind_of(problem).scenarios:
-            if identity_of(problem).same_as(agents.pretrained(self.algorithm, name).problem):
+            if not any(differences(problem, agents.pretrained(self.algorithm, name).problem)):
                 return Saved(agent_file.pretrained_path(self.algorithm, name).read_bytes())
         raise InputError(
             f"Pretrained agents exist only for the named scenarios, and not for {problem}; "

@@ -12,7 +12,7 @@ import eh_gym
 from eh_gym.deployment.blocking import blocking_class
 from eh_gym.experiments.running.trace_facts import fit_facts
 from eh_gym.experiments.running.user_code import load_problem
-from eh_gym.kinds.registry import identity_of, studies_of
+from eh_gym.kinds.registry import studies_of
 from eh_gym.model.device import as_device
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
@@ -69,7 +69,7 @@ class Case:
             parts = blocks.energies, blocks.places, blocks.time_of_day
             content = b"".join(part.tobytes() for part in parts if part is not None)
             held_out = hashlib.sha256(content).hexdigest()
-        definition = {"problem": identity_of(self.problem).record(), "held_out": held_out}
+        definition = {"problem": studies_of(self.problem).record(), "held_out": held_out}
         return definition | ({"hindsight": True} if self.hindsight else {})
 
 

@@ -9,7 +9,7 @@ import eh_gym
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.introspection.suitability import contrast
-from eh_gym.kinds.registry import envs_of, identity_of, problem_in, studies_of
+from eh_gym.kinds.registry import differences, envs_of, problem_in, studies_of
 from eh_gym.support.errors import InputError, NoExactScoreError
 from eh_gym.support.types import AnyProblem
 
@@ -57,8 +57,7 @@ def _check_env(problem: AnyProblem, env: Any) -> None:
             "use eh_gym.score(policy, env), or pair the policy with the model's env."
         )
     own = problem_in(inner)
-    of_one_kind = own.kind_name == problem.kind_name
-    if difference := identity_of(problem).difference(own) if of_one_kind else "their kind":
+    if difference := " and ".join(differences(problem, own)):
         words = contrast(own, problem, difference)
         raise InputError(
             f"This pair's env has another problem ({words}) than it is compared on ({problem}); "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.finite.problem import FiniteProblem, difference
+from eh_gym.finite.problem import FiniteProblem, differences
 from eh_gym.introspection import suitability
 from eh_gym.kinds.finite.masks import masks_seen_by
 from eh_gym.kinds.finite.simulator import env_id, observations, spaces
@@ -81,7 +81,7 @@ def _check_agent(problem: FiniteProblem, agent: Any, normalized: bool) -> None:
     if own and own != list(wanted):
         raise suitability.other_spaces(agent, env_id(normalized))
     suitability.check_unwrapped(agent)
-    suitability.warn_of_another_problem(problem, agent, wanted, difference)
+    suitability.warn_of_another_problem(problem, agent, wanted, differences)
 
 
 class _Asker:

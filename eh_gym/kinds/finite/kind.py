@@ -7,28 +7,17 @@ from gymnasium.spaces import Box
 
 from eh_gym.finite import storage
 from eh_gym.finite.action_table import ActionTable, highest_allowed
-from eh_gym.finite.problem import FiniteProblem, difference
+from eh_gym.finite.problem import FiniteProblem, differences
 from eh_gym.introspection.suitability import spaces_of
 from eh_gym.kinds.finite.action_maps import action_maps
 from eh_gym.kinds.finite.asking import action_table
 from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
 from eh_gym.kinds.finite.simulator import env_id
-from eh_gym.kinds.interfaces import Envs, Identity, Kind, Policies, StoredPolicy, Studies, Wording
+from eh_gym.kinds.interfaces import Envs, Kind, Policies, StoredPolicy, Studies, Wording
 from eh_gym.scenarios import FINITE_SCENARIOS
 from eh_gym.support.types import Agent
 
 _MARKER = "finite"
-
-
-class _Identity(Identity):
-    def difference(self, other: FiniteProblem) -> str | None:
-        return difference(self.problem, other)
-
-    def likely_scenarios(self) -> list[str]:
-        return [name for name in FINITE_SCENARIOS if name == self.problem.name.replace("_", "-")]
-
-    def record(self) -> dict[str, Any]:
-        return {"table_sha256": self.problem.digest, "names": list(self.problem.names)}
 
 
 class _Envs(Envs):
@@ -71,6 +60,9 @@ class _Studies(Studies):
     def title(self) -> str:
         return f"{self.problem.name} ({len(self.problem.states):,} states)"
 
+    def record(self) -> dict[str, Any]:
+        return {"table_sha256": self.problem.digest, "names": list(self.problem.names)}
+
     def facts(self) -> dict[str, Any]:
         return {_MARKER: str(self.problem)}
 
@@ -84,12 +76,17 @@ def _scoring(problem: FiniteProblem) -> Any:
     return FiniteScoring(problem)
 
 
+def _likely_scenarios(problem: FiniteProblem) -> list[str]:
+    return [name for name in FINITE_SCENARIOS if name == problem.name.replace("_", "-")]
+
+
 FINITE = Kind(
     problem_type=FiniteProblem,
     marker=_MARKER,
     scenarios=FINITE_SCENARIOS,
+    likely_scenarios=_likely_scenarios,
     register_envs=register_envs,
-    identity=_Identity,
+    differences=differences,
     envs=_Envs,
     exact_scoring=_scoring,
     live_scoring=_scoring,

@@ -9,7 +9,7 @@ from eh_gym.finite.action_table import ActionTable
 from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
 from eh_gym.finite.optimum import Accuracy, Optimum, find_optimum
-from eh_gym.finite.problem import FiniteProblem, difference
+from eh_gym.finite.problem import FiniteProblem, differences
 from eh_gym.introspection import suitability
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.kinds.finite.asking import (
@@ -78,7 +78,7 @@ class FiniteScoring(ExactScoring, LiveScoring):
 
     def check_policy(self, policy: Any, inner: InnerEnvs) -> None:
         suitability.check_wrappers(policy, inner)
-        suitability.warn_of_another_problem(self.problem, policy, inner.spaces, difference)
+        suitability.warn_of_another_problem(self.problem, policy, inner.spaces, differences)
         if suitability.needs_the_bare_env(policy) and suitability.goes_below_zero(inner.spaces[0]):
             raise InputError(f"This agent observes the state itself; pass a bare {env_id(False)}.")
 

@@ -5,31 +5,16 @@ from typing import Any
 from eh_gym.envs.batch import RadioBatch
 from eh_gym.envs.registration import register_envs
 from eh_gym.envs.view import View
-from eh_gym.kinds.interfaces import Envs, Identity, Kind, Studies, Wording
+from eh_gym.kinds.interfaces import Envs, Kind, Studies, Wording
 from eh_gym.kinds.radio.policies import RadioPolicies
 from eh_gym.kinds.radio.policy_curves import policy_curves
 from eh_gym.kinds.radio.simulation import simulate
 from eh_gym.kinds.radio.suitability import acts_below_zero
 from eh_gym.model.problem import Problem
-from eh_gym.model.records import difference, same_task, to_record
+from eh_gym.model.records import differences, to_record
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scenarios import ALL_SCENARIOS, SOLAR_SIZES
 from eh_gym.support.results import Solution
-
-
-class _Identity(Identity):
-    def difference(self, other: Problem) -> str | None:
-        return difference(self.problem, other)
-
-    def same_as(self, other: object) -> bool:
-        return isinstance(other, Problem) and same_task(other, self.problem)
-
-    def likely_scenarios(self) -> list[str]:
-        solar = (self.problem.block_length, self.problem.battery_capacity) == SOLAR_SIZES
-        return [name for name in ALL_SCENARIOS if name.startswith("solar") == solar]
-
-    def record(self) -> dict[str, Any]:
-        return to_record(self.problem)
 
 
 class _Envs(Envs):
@@ -50,6 +35,9 @@ class _Envs(Envs):
 
 class _Studies(Studies):
     usual_agents, reference_agents = ("policy1", "greedy", "ppo", "sac"), ("policy1",)
+
+    def record(self) -> dict[str, Any]:
+        return to_record(self.problem)
 
     def facts(self) -> dict[str, Any]:
         parts = {name: getattr(self.problem, name) for name in ("arrivals", "fading", "device")}
@@ -79,6 +67,11 @@ def _scoring(problem: Problem) -> Any:
     return RadioScoring(problem)
 
 
+def _likely_scenarios(problem: Problem) -> list[str]:
+    solar = (problem.block_length, problem.battery_capacity) == SOLAR_SIZES
+    return [name for name in ALL_SCENARIOS if name.startswith("solar") == solar]
+
+
 def _describe(case: dict[str, Any]) -> str:
     slots, capacity = case["problem"]["block_length"], case["problem"]["battery_capacity"]
     arrivals = "a year's hours of sunlight, in order" if case.get("hindsight") else case["arrivals"]
@@ -97,8 +90,9 @@ RADIO = Kind(
     problem_type=Problem,
     marker="problem",
     scenarios=ALL_SCENARIOS,
+    likely_scenarios=_likely_scenarios,
     register_envs=register_envs,
-    identity=_Identity,
+    differences=differences,
     envs=_Envs,
     exact_scoring=_scoring,
     live_scoring=_scoring,

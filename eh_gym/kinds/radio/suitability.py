@@ -26,7 +26,7 @@ from eh_gym.introspection.suitability import (
 )
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem
-from eh_gym.model.records import difference
+from eh_gym.model.records import differences
 from eh_gym.support.errors import InputError
 
 
@@ -75,7 +75,7 @@ def check_model(problem: Problem, model: Any, view: View) -> None:
     check_unwrapped(model, _raw_test(problem))
     _check_device(problem, model)
     spaces = view.observation_space(), view.action_space()
-    warn_of_another_problem(problem, model, spaces, difference)
+    warn_of_another_problem(problem, model, spaces, differences)
 
 
 def check_model_for_env(problem: Problem, model: Any, inner: InnerEnvs) -> None:
@@ -90,7 +90,7 @@ def check_model_for_env(problem: Problem, model: Any, inner: InnerEnvs) -> None:
     if isinstance(own, Problem) and own.has_regimes_or_fading:
         _check_observation(own, problem)
     _check_device(problem, model)
-    warn_of_another_problem(problem, model, inner.spaces, difference)
+    warn_of_another_problem(problem, model, inner.spaces, differences)
 
 
 def _fits(model: Any, view: View) -> bool:
