@@ -73,7 +73,7 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
             "earned": _with_margin(row.earned, math.nan, decimals),
             "outage %": outage,
             "gap": _with_margin(row.gap, row.margin, decimals),
-            "gap %": _with_margin(row.gap_percent, 100 * row.margin / row.upper_bound, 2),
+            "gap %": _with_margin(row.gap_percent, percent_of(row.margin, row.upper_bound), 2),
             "regret": regret,
             "regret %": percent,
             "vs Policy 1": _with_margin(row.versus_policy1, row.margin, decimals, "+"),

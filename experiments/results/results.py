@@ -79,7 +79,7 @@ class Results:
         frame = pd.DataFrame(rows, columns=COLUMNS)
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
-        frame["gap_percent"] = 100 * frame.gap / frame.upper_bound
+        frame["gap_percent"] = percent_of(frame.gap, frame.upper_bound)
         is_sure = np.array([optimum_is_sure(self._cases[name]) for name in frame.scenario], bool)
         frame["regret_percent"] = percent_of(frame.regret, frame.optimum.where(is_sure))
         frame["versus_policy1"] = frame.throughput - frame.policy1

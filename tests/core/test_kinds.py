@@ -91,6 +91,12 @@ def test_a_study_of_such_a_kind_is_reported_in_its_own_words(unsolved, run):
         plot_policy(load_results("out"), "greedy")
 
 
+def test_a_gap_is_a_share_of_the_bounds_size_when_rewards_are_costs(unsolved, monkeypatch):
+    monkeypatch.setattr(BoundOnly, "upper_bound", -2.0)
+    monkeypatch.setattr(BoundOnly, "evaluate", lambda *_: eh_gym.Evaluation(-3.0, 0, 0, 0))
+    assert compare(unsolved, ["greedy"], out="out", progress=False).frame.gap_percent[0] == 50
+
+
 def test_the_commands_give_such_a_kinds_bound(unsolved, run, monkeypatch):
     monkeypatch.setattr("eh_gym.experiments.running.cases.load_problem", lambda *_: unsolved)
     assert f"{BOUND:.5f} packets" in run("bounds --scenario own:problem")
