@@ -1,7 +1,6 @@
 """PPO and SAC on a `Problem`, by one rule that follows the depth of its battery."""
 
 import math
-from abc import abstractmethod
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -47,9 +46,9 @@ class RadioLearner(SB3Learner):
             shaping["outage_ramp"] = round(ramp * steps / num_envs)
         return shaping
 
-    @abstractmethod
     def _group_parts(self, settings: Settings, group: int, network: Any) -> dict[str, Any]:
         """SB3's arguments for envs in groups, where the user gave none of their own."""
+        return {}
 
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any

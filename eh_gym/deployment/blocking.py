@@ -95,7 +95,7 @@ class Blocking:
         return blocks.samples_per_block * max(math.ceil(step / _LONGEST_SLOT - 1e-3), 1)
 
     def warn_if_ignored(self, block_length: int | None, problem: Problem) -> None:
-        """If the user asked for a `block_length`, and `problem` could not follow that."""
+        """If `problem` lacks the `block_length` that the user asked for. A link's never does."""
 
 
 class NodeBlocking(Blocking):
