@@ -62,22 +62,28 @@ class PolicyChain:
     """
 
     def __init__(self, matrices: Matrices, policy: Indices, start: int) -> None:
-        moves, first = matrices.moves[matrices.pairs(policy)], np.arange(len(policy)) == start
-        reached, classes = reachable(moves, start), closed_classes(moves)
-        self.recurrent, transient = reached & (classes >= 0), reached & (classes < 0)
-        self._reached_classes, self._classes = np.unique(
-            classes[self.recurrent], return_inverse=True
-        )
-        self._absorption = Absorption(
-            moves, classes, transient, first.astype(float), _TRANSIENT_ACCURACY, _TRANSIENT_DISCOUNT
-        )
+        self._start, self._moves = start, matrices.moves[matrices.pairs(policy)]
+        reached, self._all_classes = reachable(self._moves, start), closed_classes(self._moves)
+        self.recurrent = reached & (self._all_classes >= 0)
+        self._transient = reached & ~self.recurrent
+        self._classes = np.unique(self._all_classes[self.recurrent], return_inverse=True)[1]
         self.matrices = matrices.under(policy, self.recurrent)
         self._layout = Layout(self.matrices)
+
+    @cached_property
+    def _settling_and_chances(self) -> tuple[float, Floats]:
+        """Only these are kept of its `Absorption`, whose factors can be large."""
+        classes, first = self._all_classes, np.zeros(len(self._all_classes))
+        first[self._start] = 1
+        found = Absorption(
+            self._moves, classes, self._transient, first, _TRANSIENT_ACCURACY, _TRANSIENT_DISCOUNT
+        )
+        return float(found.visits.sum()), found.chances()[np.unique(classes[self.recurrent])]
 
     @property
     def settling(self) -> float:
         """The mean number of steps before it reaches a closed class."""
-        return float(self._absorption.visits.sum())
+        return self._settling_and_chances[0]
 
     @cached_property
     def _equations(self) -> PolicyEquations:
@@ -114,7 +120,7 @@ class PolicyChain:
         means, errors = lower / 2 + upper / 2, upper / 2 - lower / 2
         if len(means) == 1:
             return Mean(float(means[0]), float(errors[0]), float(lower[0]))
-        chances = self._absorption.chances()[self._reached_classes]
+        chances = self._settling_and_chances[1]
         # A chance that is not accounted for could end in any class.
         lost = abs(1 - chances.sum())
         chances = chances / chances.sum() if chances.any() else np.full(len(means), 1 / len(means))
