@@ -17,10 +17,6 @@ class FiniteLearner(SB3Learner):
 
     problem_type = FiniteProblem
 
-    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
-        """What it adds to SB3's `arguments`, where the user gave none of their own."""
-        return {}
-
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any
     ) -> tuple[Any, dict[str, Any]]:
@@ -34,7 +30,7 @@ class FiniteLearner(SB3Learner):
         envs = given or BlockVecEnv(
             settings.num_envs, problem=self.problem, group=shaping["group"], max_episode_steps=None
         )
-        parts = self._own_parts(settings, arguments)
+        parts = self.own_parts(settings, arguments)
         return CentredRewards(envs, shaping["spread"]), arguments | parts
 
     def policy_of(self, model: Any) -> ActionTable:
@@ -63,8 +59,8 @@ class FinitePPO(FiniteLearner):
         sizes: dict[str, Any] = {"n_steps": 256, "batch_size": 128, "n_epochs": 8}
         return self.settings(steps, 1, gamma=0.98, gae_lambda=0.8, ent_coef=0.02, **sizes)
 
-    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
-        return group_rollouts(settings, (settings.shaping or {})["group"])
+    def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        return group_rollouts(settings)
 
 
 class FiniteDQN(FiniteLearner):
@@ -96,7 +92,7 @@ class FiniteDQN(FiniteLearner):
             steps, 1, gamma=0.98, n_steps=3, batch_size=128, exploration_final_eps=0.02, **pace
         )
 
-    def _own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+    def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
         from eh_gym.agents.learning.finite import DuelingPolicy
 
         if arguments["policy"] != "MlpPolicy":

@@ -46,10 +46,6 @@ class RadioLearner(SB3Learner):
             shaping["outage_ramp"] = round(ramp * steps / num_envs)
         return shaping
 
-    def _group_parts(self, settings: Settings, group: int, network: Any) -> dict[str, Any]:
-        """SB3's arguments for envs in groups, where the user gave none of their own."""
-        return {}
-
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any
     ) -> tuple[Any, dict[str, Any]]:
@@ -59,7 +55,7 @@ class RadioLearner(SB3Learner):
         shaping = settings.shaping or {}
         if given:
             return CentredRewards(given, shaping["spread"]), arguments
-        parts = self._group_parts(settings, shaping["group"], arguments["policy_kwargs"])
+        parts = self.own_parts(settings, arguments)
         return ShapedVecEnv(settings.num_envs, problem=self.problem, **shaping), arguments | parts
 
     def policy_of(self, model: Any) -> Agent:
@@ -101,8 +97,8 @@ class RadioPPO(RadioLearner):
         }
         return Settings(self.name, {"spread": 0.1}, steps, 1, own, decays=True)
 
-    def _group_parts(self, settings: Settings, group: int, network: Any) -> dict[str, Any]:
-        return group_rollouts(settings, group)
+    def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        return group_rollouts(settings)
 
 
 class RadioSAC(RadioLearner):
@@ -126,10 +122,11 @@ class RadioSAC(RadioLearner):
         }
         return self._rule(steps, own, depth=self._depth * shrink)
 
-    def _group_parts(self, settings: Settings, group: int, network: Any) -> dict[str, Any]:
+    def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
         from eh_gym.agents.learning.buffers import GroupReplayBuffer
         from eh_gym.agents.learning.sac_policy import GroupSACPolicy
 
+        group, network = (settings.shaping or {})["group"], arguments["policy_kwargs"]
         returns = {"group": group, **{name: settings.sb3[name] for name in ("n_steps", "gamma")}}
         parts = {"replay_buffer_class": GroupReplayBuffer, "replay_buffer_kwargs": returns}
         if has_its_own(settings, parts := parts | {"policy": GroupSACPolicy}):

@@ -31,6 +31,10 @@ class SB3Learner(Learner):
     def life_settings(self, steps: int) -> Settings:
         raise InputError(f"{self.name} has no rule for one life; use ppo.")
 
+    def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
+        """What `shaped` adds to SB3's `arguments`, where the user gave none of their own."""
+        return {}
+
     @abstractmethod
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any
@@ -74,10 +78,11 @@ class SB3Learner(Learner):
         learn_on(self, env, self.life_settings(steps), seed)
 
 
-def group_rollouts(settings: Settings, group: int) -> dict[str, Any]:
+def group_rollouts(settings: Settings) -> dict[str, Any]:
     """PPO's arguments for envs in groups."""
     from eh_gym.agents.learning.buffers import GroupRolloutBuffer
 
+    group = (settings.shaping or {})["group"]
     parts = {"rollout_buffer_class": GroupRolloutBuffer, "rollout_buffer_kwargs": {"group": group}}
     return {} if has_its_own(settings, parts) else parts
 
