@@ -117,9 +117,9 @@ def _rebuild(header: dict[str, Any], archive: zipfile.ZipFile) -> TrainedAgent:
     def read(name: str) -> Any:
         return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
-    model, policy = stored_kind(header).policies.from_stored(header, read)
-    agent = TrainedAgent(model, policy.problem, header["settings"])
-    agent._kinds_policy = policy  # With the scaling that it was trained under.
+    model, problem = stored_kind(header).policies.from_stored(header, read)
+    agent = TrainedAgent(model, problem, header["settings"])
+    policies_of(problem).restore(agent._kinds_policy, header)
     agent.link = as_hardware(header.get("link") or {})
     return agent
 

@@ -97,7 +97,10 @@ class Policies(_OfOneProblem, ABC):
     @staticmethod
     @abstractmethod
     def from_stored(header: dict[str, Any], read: Callable[[str], Any]) -> tuple[Agent, Any]:
-        """The model, and its policy with a `problem`. `read` gives an array by its name."""
+        """The model and its problem. `read` gives an array by its name."""
+
+    def restore(self, policy: Any, header: dict[str, Any]) -> None:
+        """Give the `policy` that was made of that model whatever else the file holds."""
 
 
 class Studies(_OfOneProblem, ABC):
@@ -129,8 +132,8 @@ class Studies(_OfOneProblem, ABC):
     def picture(self, agent: Any) -> Any:
         """Plain data from which a deterministic agent's policy is plotted."""
 
-    def simulate(self, agent: Any, seed: int) -> dict[str, Any] | None:
-        """A run's record, for an agent that `evaluate` refuses. None leaves that to `score`."""
+    def simulate(self, agent: Any, seed: int) -> Any:
+        """A `Simulation`, for an agent that `evaluate` refuses. None leaves that to `score`."""
         return None
 
 

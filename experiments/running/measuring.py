@@ -37,16 +37,21 @@ def _by_the_best_method(
         with suppress(NoExactScoreError):
             exact = vars(eh_gym.evaluate(problem, agent)).items()
             return {name: x for name, x in exact if x is not None} | {"method": "evaluate"}
-    if simulated := studies_of(problem).simulate(agent, seed):
-        return simulated
+    if found := studies_of(problem).simulate(agent, seed):
+        return _record(found, found.interval[1] - found.throughput, "simulate")
     envs = gym.make_vec(envs_of(problem).env_id(False), _SAMPLED_ENVS, problem=problem)
     return _scored(agent, envs, seed)
 
 
 def _scored(policy: Any, env: Any, seed: int) -> dict[str, Any]:
     found = eh_gym.score(policy, env, seed % 2**31)
+    return _record(found, found.error, "score")
+
+
+def _record(found: Any, error: float, method: str) -> dict[str, Any]:
+    """Of a `Simulation` or a `Score`."""
     figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
-    return figures | {"error": found.error, "method": "score"}
+    return figures | {"error": error, "method": method}
 
 
 def _check_env(problem: AnyProblem, env: Any) -> None:

@@ -49,8 +49,7 @@ class _Policies(Policies):
         problem, actions = storage.from_stored(header[_MARKER], read), read("actions")
         if actions.min() < 0 or not problem.allowed[range(len(problem.states)), actions].all():
             raise ValueError("its actions are no policy")
-        table = ActionTable(problem, actions)
-        return table, table
+        return ActionTable(problem, actions), problem
 
 
 class _Studies(Studies):

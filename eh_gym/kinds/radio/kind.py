@@ -8,7 +8,7 @@ from eh_gym.envs.view import View
 from eh_gym.kinds.interfaces import Envs, Kind, Studies, Wording
 from eh_gym.kinds.radio.policies import RadioPolicies
 from eh_gym.kinds.radio.policy_curves import policy_curves
-from eh_gym.kinds.radio.simulation import simulate
+from eh_gym.kinds.radio.simulation import Simulation, simulate
 from eh_gym.kinds.radio.suitability import acts_below_zero
 from eh_gym.model.problem import Problem
 from eh_gym.model.records import differences, to_record
@@ -55,10 +55,8 @@ class _Studies(Studies):
     def picture(self, agent: Any) -> Any:
         return policy_curves(self.problem, agent)
 
-    def simulate(self, agent: Any, seed: int) -> dict[str, Any]:
-        found = simulate(self.problem, agent, seed)
-        figures = {x: getattr(found, x) for x in ("throughput", "outage_share", "outage_interval")}
-        return figures | {"error": found.interval[1] - found.throughput, "method": "simulate"}
+    def simulate(self, agent: Any, seed: int) -> Simulation:
+        return simulate(self.problem, agent, seed)
 
 
 def _scoring(problem: Problem) -> Any:

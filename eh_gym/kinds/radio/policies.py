@@ -18,6 +18,8 @@ from eh_gym.support.errors import InputError, positive_number
 from eh_gym.support.perceptron import LINEAR, Perceptron
 from eh_gym.support.types import Agent, Floats, Value
 
+_NO_POLICY = "its weights are no policy"
+
 
 class SpendAll:
     """Keeps nothing for the next block."""
@@ -38,7 +40,7 @@ class NormalizedModel:
     """Shows a `model` the normalised env's observations, and turns its actions into powers."""
 
     def __init__(self, problem: Problem, model: Agent) -> None:
-        self.problem, self.model, self.view = problem, model, View(problem, normalized=True)
+        self.model, self.view = model, View(problem, normalized=True)
         self._dynamics = Dynamics(problem, ARRAYS)
         check_model(problem, model, self.view)
 
@@ -82,11 +84,12 @@ class RadioPolicies(Policies):
     @staticmethod
     def from_stored(header: dict[str, Any], read: Callable[[str], Any]) -> tuple[Agent, Any]:
         weights = [read(f"linear{index}") for index in range(header["layers"].count(LINEAR))]
-        network = Perceptron(header["layers"], weights)
-        policy = NormalizedModel(from_record(header["problem"]), network)
-        are_numbers = all(np.isfinite(matrix).all() for matrix in weights)
-        if not are_numbers or network.predict(np.zeros((1, policy.view.width)))[0].shape != (1, 2):
-            raise ValueError("its weights are no policy")
+        if not all(np.isfinite(matrix).all() for matrix in weights):
+            raise ValueError(_NO_POLICY)
+        return Perceptron(header["layers"], weights), from_record(header["problem"])
+
+    def restore(self, policy: NormalizedModel, header: dict[str, Any]) -> None:
+        if policy.model.predict(np.zeros((1, policy.view.width)))[0].shape != (1, 2):
+            raise ValueError(_NO_POLICY)
         scaling = {name: positive_number(name, value) for name, value in header["scaling"].items()}
         policy.view.scaling = Scaling(**scaling)
-        return network, policy
