@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from eh_gym.traces.reading import read_trace
     from eh_gym.traces.trace import Trace
 
-__version__ = "0.5.0.dev1"
+__version__ = "0.5.0.dev2"
 __all__ = [
     "DEVICE_SCENARIOS",
     "FINITE_SCENARIOS",

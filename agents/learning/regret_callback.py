@@ -13,6 +13,7 @@ from eh_gym.support.errors import DataWarning, whole_number
 from eh_gym.support.progress import no_progress_bars
 
 _SCORES_IN_A_RUN = 10
+_LOGGED = ("value", "throughput", "error", "gap", "regret", "outage_share", "regret_percent")
 
 
 class RegretCallback(BaseCallback):
@@ -56,9 +57,7 @@ class RegretCallback(BaseCallback):
                 warnings.warn(f"RegretCallback has no score: {error}", DataWarning, stacklevel=2)
             self._has_failed = True
             return
-        logged = {name: getattr(found, name) for name in ("throughput", "error", "gap", "regret")}
-        logged["outage_share"] = found.outage_share
-        logged["regret_percent"] = found.regret_percent
+        logged = {name: getattr(found, name) for name in _LOGGED}
         for name, value in logged.items():
             if value is not None and not math.isnan(value):
                 self.logger.record(f"eh_gym/{name}", value)

@@ -61,6 +61,7 @@ class Optimum(NamedTuple):
             values=self.values,
             outage_share=math.nan,
             is_sure=self.is_sure,
+            objective=self.problem.unit,
         )
 
 

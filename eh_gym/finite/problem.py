@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.finite.table import MOST_OUTCOMES, Outcomes, Table, part_names, tabulate
+from eh_gym.support.display import REWARD_PER_STEP
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.types import AnyProblem, Flags
 
@@ -48,7 +49,7 @@ class FiniteProblem(AnyProblem):
         0.3
     """
 
-    kind_name = "a finite model"
+    kind_name, unit = "a finite model", REWARD_PER_STEP
 
     def __init__(self, outcomes: Outcomes, start: tuple[int, ...], actions: int) -> None:
         if not callable(outcomes):

@@ -141,7 +141,7 @@ class Wording(NamedTuple):
     """For reports, which have only a stored case and no problem."""
 
     unit: str
-    """Of a reward."""
+    """Of the values, in a stored case that names no `objective`."""
     describe: Callable[[dict[str, Any]], str]
     """A stored case's problem, in sentences."""
     figures: str

@@ -8,6 +8,7 @@ from eh_gym.model.device import Device, PowerModel, as_device
 from eh_gym.model.laws.base import Law
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.markov import as_process, check_regime_count
+from eh_gym.support.display import BITS_PER_SLOT
 from eh_gym.support.errors import InputError, positive_number, whole_number
 from eh_gym.support.types import AnyProblem
 
@@ -40,7 +41,7 @@ class Problem(AnyProblem):
         T=4, B=20, arrivals 0:0.7,10:0.3
     """
 
-    kind_name = "a radio"
+    kind_name, unit = "a radio", BITS_PER_SLOT
 
     block_length: int
     battery_capacity: float

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from html import escape
 
+BITS_PER_SLOT, REWARD_PER_STEP = "bits per slot", "reward per step"
 _MOST_DECIMALS, _LARGEST_IN_FULL, _MOST_DIGITS = 10, 1e12, 7
 
 
@@ -12,14 +13,21 @@ _MOST_DECIMALS, _LARGEST_IN_FULL, _MOST_DIGITS = 10, 1e12, 7
 class Tabular:
     """Shows a dataclass's numbers and words as a table."""
 
+    def _shown(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+
     def _repr_html_(self) -> str:
         rows = "".join(
-            f"<tr><th>{each.name}</th><td>{escape(_text(value))}</td></tr>"
-            for each in fields(self)
-            if each.repr
-            and isinstance(value := getattr(self, each.name), int | float | tuple | str)
+            f"<tr><th>{name}</th><td>{escape(_text(value))}</td></tr>"
+            for name, value in self._shown().items()
+            if isinstance(value, int | float | tuple | str | dict)
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+
+
+def value_name(*units: str) -> str:
+    """What figures in these units are called. A mean age is no throughput."""
+    return "throughput" if set(units) <= {BITS_PER_SLOT} else "value"
 
 
 def rounded(values: Iterable[float]) -> list[float]:
@@ -59,4 +67,6 @@ def outage_text(share: float, interval: Sequence[float] | None = None) -> str:
 def _text(value: object) -> str:
     if isinstance(value, tuple):
         return " to ".join(map(_text, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_text(each)}" for name, each in value.items())
     return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -1,20 +1,49 @@
 """What `solve` and `evaluate` give, for every kind of problem."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from eh_gym.support.display import Tabular
+from eh_gym.support.display import BITS_PER_SLOT, Tabular, value_name
 
 Policy = TypeVar("Policy")
 Values = TypeVar("Values")
 
 
-@dataclass(frozen=True)
-class Solution(Tabular, Generic[Policy, Values]):
-    """The optimum, in bits per slot. It is proven to lie between `lower` and `upper`.
+class Valued(Tabular):
+    """A result whose chief figure is a policy's value, under its problem's objective."""
 
-    For a finite model it is the mean reward per step, and `outage_share` is NaN.
-    """
+    throughput: float
+    objective: str
+
+    @property
+    def value(self) -> float:
+        """The figure of the `objective`. `throughput` is the same number."""
+        return self.throughput
+
+    def _shown(self) -> dict[str, object]:
+        shown = {name: each for name, each in super()._shown().items() if each != {}}
+        if value_name(self.objective) in shown:
+            return shown
+        rest = {
+            name: each
+            for name, each in shown.items()
+            if name not in ("throughput", "unit") and _applies(each)
+        }
+        return {"value": self.value, "objective": self.objective} | rest
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={each!r}" for name, each in self._shown().items())
+        return f"{type(self).__name__}({listed})"
+
+
+def _applies(figure: object) -> bool:
+    return not (figure is None or (isinstance(figure, float) and math.isnan(figure)))
+
+
+@dataclass(frozen=True, repr=False)
+class Solution(Valued, Generic[Policy, Values]):
+    """The optimum, as `value`. It is proven to lie between `lower` and `upper`."""
 
     throughput: float
     """The best estimate of the optimum, inside the bracket."""
@@ -25,21 +54,24 @@ class Solution(Tabular, Generic[Policy, Values]):
     policy: Policy = field(repr=False, compare=False)
     """The one that attains it, which `Optimal` plays."""
     values: Values = field(repr=False, compare=False)
-    """The relative values of the states, on which that policy and the proof rest."""
+    """The values of the states, on which that policy and the proof rest."""
     outage_share: float = 0.0
-    """An estimate of the share of the time for which the optimal policy's device is dark."""
+    """An estimate of the share of the time for which the optimal policy's device is dark. NaN for
+    a finite model."""
     is_sure: bool = field(default=True, repr=False)
     """Whether it is known well enough for a regret to be given as a share of it."""
+    objective: str = field(default=BITS_PER_SLOT, repr=False)
+    """What the figures are of, such as "bits per slot" or "total reward over 50 steps"."""
 
 
-@dataclass(frozen=True)
-class Evaluation(Tabular):
-    """An agent's long-run averages from a full battery, or from a finite model's start."""
+@dataclass(frozen=True, repr=False)
+class Evaluation(Valued):
+    """An agent's `value` and long-run shares, from a full battery or a finite model's start."""
 
     throughput: float
-    """In bits per slot. For a finite model, the mean reward per step."""
+    """The same number as `value`."""
     error: float
-    """An estimate, not a proof, of how far `throughput` may be off."""
+    """An estimate, not a proof, of how far that may be off."""
     overflow_share: float
     """The share of the harvest that is lost to a full battery. NaN for a finite model."""
     idle_share: float
@@ -49,3 +81,5 @@ class Evaluation(Tabular):
     """The share of the time for which the device is dark. NaN for a finite model."""
     forbidden_share: float | None = None
     """For a finite model, the share of the steps whose action is not allowed, and played as 0."""
+    objective: str = field(default=BITS_PER_SLOT, repr=False)
+    """What `value` is of, such as "bits per slot" or "total reward over 50 steps"."""

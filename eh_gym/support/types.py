@@ -22,6 +22,16 @@ class AnyProblem:
     kind_name: ClassVar[str]
     """As messages have it, such as "a finite model"."""
 
+    @property
+    def unit(self) -> str:
+        """Of a policy's value. It tells the objective, as "total reward over 50 steps" does."""
+        raise NotImplementedError
+
+    @property
+    def metric_names(self) -> tuple[str, ...]:
+        """Of what is measured beside the reward."""
+        return ()
+
 
 Differences: TypeAlias = Callable[[Any, Any], Iterator[str]]
 """What two problems of one kind differ in, in words, however they were written down."""

@@ -18,14 +18,13 @@ from eh_gym.experiments.running.measuring import measure
 from eh_gym.experiments.running.trace_facts import describe_model
 from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.kinds.radio.stationarity import independent_copy
-from eh_gym.kinds.registry import exact_scoring_of, kind_of
+from eh_gym.kinds.registry import exact_scoring_of
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
-from eh_gym.support.display import decimals_for, number_text, outage_text
+from eh_gym.support.display import decimals_for, number_text, outage_text, value_name
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
-from eh_gym.support.types import AnyProblem
 from eh_gym.traces.blocks import Blocks
 
 
@@ -33,7 +32,7 @@ def bounds(args: Namespace) -> None:
     problem = case_and_trace(args)[0].problem
     if not (exact := exact_scoring_of(problem)).has_optimum:
         bound = number_text(exact.upper_bound, decimals_for(exact.upper_bound))
-        print_rows({"problem": str(problem), "upper bound": f"{bound} {_unit(problem)}"})
+        print_rows({"problem": str(problem), "upper bound": f"{bound} {problem.unit}"})
         return
     optimum = eh_gym.solve(problem, args.tolerance)
     digits = max(
@@ -48,7 +47,7 @@ def bounds(args: Namespace) -> None:
     )
     if not isinstance(problem, Problem):  # The rest is the paper's theory.
         rows = {"bounds (Theorem 2)": f"have no meaning for {problem.kind_name}"}
-        print_rows({"problem": str(problem), **rows, "optimum": f"{proven} {_unit(problem)}"})
+        print_rows({"problem": str(problem), **rows, "optimum": f"{proven} {problem.unit}"})
         return
     if problem.is_block_iid:
         print_rows(_paper_rows(problem, optimum.throughput, proven, digits))
@@ -69,10 +68,6 @@ def bounds(args: Namespace) -> None:
             + _outage(problem, policy1.get("outage_share", 0)),
         }
     )
-
-
-def _unit(problem: AnyProblem) -> str:
-    return kind_of(problem).wording.unit
 
 
 def _outage(problem: Problem, share: float) -> str:
@@ -160,7 +155,8 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
     )
     rows = {
         "problem": str(problem),
-        "throughput": f"{text(throughput)} {_unit(problem)} ({accuracy} {scored['error']:.1e})",
+        value_name(problem.unit): f"{text(throughput)} {problem.unit} "
+        f"({accuracy} {scored['error']:.1e})",
     }
     if "outage_share" in scored:
         rows["outage"] = (

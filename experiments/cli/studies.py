@@ -17,13 +17,13 @@ from eh_gym.experiments.cli.options import (
     training_options,
 )
 from eh_gym.experiments.results import formatting
-from eh_gym.experiments.results.results import Results, real_units_of, wording_of
+from eh_gym.experiments.results.results import Results, real_units_of, unit_of, wording_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
 from eh_gym.experiments.running.study_file import read_study
 from eh_gym.scenarios import SCENARIO_NAMES
-from eh_gym.support.display import decimals_for, number_text
+from eh_gym.support.display import decimals_for, number_text, value_name
 
 _MOST_CASES_PRINTED = len(SCENARIO_NAMES)
 _SUITES = {
@@ -104,11 +104,12 @@ def _legend(results: Results) -> Iterator[str]:
     if (summary.regret_against == "hindsight").any():
         yield "regret = optimum in hindsight - earned; ± is 95% over seeds."
         return
-    gap = "gap = upper bound - throughput; " if summary.upper_bound.notna().any() else ""
-    yield f"{gap}regret = optimum - throughput; ± is 95% over seeds."
+    value = value_name(*summary.objective)
+    gap = f"gap = upper bound - {value}; " if summary.upper_bound.notna().any() else ""
+    yield f"{gap}regret = optimum - {value}; ± is 95% over seeds."
     wordings = {name: wording_of(case) for name, case in results._cases.items()}
     if (results.frame.method == "life").any():
-        yield "A life's throughput is the optimum less its mean loss; earned is its mean reward."
+        yield f"A life's {value} is the optimum less its mean loss; earned is its mean reward."
     else:
         yield from filter(None, dict.fromkeys(each.legend for each in wordings.values()))
     unbounded = [wordings[name] for name in summary.scenario[summary.upper_bound.isna()]]
@@ -132,7 +133,7 @@ def _show(results: Results) -> None:
             dark = "" if np.isnan(outage) else f", with an outage of {outage:.3%}"
             print(
                 f"\n{name}{' (fitted model)' if len(replayed) else ''}: {', '.join(figures)} "
-                f"{wording_of(case).unit}{dark}"
+                f"{unit_of(case)}{dark}"
             )
             if "fit" in case["trace"]:
                 print(f"The model has {case['trace']['fit']['model']}.")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from eh_gym.experiments.reporting import action_maps, power_curves, style
-from eh_gym.experiments.results.results import Results, optimum_is_sure, wording_of
+from eh_gym.experiments.results.results import Results, optimum_is_sure, unit_of, wording_of
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.statistics import percent_of
 
@@ -69,7 +69,7 @@ def plot_gaps(results: Results, scenario: str | None = None, ax: Axes | None = N
     quantity = "gap to the upper bound" if bounded else "regret"
     if hindsight:
         quantity = "regret against hindsight"
-    ax.set(xlabel=f"{quantity} ({wording_of(case).unit})", ylim=(len(rows) - 0.5, -0.5))
+    ax.set(xlabel=f"{quantity} ({unit_of(case)})", ylim=(len(rows) - 0.5, -0.5))
     narrowest = 1e-6 * rows.optimum.fillna(0).abs().max() or 1e-9  # So that rounding fills no bar.
     ax.set_xlim(0, 1.25 * max((ends + margins.fillna(0)).max(), narrowest))
     ax.grid(False, axis="y")

@@ -11,10 +11,16 @@ from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import plots, style, trace_plots
 from eh_gym.experiments.results import formatting
-from eh_gym.experiments.results.results import Results, optimum_is_sure, real_units_of, wording_of
+from eh_gym.experiments.results.results import (
+    Results,
+    optimum_is_sure,
+    real_units_of,
+    unit_of,
+    wording_of,
+)
 from eh_gym.experiments.results.store import file_name
 from eh_gym.kinds.registry import KINDS
-from eh_gym.support.display import decimals_for, number_text
+from eh_gym.support.display import decimals_for, number_text, value_name
 from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
@@ -55,6 +61,7 @@ def write_report(results: Results) -> None:
                     "replayed": formatting.replay_table(rows),
                     "figure": partial(number_text, decimals=decimals),
                     "wording": wording_of(case),
+                    "unit": unit_of(case),
                     "units": real_units_of(case),
                     "figures": embed(_case_figures(results, case), f"{number}-{file_name(name)}-"),
                     "recipes": {run["agent"]: json.dumps(run["recipe"]) for run in case["runs"]},
@@ -71,6 +78,7 @@ def write_report(results: Results) -> None:
         manifest=results._manifest,
         notices=results.notices,
         wordings=[kind.wording for kind in KINDS if kind.wording in wordings],
+        value=value_name(*results.frame.objective),
         lives=(results.frame.method == "life").any(),
         hindsight=any(case.get("hindsight") for case in results._cases.values()),
         bounded=summary.upper_bound.notna().any(),

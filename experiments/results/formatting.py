@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eh_gym.support.display import decimals_for, number_text
+from eh_gym.support.display import decimals_for, number_text, value_name
 from eh_gym.support.statistics import percent_of
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -53,6 +53,10 @@ def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFr
 
 def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.DataFrame:
     """The model's figures, rounded, with their 95% margins."""
+    objectives = set(summary.objective)
+    heading = value_name(*objectives)
+    if heading == "value" and len(objectives) == 1:
+        [heading] = objectives
 
     def cells(row: Any, decimals: int) -> dict[str, str]:
         outage = _with_margin(100 * row.outage_share, math.nan, 3)
@@ -69,7 +73,8 @@ def display_table(summary: pd.DataFrame, name_scenarios: bool = False) -> pd.Dat
                 "regret vs hindsight %": percent,
             }
         return {
-            "throughput": _with_margin(row.throughput, row.margin, decimals),
+            "objective": row.objective if len(objectives) > 1 else "n/a",
+            heading: _with_margin(row.value, row.margin, decimals),
             "earned": _with_margin(row.earned, math.nan, decimals),
             "outage %": outage,
             "gap": _with_margin(row.gap, row.margin, decimals),

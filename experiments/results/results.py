@@ -25,6 +25,7 @@ COLUMNS = [
     *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
     *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
     *("outage_low", "outage_high", "earned", "regret_against", "no_entry", "version"),
+    *("value", "objective"),
 ]
 NOT_COUNTED = (
     "Steps that are played in other processes cannot be counted; check the budget yourself."
@@ -70,6 +71,7 @@ class Results:
             | dict(zip(_OUTAGE_ENDS, run.get("outage_interval", ()), strict=False))
             | {part: case.get(part) for part in _PARTS}
             | {"scenario": name, "version": run.get("versions", {}).get("eh-gym")}
+            | {"objective": unit_of(case)}
             | {"regret_against": "hindsight" if case.get("hindsight") else "optimum"}
             for name, case in self._cases.items()
             for run in case["runs"]
@@ -77,6 +79,7 @@ class Results:
         for row in rows:
             row.update({name: np.nan for name in _OPTIONAL_TEXT if row.get(name) is None})
         frame = pd.DataFrame(rows, columns=COLUMNS)
+        frame["value"] = frame.throughput
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = percent_of(frame.gap, frame.upper_bound)
@@ -93,6 +96,7 @@ class Results:
         for (scenario, agent), runs in groups:
             row = {"scenario": scenario, "agent": agent, "seeds": len(runs)}
             row["throughput"], row["margin"] = mean_and_margin(runs.throughput.to_numpy())
+            row["value"], row["objective"] = row["throughput"], runs.objective.iloc[0]
             replayed = mean_and_margin(runs.replay_throughput.to_numpy())
             row["replay_throughput"], row["replay_margin"] = replayed
             if len(runs) == 1:
@@ -104,7 +108,7 @@ class Results:
         names = [
             *("scenario", "agent", "seeds", "throughput", "margin"),
             *("replay_throughput", "replay_margin", "regret_against", "regret_margin"),
-            *_OUTAGE_ENDS,
+            *(*_OUTAGE_ENDS, "value", "objective"),
         ]
         return pd.DataFrame(rows, columns=names).join(
             groups[_AVERAGED].mean(), on=["scenario", "agent"]
@@ -154,6 +158,11 @@ def optimum_is_sure(case: dict[str, Any]) -> bool:
 
 def wording_of(case: dict[str, Any]) -> Wording:
     return stored_kind(case).wording
+
+
+def unit_of(case: dict[str, Any]) -> str:
+    """Of a stored case's values."""
+    return str(case.get("objective") or wording_of(case).unit)
 
 
 def real_units_of(case: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """Scoring whatever a spec made, by the best method that serves it."""
 
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import gymnasium as gym
@@ -35,7 +36,7 @@ def _by_the_best_method(
         return _scored(agent[0], agent[1], seed)
     if not sampled:
         with suppress(NoExactScoreError):
-            exact = vars(eh_gym.evaluate(problem, agent)).items()
+            exact = asdict(eh_gym.evaluate(problem, agent)).items()
             return {name: x for name, x in exact if x is not None} | {"method": "evaluate"}
     if found := studies_of(problem).simulate(agent, seed):
         return _record(found, found.interval[1] - found.throughput, "simulate")

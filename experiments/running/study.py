@@ -101,6 +101,7 @@ class Study:
                 about = {
                     "name": case.name,
                     **studies_of(case.problem).facts(),
+                    "objective": case.problem.unit,
                     "link": case.hardware and vars(case.hardware),
                     "trace": case.trace,
                 }

@@ -26,7 +26,7 @@ _, BOUND, GREEDY = REFERENCE["packet"]
 class Unsolved(FiniteProblem):
     """The scenario packet, as if its optimum were only known to be a bound."""
 
-    kind_name = "an unsolved model"
+    kind_name, unit = "an unsolved model", "packets"
 
     def __init__(self):
         super().__init__(packet, Packet(0, 0), 2)
@@ -55,7 +55,7 @@ def unsolved():
             marker="unsolved",
             exact_scoring=BoundOnly,
             studies=UnsolvedStudies,
-            wording=FINITE.wording._replace(unit="packets", describe=lambda case: case["unsolved"]),
+            wording=FINITE.wording._replace(describe=lambda case: case["unsolved"]),
         )
     )
     yield Unsolved()
@@ -86,7 +86,7 @@ def test_a_study_of_such_a_kind_is_reported_in_its_own_words(unsolved, run):
     assert "The optimum is not known" in page
     printed = run("report out")
     assert f"upper bound {BOUND:.5f} packets" in printed
-    assert printed.splitlines()[2].split() == ["agent", "seeds", "throughput", "gap", "gap", "%"]
+    assert printed.splitlines()[2].split() == ["agent", "seeds", "packets", "gap", "gap", "%"]
     with pytest.raises(InputError, match="no optimal policy"):
         plot_policy(load_results("out"), "greedy")
 

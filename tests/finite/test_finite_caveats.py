@@ -56,7 +56,7 @@ def test_a_run_that_cannot_see_a_tiny_rate_does_not_vouch_for_it():
     with pytest.warns(AccuracyWarning, match="wider than was asked for; use eh_gym.evaluate"):
         found = eh_gym.score(lambda rows: gives_up(*rows.T), batch(problem, 1024))
     assert 0.1 * abs(found.optimum) < found.throughput - truth < found.error
-    assert str(found).startswith("throughput -1.535e-12 ± ")
+    assert str(found).startswith("value -1.535e-12 ± ")
 
 
 @pytest.mark.usefixtures("_no_figures")

@@ -225,3 +225,18 @@ def test_our_learners_improve_within_one_life(live):
     }
     record = live_once(live, from_rules(matching), 1024, 0, live not in life_entries.NOT_NORMALIZED)
     assert record["throughput"] > 0.65  # A policy that ignores the state earns 0.5.
+
+
+@pytest.mark.usefixtures("_no_figures")
+def test_a_mean_age_is_never_shown_as_a_throughput(run):
+    problem = eh_gym.scenario("age")
+    agent, envs = Greedy(problem), gym.make_vec("FiniteEH-v0", 64, problem=problem)
+    found = [eh_gym.solve(problem), eh_gym.evaluate(problem, agent), eh_gym.score(agent, envs)]
+    assert all(each.value == each.throughput < -9 for each in found)
+    shown = [text for each in found for text in (str(each), repr(each), each._repr_html_())]
+    shown += [run(f"{x} --scenario age") for x in ("evaluate greedy", "compare --agents greedy")]
+    [folder] = Path("results").iterdir()
+    shown += [(folder / name).read_text() for name in ("report.html", "table.tex")]
+    assert all("reward per step" in text and "throughput" not in text for text in shown)
+    [row] = load_results(folder).frame.itertuples()
+    assert (row.value, row.throughput, row.objective) == (*[found[1].value] * 2, "reward per step")

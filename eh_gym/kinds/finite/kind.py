@@ -15,6 +15,7 @@ from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
 from eh_gym.kinds.finite.simulator import env_id
 from eh_gym.kinds.interfaces import Envs, Kind, Policies, StoredPolicy, Studies, Wording
 from eh_gym.scenarios import FINITE_SCENARIOS
+from eh_gym.support.display import REWARD_PER_STEP
 from eh_gym.support.types import Agent
 
 _MARKER = "finite"
@@ -92,16 +93,17 @@ FINITE = Kind(
     policies=_Policies,
     studies=_Studies,
     wording=Wording(
-        unit="reward per step",
+        unit=REWARD_PER_STEP,
         describe=lambda case: f"The model is {case[_MARKER]}.",
-        figures="A finite model's throughput is its long-run mean reward per step, so a cost "
-        "counts as negative.",
+        figures="A finite model's value is its long-run mean reward per step, unless it has a "
+        "discount or a horizon. It is then the expected total from the start. A cost counts as "
+        "negative.",
         figures_of_lives="A finite model's rates are rewards per step, so a cost counts as "
         "negative.",
         picture_form="maps",
         picture_caption="The action that each agent's first seed plays in each state, beside the "
         "optimal one. A difference costs little in a state that is seldom visited. White states "
         "cannot be reached.",
-        legend="A finite model's throughput is its mean reward; regret % is of |optimum|.",
+        legend="A cost counts as a negative reward; regret % is of |optimum|.",
     ),
 )

@@ -69,6 +69,7 @@ class FiniteScoring(ExactScoring, LiveScoring):
             idle_share=chain.share_of(policy == 0),
             outage_share=math.nan,
             forbidden_share=chain.share_of(policy != asked),
+            objective=problem.unit,
         )
 
     def losses(self) -> FiniteLosses:

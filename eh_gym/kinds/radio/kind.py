@@ -14,6 +14,7 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.records import differences, to_record
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.scenarios import ALL_SCENARIOS, SOLAR_SIZES
+from eh_gym.support.display import BITS_PER_SLOT
 from eh_gym.support.results import Solution
 
 
@@ -97,7 +98,7 @@ RADIO = Kind(
     policies=RadioPolicies,
     studies=_Studies,
     wording=Wording(
-        unit="bits per slot",
+        unit=BITS_PER_SLOT,
         describe=_describe,
         figures="Rates are long-run bits per slot.",
         figures_of_lives="Rates are bits per slot.",

@@ -16,7 +16,6 @@ from eh_gym.introspection.normalisation import freeze_statistics
 from eh_gym.kinds.registry import (
     envs_of,
     exact_scoring_of,
-    kind_of,
     live_scoring_of,
     problem_in,
     scenario_name,
@@ -29,7 +28,7 @@ from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
 from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
-from eh_gym.support.display import Tabular, number_text, outage_text
+from eh_gym.support.display import BITS_PER_SLOT, number_text, outage_text, value_name
 from eh_gym.support.errors import (
     AccuracyWarning,
     DataWarning,
@@ -39,6 +38,7 @@ from eh_gym.support.errors import (
 )
 from eh_gym.support.progress import progress_bar
 from eh_gym.support.randomness import global_generators
+from eh_gym.support.results import Valued
 from eh_gym.support.statistics import percent_of
 
 _LOOK_FOR_AN_END = 2048  # Steps, where a wrapper of the user's might end episodes.
@@ -51,25 +51,25 @@ class WideIntervalWarning(AccuracyWarning):
     """A score is sound, but its interval is wider than was asked for."""
 
 
-@dataclass(frozen=True)
-class Score(Tabular):
-    """A policy's long-run figures, in bits per slot, or per step in a finite model's own unit."""
+@dataclass(frozen=True, repr=False)
+class Score(Valued):
+    """A policy's `value`, gap and regret, all in `unit`."""
 
     throughput: float
-    """For a finite model, the mean reward."""
+    """The same number as `value`."""
     error: float
-    """The half-width of a 95% interval, for the throughput, the gap and the regret alike."""
+    """The half-width of a 95% interval, for the value, the gap and the regret alike."""
     gap: float
-    """The upper bound less the throughput. NaN outside the paper's problem."""
+    """The upper bound less the value. NaN outside the paper's problem."""
     regret: float
-    """The optimum less the throughput."""
+    """The optimum less the value."""
     optimum: float
     """The optimum, or a trace's offline optimum."""
     blocks: int
     """How many were played."""
     outage_share: float | None = None
     """The share of the run's time for which the device was dark; None without a device."""
-    unit: str = "bits per slot"
+    unit: str = BITS_PER_SLOT
     outage_interval: tuple[float, float] | None = None
     """Its 95% interval. None without a device, and on a trace, where the outage is exact."""
     problem: str = ""
@@ -80,6 +80,11 @@ class Score(Tabular):
     """False if `solve` could not narrow a finite model's optimum, and warned of that."""
 
     @property
+    def objective(self) -> str:  # type: ignore[override]
+        """What the figures are of, such as "total reward over 50 steps". It is the `unit`."""
+        return self.unit
+
+    @property
     def regret_percent(self) -> float:
         """In per cent of the optimum's size. NaN if that is 0, or is not sure."""
         return float(percent_of(self.regret, self.optimum)) if self.optimum_is_sure else math.nan
@@ -88,7 +93,7 @@ class Score(Tabular):
         best = self.throughput + self.gap if math.isnan(self.optimum) else self.optimum
         digits = max(4, 3 - math.floor(math.log10(abs(best) or 1)))
         figure = partial(number_text, decimals=digits)
-        text = f"throughput {figure(self.throughput)} ± {figure(self.error)} {self.unit}"
+        text = f"{value_name(self.unit)} {figure(self.value)} ± {figure(self.error)} {self.unit}"
         if self.outage_share is not None:
             text += f", outage {outage_text(self.outage_share, self.outage_interval)}"
         if not math.isnan(self.gap):
@@ -305,7 +310,7 @@ class _LongRun:
             optimum=self._best if exact.has_optimum else math.nan,
             blocks=run.blocks * run.envs,
             outage_share=found.outage_share,
-            unit=kind_of(problem).wording.unit,
+            unit=problem.unit,
             outage_interval=found.outage_interval,
             problem=f"the scenario {name}" if name else str(problem),
             forbidden_share=found.forbidden_share,
