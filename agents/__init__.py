@@ -13,6 +13,7 @@ from eh_gym.agents.baselines import (
     Policy1,
     UniformRandom,
 )
+from eh_gym.agents.finite import Myopic, Rule
 from eh_gym.agents.literature import BestLinear, Maximin, WaterFilling
 from eh_gym.agents.optimal import Optimal
 from eh_gym.agents.training import train
@@ -37,10 +38,12 @@ __all__ = [
     "GroupRolloutBuffer",
     "GroupSACPolicy",
     "Maximin",
+    "Myopic",
     "Optimal",
     "OverflowAware",
     "Policy1",
     "RegretCallback",
+    "Rule",
     "ShapedVecEnv",
     "TrainedAgent",
     "UniformRandom",

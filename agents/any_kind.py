@@ -20,6 +20,10 @@ class AnyKindAgent(BlockAgent):
     def __init__(self, problem: AnyProblem, policy: Any) -> None:
         self.problem, self._kinds_policy = problem, policy
 
+    @classmethod
+    def check_suits(cls, problem: object, subject: str) -> None:
+        """Every kind does."""
+
     def predict(
         self,
         observation: Any,

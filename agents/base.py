@@ -22,6 +22,11 @@ class PowerAgent(ABC):
     """So `score` refuses a normalised one."""
     _dynamics: Dynamics[Floats]
 
+    @classmethod
+    def check_suits(cls, problem: object, subject: str) -> None:
+        """Refuse a kind of problem that it cannot be made for. `subject` names it."""
+        checked_problem(problem, subject, "use Greedy, Optimal, a Rule or a learner")
+
     @abstractmethod
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
         """(g₁, g_T) for each state (b₁, min(E, B)) of a batch."""
@@ -60,8 +65,8 @@ class BlockAgent(PowerAgent):
     """An agent for one problem that ignores gain and regimes. A subclass supplies `powers`."""
 
     def __init__(self, problem: Problem) -> None:
-        advice = "use Greedy, Optimal or a trained agent"
-        self.problem: Any = checked_problem(problem, type(self).__name__, advice)
+        self.check_suits(problem, type(self).__name__)
+        self.problem: Any = problem
         self._dynamics = Dynamics(problem, ARRAYS)
 
     def predict(

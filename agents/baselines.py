@@ -111,20 +111,19 @@ class ConstantPower(BlockAgent):
         return dynamics.spend(dynamics.supply(charge, arrival), arrival, mean, mean)[:2]
 
 
-class UniformRandom(BlockAgent):
+class UniformRandom(AnyKindAgent):
     """Draws g₁, then g_T, uniformly from what is feasible, whatever `deterministic` says.
+
+    On a finite model, it draws one of the allowed actions, and `evaluate` is exact for it.
 
     Args:
         problem: The problem that it acts on.
         seed: Of its random generator. The default is 0.
     """
 
-    def __init__(self, problem: Problem, seed: int = 0) -> None:
-        super().__init__(problem)
-        self._rng = np.random.default_rng(whole_number("The seed", seed, 0))
+    def __init__(self, problem: AnyProblem, seed: int = 0) -> None:
+        seed = whole_number("The seed", seed, 0)
+        super().__init__(problem, policies_of(problem).uniform_random(seed))
 
     def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
-        dynamics = self._dynamics
-        supply = dynamics.supply(charge, arrival)
-        first = self._rng.random(len(charge)) * dynamics.first_limit(supply, arrival)
-        return first, self._rng.random(len(charge)) * dynamics.last_charge(supply, first)
+        return self._policys_powers(charge, Conditions(arrival))

@@ -14,7 +14,7 @@ class Optimal(AnyKindAgent, MarkovAgent):
 
     Args:
         problem: The problem that it acts on.
-        tolerance: In the unit of the throughput, as for `solve`, and with the same default.
+        tolerance: In the unit of the value, as for `solve`, and with the same default.
     """
 
     stationary = True

@@ -29,7 +29,7 @@ def train(
     The same seed gives the same agent on the same kind of processor and the same library versions.
     Training uses one thread, and leaves the global random generators as it found them. A tuned
     learner's `learning_rate` falls linearly to 0, unless you give a function. Your `policy_kwargs`
-    are merged with ours.
+    are merged with ours. If a finite model has a discount or a horizon, `gamma` follows from that.
 
     Args:
         algorithm: "ppo" or "sac"; for a finite model, "ppo", "dqn" or "q-learning".

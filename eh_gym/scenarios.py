@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from eh_gym.finite.scenarios import BUILDERS
+from eh_gym.finite.named_models import BUILDERS
 from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem, checked_problem

@@ -2,6 +2,7 @@
 
 from decimal import Decimal, localcontext
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -19,13 +20,17 @@ REFERENCE = {
 }
 
 
-def from_rules(rules, actions=2):
-    """`rules[state][action]` lists (probability, next state, reward). States are numbers."""
+def from_rules(rules, actions=2, **objective):
+    """`rules[state][action]` lists (probability, next state, reward), and perhaps metrics.
+
+    States are numbers.
+    """
 
     def outcomes(state, action):
-        return [(p, (to,), reward) for p, to, reward in rules[state[0]].get(action, [])]
+        listed = rules[state[0]].get(action, [])
+        return [(p, None if to is None else (to,), *rest) for p, to, *rest in listed]
 
-    return FiniteProblem(outcomes, (0,), actions)
+    return FiniteProblem(outcomes, (0,), actions, **objective)
 
 
 def random_rules(seed, kind):
@@ -52,6 +57,66 @@ def random_rules(seed, kind):
     }
 
 
+def with_endings(rules, seed):
+    """A fifth of the outcomes end the episode. Each has its reward as a metric too."""
+    rng = np.random.default_rng(seed)
+    return {
+        state: {
+            action: [(p, None if rng.random() < 0.2 else to, r, {"paid": r}) for p, to, r in listed]
+            for action, listed in by_action.items()
+        }
+        for state, by_action in rules.items()
+    }
+
+
+def by_induction(rules, discount, steps, chances=None):
+    """Each state's total over so many steps: the best, or with `chances(state, step)` by action."""
+    values = dict.fromkeys([*rules, None], 0)
+    for step in reversed(range(steps)):
+        ahead, values = values, {None: 0}
+        for state, by_action in rules.items():
+            worths = {
+                action: sum(p * (r + discount * ahead[to]) for p, to, r, *_ in listed)
+                for action, listed in by_action.items()
+            }
+            if chances is None:
+                values[state] = max(worths.values())
+            else:
+                asked = chances(state, step).items()
+                values[state] = sum(p * worths.get(action, worths[0]) for action, p in asked)
+    return values
+
+
+def forest(**objective):
+    """Wait (0) or cut (1), as in pymdptoolbox's example."""
+
+    def outcomes(state, cut):
+        (age,) = state
+        if cut:
+            return [(1, (0,), age)]
+        return [(0.1, (0,), 4 * (age == 2)), (0.9, (min(age + 1, 2),), 4 * (age == 2))]
+
+    return FiniteProblem(outcomes, (0,), 2, **objective)
+
+
+class Sensor(NamedTuple):
+    charge: int
+
+
+def mortal(**objective):
+    """Each packet earns 1. A sensor with no charge may die, which ends the episode."""
+
+    def outcomes(state, send):
+        if send <= state.charge:
+            dies = 0.3 * (state.charge == send)
+            yield dies, None, send, {"deaths": 1, "sent": send}
+            for harvest, p in coin(0.4):
+                after = Sensor(min(state.charge - send + harvest, 4))
+                yield p * (1 - dies), after, send, {"sent": send}
+
+    return FiniteProblem(outcomes, Sensor(2), 2, **objective)
+
+
 def by_linear_program(rules):
     """The best mean reward from state 0: the least g with g ≥ P·g and g + h ≥ r + P·h."""
     count, rows, limits = len(rules), [], []
@@ -67,14 +132,18 @@ def by_linear_program(rules):
     return found.x[0]
 
 
-def to_500_digits(rules):
+def to_500_digits(rules, discount=None):
+    """From state 0: the best mean reward, or the best discounted total."""
     with localcontext(prec=500):
-        return _by_policy_iteration(rules)
+        if discount is not None:
+            return float(_by_policy_iteration(rules, 1 - Decimal(discount)))
+        stopping = Decimal("1e-120")  # It changes no digit of a float.
+        total = _by_policy_iteration(rules, stopping)
+        return float(stopping * total) if abs(total) > 2**100 else 0.0
 
 
-def _by_policy_iteration(rules):
-    """The best mean reward from state 0, with a discount that changes no digit of a float."""
-    stopping, count = Decimal("1e-120"), len(rules)
+def _by_policy_iteration(rules, stopping):
+    count = len(rules)
 
     def exactly(listed):
         total = sum(Decimal(p) for p, _, _ in listed)
@@ -98,7 +167,7 @@ def _by_policy_iteration(rules):
         values = rows[:, -1]
         better = [max([kept, *own], key=worth) for kept, own in zip(policy, choices, strict=True)]
         if better == policy:
-            return float(stopping * values[0]) if abs(values[0]) > 2**100 else 0.0
+            return values[0]
         policy = better
 
 

@@ -76,3 +76,11 @@ def test_a_former_module_needs_no_import_before_it():
 def test_a_module_that_never_was_is_not_found():
     with pytest.raises(ModuleNotFoundError):
         unpickled("experiments.protocol.absent", "Standings")
+
+
+def test_a_score_that_was_pickled_before_there_were_metrics_still_prints():
+    score = eh_gym.Score(1, error=0.1, gap=1, regret=1, optimum=2, blocks=9)
+    printed = str(score), repr(score)
+    del vars(score)["metrics"], vars(score)["metric_intervals"]
+    opened = pickle.loads(pickle.dumps(score))
+    assert (str(opened), repr(opened)) == printed

@@ -26,6 +26,10 @@ class Learner(ABC):
     def rule(self, tuned: bool) -> Settings:
         """The settings, before any of the user's own."""
 
+    def for_the_objective(self) -> dict[str, Any]:
+        """The algorithm's arguments that follow from the problem's objective, tuned or not."""
+        return {}
+
     def shaping_for(self, steps: int, num_envs: int) -> dict[str, Any]:
         """What the size of a run adds to the rule's `shaping`."""
         return {}
@@ -44,7 +48,7 @@ class Learner(ABC):
     ) -> Settings:
         """For these arguments of `train`."""
         rule = self.rule(tuned)
-        arguments = self.merged(rule.sb3, overrides)
+        arguments = self.merged(rule.sb3 | self.for_the_objective(), overrides)
         if self.plays_one_env and num_envs not in (None, 1):
             raise InputError(f"{self.name} plays one env; drop num_envs.")
         steps = rule.steps if steps is None else whole_number("The number of steps", steps)

@@ -6,16 +6,41 @@ from eh_gym.agents.learners.sb3 import NETWORK, SB3Learner, group_rollouts
 from eh_gym.agents.settings import Settings
 from eh_gym.finite.action_table import ActionTable
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.kinds.finite.asking import actions_by_state
+from eh_gym.kinds.finite.asking import learnt_table
+from eh_gym.kinds.finite.simulator import View
 
 _ENVS = 256
 _STEPS = 120 * 32 * _ENVS
+_EPISODE_LIFETIMES, _SHORTEST_EPISODE = 4, 50
+
+
+def problems_discount(problem: FiniteProblem) -> dict[str, Any]:
+    """A learner's `gamma`. For a long-run mean it keeps its own."""
+    return {} if problem.objective.is_long_run else {"gamma": problem.objective.weight}
+
+
+def training_episode(problem: FiniteProblem) -> int | None:
+    """In steps. Under a discount the states near the start count most, so it must come back."""
+    if problem.discount is None or problem.horizon:
+        return None
+    return max(round(_EPISODE_LIFETIMES / (1 - problem.discount)), _SHORTEST_EPISODE)
 
 
 class FiniteLearner(SB3Learner):
-    """It trains on centred rewards, and knows only the range of each part of the state."""
+    """It knows only the range of each part of the state, and whether an episode can end early.
+
+    Unless one can, rewards and values are centred. Otherwise that would make an end look better
+    or worse than it is.
+    """
 
     problem_type = FiniteProblem
+
+    def for_the_objective(self) -> dict[str, Any]:
+        return problems_discount(self.problem)
+
+    def shaping_for(self, steps: int, num_envs: int) -> dict[str, Any]:
+        # Envs whose episodes end at different steps soon have no luck in common.
+        return {"group": 1} if self.problem.can_end else super().shaping_for(steps, num_envs)
 
     def shaped(
         self, settings: Settings, arguments: dict[str, Any], given: Any
@@ -25,16 +50,20 @@ class FiniteLearner(SB3Learner):
 
         shaping, network = settings.shaping or {}, arguments["policy_kwargs"]
         if "features_extractor_class" not in network:
+            largest = View.of(self.problem, normalized=True).largest
             network["features_extractor_class"] = Ramps
-            network["features_extractor_kwargs"] = {"largest": self.problem.states.max(0).tolist()}
+            network["features_extractor_kwargs"] = {"largest": largest.tolist()}
         envs = given or BlockVecEnv(
-            settings.num_envs, problem=self.problem, group=shaping["group"], max_episode_steps=None
+            settings.num_envs,
+            problem=self.problem,
+            group=shaping["group"],
+            max_episode_steps=training_episode(self.problem),
         )
-        parts = self.own_parts(settings, arguments)
-        return CentredRewards(envs, shaping["spread"]), arguments | parts
+        scaled = CentredRewards(envs, shaping["spread"], centred=not self.problem.can_end)
+        return scaled, arguments | self.own_parts(settings, arguments)
 
     def policy_of(self, model: Any) -> ActionTable:
-        return ActionTable(self.problem, actions_by_state(self.problem, model, normalized=True))
+        return learnt_table(self.problem, model)
 
 
 class FinitePPO(FiniteLearner):
@@ -60,7 +89,7 @@ class FinitePPO(FiniteLearner):
         return self.settings(steps, 1, gamma=0.98, gae_lambda=0.8, ent_coef=0.02, **sizes)
 
     def own_parts(self, settings: Settings, arguments: dict[str, Any]) -> dict[str, Any]:
-        return group_rollouts(settings)
+        return {} if self.problem.can_end else group_rollouts(settings)
 
 
 class FiniteDQN(FiniteLearner):

@@ -9,8 +9,9 @@ import numpy as np
 from tqdm import tqdm
 
 from eh_gym.agents.learners.base import Learner
+from eh_gym.agents.learners.finite import problems_discount, training_episode
 from eh_gym.agents.settings import Run, Settings, Snapshot, checkpoints
-from eh_gym.finite.action_table import ActionTable, highest_allowed
+from eh_gym.finite.action_table import ActionTable, action_type, highest_allowed
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.kinds.finite.simulator import env_id
 from eh_gym.support.errors import InputError, is_number, reject_unknown
@@ -22,7 +23,8 @@ class QLearner:
     """Watkins's Q-learning, ε-greedy among the allowed actions. It knows only what `env` shows.
 
     It takes their recent mean off the rewards, which changes no policy's rank. Otherwise an action
-    would look good or bad mostly by how often it was tried.
+    would look good or bad mostly by how often it was tried. Where an episode can end early, that
+    would change the ranks, and is not done.
 
     Args:
         env: A `FiniteEH-v0`.
@@ -41,6 +43,7 @@ class QLearner:
         """By state, and by each action that is allowed there."""
         self._visits: dict[tuple[tuple[int, ...], int], int] = defaultdict(int)
         self._steps, self._mean_reward = 0, 0.0
+        self._centres = not env.unwrapped.problem.can_end
         self._state = self._enter(*env.reset(seed=seed))
 
     def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[int, ...]:
@@ -58,16 +61,18 @@ class QLearner:
             state, values = self._state, self.values[self._state]
             explores = self._random.random() < self._exploration
             action = self._random.choice(list(values)) if explores else self.best_action(state)
-            observation, reward, _, truncated, info = self._env.step(action)
+            observation, reward, terminated, truncated, info = self._env.step(action)
             self._state = self._enter(observation, info)
             self._visits[state, action] += 1
             self._steps += 1
-            self._mean_reward += (reward - self._mean_reward) / min(self._steps, _REMEMBERED_STEPS)
-            ahead = max(self.values[self._state].values())
+            if self._centres:
+                remembered = min(self._steps, _REMEMBERED_STEPS)
+                self._mean_reward += (reward - self._mean_reward) / remembered
+            ahead = 0 if terminated else max(self.values[self._state].values())
             target = reward - self._mean_reward + self._gamma * ahead
             step_size = self._visits[state, action] ** -self._step_decay
             values[action] += step_size * (target - values[action])
-            if truncated:
+            if terminated or truncated:
                 self._state = self._enter(*self._env.reset())
 
 
@@ -80,6 +85,9 @@ class QLearning(Learner):
         own = {"gamma": 0.99, "exploration": 0.2, "step_decay": 0.55}
         return Settings(self.name, None, 1_000_000, 1, own)
 
+    def for_the_objective(self) -> dict[str, Any]:
+        return problems_discount(self.problem)
+
     def merged(self, ours: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
         reject_unknown("q-learning setting", overrides, ours)
         for name, value in overrides.items():
@@ -91,7 +99,8 @@ class QLearning(Learner):
         settings, seed, callback, on_checkpoint, progress = run
         if callback:
             raise InputError("q-learning takes no SB3 callback; use on_checkpoint.")
-        learner = QLearner(gym.make(env_id(False), problem=self.problem), seed, **settings.sb3)
+        env = gym.make(env_id(False), training_episode(self.problem), problem=self.problem)
+        learner = QLearner(env, seed, **settings.sb3)
         done, total = 0, settings.steps
         with tqdm(total=total, desc=self.name, unit="step", disable=not progress) as bar:
             for due in sorted({*map(int, checkpoints(total)), total}):
@@ -103,11 +112,16 @@ class QLearning(Learner):
         return Snapshot(self._policy_of(learner), done)
 
     def _policy_of(self, learner: QLearner) -> ActionTable:
-        actions = highest_allowed(self.problem)  # Where it has never been.
-        for number, state in enumerate(map(tuple, self.problem.states.tolist())):
-            if state in learner.values:
-                actions[number] = learner.best_action(state)
-        return ActionTable(self.problem, actions)
+        problem = self.problem
+        actions = highest_allowed(problem)  # Where it has never been.
+        if problem.horizon:
+            actions = np.tile(actions.astype(action_type(problem.actions)), (problem.horizon, 1))
+        table, parts = ActionTable(problem, actions), len(problem.names)
+        for observed in learner.values:
+            state, [step] = observed[:parts], observed[parts:] or [0]
+            if step != problem.horizon:  # Nothing is played there.
+                actions[table.place(state, step)] = learner.best_action(observed)
+        return table
 
     def live(self, env: Any, steps: int, seed: int) -> None:
         QLearner(env, seed, **self.settings(steps, exploration=0.02).sb3).learn(steps)

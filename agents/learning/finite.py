@@ -22,10 +22,12 @@ class CentredRewards(VecEnvWrapper):
     """Rewards less their recent mean, and scaled to the standard deviation `spread`.
 
     With a discount near 1, the mean reward would make values far larger than their differences.
+    If they are not to be `centred`, they are only scaled, to that root mean square.
     """
 
-    def __init__(self, venv: VecEnv, spread: float) -> None:
+    def __init__(self, venv: VecEnv, spread: float, centred: bool = True) -> None:
         super().__init__(venv)
+        self._centred = centred
         self._spread, self._steps, self._mean, self._variance = spread, 0, 0.0, 0.0
 
     def reset(self) -> Any:
@@ -35,7 +37,8 @@ class CentredRewards(VecEnvWrapper):
         observations, rewards, dones, infos = self.venv.step_wait()
         self._steps += 1
         weight = 1 / min(self._steps, _REMEMBERED_STEPS)
-        self._mean += weight * (float(rewards.mean()) - self._mean)
+        if self._centred:
+            self._mean += weight * (float(rewards.mean()) - self._mean)
         centred = rewards - self._mean
         self._variance += weight * (float(np.mean(centred**2)) - self._variance)
         return observations, centred * self._spread / (self._variance**0.5 or 1), dones, infos

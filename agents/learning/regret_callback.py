@@ -58,6 +58,7 @@ class RegretCallback(BaseCallback):
             self._has_failed = True
             return
         logged = {name: getattr(found, name) for name in _LOGGED}
+        logged |= {f"metrics/{name}": mean for name, mean in found.metrics.items()}
         for name, value in logged.items():
             if value is not None and not math.isnan(value):
                 self.logger.record(f"eh_gym/{name}", value)

@@ -25,7 +25,7 @@ class BlockVecEnv(HasSimulator, VecEnv):
         normalized: False for the problem's own units, as in `BlockIIDEH-v0` or `FiniteEH-v0`.
         group: How many envs in a row share their arrivals and gains. The default is 1.
         max_episode_steps: None for no limit. The default is that of the single env: 256 blocks,
-            or 1,000 steps of a finite model.
+            or 1,000 steps of a finite model unless it has a longer horizon.
         render_mode: "rgb_array", "ansi" or None.
         **keywords: Those of `gym.make` that choose the problem, such as `scenario`.
 
@@ -82,17 +82,27 @@ class BlockVecEnv(HasSimulator, VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, info = self._play()
-        infos = self._split(info)
-        truncated = self._batch.truncated
-        if truncated:
-            for each, final, total in zip(infos, observations, self._returns.tolist(), strict=True):
-                each["terminal_observation"], each["TimeLimit.truncated"] = final, True
-                each["episode"] = {"r": total, "l": self._batch.steps}
+        batch, infos = self._batch, self._split(info)
+        ended = batch.ended.copy()
+        indices = np.flatnonzero(ended).tolist()
+        for index in indices:
+            infos[index] |= {
+                "terminal_observation": observations[index],
+                "TimeLimit.truncated": not batch.terminated[index],
+                "episode": {"r": float(self._returns[index]), "l": int(batch.steps[index])},
+            }
+        if len(indices) == self.num_envs:
             observations = self.reset()
-        return observations, rewards, np.full(self.num_envs, truncated), infos
+        elif indices:
+            self._returns[ended] = 0
+            observations, info = batch.reset_ended()
+            of_the_ended = self._split({name: column[ended] for name, column in info.items()})
+            for index, each in zip(indices, of_the_ended, strict=True):
+                self.reset_infos[index] = each
+        return observations, rewards, ended, infos
 
     def _split(self, info: dict[str, Floats]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        infos: list[dict[str, Any]] = [{} for _ in next(iter(info.values()))]
         for name, column in info.items():
             values = column.tolist() if column.ndim == 1 else column
             for each, value in zip(infos, values, strict=True):

@@ -46,8 +46,12 @@ class AverageReward:
         """The long-run share of time in each state, given that in each class."""
         right = np.zeros(len(self._classes))
         right[self._pins] = class_weights
-        occupancy = np.maximum(self._system.solve(right, accuracy, transpose=True), 0)
+        occupancy = np.maximum(self.visits(right, accuracy), 0)
         return np.asarray(occupancy / occupancy.sum())
+
+    def visits(self, sources: Floats, accuracy: float) -> Floats:
+        """The solution of the transposed system."""
+        return self._system.solve(sources, accuracy, transpose=True)
 
 
 def _last_states(classes: Indices) -> Indices:

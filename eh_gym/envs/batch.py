@@ -15,14 +15,22 @@ from eh_gym.envs.stream import Stream
 from eh_gym.envs.view import View
 from eh_gym.model.dynamics import BatchDynamics
 from eh_gym.support.errors import InputError, whole_number
-from eh_gym.support.types import Floats, Value
+from eh_gym.support.types import Flags, Floats, Value
 
 EPISODE_BLOCKS = 256
 _MOST_ENVS = 10**7
 
 
 class Batch(ABC):
-    """`size` envs whose episodes start and end together. Each `group` shares its luck."""
+    """`size` envs, stepped as arrays. Each `group` shares its luck.
+
+    If its simulator's episodes can end one by one, that has a `restart` for some of its envs, and
+    its `step` takes those that are to restart instead.
+
+    Attributes:
+        steps: By env, since its last reset.
+        terminated, truncated, ended: By env, after the last step. `ended` is either of the others.
+    """
 
     simulator: Any
     observation_space: Space[Any]
@@ -47,8 +55,9 @@ class Batch(ABC):
             None if unlimited else whole_number("max_episode_steps", max_episode_steps)
         )
         self.render_mode = checked_render_mode(render_mode)
-        self.steps = -1  # Until the first reset.
+        self._was_reset, self.steps = False, np.zeros(self.size, np.intp)
         self._set_up(problem, normalized)
+        self._note_ends()
 
     @abstractmethod
     def _set_up(self, problem: Any, normalized: bool) -> None:
@@ -66,21 +75,37 @@ class Batch(ABC):
     def frames(self) -> list[Any]:
         """Each env, rendered."""
 
-    @property
-    def truncated(self) -> bool:
-        return self.steps == self.time_limit
-
     def reset(self, rng: np.random.Generator, start: Value) -> tuple[Any, dict[str, Any]]:
-        self.steps = 0
+        self._was_reset, self.steps = True, np.zeros(self.size, np.intp)
         info = self.simulator.start(start, rng)
+        self._note_ends()
+        return self.simulator.observe(), info
+
+    def reset_ended(self) -> tuple[Any, dict[str, Any]]:
+        """Reset the envs whose episodes have ended, while the others' go on."""
+        self.steps = self.steps * ~self.ended
+        info = self.simulator.restart(self.ended)
+        self._note_ends()
         return self.simulator.observe(), info
 
     def step(self, actions: Any, rng: np.random.Generator) -> tuple[Any, Floats, dict[str, Any]]:
-        if self.steps < 0:
+        """An env whose episode has ended is reset instead, while the others play."""
+        if not self._was_reset:
             raise ResetNeeded("Call reset before the first step.")
-        reward, info = self.simulator.step(*self.checked(actions), rng)
+        if self.ended_count:
+            reward, info = self.simulator.step(*self.checked(actions), rng, self.ended)
+            self.steps[self.ended] = -1
+        else:
+            reward, info = self.simulator.step(*self.checked(actions), rng)
         self.steps += 1
+        self._note_ends()
         return self.simulator.observe(), reward, info
+
+    def _note_ends(self) -> None:
+        self.terminated: Flags = np.full(self.size, self.simulator.terminated)
+        self.truncated: Flags = self.steps == (self.time_limit or -1)
+        self.ended: Flags = self.terminated | self.truncated
+        self.ended_count = int(np.count_nonzero(self.ended))
 
 
 class RadioBatch(Batch):

@@ -41,11 +41,17 @@ class Simulator:
     Attributes:
         size: How many envs it steps at once, or None for a single one.
         observers: Each is told of every step and reset.
-        continuing: Makes the task a continuing one: a reset then leaves the simulator as it is.
-        row_type: The named tuple in which observers are told of a step. It has a `reward`.
+        continuing: Makes the task a continuing one: a reset then leaves the simulator as it is,
+            unless its episode has terminated.
+        episode_steps: After so many steps an episode terminates, or None. A radio's never does.
+        terminated: Whether it has, for each env.
+        row_type: The named tuple in which observers are told of a step. It has a `reward`,
+            which is NaN for an env of a batch that was reset in place of that step.
     """
 
     row_type: Any
+    episode_steps: int | None = None
+    terminated: Any = False
 
     def __init__(self, problem: Any, size: int | None) -> None:
         self.problem, self.size = problem, size

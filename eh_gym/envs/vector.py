@@ -23,7 +23,7 @@ def _needs_separate_envs(feature: str) -> InputError:
 class BlockVectorEnv(HasSimulator, VectorEnv):
     """`num_envs` copies of `BlockIIDEH-v0`, stepped as arrays.
 
-    The step after a truncation is a reset: it ignores its action and has reward 0.
+    The step after an episode's end is a reset: it ignores its action and has reward 0.
     Each `group` of envs in a row gets the same arrivals and gains.
     """
 
@@ -53,7 +53,6 @@ class BlockVectorEnv(HasSimulator, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
-        self._nobody = ~self._everyone
 
     def _chosen_problem(self, keywords: dict[str, Any]) -> Any:
         return env_problem(env_id(self._markov, self._normalized), keywords)
@@ -72,15 +71,15 @@ class BlockVectorEnv(HasSimulator, VectorEnv):
         return observations, self._with_masks(info)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Any, Any, dict[str, Any]]:
-        if self._batch.truncated:
-            self._batch.checked(actions)
+        batch = self._batch
+        if batch.ended_count == self.num_envs:
+            batch.checked(actions)
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            observations, rewards, info = self._batch.step(actions, self.np_random)
+            observations, rewards, info = batch.step(actions, self.np_random)
             info = self._with_masks(info)
-        truncated = self._everyone if self._batch.truncated else self._nobody
-        return observations, rewards, self._nobody.copy(), truncated.copy(), info
+        return observations, rewards, batch.terminated, batch.truncated, info
 
     def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
         for key in tuple(info):

@@ -1,25 +1,72 @@
-"""A policy for a finite model: an action for each state."""
+"""A policy for a finite model: an action, or each action's chance, in every state."""
 
+import copy
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.support.errors import InputError
-from eh_gym.support.types import Indices
+from eh_gym.support.errors import InputError, is_number, whole_number
+from eh_gym.support.types import Floats, Indices, Value
 
 
-class ActionTable:
-    """Looks up each observation of `FiniteEH-v0` in the problem's states."""
+class PolicyTable(ABC):
+    """Holds an entry for each of the problem's states, and plays on `FiniteEH-v0`.
 
-    def __init__(self, problem: FiniteProblem, actions: Indices) -> None:
-        self.problem, self.actions = problem, actions
+    Attributes:
+        steps: If it has entries for each step of a horizon, how many steps. Otherwise None: it
+            then serves under any objective, and ignores a step that it observes.
+    """
+
+    def __init__(self, problem: FiniteProblem, steps: int | None) -> None:
+        self.problem, self.steps = problem, steps
+
+    @abstractmethod
+    def chances(self, step: int = 0) -> Floats:
+        """Of being asked for, by state and action."""
+
+    @abstractmethod
+    def _actions_at(self, place: tuple[Value, ...]) -> Any:
+        """`place` has the steps, if they matter, and the states' numbers."""
+
+    def on(self, problem: FiniteProblem) -> Self:
+        """The same entries, for another problem with the same states and actions."""
+        moved = copy.copy(self)
+        moved.problem = problem
+        return moved
+
+    def check_serves(self, problem: FiniteProblem) -> None:
+        """Refuse an objective with steps for which it has no action."""
+        if self.steps and not (problem.horizon and problem.horizon <= self.steps):
+            raise InputError(
+                f"This agent chooses by the step, and knows only {self.steps:,} steps, so it has "
+                f"no {problem.unit}; score it with a horizon of at most {self.steps:,}, or make "
+                "one for this objective."
+            )
 
     @cached_property
-    def _by_state(self) -> dict[tuple[int, ...], int]:
-        states = map(tuple, self.problem.states.tolist())
-        return dict(zip(states, self.actions.tolist(), strict=True))
+    def _numbers(self) -> dict[tuple[int, ...], int]:
+        return {tuple(row): number for number, row in enumerate(self.problem.states.tolist())}
+
+    def place(self, state: Any, step: Any) -> tuple[int, ...]:
+        """Of the model's own `state`, in arrays that are laid out as this table is."""
+        try:
+            number = self._numbers[tuple(state)]
+        except (KeyError, TypeError):
+            raise InputError(
+                f"{state!r:.80} is no state that can be reached in {self.problem}; give one of "
+                f"problem.states, such as {self.problem.start}."
+            ) from None
+        if not self.steps:
+            return (number,)
+        if not is_number(step):
+            raise InputError(
+                f"With a horizon this depends on the step too; give that, from 0 to "
+                f"{self.steps - 1:,}, as the second argument."
+            )
+        return whole_number("The step", step, least=0, most=self.steps - 1), number
 
     def predict(
         self,
@@ -28,15 +75,78 @@ class ActionTable:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, None]:
-        given = np.asarray(observation)
+        given, parts = np.asarray(observation), len(self.problem.names)
+        rows = np.atleast_2d(given)
+        has_a_step = rows.shape[1] == parts + 1
         try:
-            found = [self._by_state[tuple(row)] for row in np.atleast_2d(given).tolist()]
+            states = rows[:, :parts] if has_a_step else rows
+            place = (np.array([self._numbers[tuple(row)] for row in states.tolist()], np.intp),)
         except (KeyError, TypeError) as error:
-            raise InputError(
-                f"This agent observes the states of {self.problem}, and {error!s:.60} is none of "
-                "them; give it the observations of FiniteEH-v0 for that problem, as they are."
-            ) from None
-        return np.array(found).reshape(given.shape[:-1])[()], None
+            raise self._unknown(f"{error!s:.60} is none of them") from None
+        if self.steps:
+            if not has_a_step or not 0 <= rows[:, -1].min() <= rows[:, -1].max() <= self.steps:
+                raise self._unknown(f"needs the step too, up to {self.steps:,}")
+            # A batch also shows an episode's last observation, and ignores the action.
+            place = np.minimum(rows[:, -1], self.steps - 1).astype(np.intp), *place  # type: ignore[assignment]
+        return self._actions_at(place).astype(np.int64).reshape(given.shape[:-1])[()], None
+
+    def _unknown(self, flaw: str) -> InputError:
+        return InputError(
+            f"This agent observes the states of {self.problem}, and {flaw}; give it the "
+            "observations of FiniteEH-v0 for that problem, as they are."
+        )
+
+
+class ActionTable(PolicyTable):
+    """A deterministic policy, whose `actions` are by state, or by step and state."""
+
+    def __init__(self, problem: FiniteProblem, actions: Indices) -> None:
+        super().__init__(problem, len(actions) if actions.ndim > 1 else None)
+        self.actions = actions
+
+    def __call__(self, state: Any, step: int | None = None) -> int:
+        """The action in one of the model's own states. With a horizon it needs the step, from 0."""
+        return int(self.actions[self.place(state, step)])
+
+    def chances(self, step: int = 0) -> Floats:
+        actions = self.actions[step] if self.steps else self.actions
+        return np.asarray(actions[:, None] == np.arange(self.problem.actions), float)
+
+    def _actions_at(self, place: tuple[Value, ...]) -> Any:
+        return self.actions[place]
+
+    def as_played(self) -> "ActionTable":
+        """With 0 in place of each action that is not allowed."""
+        allowed = self.problem.allowed[np.arange(len(self.problem.states)), self.actions]
+        return ActionTable(self.problem, self.actions * allowed)
+
+
+class ChanceTable(PolicyTable):
+    """A policy that draws its actions. Its chances are by any step, by state and by action."""
+
+    def __init__(self, problem: FiniteProblem, chances: Floats, seed: int) -> None:
+        super().__init__(problem, len(chances) if chances.ndim > 2 else None)
+        # An env with the same seed must not get the same numbers.
+        self._chances, [self._rng] = chances, np.random.default_rng(seed).spawn(1)
+
+    def chances(self, step: int = 0) -> Floats:
+        return np.asarray(self._chances[step] if self.steps else self._chances)
+
+    def _actions_at(self, place: tuple[Value, ...]) -> Any:
+        sums = self._chances[place].cumsum(axis=1)
+        return (sums <= self._rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1)
+
+
+def action_type(actions: int) -> Any:
+    """The smallest type that holds them. It has a sign, so that differences come out right."""
+    return np.min_scalar_type(-actions - 1)
+
+
+def played_shares(allowed: Any, asked: Floats) -> Floats:
+    """By state and action: shares that were `asked` for, with the forbidden ones moved to 0."""
+    played = asked * allowed
+    played[:, 0] += asked.sum(axis=1, where=~allowed)
+    return np.asarray(played)
 
 
 def highest_allowed(problem: FiniteProblem) -> Indices:

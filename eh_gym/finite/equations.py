@@ -85,3 +85,7 @@ class PolicyEquations:
     def occupancy(self, accuracy: float) -> Floats:
         """In proportion to the long-run share of time in each state, within its class."""
         return self._by_state(self._equations.occupancy(np.ones(self._class_count), accuracy))
+
+    def visits(self, sources: Floats, accuracy: float) -> Floats:
+        """The x with x = `sources` + x·P. The sources must sum to 0 in each class."""
+        return self._by_state(self._equations.visits(sources[self._order], accuracy))

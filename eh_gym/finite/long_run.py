@@ -5,28 +5,31 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sparse
 
 from eh_gym.chains.closed_classes import Absorption, closed_classes, reachable
 from eh_gym.finite.equations import Layout, PolicyEquations
 from eh_gym.finite.matrices import EPSILON, Matrices
 from eh_gym.finite.policy_iteration import OnIteration, Tolerance
 from eh_gym.finite.upper_limit import UpperLimit
-from eh_gym.support.types import Flags, Floats, Indices
+from eh_gym.support.types import Floats, Indices
 
 STOPPING = 1e-12
 """See `PolicyIteration`. Rounds undo it, unless the states take longer than its inverse to mix."""
 _MOST_ROUNDS, _PATIENCE = 40, 3
 _ROUGH_DISCOUNT, _ROUGH_ACCURACY = 1 - 1e-10, 1e-4
-_SHARE_TOLERANCE = 1e-8
+_MOST_CORRECTIONS, _SETTLED_SHARES = 30, 1e-15
 _TRANSIENT_DISCOUNT, _TRANSIENT_ACCURACY = 1 - 1e-13, 1e-12
 
 
 class Mean(NamedTuple):
-    """A long-run mean, which is within `error` of `value`, and is proven to be at least `lower`."""
+    """A mean or a total. It is within `error` of `value`, and is proven to be at least `lower`."""
 
     value: float
     error: float
     lower: float
+    can_cancel: bool = True
+    """Whether it may be made of both gains and costs."""
 
     @property
     def rounded(self) -> float:
@@ -101,13 +104,37 @@ class PolicyChain:
         known = None if values is None else values[self.recurrent]
         return self._mean(self.matrices, tolerance, known, on_iteration)
 
-    def share_of(self, flags: Flags) -> float:
-        """Of the time, in the states that are flagged."""
-        if not flags[self.recurrent].any():
-            return 0.0
-        paid = self.matrices.paying(flags[self.recurrent, None].astype(float))
-        share = self._mean(paid, lambda means: np.full_like(means, _SHARE_TOLERANCE)).value
-        return min(max(share, 0.0), 1.0)
+    def mean_of(self, amounts: Floats, errors: Floats, tolerance: Tolerance) -> Mean:
+        """Of other `amounts` by state than the rewards, with their rounding `errors`."""
+        columns = (each[self.recurrent, None] for each in (amounts, errors))
+        return self._mean(self.matrices.paying(*columns), tolerance)
+
+    def shares(self) -> Floats:
+        """By state: its share of the time. Nothing proves them, so the caller checks them."""
+        classes, moves = self._classes, self.matrices.moves
+        # Flows between states alone lose no digits to a state that is seldom left.
+        between = moves - sparse.diags_array(moves.diagonal())
+        leaving, within = between.sum(axis=1), self.occupancy
+        for _ in range(_MOST_CORRECTIONS):
+            within = within / np.bincount(classes, within)[classes]
+            correction = self._equations.visits(
+                within @ between - within * leaving, _ROUGH_ACCURACY
+            )
+            within = np.maximum(within + correction, 0)
+            if abs(correction).max() < _SETTLED_SHARES:
+                break
+        shares = np.zeros(len(self.recurrent))
+        shares[self.recurrent] = (
+            within * (self._class_chances / np.bincount(classes, within))[classes]
+        )
+        return shares
+
+    @property
+    def _class_chances(self) -> Floats:
+        """Of ending in each."""
+        count = self._classes.max() + 1
+        chances = self._settling_and_chances[1] if count > 1 else np.ones(1)
+        return chances / chances.sum() if chances.any() else np.full(count, 1 / count)
 
     def _mean(
         self,
@@ -118,14 +145,14 @@ class PolicyChain:
     ) -> Mean:
         lower, upper = self._bracket_by_class(paid, tolerance, values, on_iteration)
         means, errors = lower / 2 + upper / 2, upper / 2 - lower / 2
+        rewards, rounding = paid.rewards, paid.reward_errors
+        can_cancel = bool((rewards - rounding).min() < 0 < (rewards + rounding).max())
         if len(means) == 1:
-            return Mean(float(means[0]), float(errors[0]), float(lower[0]))
-        chances = self._settling_and_chances[1]
+            return Mean(float(means[0]), float(errors[0]), float(lower[0]), can_cancel)
         # A chance that is not accounted for could end in any class.
-        lost = abs(1 - chances.sum())
-        chances = chances / chances.sum() if chances.any() else np.full(len(means), 1 / len(means))
+        chances, lost = self._class_chances, abs(1 - self._settling_and_chances[1].sum())
         error = chances @ (errors + EPSILON * abs(means)) + lost * np.ptp(means)
-        return Mean(float(chances @ means), float(error), float(lower.min()))
+        return Mean(float(chances @ means), float(error), float(lower.min()), can_cancel)
 
     def _bracket_by_class(
         self, paid: Matrices, tolerance: Tolerance, values: Floats | None, on_iteration: OnIteration

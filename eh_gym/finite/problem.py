@@ -1,15 +1,17 @@
 """`FiniteProblem`: a model that one function states, held as its table."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections import namedtuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
+from eh_gym.finite.objective import NEEDS_AN_OBJECTIVE, Objective, checked_objective
 from eh_gym.finite.table import MOST_OUTCOMES, Outcomes, Table, part_names, tabulate
-from eh_gym.support.display import REWARD_PER_STEP
-from eh_gym.support.errors import InputError, whole_number
-from eh_gym.support.types import AnyProblem, Flags
+from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.support.types import AnyProblem, Flags, Floats
 
 
 class FiniteProblem(AnyProblem):
@@ -20,13 +22,20 @@ class FiniteProblem(AnyProblem):
     probability 0 is ignored. The function must draw no random numbers; some calls are repeated to
     check that.
 
+    A policy's value is its long-run mean reward per step. With a `discount` or a `horizon`, it is
+    its expected total reward from `start`. Two problems are equal if they have the same table and
+    objective, whatever their names and metrics.
+
     Args:
         outcomes: `outcomes(state, action)` yields (probability, next state, reward) for all that
             may happen in one step, or nothing if the action is not allowed. Action 0 must be
-            allowed everywhere. The reward is in any unit; give a cost as a negative reward.
+            allowed everywhere. The reward is in any unit; give a cost as a negative reward. A next
+            state of None ends the episode. A fourth member may give metrics, as {"drops": 1}.
         start: The first state of each episode: a tuple of whole numbers from 0. If it is a
             `NamedTuple`, the function gets that type, and plots use its names.
         actions: How many there are. They are numbered from 0.
+        discount: The weight of each step's reward against the step before: from 0, and below 1.
+        horizon: The number of steps in an episode.
 
     Attributes:
         states: An array with a row for each state, in sorted order.
@@ -35,8 +44,9 @@ class FiniteProblem(AnyProblem):
 
     Raises:
         InputError: If an outcome is invalid, which names the state and the action; if a repeated
-            call gives other outcomes; or past a million states or twenty million outcomes. The
-            function's own errors pass through.
+            call gives other outcomes; if an episode can end with neither a discount nor a horizon;
+            or past a million states, twenty million outcomes, or fifty million steps times states.
+            The function's own errors pass through.
 
     Examples:
         >>> def outcomes(state, send):
@@ -45,68 +55,166 @@ class FiniteProblem(AnyProblem):
         ...         for harvest, chance in ((0, 0.7), (1, 0.3)):
         ...             yield chance, (min(charge - send + harvest, 2),), send
         >>> problem = eh_gym.FiniteProblem(outcomes, start=(0,), actions=2)
-        >>> round(eh_gym.solve(problem).throughput, 6)
+        >>> round(eh_gym.solve(problem).value, 6)
         0.3
+        >>> round(eh_gym.solve(problem.replace(horizon=11)).value, 6)
+        3.0
     """
 
-    kind_name, unit = "a finite model", REWARD_PER_STEP
+    kind_name = "a finite model"
 
-    def __init__(self, outcomes: Outcomes, start: tuple[int, ...], actions: int) -> None:
+    def __init__(
+        self,
+        outcomes: Outcomes,
+        start: tuple[int, ...],
+        actions: int,
+        discount: float | None = None,
+        horizon: int | None = None,
+    ) -> None:
         if not callable(outcomes):
             raise InputError(
                 f"outcomes must be a function of (state, action), not {outcomes!r:.60}."
             )
         actions = whole_number("The number of actions", actions, most=MOST_OUTCOMES)
-        table = tabulate(outcomes, start, actions)
-        self._hold(table, start, part_names(start), getattr(outcomes, "__name__", "outcomes"))
+        objective = checked_objective(discount, horizon)
+        table, metrics = tabulate(outcomes, start, actions, may_end=not objective.is_long_run)
+        name = getattr(outcomes, "__name__", "outcomes")
+        self._hold(table, start, part_names(start), name, metrics)
+        self._aim_at(objective)
+        self.make_state = getattr(start, "_make", tuple)
 
-    def _hold(self, table: Table, start: Sequence[int], names: Sequence[str], name: str) -> None:
+    def _hold(
+        self,
+        table: Table,
+        start: Sequence[int],
+        names: Sequence[str],
+        name: str,
+        metrics: dict[str, Floats],
+    ) -> None:
         self.table, self.states, self.names, self.name = table, table.states, tuple(names), name
         self.allowed: Flags = np.diff(table.offsets).reshape(len(self.states), -1) > 0
         self.start, self.actions = tuple(map(int, start)), int(self.allowed.shape[1])
         [self.start_number] = np.flatnonzero((self.states == self.start).all(axis=1)).tolist()
-        for each in (*table, self.allowed):
+        self.can_end = bool(table.successors.max() == len(self.states))
+        self.metrics_by_outcome = metrics
+        arrays: list[Any] = [*table, self.allowed, *metrics.values()]
+        for each in arrays:
             each.flags.writeable = False
-        content = hashlib.sha256(f"{self.states.shape} {self.start}".encode())
-        for column in table:
-            content.update(column.data)
-        self.digest = content.hexdigest()
+        self.digest = _digest(f"{self.states.shape} {self.start}", *table)
+        self.metrics_digest = _digest(str(list(metrics)), *metrics.values())
+
+    def _aim_at(self, objective: Objective) -> None:
+        if self.can_end and objective.is_long_run:
+            raise InputError(f"A next state of this model is None, and {NEEDS_AN_OBJECTIVE}.")
+        objective.check_fits(len(self.states))
+        self.objective, (self.discount, self.horizon) = objective, objective
+
+    def replace(self, **changes: float | None) -> Self:
+        """The same model under another objective. Its function is not called again.
+
+        Args:
+            **changes: `discount`, `horizon` or both. None removes one; one left out is kept.
+
+        Returns:
+            A new problem, which shares this one's table.
+
+        Raises:
+            InputError: If either is invalid, as for a new problem.
+        """
+        reject_unknown("part of an objective", changes, Objective._fields)
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self))
+        changed._aim_at(checked_objective(**self.objective._asdict() | changes))
+        return changed
+
+    @property
+    def unit(self) -> str:
+        """What a policy's value is of, such as "total reward discounted by 0.98"."""
+        return self.objective.unit
+
+    @property
+    def metric_names(self) -> tuple[str, ...]:
+        """Those that any outcome gave."""
+        return tuple(self.metrics_by_outcome)
+
+    @cached_property
+    def make_state(self) -> Callable[[Any], Any]:
+        """From a row of `states`, the state as the model's function got it."""
+        # A problem that was stored or sent has lost the user's class, and kept its names.
+        if not all(map(str.isidentifier, self.names)):
+            return tuple
+        make_type: Any = namedtuple
+        return make_type("State", self.names, rename=True)._make  # type: ignore[no-any-return]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_table, (self.table, self.start, self.names, self.name)
+        model = self.table, self.start, self.names, self.name, self.metrics_by_outcome
+        return from_table, (*model, *self.objective)
 
     def __deepcopy__(self, memo: object) -> "FiniteProblem":
         return self  # It never changes, and may be large.
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FiniteProblem) and self.digest == other.digest
+        if not isinstance(other, FiniteProblem):
+            return False
+        return (self.digest, self.objective) == (other.digest, other.objective)
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        return hash((self.digest, self.objective))
 
     def __str__(self) -> str:
-        return (
+        model = (
             f"{self.name}, a finite model with {len(self.states):,} states "
             f"({', '.join(self.names)}) and {self.actions} actions"
         )
+        return model if self.objective.is_long_run else f"{model}, valued by its {self.unit}"
 
     def __repr__(self) -> str:
         return f"<FiniteProblem: {self}>"
 
 
+def _digest(heading: str, *columns: Any) -> str:
+    content = hashlib.sha256(heading.encode())
+    for column in columns:
+        content.update(column.data)
+    return content.hexdigest()
+
+
 def from_table(
-    table: Table, start: Sequence[int], names: Sequence[str], name: str
+    table: Table,
+    start: Sequence[int],
+    names: Sequence[str],
+    name: str,
+    metrics: dict[str, Floats] | None = None,
+    discount: float | None = None,
+    horizon: int | None = None,
 ) -> FiniteProblem:
     """A problem that was stored, without its function."""
     problem = FiniteProblem.__new__(FiniteProblem)
-    problem._hold(table, start, names, name)
+    problem._hold(table, start, names, name, metrics or {})
+    problem._aim_at(checked_objective(discount, horizon))
     return problem
 
 
-def differences(first: FiniteProblem, second: FiniteProblem) -> Iterator[str]:
-    """Only where two problems first differ, and nothing if just rounding could tell them apart."""
-    if first != second and (words := _first_difference(first, second)):
+def model_differences(first: FiniteProblem, second: FiniteProblem) -> Iterator[str]:
+    """Only where two tables first differ, and nothing if just rounding could tell them apart."""
+    if first.digest != second.digest and (words := _first_difference(first, second)):
         yield words
+
+
+def differences(first: FiniteProblem, second: FiniteProblem) -> Iterator[str]:
+    """All that would make a figure on one wrong for the other."""
+    yield from (of_the_model := list(model_differences(first, second)))
+    if first.objective != second.objective:
+        yield "their objective"
+    if not of_the_model and first.metrics_digest != second.metrics_digest:
+        for name, amounts in first.metrics_by_outcome.items():
+            if _unlike(amounts, second.metrics_by_outcome.get(name, amounts)).any():
+                yield f"their metric {name!r}"
+
+
+def _unlike(one: Any, other: Any) -> Flags:
+    """Another machine may round the function's arithmetic differently."""
+    return np.asarray(~np.isclose(one, other, 1e-12, 0))
 
 
 def _first_difference(first: FiniteProblem, second: FiniteProblem) -> str | None:
@@ -126,7 +234,6 @@ def _first_difference(first: FiniteProblem, second: FiniteProblem) -> str | None
         return of_pair("outcomes", int(unlike.argmax()))
     columns = {"next states": "successors", "probabilities": "chances", "rewards": "rewards"}
     for what, column in columns.items():
-        # Another machine may round the function's arithmetic differently.
-        if (unlike := ~np.isclose(getattr(one, column), getattr(other, column), 1e-12, 0)).any():
+        if (unlike := _unlike(getattr(one, column), getattr(other, column))).any():
             return of_pair(what, int(one.offsets.searchsorted(unlike.argmax(), "right")) - 1)
     return None

@@ -26,27 +26,40 @@ class Sampler:
         # Views that give Python's own numbers, which keeps a single env fast.
         columns = table.offsets, self._thresholds, table.successors, table.rewards
         self._views: tuple[Any, ...] = tuple(column.data for column in columns)
+        self._metrics = [(name, each.data) for name, each in problem.metrics_by_outcome.items()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return sampler_for, (self._problem,)
 
-    def draw(self, pair: int, uniform: float) -> tuple[int, float]:
-        """The next state's number and the reward, for a pair that is allowed."""
+    def draw(self, pair: int, uniform: float) -> tuple[int, int, float, dict[str, Any]]:
+        """For a pair that is allowed: the outcome's number, successor, reward and metrics."""
         offsets, thresholds, successors, rewards = self._views
         outcome = bisect_right(thresholds, uniform, offsets[pair], offsets[pair + 1])
-        return successors[outcome], rewards[outcome]
+        metrics = {}
+        for name, amounts in self._metrics:
+            metrics[name] = amounts[outcome]
+        return outcome, successors[outcome], rewards[outcome], metrics
 
-    def draw_many(self, pairs: Indices, uniforms: Floats) -> tuple[Indices, Floats]:
+    def draw_many(
+        self, pairs: Indices, uniforms: Floats
+    ) -> tuple[Indices, Indices, Floats, dict[str, Any]]:
         """The same bisection, for all the envs of a batch at once."""
-        table = self._problem.table
+        table, by_outcome = self._problem.table, self._problem.metrics_by_outcome
         outcomes, lasts = table.offsets.take(pairs), table.offsets[1:].take(pairs) - 1
         for stride in self._strides:
             probed = np.minimum(outcomes + (stride - 1), lasts)
             outcomes += (self._thresholds.take(probed) <= uniforms) * stride
-        return table.successors.take(outcomes).astype(np.intp), table.rewards.take(outcomes)
+        successors = table.successors.take(outcomes).astype(np.intp)
+        metrics = {name: amounts.take(outcomes) for name, amounts in by_outcome.items()}
+        return outcomes, successors, table.rewards.take(outcomes), metrics
+
+
+def sampler_for(problem: FiniteProblem) -> Sampler:
+    """Many envs of one problem share one."""
+    return _shared_sampler(problem, problem.metrics_digest)
 
 
 @lru_cache(maxsize=4)
-def sampler_for(problem: FiniteProblem) -> Sampler:
-    """Many envs of one problem share one."""
+def _shared_sampler(problem: FiniteProblem, metrics_digest: str) -> Sampler:
+    """Equal problems may have different metrics."""
     return Sampler(problem)

@@ -13,19 +13,31 @@ _TYPES = (np.int64, np.intp, np.float64, np.int32, np.float64)
 
 def to_stored(problem: FiniteProblem) -> tuple[dict[str, Any], dict[str, Any]]:
     """(Plain data, arrays by name)."""
-    plain = {"start": problem.start, "names": problem.names, "name": problem.name}
-    return plain | {"table_sha256": problem.digest}, problem.table._asdict()
+    plain: dict[str, Any] = {"start": problem.start, "names": problem.names, "name": problem.name}
+    plain |= {"table_sha256": problem.digest, **problem.objective._asdict()}
+    plain |= {"metrics": problem.metric_names, "metrics_sha256": problem.metrics_digest}
+    amounts = problem.metrics_by_outcome.values()
+    metrics = {f"metric{place}": each for place, each in enumerate(amounts)}
+    return plain, problem.table._asdict() | metrics
 
 
 def from_stored(plain: dict[str, Any], read: Callable[[str], Any]) -> FiniteProblem:
     """`read` gives an array by its name. Raises `ValueError` if the table was changed."""
     columns = zip(Table._fields, _TYPES, strict=True)
     table = Table(*(np.ascontiguousarray(read(name), kind) for name, kind in columns))
-    problem = from_table(table, plain["start"], plain["names"], plain["name"])
-    # SciPy trusts a sparse matrix's indices, so they are checked whatever the digest says.
-    sizes = {len(table.chances), len(table.successors), len(table.rewards), table.offsets[-1]}
-    in_range = table.successors.min() >= 0 and table.successors.max() < len(table.states)
+    # Files from before version 6 have no metrics and no objective.
+    metrics = {
+        name: np.ascontiguousarray(read(f"metric{place}"), np.float64)
+        for place, name in enumerate(plain.get("metrics", ()))
+    }
+    objective = plain.get("discount"), plain.get("horizon")
+    problem = from_table(table, plain["start"], plain["names"], plain["name"], metrics, *objective)
+    digests = plain["table_sha256"], plain.get("metrics_sha256", problem.metrics_digest)
+    # SciPy trusts a sparse matrix's indices, so they are checked whatever the digests say.
+    by_outcome: list[Any] = [table.chances, table.successors, table.rewards, *metrics.values()]
+    fits = all(each.shape == (table.offsets[-1],) for each in by_outcome)
+    in_range = table.successors.min() >= 0 and table.successors.max() <= len(table.states)
     ordered = table.offsets[0] == 0 and np.diff(table.offsets).min() >= 0
-    if not (problem.digest == plain["table_sha256"] and len(sizes) == 1 and in_range and ordered):
+    if not (digests == (problem.digest, problem.metrics_digest) and fits and in_range and ordered):
         raise ValueError("its table is not that of its model")
     return problem

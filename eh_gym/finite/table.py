@@ -4,24 +4,28 @@ import math
 import time
 from array import array
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eh_gym.finite.metrics import MetricColumns, no_number
+from eh_gym.finite.objective import NEEDS_AN_OBJECTIVE
 from eh_gym.support.errors import InputError
 from eh_gym.support.progress import progress_bar
 from eh_gym.support.types import Floats, Indices
 
 State: TypeAlias = tuple[int, ...]
-Outcomes: TypeAlias = Callable[[Any, int], Iterable[tuple[float, Any, float]] | None]
+Outcomes: TypeAlias = Callable[[Any, int], Iterable[tuple[Any, ...]] | None]
 
 MOST_STATES, MOST_OUTCOMES = 1_000_000, 20_000_000
 _LARGEST_PART = 10**9
 _SUM_TOLERANCE = 1e-6
 _REPEATED_OUTCOMES, _FEWEST_REPEATS, _SECONDS_OF_REPEATS = 4000, 50, 1
 _CHECKS_OF_SIZE, _SAMPLED_STATES = 40, 200
+_ENDED = -1  # As a state's number, until the states are counted.
 
 
 class Table(NamedTuple):
@@ -34,26 +38,32 @@ class Table(NamedTuple):
     chances: Floats
     successors: NDArray[np.int32]
     rewards: Floats
-    """These three by outcome."""
+    """These three by outcome. The successor of one that ends the episode is len(states)."""
 
 
 def part_names(state: State) -> tuple[str, ...]:
     return getattr(state, "_fields", None) or tuple(f"state[{i}]" for i in range(len(state)))
 
 
-def tabulate(outcomes: Outcomes, start: Any, actions: int) -> Table:
-    """Call `outcomes` for each action in each state that can be reached from `start`."""
+def tabulate(
+    outcomes: Outcomes, start: Any, actions: int, may_end: bool
+) -> tuple[Table, dict[str, Floats]]:
+    """Call `outcomes` for each action in each state that can be reached from `start`.
+
+    Returns:
+        The table, and each metric's amounts by outcome.
+    """
     if (parts := _whole_parts(start)) is None or max(parts) > _LARGEST_PART:
         raise InputError(
             f"The start must be a tuple of whole numbers from 0 to {_LARGEST_PART:,}, such as "
             f"(0, 1) or (0,), not {start!r:.80}."
         )
-    search = _Search(outcomes, start, actions)
+    search = _Search(outcomes, start, actions, may_end)
     with progress_bar("building the model", "states") as bar:
         search.run(bar.update)
-        table = search.table()
+        found = search.table()
     search.check_repeatable()
-    return table
+    return found
 
 
 def _whole_parts(state: Any) -> State | None:
@@ -72,12 +82,17 @@ def _where(state: State, action: int) -> str:
 class _Found(dict[State, int]):
     """The states so far, numbered as they were found. Looking up a new one checks and adds it."""
 
-    def __init__(self, start: Any) -> None:
+    def __init__(self, start: Any, may_end: bool) -> None:
+        self._may_end = may_end
         self._names, self._make = part_names(start), getattr(start, "_make", tuple)
         self.waiting: list[State] = []
         self.__missing__(start)
 
     def __missing__(self, given: Any) -> int:
+        if given is None:
+            if self._may_end:
+                return _ENDED
+            raise InputError(f"the next state is None, and {NEEDS_AN_OBJECTIVE}")
         parts = _whole_parts(given)
         if parts is None or len(parts) != len(self._names):
             raise InputError(
@@ -109,8 +124,9 @@ class _Found(dict[State, int]):
 class _Search:
     """Goes depth first, which finds new states fastest, and so refuses an endless model soon."""
 
-    def __init__(self, outcomes: Outcomes, start: Any, actions: int) -> None:
-        self._outcomes, self._actions, self._found = outcomes, actions, _Found(start)
+    def __init__(self, outcomes: Outcomes, start: Any, actions: int, may_end: bool) -> None:
+        self._outcomes, self._actions, self._found = outcomes, actions, _Found(start, may_end)
+        self._metrics = MetricColumns()
         self._visited, self._offsets = array("q"), array("q", [0])
         self._chances, self._successors, self._rewards = array("d"), array("i"), array("d")
 
@@ -128,11 +144,13 @@ class _Search:
                 if size > next_check:
                     if size + self._outcomes_ahead() > MOST_OUTCOMES:
                         raise found.too_large(f"{MOST_OUTCOMES:,} outcomes")
+                    self._metrics.check_size(len(self._chances))
                     next_check = min(size + MOST_OUTCOMES // _CHECKS_OF_SIZE, MOST_OUTCOMES)
 
     def _call(self, state: State, action: int) -> list[Any]:
         try:
-            listed = list(islice(self._outcomes(state, action) or (), MOST_STATES + 1))
+            given = islice(self._outcomes(state, action) or (), MOST_STATES + 1)
+            listed = list(map(_as_it_is_now, given))
         except Exception as error:
             error.add_note(f"{_where(state, action)}, the model's function raised this.")
             raise
@@ -147,7 +165,12 @@ class _Search:
         found, chances = self._found, self._chances
         successors, rewards = self._successors, self._rewards
         try:
-            for chance, successor, reward in listed:
+            for outcome in listed:
+                if len(outcome) == 4:
+                    chance, successor, reward, metrics = outcome
+                    self._metrics.add(len(chances) if chance > 0 else None, metrics)
+                else:
+                    chance, successor, reward = outcome
                 if chance > 0:
                     chances.append(chance)
                     successors.append(found[successor])
@@ -164,14 +187,16 @@ class _Search:
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
                 f"{_where(state, action)}, each outcome must be (probability, next state, reward): "
-                f"a number, a tuple and a number, not as in {listed!r:.100} ({error})."
+                f"a number, a tuple and a number, and then any metrics, not as in {listed!r:.100} "
+                f"({error})."
             ) from None
         self._offsets.append(len(chances))
         return self._offsets[-1] - self._offsets[-2]
 
     def check_repeatable(self) -> None:
         """Refuse a function that draws an outcome, by asking it again about some pairs."""
-        states, offsets, rng = list(self._found), self._offsets, np.random.default_rng(0)
+        states: list[Any] = [*self._found, None]  # The last is for `_ENDED`.
+        offsets, rng, amounts = self._offsets, np.random.default_rng(0), self._amounts
         visits = rng.integers(len(offsets) - 1, size=_REPEATED_OUTCOMES).tolist()
         repeated, deadline = 0, time.monotonic() + _SECONDS_OF_REPEATS
         for calls, pair in enumerate(visits):
@@ -182,6 +207,7 @@ class _Search:
             state, action = states[self._visited[pair // self._actions]], pair % self._actions
             first = [
                 (self._chances[each], states[self._successors[each]], self._rewards[each])
+                + ({name: amounts[name].item(each) for name in amounts},) * bool(amounts)
                 for each in range(offsets[pair], offsets[pair + 1])
             ]
             again = [tuple(each) for each in self._call(state, action)]
@@ -206,7 +232,11 @@ class _Search:
         least = np.mean(counts) - 4 * np.std(counts) / np.sqrt(_SAMPLED_STATES)
         return len(waiting) * max(float(least), 0)
 
-    def table(self) -> Table:
+    @cached_property
+    def _amounts(self) -> dict[str, Floats]:
+        return self._metrics.by_outcome(len(self._chances))
+
+    def table(self) -> tuple[Table, dict[str, Floats]]:
         states, actions = np.array(list(self._found), np.int64), self._actions
         in_order = np.lexsort(states.T[::-1])
         # The outcomes are stored by visit, and their successors are numbered as found.
@@ -218,21 +248,31 @@ class _Search:
             counts
         )
         chances, rewards = np.take(self._chances, stored), np.take(self._rewards, stored)
-        successors = np.argsort(in_order).astype(np.int32)[np.take(self._successors, stored)]
-        if not np.isfinite(rewards).all():
-            first = np.isfinite(rewards).argmin()
-            number, action = divmod(int(offsets.searchsorted(first, "right")) - 1, actions)
-            state = list(self._found)[in_order[number]]
-            flaw = f"a reward is {rewards[first]}; each must be a finite number"
-            raise InputError(f"{_where(state, action)}, {flaw}.")
+        numbers = np.append(np.argsort(in_order), len(states))  # The last is for `_ENDED`.
+        successors = numbers.astype(np.int32)[np.take(self._successors, stored)]
+        metrics = {name: amounts[stored] for name, amounts in self._amounts.items()}
+        columns = {f"the metric {name!r}": amounts for name, amounts in metrics.items()}
+        for subject, amounts in ({"a reward": rewards} | columns).items():
+            if not np.isfinite(amounts).all():
+                first = np.isfinite(amounts).argmin()
+                number, action = divmod(int(offsets.searchsorted(first, "right")) - 1, actions)
+                where = _where(list(self._found)[in_order[number]], action)
+                raise InputError(f"{where}, {no_number(subject, amounts.item(first))}.")
         # The proof of the optimum needs sums of exactly 1.
         chances /= np.add.reduceat(chances, offsets[:-1][counts > 0]).repeat(counts[counts > 0])
-        return Table(states[in_order], offsets, chances, successors, rewards)
+        return Table(states[in_order], offsets, chances, successors, rewards), metrics
+
+
+def _as_it_is_now(outcome: Any) -> Any:
+    """A function may yield one dict of metrics again and again, and change it in between."""
+    if isinstance(outcome, tuple) and len(outcome) == 4 and isinstance(outcome[3], dict):
+        return outcome[0], outcome[1], outcome[2], outcome[3].copy()
+    return outcome
 
 
 def _rounding(listed: list[Any]) -> float:
     """How far from 1 these chances may sum, if they were made in a coarse type such as float32."""
-    types = {type(chance) for chance, _, _ in listed if isinstance(chance, np.floating)}
+    types = {type(chance) for chance, *_ in listed if isinstance(chance, np.floating)}
     return max((min(len(listed) * float(np.finfo(each).eps), 1e-3) for each in types), default=0)
 
 
@@ -240,10 +280,16 @@ def _agree(first: list[Any], second: list[Any]) -> bool:
     """Whether two lists of outcomes are the same, but for their order and for rounding."""
     if first == second or len(first) != len(second):
         return first == second
-    one, other = (sorted(each, key=lambda x: (x[1], x[2], x[0])) for each in (first, second))
+
+    def comparable(outcome: Any) -> tuple[Any, list[float]]:
+        (chance, successor, reward), [metrics] = outcome[:3], outcome[3:] or [{}]
+        names = sorted(name for name in metrics if metrics[name])
+        return (successor or (), names), [reward, *map(metrics.get, names), chance]
+
+    one, other = (sorted(map(comparable, each)) for each in (first, second))
     return all(
-        to == other_to and math.isclose(p, other_p) and math.isclose(reward, other_reward)
-        for (p, to, reward), (other_p, other_to, other_reward) in zip(one, other, strict=True)
+        words == other_words and all(map(math.isclose, numbers, other_numbers))
+        for (words, numbers), (other_words, other_numbers) in zip(one, other, strict=True)
     )
 
 

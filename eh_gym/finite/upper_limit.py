@@ -12,9 +12,8 @@ moved into the rewards, and a fine part, which policy iteration finds for those 
 import numpy as np
 
 from eh_gym.finite.equations import Layout
-from eh_gym.finite.matrices import EPSILON, Matrices
+from eh_gym.finite.matrices import EPSILON, Matrices, check_no_overflow
 from eh_gym.finite.policy_iteration import OnIteration, PolicyIteration, Tolerance
-from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices
 
 # Of the coarse values' rounding. It covers what the chance of stopping does to the fine ones.
@@ -64,12 +63,7 @@ class UpperLimit:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             iteration.run(on_iteration)
-            overflowed = not np.isfinite(4 * iteration.values).all()
-        if overflowed:
-            raise InputError(
-                "Sums of this model's rewards overflow float64; keep penalties under 1e250, or "
-                "yield nothing for an action that is not allowed."
-            )
+        check_no_overflow(iteration.values)
         self.policy, self._fine = iteration.policy, iteration.values
 
     def residuals(self) -> tuple[Floats, Floats]:

@@ -41,6 +41,12 @@ def check_predicts(agent: Any) -> None:
         )
 
 
+def is_bare_function(policy: Any) -> bool:
+    """Whether it can be called, and is no class, agent or torch module."""
+    is_more = isinstance(policy, type) or hasattr(policy, "predict") or hasattr(policy, "forward")
+    return callable(policy) and not is_more
+
+
 def needs_from_normalized(env_id: str) -> InputError:
     return InputError(
         f"This model's spaces are those of {env_id}; if it was trained there with no wrappers, "

@@ -58,7 +58,7 @@ class ExactScoring(_OfOneProblem, ABC):
 
     @abstractmethod
     def evaluate(self, agent: Any, tolerance: float | None, rough: bool = False) -> Evaluation:
-        """As `eh_gym.evaluate`. A `rough` one is for a point on a learning curve."""
+        """As `eh_gym.evaluate`. A `rough` one is a learning curve's, which uses only its value."""
 
 
 class LiveScoring(_OfOneProblem, ABC):
@@ -85,6 +85,9 @@ class Policies(_OfOneProblem, ABC):
 
     @abstractmethod
     def greedy(self) -> Any: ...
+
+    @abstractmethod
+    def uniform_random(self, seed: int) -> Any: ...
 
     @abstractmethod
     def from_normalized(self, model: Agent) -> Any:
@@ -130,7 +133,7 @@ class Studies(_OfOneProblem, ABC):
 
     @abstractmethod
     def picture(self, agent: Any) -> Any:
-        """Plain data from which a deterministic agent's policy is plotted."""
+        """Plain data from which an agent's policy is plotted. None if it draws its actions."""
 
     def simulate(self, agent: Any, seed: int) -> Any:
         """A `Simulation`, for an agent that `evaluate` refuses. None leaves that to `score`."""
@@ -155,6 +158,8 @@ class Wording(NamedTuple):
     bound_fails: str = ""
     """If only some problems of the kind have an upper bound, where it does not hold."""
     credit: str = ""
+    rule_advice: str = ""
+    """If a function of the state can be made an agent: how."""
 
 
 class Kind(NamedTuple):

@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from eh_gym.support.results import Solution
-from eh_gym.support.types import Floats, Value
+from eh_gym.support.types import Flags, Floats, Value
 
 
 class Series(NamedTuple):
@@ -34,10 +34,39 @@ class Series(NamedTuple):
     """Of the steps, where an action can be forbidden."""
     caveat: str | None = None
     """What the policy does that its user may not expect."""
+    elapsed: Floats | None = None
+    is_last: Flags | None = None
+    """Where a value is an episode's total: the steps before each, and whether it ends one."""
+
+
+class Metric(NamedTuple):
+    """What a run measured beside its reward."""
+
+    name: str
+    amounts: Floats
+    """By env and step."""
+    limits: tuple[float, float]
+    """The least and the most that any step can give."""
+
+
+class Episodes(NamedTuple):
+    """How to play, where a policy's value is an episode's total and no long-run mean."""
+
+    discount: float
+    """1 if there is none."""
+    steps: int
+    """After so many, an episode is ended."""
+    are_whole: bool
+    """Whether that is its own end. If not, the discount leaves too little to count."""
+    left_out: float
+    """The most regret that may come after those steps."""
+    can_end_early: bool
 
 
 class Losses(ABC):
-    """What each action loses against the optimum. Their long-run mean is the regret.
+    """What each action loses against the optimum.
+
+    The regret is their long-run mean, or their expected total over one of the `episodes`.
 
     Attributes:
         solution: The optimum. A kind that has none gives that of the easier problem behind its
@@ -56,6 +85,7 @@ class Losses(ABC):
     memory_name: str
     regime_memory = dark_spell = resolution = 0.0
     least_reward, most_samples = -math.inf, math.inf
+    episodes: Episodes | None = None
 
     @abstractmethod
     def of_step(self, played: Any) -> Value:
@@ -64,6 +94,10 @@ class Losses(ABC):
     @abstractmethod
     def series(self, played: Any) -> Series:
         """`played` has arrays by env and step."""
+
+    def metrics(self, played: Any) -> Iterable[Metric]:
+        """One at a time, since a long run's are large."""
+        return ()
 
     def __deepcopy__(self, memo: object) -> "Losses":
         return self

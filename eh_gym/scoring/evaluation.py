@@ -1,5 +1,6 @@
 """`solve` and `evaluate`: the figures that have no sampling noise, for any kind of problem."""
 
+from collections.abc import Callable
 from typing import Any
 
 from eh_gym.kinds.registry import exact_scoring_of
@@ -10,8 +11,9 @@ from eh_gym.support.types import Agent, AnyProblem
 def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, Any]:
     """The optimum: the best long-run throughput of any policy that cannot see the future.
 
-    For a `FiniteProblem` it is the best mean reward per step from the start, as `Optimal` earns
-    it. An `AccuracyWarning` says so if that depends on the state, or if the model comes to an end.
+    For a `FiniteProblem` it is the best value from the start, under the problem's objective, as
+    `Optimal` earns it. For a long-run mean, an `AccuracyWarning` says so if that depends on the
+    state, or if the model comes to an end.
 
     Args:
         problem: Any problem.
@@ -21,7 +23,8 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, 
             it is out of reach, an `AccuracyWarning` says so.
 
     Returns:
-        An estimate of the optimum, and a bracket around it that is proven.
+        An estimate of the optimum, and a bracket around it that is proven. For a finite model,
+        its `policy` and `value_of` take the model's own state.
 
     Raises:
         InputError: If an argument is invalid.
@@ -33,19 +36,23 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, 
     return exact_scoring_of(problem).solve(tolerance)
 
 
-def evaluate(problem: AnyProblem, agent: Agent, tolerance: float | None = None) -> Evaluation:
-    """The long-run throughput of a deterministic agent without memory, with no sampling noise.
+def evaluate(
+    problem: AnyProblem, agent: Agent | Callable[..., Any], tolerance: float | None = None
+) -> Evaluation:
+    """The value of a deterministic agent without memory, with no sampling noise.
 
     Args:
         problem: Any problem.
         agent: Anything with stable-baselines3's `predict`, in the paper's units. For a finite
-            model it observes the state, and gets `action_masks` if it has that parameter.
-        tolerance: The error to aim for, in the throughput's unit. The default is that of `solve`.
+            model it observes the state, and gets `action_masks` if it has that parameter. It may
+            also be a `Rule` or its bare function, and these may give probabilities.
+        tolerance: The error to aim for, in the value's unit. The default is that of `solve`.
             If it is out of reach, an `AccuracyWarning` says so.
 
     Returns:
-        The throughput in bits per slot, or a finite model's mean reward per step, and its estimated
-        error, with the shares of overflow, idle slots and outage.
+        The value and its estimated error, with the shares of overflow, idle slots and outage. It is
+        a throughput in bits per slot, or that of a finite model's objective. A finite model also
+        has its `metrics` and `state_shares`.
 
     Raises:
         InputError: If the agent has memory or randomness, or was made for other observations, or if

@@ -64,6 +64,15 @@ def outage_text(share: float, interval: Sequence[float] | None = None) -> str:
     return f"{share:.3%} ({interval[0]:.3%} to {interval[1]:.3%})"
 
 
+def metric_text(mean: float, interval: Sequence[float] | None = None) -> str:
+    """With its 95% interval, if it was sampled and could be other than it is."""
+    if interval is None or not interval[1] > interval[0]:
+        return f"{mean:z.5g}"
+    size = max(map(abs, interval))
+    digits = max(3, 2 + math.ceil(math.log10(size / (interval[1] - interval[0]))))
+    return f"{mean:z.{digits}g} ({interval[0]:z.{digits}g} to {interval[1]:z.{digits}g})"
+
+
 def _text(value: object) -> str:
     if isinstance(value, tuple):
         return " to ".join(map(_text, value))

@@ -1,10 +1,13 @@
 """What `solve` and `evaluate` give, for every kind of problem."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 from eh_gym.support.display import BITS_PER_SLOT, Tabular, value_name
+from eh_gym.support.types import Floats
 
 Policy = TypeVar("Policy")
 Values = TypeVar("Values")
@@ -20,6 +23,11 @@ class Valued(Tabular):
     def value(self) -> float:
         """The figure of the `objective`. `throughput` is the same number."""
         return self.throughput
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that an earlier release pickled lacks the later fields, such as `metrics`."""
+        later = (each for each in fields(self) if callable(each.default_factory))
+        vars(self).update({each.name: {} for each in later} | state)
 
     def _shown(self) -> dict[str, object]:
         shown = {name: each for name, each in super()._shown().items() if each != {}}
@@ -43,7 +51,12 @@ def _applies(figure: object) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Solution(Valued, Generic[Policy, Values]):
-    """The optimum, as `value`. It is proven to lie between `lower` and `upper`."""
+    """The optimum, as `value`. It is proven to lie between `lower` and `upper`.
+
+    A finite model's also has `policy(state)`, the optimal action in one of the model's own states,
+    and `value_of(state)`. With a horizon, both take the step as a second argument. `actions` and
+    `values` are the whole arrays, in the order of `problem.states`, with a row for each such step.
+    """
 
     throughput: float
     """The best estimate of the optimum, inside the bracket."""
@@ -83,3 +96,18 @@ class Evaluation(Valued):
     """For a finite model, the share of the steps whose action is not allowed, and played as 0."""
     objective: str = field(default=BITS_PER_SLOT, repr=False)
     """What `value` is of, such as "bits per slot" or "total reward over 50 steps"."""
+    metrics: dict[str, float] = field(default_factory=dict, hash=False)
+    """Each of a finite model's metrics, as its mean per step in a long run of episodes."""
+    find_state_shares: InitVar[Callable[[], Floats] | None] = None
+
+    def __post_init__(self, find_state_shares: Callable[[], Floats] | None) -> None:
+        object.__setattr__(self, "find_state_shares", find_state_shares)
+
+    @cached_property
+    def state_shares(self) -> Floats | None:
+        """Each state's share of the time in that run, in the order of a finite problem's `states`.
+
+        They are found when they are first asked for. A radio has none.
+        """
+        find = vars(self).get("find_state_shares")
+        return find() if find else None

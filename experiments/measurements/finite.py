@@ -1,7 +1,8 @@
-"""Finite models: `solve` beside mdpsolver, awkward and large models, and refusing endless ones."""
+"""Finite models: `solve` beside other solvers, awkward and large models, and endless ones."""
 
 import math
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -9,15 +10,16 @@ from typing import Any
 
 import mdpsolver
 import numpy as np
+from quantecon.markov import DiscreteDP
 
 import eh_gym
 from eh_gym import FiniteProblem
 from eh_gym.experiments.measurements.solver import print_peak_memory
 from eh_gym.experiments.measurements.timing import print_machine, seconds, take_turns
+from eh_gym.finite.accuracy import Accuracy
 from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
-from eh_gym.finite.optimum import Accuracy
-from eh_gym.finite.scenarios import COSTS, NEXT_CHANNEL, SUCCESS, coin
+from eh_gym.finite.named_models import COSTS, NEXT_CHANNEL, SUCCESS, coin
 
 _TOLERANCE = 1e-6
 
@@ -128,7 +130,7 @@ def with_mdpsolver(problem: FiniteProblem, algorithm: str) -> tuple[float, float
     )
     policy = [own[place] for own, place in zip(choices, model.getPolicy(), strict=True)]
     chain = PolicyChain(matrices, np.array(policy), problem.start_number)
-    return taken, chain.mean_reward(Accuracy(problem, None).aim).value
+    return taken, chain.mean_reward(Accuracy(problem.table.rewards).aim).value
 
 
 def race(name: str, problem: FiniteProblem, rounds: int, algorithms: list[str]) -> None:
@@ -138,6 +140,33 @@ def race(name: str, problem: FiniteProblem, rounds: int, algorithms: list[str]) 
     for algorithm in algorithms:
         taken, found = np.median([with_mdpsolver(problem, algorithm) for _ in range(rounds)], 0)
         print(f"{name}: mdpsolver's {algorithm} {taken:.4f} s, off by {abs(best - found):.0e}")
+
+
+def as_discrete_dp(problem: FiniteProblem) -> Any:
+    """In QuantEcon's sparse form, with a row for each allowed pair."""
+    matrices, pairs = Matrices.of(problem), np.flatnonzero(problem.allowed)
+    rewards, moves = matrices.rewards.take(pairs), matrices.moves[pairs]
+    return DiscreteDP(rewards, moves, problem.discount, *np.divmod(pairs, problem.actions))
+
+
+def race_with_a_discount(name: str, problem: FiniteProblem) -> None:
+    """Both find every state's value to within half the tolerance. QuantEcon's set-up is free."""
+    theirs = partial(as_discrete_dp(problem).solve, "mpi", epsilon=_TOLERANCE, max_iter=10**5)
+    ours = partial(eh_gym.solve, problem, _TOLERANCE)
+    apart = abs(theirs().v - ours().values).max()  # This also compiles QuantEcon's loops.
+    taken = take_turns({"solve": ours, "QuantEcon's mpi": theirs}, 7)
+    times = ", ".join(f"{solver} {each:.4f} s" for solver, each in taken.items())
+    print(f"{name} at {problem.discount}: {times}, values {apart:.0e} apart", flush=True)
+
+
+def over_a_horizon(name: str, problem: FiniteProblem) -> None:
+    """Its memory should be about 9 bytes for each step and state, however many the outcomes."""
+    taken = seconds(partial(eh_gym.solve, problem))
+    tracemalloc.start()
+    eh_gym.solve(problem)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print(f"{name} over {problem.horizon} steps: {taken:.2f} s and {peak / 1e6:.0f} MB", flush=True)
 
 
 def timed(name: str, build: Callable[[], FiniteProblem]) -> FiniteProblem:
@@ -168,6 +197,13 @@ if __name__ == "__main__":
     timed("a tiny drop rate", partial(drops, 99, 49))
     sizes = {"age": partial(ages, 99, 1000), "queue": partial(queues, 200, 165)}
     problems = {name: timed(name, build) for name, build in sizes.items()}
+    for name in eh_gym.FINITE_SCENARIOS:
+        race_with_a_discount(name, eh_gym.scenario(name).replace(discount=0.99))
+    for name, problem in problems.items():
+        for discount in (0.9, 0.99):
+            race_with_a_discount(f"large {name}", problem.replace(discount=discount))
+        for horizon in (50, 400):
+            over_a_horizon(f"large {name}", problem.replace(horizon=horizon))
     refusal(partial(ages, 5, math.inf))
     refusal(partial(queues, 20, math.inf))
     timed("a battery where policies tie", partial(_AWKWARD["a battery where policies tie"], 10**6))

@@ -12,20 +12,21 @@ from typing import Any
 
 from eh_gym import agents
 from eh_gym.agents import agent_file
-from eh_gym.agents.any_kind import AnyKindAgent
+from eh_gym.agents.base import PowerAgent
 from eh_gym.agents.learners.registry import LEARNERS, algorithms, learner_for
 from eh_gym.experiments.running.user_code import (
     UserCode,
+    check_is_no_rule,
     is_agent_source,
     is_factory,
     is_pair,
     make_agent,
+    names_a_state,
     script_digest,
     takes_seed,
 )
 from eh_gym.introspection.inner_envs import is_env
 from eh_gym.kinds.registry import differences, exact_scoring_of, kind_of
-from eh_gym.model.problem import checked_problem
 from eh_gym.origin import describe
 from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.types import Agent, AnyProblem
@@ -35,6 +36,7 @@ BASELINES: dict[str, Any] = {
     "overflow-aware": agents.OverflowAware,
     "fixed-fraction": agents.FixedFraction,
     "greedy": agents.Greedy,
+    "myopic": agents.Myopic,
     "constant": agents.ConstantPower,
     "random": agents.UniformRandom,
     "best-linear": agents.BestLinear,
@@ -72,6 +74,9 @@ class AgentSpec(ABC):
         There is no agent if the record already has the score, as after one life.
         """
 
+    def check(self, problem: AnyProblem) -> None:  # noqa: B027
+        """Raise now what a worker would raise, where that is quick to find."""
+
     def ready(self) -> AbstractContextManager[object]:
         """In force while the agent is made and used."""
         return nullcontext()
@@ -91,9 +96,9 @@ class Baseline(AgentSpec):
         self.seeded = takes_seed(BASELINES[self.name])
 
     def _check(self, problem: AnyProblem) -> None:
-        made_by = BASELINES[self.name]
-        if not (isinstance(made_by, type) and issubclass(made_by, AnyKindAgent)):
-            checked_problem(problem, f"The agent {self.name}", "use greedy, optimal or a learner")
+        # One that is made by a function is a radio's.
+        check_suits = getattr(BASELINES[self.name], "check_suits", PowerAgent.check_suits)
+        check_suits(problem, f"The agent {self.name}")
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
         self._check(problem)
@@ -127,7 +132,6 @@ class LearnerSpec(AgentSpec):
         return described | {"object": self._label} if self.is_users else described
 
     def check(self, problem: AnyProblem) -> None:
-        """Raise now what training would raise in a worker."""
         learner = learner_for(self.algorithm, problem)
         settings = learner.settings(**self.options)
         if set(self.options) - {"steps", "tuned", "shaped"}:
@@ -204,6 +208,11 @@ class Imported(AgentSpec):
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded()
 
+    def check(self, problem: AnyProblem) -> None:
+        if self._code.names_a_state:
+            with self.ready():
+                check_is_no_rule(self._code.found, problem)
+
     def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
         return make_agent(self._code.found, problem, seed), {}
 
@@ -227,6 +236,10 @@ class InMemory(AgentSpec):
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
         return {"object": self._label}
+
+    def check(self, problem: AnyProblem) -> None:
+        if names_a_state(self._agent):
+            check_is_no_rule(self._agent, problem)
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
         return make_agent(self._agent, problem, seed), {}

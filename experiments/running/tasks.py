@@ -154,8 +154,8 @@ def _run(case: Case, spec: AgentSpec, seed: int) -> Outcome:
         if case.held_out is not None:
             record |= _replayed(case, agent)
         record |= measure(problem, agent, seed)
-        if record["method"] == "evaluate":
-            record["policy"] = studies_of(problem).picture(agent)
+        if record["method"] == "evaluate" and (picture := studies_of(problem).picture(agent)):
+            record["policy"] = picture
     if isinstance(spec, LearnerSpec) and isinstance(agent, TrainedAgent) and agent.can_be_saved:
         agent.link = case.hardware
         return Outcome(record, to_bytes(agent))

@@ -5,14 +5,19 @@ import importlib.util
 import inspect
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from eh_gym.experiments.running.sources import digest_of, find_sources
 from eh_gym.introspection.inner_envs import is_env
+from eh_gym.introspection.suitability import is_bare_function
+from eh_gym.kinds.registry import kind_of
 from eh_gym.origin import is_library_file, is_library_module
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import AnyProblem
@@ -33,7 +38,7 @@ class UserCode:
         self._sent: dict[Path, bytes] = {}
         with self.loaded():
             found = self.found
-            self.takes_seed = takes_seed(found)
+            self.takes_seed, self.names_a_state = takes_seed(found), names_a_state(found)
             defining = getattr(found, "__module__", None) or self._module
             # A file that is named as a library is, such as random.py, is imported under an alias.
             named = self._module if not is_library_module(self._module) else defining
@@ -216,4 +221,44 @@ def make_agent(found: Any, problem: AnyProblem, seed: int) -> Any:
     takes_problem = any(name != "seed" for name in inspect.signature(found).parameters)
     arguments = [problem] if takes_problem else []
     options = {"seed": seed} if takes_seed(found) else {}
-    return found(*arguments, **options)
+    advice = kind_of(problem).wording.rule_advice if is_bare_function(found) else ""
+    try:
+        made = found(*arguments, **options)
+    except (AttributeError, TypeError) as error:
+        if advice and _took_it_for_a_state(error, found, problem):
+            raise _RuleGiven(found, f"that failed ({error})", advice) from error
+        raise
+    if advice and isinstance(made, Real | np.bool_ | Mapping):
+        raise _RuleGiven(found, f"it gave {made!r:.40}", advice)
+    return made
+
+
+class _RuleGiven(InputError):
+    def __init__(self, function: Any, flaw: str, advice: str) -> None:
+        super().__init__(
+            f"The function {getattr(function, '__name__', function)!s:.60} is called with the "
+            f"problem, to make an agent, and {flaw}. {advice}"
+        )
+
+
+def _took_it_for_a_state(error: Exception, function: Any, problem: AnyProblem) -> bool:
+    """Python's own messages name the type that lacks a part, or the step that is missing."""
+    signs = type(problem).__name__, f"{getattr(function, '__name__', '')}() missing"
+    return any(sign in str(error) for sign in signs)
+
+
+def names_a_state(found: Any) -> bool:
+    """Whether it is a function whose first parameter is named as a rule's usually is."""
+    names = list(inspect.signature(found).parameters) if is_bare_function(found) else []
+    return bool(names) and names[0] in ("state", "s", "observation", "obs")
+
+
+def check_is_no_rule(function: Any, problem: AnyProblem) -> None:
+    """Its other errors are left to its run, so that the other runs are made."""
+    if kind_of(problem).wording.rule_advice:
+        try:
+            make_agent(function, problem, 0)
+        except _RuleGiven:
+            raise
+        except Exception:
+            return

@@ -254,7 +254,7 @@ def test_an_off_policy_models_noise_is_drawn_at_the_steps_of_its_training(
     model.learn(60)
     in_training, drawn = {step for step in drawn if step < 60}, set()
 
-    rollout = Rollout(model, InnerEnvs(env), deterministic=False)
+    rollout = Rollout(model, InnerEnvs(env), deterministic=False, rule_advice="")
     rollout.reset(0)
     for model.num_timesteps in range(60):
         rollout.run(1)

@@ -181,7 +181,7 @@ def test_evaluate_refuses_what_it_cannot_be_sure_of():
     refused = [
         (packet, Rule(lambda *_: int(rng.random() < 0.005)), "memory or randomness"),
         (packet, Rule(lambda *_: 2), "from 0 to 1"),
-        (packet, lambda observation: 0, "not an agent"),
+        (radio, lambda observation: 0, "not an agent"),
         (packet, Policy1(radio), "another kind of problem"),
         (radio, Optimal(packet), "another kind of problem"),
     ]

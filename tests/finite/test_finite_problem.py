@@ -213,7 +213,7 @@ def test_a_part_that_doubles_or_an_endless_law_is_stopped(monkeypatch):
         eh_gym.semi_bernoulli,
         agents.Policy1,
         agents.WaterFilling,
-        agents.UniformRandom,
+        agents.ConstantPower,
         lambda problem: agents.ShapedVecEnv(4, problem=problem),
         lambda problem: eh_gym.simulate(problem, agents.Greedy(problem)),
         lambda problem: eh_gym.replay(problem, agents.Greedy(problem), [1, 0]),

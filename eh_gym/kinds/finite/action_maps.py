@@ -4,18 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.finite.problem import FiniteProblem
-from eh_gym.support.types import Indices
+from eh_gym.finite.action_table import ActionTable
+from eh_gym.kinds.finite.asking import offers_a_choice
 
-_MOST_SHOWN, _MOST_SLICES = 128, 3
+_MOST_SHOWN, _MOST_SLICES, _MOST_CELLS = 128, 3, 1_000_000
 
 
-def action_maps(problem: FiniteProblem, policy: Indices) -> dict[str, Any]:
+def action_maps(table: ActionTable) -> dict[str, Any]:
     """The action against the two parts with the most values, for a few values of the others.
 
-    In each map's `rows`, −1 stands for a state that cannot be reached.
+    In each map's `rows`, −1 stands for a state that cannot be reached. A horizon's step counts
+    as one more part.
     """
-    states, names = problem.states, problem.names
+    problem, policy = table.problem, table.actions
+    states, names, has_a_choice = problem.states, problem.names, offers_a_choice(problem)
+    if problem.horizon:
+        most = np.clip(_MOST_CELLS // len(states), _MOST_SLICES, _MOST_SHOWN)
+        steps = _spread(np.arange(problem.horizon), most)
+        policy = policy[steps].ravel() if table.steps else np.tile(policy, len(steps))
+        states = np.column_stack([np.tile(states, (len(steps), 1)), steps.repeat(len(states))])
+        names, has_a_choice = (*names, "step"), np.tile(has_a_choice, len(steps))
     if len(names) == 1:
         states, names = np.column_stack([states, 0 * states]), (*names, "")
     values = [np.unique(part) for part in states.T]
@@ -24,7 +32,8 @@ def action_maps(problem: FiniteProblem, policy: Indices) -> dict[str, Any]:
     columns, rows = _spread(values[x], _MOST_SHOWN), _spread(values[y], _MOST_SHOWN)
     on_the_grid = np.isin(states[:, x], columns) & np.isin(states[:, y], rows)
     maps = []
-    for fixed in _spread(np.unique(states[:, others], axis=0), _MOST_SLICES):
+    worth_showing = states[has_a_choice] if has_a_choice.any() else states
+    for fixed in _spread(np.unique(worth_showing[:, others], axis=0), _MOST_SLICES):
         shown = on_the_grid & (states[:, others] == fixed).all(axis=1)
         cells = np.full((len(rows), len(columns)), -1)
         places = rows.searchsorted(states[shown, y]), columns.searchsorted(states[shown, x])

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.finite.problem import FiniteProblem, differences
+from eh_gym.finite.action_table import ActionTable, PolicyTable, action_type
+from eh_gym.finite.problem import FiniteProblem, model_differences
+from eh_gym.finite.rules import tabulate_rule
 from eh_gym.introspection import suitability
 from eh_gym.kinds.finite.masks import masks_seen_by
-from eh_gym.kinds.finite.simulator import env_id, observations, spaces
+from eh_gym.kinds.finite.simulator import View, env_id
 from eh_gym.support.errors import InputError, NoExactScoreError
 from eh_gym.support.types import Flags, Indices
 
@@ -16,37 +18,50 @@ _STATES_AT_ONCE = 4096
 _OFTEN = 0.01  # Of the steps.
 
 
-def action_table(problem: FiniteProblem, agent: Any, normalized: bool = False) -> Indices:
+def action_table(problem: FiniteProblem, agent: Any, normalized: bool = False) -> ActionTable:
     """What a deterministic agent without memory plays in each state of the bare env."""
-    return as_played(problem, asked_actions(problem, agent, normalized))
+    if not isinstance(asked := asked_policy(problem, agent, normalized), ActionTable):
+        raise _not_stationary()
+    return asked.as_played()
 
 
-def asked_actions(problem: FiniteProblem, agent: Any, normalized: bool = False) -> Indices:
-    """What it asks for in each state, whether that is allowed or not."""
-    _check_agent(problem, agent, normalized)
+def asked_policy(problem: FiniteProblem, agent: Any, normalized: bool = False) -> PolicyTable:
+    """What an agent or a rule asks for in each state, whether that is allowed or not."""
+    if suitability.is_bare_function(agent) and not normalized:
+        return tabulate_rule(problem, agent, seed=0)
+    view = _checked_view(problem, agent, normalized)
     if getattr(agent, "learns", False):  # It would learn from being asked.
         raise _not_stationary()
-    ask = _Asker(problem, agent, normalized)
-    actions = ask.in_every_state()
+    if (own := own_table(agent)) and not normalized:
+        own.check_serves(problem)
+        if own.problem.actions == problem.actions and np.array_equal(
+            own.problem.states, problem.states
+        ):
+            return own.on(problem)
+    ask = _Asker(view, agent)
+    asked = ask.everywhere()
     if getattr(agent, "stationary", False) is not True:
-        probes = np.random.default_rng(0).integers(len(actions), size=_STATES_AT_ONCE)
+        probes = np.random.default_rng(0).integers(asked.actions.size, size=_STATES_AT_ONCE)
         # Memory, randomness or a dependence on the rest of a batch would change an answer.
-        played = as_played(problem, actions)
+        played = asked.as_played().actions
         for probe in (probes, probes[::-1], probes, *probes[:32, None]):
-            if not np.array_equal(as_played(problem, ask(probe), probe), played[probe]):
+            again = ask(probe)
+            again *= problem.allowed[probe % len(problem.states), again]
+            if not np.array_equal(again, played.take(probe)):
                 raise _not_stationary()
-    return actions
+    return asked
 
 
-def actions_by_state(problem: FiniteProblem, agent: Any, normalized: bool) -> Indices:
-    """`action_table`, with no checks of the agent."""
-    return as_played(problem, _Asker(problem, agent, normalized).in_every_state())
+def own_table(agent: Any) -> PolicyTable | None:
+    """That which one of our agents plays, unless a user's `predict` stands in between."""
+    table, predict = getattr(agent, "_kinds_policy", agent), getattr(agent, "predict", None)
+    is_ours = (getattr(predict, "__module__", None) or "").startswith("eh_gym.")
+    return table if is_ours and isinstance(table, PolicyTable) else None
 
 
-def as_played(problem: FiniteProblem, asked: Indices, numbers: Indices | None = None) -> Indices:
-    """In the states with these `numbers`, or in all: 0 where the action is not allowed."""
-    numbers = np.arange(len(asked)) if numbers is None else numbers
-    return np.where(problem.allowed[numbers, asked], asked, 0)
+def learnt_table(problem: FiniteProblem, model: Any) -> ActionTable:
+    """`action_table`, with no checks, for a model of our own on the normalised env."""
+    return _Asker(View.of(problem, normalized=True), model).everywhere().as_played()
 
 
 def offers_a_choice(problem: FiniteProblem) -> Flags:
@@ -72,36 +87,60 @@ def _not_stationary() -> InputError:
     )
 
 
-def _check_agent(problem: FiniteProblem, agent: Any, normalized: bool) -> None:
+def _checked_view(problem: FiniteProblem, agent: Any, normalized: bool) -> View:
+    """With no step, for a model whose spaces show that it was made without a horizon."""
     suitability.check_predicts(agent)
-    own, wanted = suitability.spaces_of(agent), spaces(problem, normalized)
-    if not normalized and own == list(spaces(problem, True)):
+    own = suitability.spaces_of(agent)
+    views = [View(problem, scaled, None) for scaled in (normalized, True)]
+    horizon = None if any(own == list(each.spaces) for each in views) else problem.horizon
+    view, scaled = (each._replace(horizon=horizon) for each in views)
+    if not normalized and own == list(scaled.spaces):
         suitability.check_unwrapped(agent)
         raise suitability.needs_from_normalized(env_id(True))
-    if own and own != list(wanted):
+    if own and own != list(view.spaces):
         raise suitability.other_spaces(agent, env_id(normalized))
     suitability.check_unwrapped(agent)
-    suitability.warn_of_another_problem(problem, agent, wanted, differences)
+    check_scaled_step(problem, agent)
+    suitability.warn_of_another_problem(problem, agent, view.spaces, model_differences)
+    return view
+
+
+def check_scaled_step(problem: FiniteProblem, model: Any) -> None:
+    """A normalised step is a share of the horizon, so its space cannot show another horizon."""
+    own, made_for = suitability.spaces_of(model), suitability.made_for(model)
+    horizon = getattr(made_for, "horizon", None)
+    if own and suitability.goes_below_zero(own[0]) and horizon and horizon != problem.horizon:
+        raise InputError(
+            f"This model sees the step as a share of a horizon of {horizon:,}, and would misread "
+            "another; pass eh_gym.agents.FromNormalized(model, problem), with the problem that it "
+            "was trained on."
+        )
 
 
 class _Asker:
-    """Asks an agent for its actions in some states, which are given by number."""
+    """Asks an agent for its actions at some places: a step × the states + a state's number."""
 
-    def __init__(self, problem: FiniteProblem, agent: Any, normalized: bool) -> None:
-        self._problem, self._agent, self._normalized = problem, agent, normalized
+    def __init__(self, view: View, agent: Any) -> None:
+        self._view, self._agent = view, agent
         takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
-        self._masks = masks_seen_by(agent, problem) if takes_masks else None
+        self._masks = masks_seen_by(agent, view.problem) if takes_masks else None
 
-    def in_every_state(self) -> Indices:
-        numbers = np.arange(len(self._problem.states))
-        pieces = np.split(numbers, numbers[_STATES_AT_ONCE::_STATES_AT_ONCE])
-        return np.concatenate([self(each) for each in pieces])
+    def everywhere(self) -> ActionTable:
+        problem, horizon = self._view.problem, self._view.horizon
+        kind = action_type(problem.actions) if horizon else np.intp
+        actions = np.empty(len(problem.states) * (horizon or 1), kind)
+        for first in range(0, len(actions), _STATES_AT_ONCE):
+            places = np.arange(first, min(first + _STATES_AT_ONCE, len(actions)))
+            actions[places] = self(places)
+        return ActionTable(problem, actions.reshape(horizon, -1) if horizon else actions)
 
-    def __call__(self, numbers: Indices) -> Indices:
-        problem, keywords = self._problem, dict[str, Any](deterministic=True)
+    def __call__(self, places: Indices) -> Indices:
+        view, problem = self._view, self._view.problem
+        steps, numbers = np.divmod(places, len(problem.states))
+        keywords = dict[str, Any](deterministic=True)
         if self._masks is not None:
             keywords["action_masks"] = self._masks[numbers]
-        answer = self._agent.predict(observations(problem, self._normalized)[numbers], **keywords)
+        answer = self._agent.predict(view.with_steps(view.states[numbers], steps), **keywords)
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise InputError("The agent's predict must return a pair: (actions, None).")
         if answer[1] is not None:

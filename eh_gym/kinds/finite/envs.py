@@ -12,7 +12,8 @@ from eh_gym.envs.batch import Batch
 from eh_gym.envs.rendering import checked_render_mode
 from eh_gym.envs.vector import BlockVectorEnv
 from eh_gym.finite.problem import FiniteProblem
-from eh_gym.kinds.finite.simulator import FiniteBatchSimulator, FiniteSimulator, env_id, spaces
+from eh_gym.introspection.inner_envs import wrappers_around
+from eh_gym.kinds.finite.simulator import FiniteBatchSimulator, FiniteSimulator, env_id
 from eh_gym.scenarios import FINITE_SCENARIOS, build_problem
 from eh_gym.support.errors import InputError
 
@@ -38,15 +39,21 @@ def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
     return int(problem.start_number)
 
 
+def _time_limit(problem: FiniteProblem, given: Any) -> Any:
+    """The default one must not cut a horizon short."""
+    return max(given, problem.horizon or 0) if given == EPISODE_STEPS else given
+
+
 class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
     """`FiniteEH-v0`: a `FiniteProblem`, one step at a time.
 
-    - Observation: the state, as `MultiDiscrete`.
+    - Observation: the state, as `MultiDiscrete`. With a horizon, the step from 0 is its last part.
     - Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
       `info["action_mask"]` and `action_masks()` say which are allowed next.
-    - Reward: the outcome's.
+    - Reward: the outcome's. Each of the model's metrics is in `info`, under its name.
     - Start: the problem's `start`.
-    - End: never terminates; `gym.make` truncates after 1,000 steps.
+    - End: it terminates at a next state of None, and after a horizon's last step. `gym.make`
+      truncates after 1,000 steps, unless the horizon is longer.
 
     Args:
         render_mode: "ansi" or "rgb_array".
@@ -63,15 +70,25 @@ class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
         self.simulator = FiniteSimulator(
             problem, self._normalized, remember=render_mode is not None
         )
-        self.observation_space, self.action_space = spaces(problem, self._normalized)
+        self.observation_space, self.action_space = self.simulator.view.spaces
+        self._has_a_long_horizon = _time_limit(problem, EPISODE_STEPS) != EPISODE_STEPS
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         start = _start(self.problem, options)
+        if self._has_a_long_horizon:
+            self._lift_the_default_time_limit()
         super().reset(seed=None if self.simulator.continuing else seed)
         info = self.simulator.start(start, self.np_random)
         return self.simulator.observe(), info
+
+    def _lift_the_default_time_limit(self) -> None:
+        """`gym.make` takes the limit from the env's id alone, and gives the env no say in it."""
+        for wrapper in wrappers_around(self):
+            if isinstance(wrapper, gym.wrappers.TimeLimit):
+                wrapper._max_episode_steps = _time_limit(self.problem, wrapper._max_episode_steps)
+        self._has_a_long_horizon = False  # The search is slow, and once is enough.
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulator = self.simulator
@@ -85,7 +102,7 @@ class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
                 f"not {action!r:.60}."
             )
         reward, info = simulator.step(asked, self._np_random or self.np_random)
-        return simulator.observe(), reward, False, False, info
+        return simulator.observe(), reward, simulator.terminated, False, info
 
     def action_masks(self) -> Any:
         """Whether each action is allowed now, as sb3-contrib asks for it."""
@@ -96,7 +113,7 @@ class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
 
 
 class NormalizedFiniteEnv(FiniteEnv):
-    """`FiniteEHNormalized-v0`: `FiniteEnv`, with each part of the state scaled to [−1, 1].
+    """`FiniteEHNormalized-v0`: `FiniteEnv`, with each observed part scaled to [−1, 1].
 
     −1 stands for 0, and 1 for the part's largest value.
     """
@@ -114,7 +131,8 @@ class FiniteBatch(Batch):
             problem, normalized, self.render_mode is not None, self.size
         )
         self.simulator.group = self.group
-        self.observation_space, self.action_space = spaces(problem, normalized)
+        self.observation_space, self.action_space = self.simulator.view.spaces
+        self.time_limit = _time_limit(problem, self.time_limit)
 
     def start_for(self, options: Mapping[str, Any] | None) -> int:
         return _start(self.simulator.problem, options)

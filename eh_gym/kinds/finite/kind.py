@@ -6,11 +6,11 @@ from typing import Any
 from gymnasium.spaces import Box
 
 from eh_gym.finite import storage
-from eh_gym.finite.action_table import ActionTable, highest_allowed
+from eh_gym.finite.action_table import ActionTable, ChanceTable, highest_allowed
 from eh_gym.finite.problem import FiniteProblem, differences
 from eh_gym.introspection.suitability import spaces_of
 from eh_gym.kinds.finite.action_maps import action_maps
-from eh_gym.kinds.finite.asking import action_table
+from eh_gym.kinds.finite.asking import action_table, asked_policy
 from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
 from eh_gym.kinds.finite.simulator import env_id
 from eh_gym.kinds.interfaces import Envs, Kind, Policies, StoredPolicy, Studies, Wording
@@ -36,10 +36,14 @@ class _Policies(Policies):
     def greedy(self) -> ActionTable:
         return ActionTable(self.problem, highest_allowed(self.problem))
 
+    def uniform_random(self, seed: int) -> ChanceTable:
+        allowed = self.problem.allowed
+        return ChanceTable(self.problem, allowed / allowed.sum(axis=1, keepdims=True), seed)
+
     def from_normalized(self, model: Agent) -> ActionTable:
         if isinstance(model, ActionTable):  # As a learner or a file gives it.
             return model
-        return ActionTable(self.problem, action_table(self.problem, model, normalized=True))
+        return action_table(self.problem, model, normalized=True)
 
     def to_stored(self, policy: ActionTable) -> StoredPolicy:
         plain, arrays = storage.to_stored(self.problem)
@@ -48,7 +52,9 @@ class _Policies(Policies):
     @staticmethod
     def from_stored(header: dict[str, Any], read: Callable[[str], Any]) -> tuple[Agent, Any]:
         problem, actions = storage.from_stored(header[_MARKER], read), read("actions")
-        if actions.min() < 0 or not problem.allowed[range(len(problem.states)), actions].all():
+        count = len(problem.states)
+        fits = actions.shape in ((count,), (problem.horizon, count)) and actions.min() >= 0
+        if not (fits and problem.allowed[range(count), actions].all()):
             raise ValueError("its actions are no policy")
         return ActionTable(problem, actions), problem
 
@@ -61,13 +67,16 @@ class _Studies(Studies):
         return f"{self.problem.name} ({len(self.problem.states):,} states)"
 
     def record(self) -> dict[str, Any]:
-        return {"table_sha256": self.problem.digest, "names": list(self.problem.names)}
+        problem = self.problem
+        digests = {"table_sha256": problem.digest, "metrics_sha256": problem.metrics_digest}
+        return digests | {"names": list(problem.names), **problem.objective._asdict()}
 
     def facts(self) -> dict[str, Any]:
         return {_MARKER: str(self.problem)}
 
     def picture(self, agent: Any) -> Any:
-        return action_maps(self.problem, action_table(self.problem, agent))
+        asked = asked_policy(self.problem, agent)
+        return action_maps(asked.as_played()) if isinstance(asked, ActionTable) else None
 
 
 def _scoring(problem: FiniteProblem) -> Any:
@@ -105,5 +114,7 @@ FINITE = Kind(
         "optimal one. A difference costs little in a state that is seldom visited. White states "
         "cannot be reached.",
         legend="A cost counts as a negative reward; regret % is of |optimum|.",
+        rule_advice="If it is a rule, a function of one state, make it an agent with "
+        "eh_gym.agents.Rule(problem, function).",
     ),
 )

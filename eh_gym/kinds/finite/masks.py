@@ -36,7 +36,8 @@ def _masks_by_state(layer: Any, problem: FiniteProblem) -> Flags | None:
     name, base = type(layer).__name__, layer.unwrapped
     if not (isinstance(layer, gym.Wrapper) and np.array_equal(base.problem.states, problem.states)):
         raise _refusal(f"has action masks from {name}")
-    if any(is_custom(each) and type(each).step is not gym.Wrapper.step for each in layers(layer)):
+    counts = (is_custom(each) and type(each).step is not gym.Wrapper.step for each in layers(layer))
+    if base.problem.horizon or any(counts):
         raise _refusal(f"has action masks from {name}, which may depend on more than the state")
 
     def masks_in(number: int) -> Any:

@@ -6,50 +6,91 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from eh_gym.envs.observers import PLAYED, Simulator
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN, draw
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.sampling import sampler_for
-from eh_gym.support.types import Value
+from eh_gym.support.types import Flags, Indices, Value
 
 
 def env_id(normalized: bool) -> str:
     return "FiniteEHNormalized-v0" if normalized else "FiniteEH-v0"
 
 
-def spaces(problem: FiniteProblem, normalized: bool) -> tuple[Space[Any], Space[Any]]:
-    """(The observation space, the action space)."""
-    if normalized:
-        return Box(-1, 1, (len(problem.start),), np.float32), Discrete(problem.actions)
-    return MultiDiscrete(problem.states.max(axis=0) + 1), Discrete(problem.actions)
+class View(NamedTuple):
+    """What an agent sees: the state, and then the step if it is shown those of a `horizon`."""
+
+    problem: FiniteProblem
+    normalized: bool
+    horizon: int | None
+
+    @classmethod
+    def of(cls, problem: FiniteProblem, normalized: bool) -> "View":
+        """That of the problem's own env."""
+        return cls(problem, normalized, problem.horizon)
+
+    @property
+    def largest(self) -> Indices:
+        """Of each part. The step is at the horizon once the episode is over."""
+        largest = self.problem.states.max(axis=0)
+        return np.asarray(np.append(largest, self.horizon) if self.horizon else largest)
+
+    @property
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
+        """(The observation space, the action space)."""
+        actions = Discrete(self.problem.actions)
+        if self.normalized:
+            return Box(-1, 1, self.largest.shape, np.float32), actions
+        return MultiDiscrete(self.largest + 1), actions
+
+    @property
+    def states(self) -> Any:
+        """A row for each, without the step."""
+        return _scaled_states(self.problem) if self.normalized else self.problem.states
+
+    def with_steps(self, rows: Any, steps: Value) -> Any:
+        """`rows` are one or more of `states`."""
+        if not self.horizon:
+            return rows
+        observed = np.empty((*rows.shape[:-1], rows.shape[-1] + 1), rows.dtype)
+        observed[..., :-1] = rows
+        observed[..., -1] = _scaled(steps, self.horizon) if self.normalized else steps
+        return observed
+
+
+def _scaled(values: Value, largest: Value) -> Value:
+    """From −1 at 0 to 1 at the largest."""
+    return 2 * values / largest - 1
 
 
 @lru_cache(maxsize=4)
-def observations(problem: FiniteProblem, normalized: bool) -> Any:
-    """A row for each state. Normalised, each part runs from −1 at 0 to 1 at its largest value."""
-    if not normalized:
-        return problem.states
-    scaled = (2 * problem.states / np.maximum(problem.states.max(axis=0), 1) - 1).astype(np.float32)
+def _scaled_states(problem: FiniteProblem) -> Any:
+    scaled = _scaled(problem.states, np.maximum(problem.states.max(axis=0), 1)).astype(np.float32)
     scaled.flags.writeable = False
     return scaled
 
 
 class Step(NamedTuple):
-    """What observers are told. States are by number. Each field is an array for a batch."""
+    """What observers are told. Each field is an array for a batch."""
 
     state: Value
+    """Its number."""
     action: Value
     """As it was played, which is 0 if it was not allowed."""
     reward: Value
-    successor: Value
+    outcome: Value
+    """Its number in the problem's table."""
     clipped: Value
     """Whether the action that was asked for was not allowed."""
+    elapsed: Value
+    """The episode's steps before this one."""
 
 
 class FiniteSimulator(Simulator):
-    """One copy of the model, whose `state` is a state's number."""
+    """One copy of the model, whose `state` is a state's number. An ending leaves that as it was."""
 
     problem: FiniteProblem
     row_type = Step
@@ -58,37 +99,58 @@ class FiniteSimulator(Simulator):
         self, problem: FiniteProblem, normalized: bool, remember: bool, size: int | None = None
     ) -> None:
         super().__init__(problem, size)
-        self._sampler, self._observations = sampler_for(problem), observations(problem, normalized)
+        self.view, self._sampler = View.of(problem, normalized), sampler_for(problem)
+        self._states, self._end = self.view.states, len(problem.states)
         self._masks = problem.allowed.view(np.int8)  # The type that Discrete.sample takes.
         self._history: deque[Step] = deque(maxlen=MOST_SLOTS_SHOWN * remember)
         self.state: Value = problem.start_number
+        self.elapsed: Value = 0
+        self.episode_steps = problem.horizon
 
     def ungroup(self) -> None:
         """It has no group."""
 
     def start(self, state: Value, rng: np.random.Generator) -> dict[str, Value]:
-        """Begin an episode. Returns an `info` with the keys of a step's, as recorders require."""
+        """Begin an episode. Every one begins at the problem's start, whatever `state` is."""
         if not self.continuing:
-            self.state = state if self.size is None else np.full(self.size, state)
             self._history.clear()
         for observer in self.observers:
             observer.on_reset()
-        return {"clipped": self.state < 0, "action_mask": self._masks.take(self.state, axis=0)}
+        return self.restart(True)
+
+    def restart(self, envs: Value) -> dict[str, Value]:
+        """Of those that are flagged. The `info` has the keys of a step's, as recorders require."""
+        self._go_to_the_start(envs & self.terminated if self.continuing else envs)
+        info = dict.fromkeys(self.problem.metric_names, 0.0 * self.state)
+        return info | {
+            "clipped": self.state < 0,
+            "action_mask": self._masks.take(self.state, axis=0),
+        }
+
+    def _go_to_the_start(self, envs: Value) -> None:
+        if envs:
+            self.state, self.elapsed, self.terminated = self.problem.start_number, 0, False
 
     def observe(self) -> Any:
-        return self._observations[self.state].copy()
+        observed = self._states[self.state].copy()
+        return self.view.with_steps(observed, self.elapsed) if self.view.horizon else observed
 
     def action_masks(self) -> Any:
         return self.problem.allowed.take(self.state, axis=0)
 
     def step(self, asked: Value, rng: np.random.Generator) -> tuple[Value, dict[str, Value]]:
-        state, problem = self.state, self.problem
+        if self.terminated:
+            raise ResetNeeded("This episode has terminated; call reset before the next step.")
+        state, elapsed, problem = self.state, self.elapsed, self.problem
         action = asked if problem.allowed[state, asked] else 0
-        self.state, reward = self._sampler.draw(state * problem.actions + action, rng.random())
-        info = {"clipped": action != asked, "action_mask": self._masks[self.state].copy()}
+        pair = state * problem.actions + action
+        outcome, successor, reward, info = self._sampler.draw(pair, rng.random())
+        self.state, self.elapsed = state if successor == self._end else successor, elapsed + 1
+        self.terminated = successor == self._end or self.elapsed == self.episode_steps
+        info["clipped"], info["action_mask"] = action != asked, self._masks[self.state].copy()
         PLAYED.steps += 1
         if self.observers or self._history.maxlen:
-            self._tell(Step(state, action, reward, self.state, info["clipped"]), info)
+            self._tell(Step(state, action, reward, outcome, info["clipped"], elapsed), info)
         return reward, info
 
     def _tell(self, step: Step, info: dict[str, Value]) -> None:
@@ -116,21 +178,52 @@ class FiniteBatchSimulator(FiniteSimulator):
     size: int
     group = 1
 
+    def __init__(self, problem: FiniteProblem, normalized: bool, remember: bool, size: int) -> None:
+        super().__init__(problem, normalized, remember, size)
+        self._go_to_the_start(np.ones(size, bool))
+
     def ungroup(self) -> None:
         self.group = 1
 
-    def observe(self) -> Any:
-        return self._observations.take(self.state, axis=0)
+    def _go_to_the_start(self, envs: Value) -> None:
+        self.state = np.where(envs, self.problem.start_number, self.state)
+        self.elapsed = np.where(envs, 0, self.elapsed)
+        self.terminated = np.where(envs, False, self.terminated)
 
-    def step(self, asked: Value, rng: np.random.Generator) -> tuple[Value, dict[str, Value]]:
-        state, problem = self.state, self.problem
+    def observe(self) -> Any:
+        return self.view.with_steps(self._states.take(self.state, axis=0), self.elapsed)
+
+    def step(
+        self, asked: Value, rng: np.random.Generator, restarting: Flags | None = None
+    ) -> tuple[Value, dict[str, Value]]:
+        """The envs that are `restarting` play nothing, and get a reward and metrics of 0."""
+        state, elapsed, terminated, problem = (
+            self.state,
+            self.elapsed,
+            self.terminated,
+            self.problem,
+        )
         idling = state * problem.actions
         allowed = problem.allowed.take(idling + asked)
         action, uniforms = asked * allowed, rng.random(self.size // self.group)
         if self.group > 1:
             uniforms = uniforms.repeat(self.group)
-        self.state, reward = self._sampler.draw_many(idling + action, uniforms)
-        info = {"clipped": ~allowed, "action_mask": self._masks.take(self.state, axis=0)}
+        outcome, self.state, reward, info = self._sampler.draw_many(idling + action, uniforms)
+        self.elapsed, info["clipped"], told = elapsed + 1, ~allowed, reward
+        if self.episode_steps:
+            self.terminated = self.elapsed == self.episode_steps
+        if problem.can_end:
+            ends = self.state == self._end
+            self.state, self.terminated = np.where(ends, state, self.state), ends | self.terminated
         PLAYED.steps += self.size
-        self._tell(Step(state, action, reward, self.state, info["clipped"]), info)
+        if restarting is not None:
+            PLAYED.steps -= int(restarting.sum())
+            self.state = np.where(restarting, state, self.state)
+            self.elapsed = np.where(restarting, elapsed, self.elapsed)
+            self.terminated = np.where(restarting, terminated, self.terminated)
+            fresh = self.restart(restarting)
+            info = {name: np.where(restarting, fresh[name], each) for name, each in info.items()}
+            reward, told = (np.where(restarting, each, reward) for each in (0.0, np.nan))
+        info["action_mask"] = self._masks.take(self.state, axis=0)
+        self._tell(Step(state, action, told, outcome, info["clipped"], elapsed), info)
         return reward, info

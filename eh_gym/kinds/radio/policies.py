@@ -36,6 +36,19 @@ class SpendAll:
         return first * up, dynamics.last_charge(supply, first) * up
 
 
+class SpendAtRandom:
+    """Draws g₁, then g_T, uniformly from what is feasible."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self._dynamics, self._rng = Dynamics(problem, ARRAYS), np.random.default_rng(seed)
+
+    def powers_given(self, charge: Floats, conditions: Conditions) -> tuple[Value, Value]:
+        dynamics, arrival = self._dynamics, conditions.harvest
+        supply = dynamics.supply(charge, arrival)
+        first = self._rng.random(len(charge)) * dynamics.first_limit(supply, arrival)
+        return first, self._rng.random(len(charge)) * dynamics.last_charge(supply, first)
+
+
 class NormalizedModel:
     """Shows a `model` the normalised env's observations, and turns its actions into powers."""
 
@@ -66,6 +79,9 @@ class RadioPolicies(Policies):
 
     def greedy(self) -> SpendAll:
         return SpendAll(self.problem)
+
+    def uniform_random(self, seed: int) -> SpendAtRandom:
+        return SpendAtRandom(self.problem, seed)
 
     def from_normalized(self, model: Agent) -> NormalizedModel:
         return NormalizedModel(self.problem, model)

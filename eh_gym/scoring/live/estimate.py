@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from eh_gym.kinds.losses import Losses
-from eh_gym.support.intervals import outage_interval, shared_margin
+from eh_gym.scoring.live.measurement import Regret
+from eh_gym.support.intervals import MeanPerStep, mean_per_step, outage_interval, shared_margin
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
 
@@ -29,16 +30,11 @@ _OTHER_LAW = "a wrapper changes or repeats the arrivals or the gains"
 
 
 class Estimate(NamedTuple):
-    """In the reward's unit, with the half-width of a 95% interval."""
+    """What one look at a run gives."""
 
-    regret: float
-    margin: float
+    regret: Regret
     settled: bool
     """Whether the state has stopped drifting, and the stretches look independent."""
-    mismatch: str | None
-    """If the rewards had to be used in place of the losses, the likely cause."""
-    undecided: bool
-    """Whether a longer run is needed to tell if the losses and the rewards agree."""
     outage_share: float | None
     outage_interval: tuple[float, float] | None
     doubt: str | None
@@ -89,20 +85,16 @@ def stretches_each(envs: int, alike: bool) -> int:
 
 def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
     """The regret of the run that was `played`."""
-    series, solution = losses.series(played), losses.solution
+    series = losses.series(played)
     of_luck, of_policy = map(stretches.means, (series.luck_surprise, series.policy_surprise))
     of_regimes = [stretches.means(each) for each in series.regimes]
-    slack = series.unseen_surprise + 2 * (solution.upper - solution.lower)
-    p_luck, p_policy = (_p_value(each, slack) for each in (of_luck, of_policy))
-
-    shortfall, mismatch = solution.throughput - played.reward, None
-    if p_luck < _SIGNIFICANT:
-        samples, controls, mismatch = shortfall, [], _OTHER_LAW
-    elif p_policy < _SIGNIFICANT:
-        samples, controls, mismatch = shortfall, [of_luck, *of_regimes], _FORESIGHT
-    else:
-        samples, controls = series.loss, [of_policy, of_luck, *of_regimes]
-    regret, margin = _regressed(stretches.means(samples), controls, stretches.kinds)
+    mismatch, undecided, controls = judged_surprises(
+        losses, of_luck, of_policy, series.unseen_surprise
+    )
+    if mismatch != _OTHER_LAW:
+        controls += of_regimes
+    samples = losses.solution.throughput - played.reward if mismatch else series.loss
+    regret, margin = regressed(stretches.means(samples), controls, stretches.kinds)
     shared = stretches.shared_margin(samples)
     # Only a second episode tells shared noise from a policy that acts on the time limit.
     clear = not shared or stretches.episodes != 1
@@ -114,11 +106,8 @@ def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
         outage = float(shares.mean())
         interval = outage_interval(shares, stretches.shared_margin(series.outage), spell)
     return Estimate(
-        regret,
-        math.hypot(margin, shared) + series.unseen_loss,
+        Regret(regret, math.hypot(margin, shared) + series.unseen_loss, mismatch, undecided),
         settled=clear and all(_is_settled(each, of_regimes, stretches) for each in series.levels),
-        mismatch=mismatch,
-        undecided=not mismatch and min(p_luck, p_policy) < _SUSPICIOUS,
         outage_share=outage,
         outage_interval=interval,
         doubt=series.doubt if len(series.loss) < STRETCHES else None,
@@ -128,6 +117,29 @@ def estimate(losses: Losses, played: Any, stretches: Stretches) -> Estimate:
     )
 
 
+def means_per_step(losses: Losses, played: Any, stretches: Stretches) -> dict[str, MeanPerStep]:
+    """Of the metrics in the run that was `played`."""
+    found = {}
+    for name, amounts, limits in losses.metrics(played):
+        means, shared = stretches.means(amounts), stretches.shared_margin(amounts)
+        steps = np.full(len(means), stretches.blocks / stretches.pieces)
+        found[name] = mean_per_step(means * steps, steps, limits, losses.memory, shared)
+    return found
+
+
+def judged_surprises(
+    losses: Losses, of_luck: Floats, of_policy: Floats, unseen: float
+) -> tuple[str | None, bool, list[Floats]]:
+    """A `Regret`'s `mismatch` and `undecided`, and those of the surprises that have a mean of 0."""
+    slack = unseen + 2 * (losses.solution.upper - losses.solution.lower)
+    p_luck, p_policy = (_p_value(each, slack) for each in (of_luck, of_policy))
+    if p_luck < _SIGNIFICANT:
+        return _OTHER_LAW, False, []
+    if p_policy < _SIGNIFICANT:
+        return _FORESIGHT, False, [of_luck]
+    return None, min(p_luck, p_policy) < _SUSPICIOUS, [of_policy, of_luck]
+
+
 def _p_value(samples: Floats, slack: float) -> float:
     """Of Student's test that their mean is within `slack` of zero."""
     error = samples.std(ddof=1) / np.sqrt(len(samples))
@@ -135,7 +147,7 @@ def _p_value(samples: Floats, slack: float) -> float:
     return float(2 * stdtr(len(samples) - 1, -excess / max(error, 1e-12)))
 
 
-def _regressed(samples: Floats, controls: list[Floats], kinds: int) -> tuple[float, float]:
+def regressed(samples: Floats, controls: list[Floats], kinds: int = 1) -> tuple[float, float]:
     """The mean of `samples` where the controls are at their true mean of zero, and its margin.
 
     The samples are of so many `kinds`, one after the other, and each kind has its own mean.

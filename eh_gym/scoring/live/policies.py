@@ -13,6 +13,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import VectorEnv
 
 from eh_gym.introspection.inner_envs import InnerEnvs, is_sb3_batch, layers
+from eh_gym.introspection.suitability import is_bare_function
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags
 
@@ -61,7 +62,9 @@ def _refusal(flaw: str, function: str) -> InputError:
 class PolicyCaller:
     """Calls a policy of a documented form, keeps its memory, and shapes its actions for the env."""
 
-    def __init__(self, policy: Any, inner: InnerEnvs, deterministic: bool) -> None:
+    def __init__(
+        self, policy: Any, inner: InnerEnvs, deterministic: bool, rule_advice: str
+    ) -> None:
         if not is_policy(policy):
             raise InputError(
                 f"{policy!r:.60} is no policy; pass an object with a predict method, a function of "
@@ -69,6 +72,7 @@ class PolicyCaller:
             )
         self._env, self._space, self._num_envs = inner.env, inner.spaces[1], inner.num_envs
         self._policy, self._deterministic, self._memory = policy, deterministic, None
+        self._rule_advice = rule_advice if is_bare_function(policy) else ""
         self._predicts = hasattr(policy, "predict")
         self._wants_tensors = _is_module(policy) and not self._predicts
         self._read_signature(
@@ -107,6 +111,22 @@ class PolicyCaller:
 
     def act(self, observation: Any, starts: Flags) -> Any:
         """`starts` says for each env whether this observation opens an episode."""
+        try:
+            return self._act(observation, starts)
+        except Exception as error:
+            if not self._rule_advice:
+                raise
+            if isinstance(error, InputError):
+                raise InputError(f"{error} {self._rule_advice}") from None
+            calls = "score calls a function with the env's observation, an array"
+            if isinstance(error, AttributeError) and error.obj is observation:
+                raise InputError(
+                    f"{calls}, which has no {error.name!r}. {self._rule_advice}"
+                ) from error
+            error.add_note(f"{calls}. {self._rule_advice}")
+            raise
+
+    def _act(self, observation: Any, starts: Flags) -> Any:
         if "episode_start" not in self._keywords and starts.any():
             self._forget(starts)
         offered = {

@@ -21,8 +21,11 @@ from eh_gym.support.types import Value
 class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Puts in `info["regret"]` what each action lost against the optimum, in bits per slot.
 
-    For a finite model it is in the reward's unit. If one step plays several blocks, as under
-    `RepeatAction`, it is their mean. In the slot env, the slots' losses average to their block's.
+    For a finite model it is in the reward's unit. With a discount or a horizon, the regret of an
+    episode is the sum of these losses, each times the discount to the power of its step.
+
+    If one step plays several blocks, as under `RepeatAction`, it is their mean. In the slot env,
+    the slots' losses average to their block's.
 
     Args:
         env: Single or batched, Gymnasium's or stable-baselines3's, in any wrappers. A

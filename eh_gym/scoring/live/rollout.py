@@ -14,11 +14,13 @@ from eh_gym.scoring.live.policies import PolicyCaller
 class Rollout:
     """Steps a user's env with their policy, and resets it as its kind of env expects."""
 
-    def __init__(self, policy: Any, inner: InnerEnvs, deterministic: bool) -> None:
+    def __init__(
+        self, policy: Any, inner: InnerEnvs, deterministic: bool, rule_advice: str
+    ) -> None:
         self._env = env = inner.env
         self._sb3 = is_sb3_batch(env)
         self._batched, self._count = inner.num_envs is not None, inner.num_envs or 1
-        self._caller = PolicyCaller(policy, inner, deterministic)
+        self._caller = PolicyCaller(policy, inner, deterministic, rule_advice)
         self.noise = ExplorationNoise(policy, self._count, deterministic)
         self.time_limit: int = min(inner.on_each_layer(_time_limit), default=0)
         """In steps: the shortest that any layer declares, or 0."""

@@ -1,10 +1,9 @@
-"""`score`: any policy's long-run regret, measured through the user's own environment."""
+"""`score`: any policy's regret, measured through the user's own environment."""
 
 import math
-import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,22 +12,24 @@ import numpy as np
 from eh_gym.envs.trace import TraceEnv
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.introspection.normalisation import freeze_statistics
+from eh_gym.kinds.losses import Losses
 from eh_gym.kinds.registry import (
     envs_of,
     exact_scoring_of,
+    kind_of,
     live_scoring_of,
     problem_in,
     scenario_name,
 )
-from eh_gym.model.dynamics import ROUNDING
 from eh_gym.optimum.offline import offline_optimum
-from eh_gym.scoring.live.estimate import STRETCHES, Estimate, estimate
+from eh_gym.scoring.live.episodes import EpisodeRun
+from eh_gym.scoring.live.long_run import LongRun
+from eh_gym.scoring.live.measurement import Measurement, Precision
 from eh_gym.scoring.live.policies import evaluating
 from eh_gym.scoring.live.rollout import Rollout
-from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.snapshot import restored_afterwards
-from eh_gym.scoring.live.trajectory import Trajectory, check_independent_seeds
-from eh_gym.support.display import BITS_PER_SLOT, number_text, outage_text, value_name
+from eh_gym.scoring.live.trajectory import Trajectory, begin
+from eh_gym.support.display import BITS_PER_SLOT, metric_text, number_text, outage_text, value_name
 from eh_gym.support.errors import (
     AccuracyWarning,
     DataWarning,
@@ -41,9 +42,8 @@ from eh_gym.support.randomness import global_generators
 from eh_gym.support.results import Valued
 from eh_gym.support.statistics import percent_of
 
-_LOOK_FOR_AN_END = 2048  # Steps, where a wrapper of the user's might end episodes.
-_AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
-_GROWTH = 1.5, 4  # Of a run that is not yet precise enough: at least, and at most.
+_METRICS_SHARE = 1 / 4  # Of the steps, where the metrics need a run of their own.
+_LAST_SEED = 2**31
 _SHOWN_SHARE = 0.005  # Less would be printed as 0%.
 
 
@@ -78,6 +78,10 @@ class Score(Valued):
     """For a finite model, the share of the steps whose action was not allowed, and played as 0."""
     optimum_is_sure: bool = True
     """False if `solve` could not narrow a finite model's optimum, and warned of that."""
+    metrics: dict[str, float] = field(default_factory=dict, hash=False)
+    """Each of a finite model's metrics, as its mean per step in a long run of episodes."""
+    metric_intervals: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    """Their 95% intervals. `precision` does not apply to them."""
 
     @property
     def objective(self) -> str:  # type: ignore[override]
@@ -104,7 +108,11 @@ class Score(Valued):
             text += f" ({self.regret_percent:z.2f}% ± {percent_of(self.error, self.optimum):.2f}%)"
         if self.forbidden_share and self.forbidden_share >= _SHOWN_SHARE:
             text += f", {self.forbidden_share:.0%} of its actions not allowed and played as 0"
-        return f"{text}, on {self.problem}" if self.problem else text
+        if self.problem:
+            text += f", on {self.problem}"
+        for name, mean in self.metrics.items():
+            text += f"\n  mean {name}: {metric_text(mean, self.metric_intervals[name])}"
+        return text
 
 
 def score(
@@ -116,7 +124,10 @@ def score(
     precision: float = 0.05,
     max_steps: int = 400_000,
 ) -> Score:
-    """Measure any policy's long-run regret through its own env, wrappers and all.
+    """Measure any policy's value and regret through its own env, wrappers and all.
+
+    They are those of the env's problem: long-run means, or with a discount or a horizon, totals
+    over an episode. The env's time limit cuts neither short.
 
     The env is left as it was. Where the figure may be off, an `AccuracyWarning` says why.
     Where each env of a batch keeps its own running statistics, the score is the mean over the envs.
@@ -134,11 +145,12 @@ def score(
         max_steps: Calls of the policy after which it stops anyway. The default is 400,000.
 
     Returns:
-        The throughput, the gap and the regret in bits per slot, with a 95% interval. For a finite
-        model they are per step, in its reward's unit.
+        The value, the gap and the regret, with a 95% interval: in bits per slot, or in a finite
+        model's reward. Any metrics come with intervals of their own.
 
     Raises:
-        InputError: If the policy is of no documented form, or was trained under other wrappers.
+        InputError: If the policy is of no documented form, or was trained under other wrappers;
+            or if `max_steps` is too few for two episodes.
 
     Examples:
         >>> import gymnasium as gym
@@ -148,12 +160,12 @@ def score(
         8
     """
     inner = InnerEnvs(policy_env(policy, env))
-    seed = whole_number("The seed", seed, least=0, most=2**31)
+    seed = whole_number("The seed", seed, least=0, most=_LAST_SEED)
     precision = positive_number("The precision", precision)
     max_steps = whole_number("max_steps", max_steps)
     problem = problem_in(inner)
     live_scoring_of(problem).check_policy(policy, inner)
-    rollout = Rollout(policy, inner, deterministic)
+    rollout = Rollout(policy, inner, deterministic, kind_of(problem).wording.rule_advice)
     with (
         global_generators(seed),
         evaluating(policy),
@@ -165,8 +177,8 @@ def score(
         if inner.replay_a_trace:
             found = _on_a_trace(problem, rollout, inner, seed, bar.update)
         else:
-            run = _LongRun(problem, rollout, inner, seed, normalisers, bar.update)
-            found = run.score(precision, max_steps)
+            start = partial(begin, inner, rollout, bar.update)
+            found = _on_a_model(problem, start, seed, normalisers, precision, max_steps)
         rollout.finish()
         return found
 
@@ -182,140 +194,73 @@ def policy_env(policy: Any, env: Any) -> Any:
     return env
 
 
-class _LongRun:
-    """A run that grows until its estimate is both sound and precise."""
+def _on_a_model(
+    problem: Any,
+    start: Callable[..., Trajectory],
+    seed: int,
+    normalisers: int,
+    share: float,
+    max_steps: int,
+) -> Score:
+    losses = live_scoring_of(problem).losses()
+    precision, episodes = Precision(losses, share), losses.episodes
 
-    def __init__(
-        self,
-        problem: Any,
-        rollout: Rollout,
-        inner: InnerEnvs,
-        seed: int,
-        normalisers: int,
-        on_steps: Callable[[int], object],
-    ) -> None:
-        self._problem, self._rollout, self._step_name = problem, rollout, envs_of(problem).step_name
-        self._losses = losses = live_scoring_of(problem).losses()
-        solution = losses.solution
-        self._best = best = solution.throughput
-        # Actions are float32, so no regret is known better than that either.
-        self._bracket = max(solution.upper - best, best - solution.lower, ROUNDING * abs(best))
-        rollout.reset(seed)
-        check_independent_seeds(inner)
-        self._trajectory = Trajectory(inner, rollout, on_steps)
-        envs = self._trajectory.envs
-        # Envs that each keep their own statistics differ for good, which no run averages out.
-        alike = envs == 1 or normalisers < envs
-        self._length = RunLength(losses, self._step_name, envs, alike)
+    def long_run(seed: int) -> LongRun:
+        return LongRun(start(seed), losses, envs_of(problem).step_name, normalisers)
 
-    def score(self, precision: float, max_steps: int) -> Score:
-        run, most = self._trajectory, self._length.most
-        run.extend(self._length.shortest, max_steps=sys.maxsize)
-        if self._rollout.may_end_unannounced and not self._rollout.time_limit:
-            run.extend(most, min(_LOOK_FOR_AN_END, max_steps))
-        wanted = 0.0
-        while True:
-            budget = min(most, self._in_blocks(max_steps))
-            # A time limit that is out of reach is not worth the whole budget.
-            wanted = max(wanted, *self._needs(budget).values())
-            run.extend(min(math.ceil(wanted), most), max_steps)
-            stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
-            found = estimate(self._losses, run.played, stretches)
-            # The optimum is known no better than its bracket, so a tiny regret need not be either.
-            scale = abs(found.regret)
-            if found.mismatch:
-                scale = max(scale, abs(self._best) * precision)
-            allowed = max(precision * scale - self._bracket, self._bracket, self._losses.resolution)
-            sound = found.settled and not found.undecided
-            to_get_stuck = self._length.to_get_stuck(found)
-            long_enough = run.blocks >= max(to_get_stuck, *self._needs(budget).values())
-            precise = found.margin <= _AIM * allowed
-            in_vain = run.blocks >= most or run.steps >= max_steps or to_get_stuck > budget
-            if (sound and long_enough and precise) or in_vain:
-                break
-            wanted = run.blocks * np.clip((found.margin / (_AIM * allowed)) ** 2, *_GROWTH)
-        self._warn(found, allowed)
-        if found.caveat:
-            warnings.warn(found.caveat, DataWarning, stacklevel=3)
-        return self._result(found)
-
-    def _in_blocks(self, steps: int) -> int:
-        return math.ceil(steps * self._trajectory.blocks / self._trajectory.steps)
-
-    @property
-    def _declared_episode(self) -> int:
-        return self._in_blocks(self._rollout.time_limit)
-
-    def _needs(self, budget: float = math.inf) -> dict[str, int]:
-        episode = self._trajectory.episode or self._declared_episode
-        # Noise that is kept for an episode is kept for good if none ends.
-        in_steps = (episode or self._length.most) * self._trajectory.steps / self._trajectory.blocks
-        noise = self._in_blocks(self._rollout.noise.period(math.ceil(in_steps)))
-        return self._length.needs(episode if episode < budget else 0, noise)
-
-    def _warn(self, found: Estimate, allowed: float) -> None:
-        blocks, steps = self._trajectory.blocks, f"{self._step_name}s"
-        cause, needed = max(self._needs().items(), key=lambda item: item[1])
-        after = f"After {blocks:,} {steps} an env, this score"
-        advice, category = self._advice(), AccuracyWarning
-        if blocks < self._length.to_get_stuck(found):
-            message = (
-                f"{after} is not the long run's: the policy ends up in states that it never "
-                f"leaves, but only after some {found.steps_to_get_stuck:,.0f} {steps}. Use "
-                "eh_gym.evaluate(problem, agent), which finds that long run at once."
-            )
-        elif blocks < needed:
-            message = (
-                f"{after} may be off: the run had not settled, since it needs {needed:,} for "
-                f"{cause}. Raise max_steps, or change the number of envs: all together play at "
-                f"most four million {steps}."
-            )
-        elif found.mismatch:
-            message = (
-                "The rewards earned disagree with the actions' losses, most likely because "
-                f"{found.mismatch}. This score is the mean reward, which can exceed the optimum."
-            )
-        elif not found.settled:
-            message = f"{after} may be off: the state had not settled; {advice}"
-        elif found.doubt:
-            message = f"{after} may be off: {found.doubt}; use evaluate, or some dozens of envs."
-        elif found.undecided:
-            message = f"{after} may be off: the rewards earned seem to disagree with it; {advice}"
-        elif found.margin > allowed:
-            message = f"{after}'s interval is wider than was asked for; {advice}"
-            category = WideIntervalWarning
-        else:
-            return
-        warnings.warn(message, category, stacklevel=4)
-
-    def _advice(self) -> str:
-        """Only what would help: more steps do not, once the run has filled its memory."""
-        run, ways = self._trajectory, []
-        if run.blocks < self._length.most:
-            if run.envs < STRETCHES:
-                ways.append("use a batch of some dozens of envs")
-            ways.append("raise max_steps")
-        return ", or ".join([*ways, "use eh_gym.evaluate, if the policy has no memory or noise."])
-
-    def _result(self, found: Estimate) -> Score:
-        problem, run, exact = self._problem, self._trajectory, exact_scoring_of(self._problem)
-        loss = found.regret if found.mismatch else max(found.regret, 0.0)
-        loss = min(loss, self._best - self._losses.least_reward)
-        throughput, name = self._best - loss, scenario_name(problem)
-        return Score(
-            throughput=throughput,
-            error=found.margin + self._bracket,
-            gap=exact.upper_bound - throughput,
-            regret=loss if exact.has_optimum else math.nan,
-            optimum=self._best if exact.has_optimum else math.nan,
-            blocks=run.blocks * run.envs,
-            outage_share=found.outage_share,
-            unit=problem.unit,
-            outage_interval=found.outage_interval,
-            problem=f"the scenario {name}" if name else str(problem),
-            forbidden_share=found.forbidden_share,
-            optimum_is_sure=self._losses.solution.is_sure,
+    if episodes is None:
+        found = long_run(seed).measure(precision, max_steps)
+    elif episodes.are_whole or not problem.metric_names:
+        found = EpisodeRun(start(seed, episodes.steps), losses, episodes).measure(
+            precision, max_steps
         )
+    else:  # A mean per step is not that of episodes which are cut short.
+        run = start(seed, episodes.steps)
+        budget = math.ceil((1 - _METRICS_SHARE) * max_steps)
+        found = EpisodeRun(run, losses, episodes).measure(precision, budget)
+        blocks, subject = _METRICS_SHARE * run.blocks, "each metric of this score"
+        other = long_run(_LAST_SEED + 1 + seed).measure(
+            None, max_steps - run.steps, blocks, subject
+        )
+        found = found._replace(
+            blocks=found.blocks + other.blocks,
+            metrics=other.metrics,
+            doubt=found.doubt or other.doubt,
+        )
+    _warn_of(found, precision)
+    return _as_score(problem, losses, found, precision.bracket)
+
+
+def _warn_of(found: Measurement, precision: Precision) -> None:
+    if found.doubt:
+        warnings.warn(found.doubt, AccuracyWarning, stacklevel=4)
+    elif found.regret.margin > precision.allowed(found.regret):
+        warnings.warn(found.if_too_wide, WideIntervalWarning, stacklevel=4)
+    if found.caveat:
+        warnings.warn(found.caveat, DataWarning, stacklevel=4)
+
+
+def _as_score(problem: Any, losses: Losses, found: Measurement, bracket: float) -> Score:
+    exact, best, regret = exact_scoring_of(problem), losses.solution.value, found.regret
+    loss = regret.mean if regret.mismatch else max(regret.mean, 0.0)
+    loss = min(loss, best - losses.least_reward)
+    value, name = best - loss, scenario_name(problem)
+    return Score(
+        throughput=value,
+        error=regret.margin + bracket,
+        gap=exact.upper_bound - value,
+        regret=loss if exact.has_optimum else math.nan,
+        optimum=best if exact.has_optimum else math.nan,
+        blocks=found.blocks,
+        outage_share=found.outage_share,
+        unit=problem.unit,
+        outage_interval=found.outage_interval,
+        problem=f"the scenario {name}" if name else str(problem),
+        forbidden_share=found.forbidden_share,
+        optimum_is_sure=losses.solution.is_sure,
+        metrics={name: each.mean for name, each in found.metrics.items()},
+        metric_intervals={name: (each.low, each.high) for name, each in found.metrics.items()},
+    )
 
 
 def _on_a_trace(

@@ -12,7 +12,7 @@ from eh_gym.envs.observers import Observer
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
-from eh_gym.support.types import Floats
+from eh_gym.support.types import Flags, Floats
 
 _STEPS_AT_ONCE = 64
 
@@ -20,17 +20,20 @@ _STEPS_AT_ONCE = 64
 class Trajectory:
     """One unbroken run of the inner envs, which `extend` makes longer, telling `on_steps`.
 
+    No wrapper's reset breaks it. Only an episode that terminates leads back to the start.
+
     Attributes:
         steps: Calls of the policy so far.
-        blocks: How many each env has `played`.
+        blocks: How many each env has played.
     """
 
     def __init__(
         self, inner: InnerEnvs, rollout: Rollout, on_steps: Callable[[int], object]
     ) -> None:
-        self._inner, self._rollout, self.steps, self.blocks = inner, rollout, 0, 0
-        self._on_steps = on_steps
+        self._inner, self.rollout, self.steps, self.blocks = inner, rollout, 0, 0
+        self._on_steps, self._taken = on_steps, 0
         self.envs = sum(inner.call(_start_recording))
+        self._row_type = inner.call(attrgetter("simulator.row_type"))[0]
         self._recorded: list[Floats] = inner.call(_take_recording)
 
     def extend(self, blocks: int, max_steps: int) -> None:
@@ -39,12 +42,24 @@ class Trajectory:
             pace = self.steps / self.blocks if self.blocks else 1
             steps = min(math.ceil((blocks - self.blocks) * pace), max_steps - self.steps)
             for done in range(0, steps, _STEPS_AT_ONCE):
-                self._rollout.run(count := min(steps - done, _STEPS_AT_ONCE))
+                self.rollout.run(count := min(steps - done, _STEPS_AT_ONCE))
                 self._on_steps(count)
             self.steps += steps
             pairs = zip(self._recorded, self._inner.call(_take_recording), strict=True)
-            self._recorded = [np.concatenate(pair, axis=-1) for pair in pairs]
-            self.blocks = min(each.shape[-1] for each in self._recorded)
+            self._recorded = [self._packed(np.concatenate(pair, axis=-1)) for pair in pairs]
+            fewest = (self._were_played(each).sum(axis=1).min() for each in self._recorded)
+            self.blocks = self._taken + int(min(fewest))
+
+    def _were_played(self, rows: Floats) -> Flags:
+        """By env and block. An env of a batch may have been reset instead."""
+        return np.asarray(~np.isnan(self._row_type(*rows).reward))
+
+    def _packed(self, rows: Floats) -> Floats:
+        """With the blocks that each env played in front."""
+        if (were_played := self._were_played(rows)).all():
+            return rows
+        order = np.argsort(~were_played, axis=1, kind="stable")[:, : were_played.sum(axis=1).max()]
+        return np.take_along_axis(rows, order[None], axis=-1)
 
     @property
     def episode(self) -> int:
@@ -54,8 +69,28 @@ class Trajectory:
     @property
     def played(self) -> Any:
         """What the envs tell their observers, as arrays by env and block."""
-        fields = np.concatenate([each[..., : self.blocks] for each in self._recorded], 1)
-        return self._inner.call(attrgetter("simulator.row_type"))[0](*fields)
+        count = self.blocks - self._taken
+        return self._row_type(*np.concatenate([each[..., :count] for each in self._recorded], 1))
+
+    def take(self) -> Any:
+        """`played`, which then forgets those blocks."""
+        played, count, self._taken = self.played, self.blocks - self._taken, self.blocks
+        self._recorded = [each[..., count:].copy() for each in self._recorded]
+        return played
+
+
+def begin(
+    inner: InnerEnvs,
+    rollout: Rollout,
+    on_steps: Callable[[int], object],
+    seed: int,
+    episode_steps: int | None = None,
+) -> Trajectory:
+    """From the envs' start, with episodes that terminate after so many steps."""
+    inner.call(_prepare, episode_steps)
+    rollout.reset(seed)
+    _check_independent_seeds(inner)
+    return Trajectory(inner, rollout, on_steps)
 
 
 class Recorder(Observer):
@@ -82,6 +117,10 @@ class Recorder(Observer):
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
 
 
+def _prepare(base: HasSimulator, episode_steps: int | None) -> None:
+    base.simulator.continuing, base.simulator.episode_steps = False, episode_steps
+
+
 def _start_recording(base: HasSimulator) -> int:
     simulator = base.simulator
     simulator.ungroup()  # Envs that share their luck are no separate samples.
@@ -105,7 +144,7 @@ def _generator_state(base: Any) -> str:
     return str(base.np_random.bit_generator.state) if hasattr(base, "np_random") else ""
 
 
-def check_independent_seeds(inner: InnerEnvs) -> None:
+def _check_independent_seeds(inner: InnerEnvs) -> None:
     states = inner.call(_generator_state)
     if len(set(states)) < len(states):
         raise InputError(
