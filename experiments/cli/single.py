@@ -22,7 +22,7 @@ from eh_gym.kinds.registry import exact_scoring_of
 from eh_gym.model.laws.chain import Regimes
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
-from eh_gym.support.display import decimals_for, number_text, outage_text, value_name
+from eh_gym.support.display import decimals_for, metric_text, number_text, outage_text, value_name
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
 from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
@@ -167,6 +167,8 @@ def _print_score(problem: Any, agent: Any, blocks: Blocks | None, seed: int, sam
         has_a_share = yardstick and is_sure
         share = f"{percent_of(lost, yardstick):z.2f}%" if has_a_share else "no share"
         rows[name] = f"{text(lost)} ({share} of the {label} {text(yardstick)})"
+    for name, mean in scored.get("metrics", {}).items():
+        rows[f"mean {name}"] = metric_text(mean, scored.get("metric_intervals", {}).get(name))
     if not math.isnan(scored.get("overflow_share", math.nan)):
         rows["harvest lost to overflow"] = f"{scored['overflow_share']:.2%}"
         rows["slots with no transmission"] = f"{scored['idle_share']:.2%}"

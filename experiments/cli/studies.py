@@ -17,6 +17,7 @@ from eh_gym.experiments.cli.options import (
     training_options,
 )
 from eh_gym.experiments.results import formatting
+from eh_gym.experiments.results.columns import metrics_among
 from eh_gym.experiments.results.results import Results, real_units_of, unit_of, wording_of
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
@@ -112,6 +113,8 @@ def _legend(results: Results) -> Iterator[str]:
         yield f"A life's {value} is the optimum less its mean loss; earned is its mean reward."
     else:
         yield from filter(None, dict.fromkeys(each.legend for each in wordings.values()))
+    if metrics_among(summary.columns):
+        yield "The columns after the regret are the model's metrics, as means per step."
     unbounded = [wordings[name] for name in summary.scenario[summary.upper_bound.isna()]]
     for where in filter(None, dict.fromkeys(each.bound_fails for each in unbounded)):
         yield f"The upper bound does not hold {where}: no gap there."

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from eh_gym.experiments.reporting import plots, style, trace_plots
 from eh_gym.experiments.results import formatting
+from eh_gym.experiments.results.columns import metrics_among
 from eh_gym.experiments.results.results import (
     Results,
     optimum_is_sure,
@@ -81,6 +82,7 @@ def write_report(results: Results) -> None:
         value=value_name(*results.frame.objective),
         lives=(results.frame.method == "life").any(),
         hindsight=any(case.get("hindsight") for case in results._cases.values()),
+        has_metrics=bool(metrics_among(summary.columns)),
         bounded=summary.upper_bound.notna().any(),
         overview=embed(_overview_figures(results)) if len(summary) else {},
         table=table,

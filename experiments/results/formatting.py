@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eh_gym.experiments.results.columns import metric_columns, metrics_among
 from eh_gym.support.display import decimals_for, number_text, value_name
 from eh_gym.support.statistics import percent_of
 
+_FINEST_MARGIN = 1e-5  # Of a metric. A wider one decides how many digits are shown.
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -39,12 +41,26 @@ def _decimals(row: Any) -> int:
     return decimals_for(float(np.fmax(row.upper_bound, row.optimum)))
 
 
+def _metric_cells(row: dict[Any, Any]) -> dict[str, str]:
+    """The margin is that of an interval's farther end."""
+    cells = {}
+    for name in metrics_among(row):
+        mean, low, high = (row[each] for each in metric_columns(name))
+        margin = max(mean - low, high - mean)
+        digits, size = (2, margin) if margin > _FINEST_MARGIN * abs(mean) else (4, abs(mean))
+        decimals = digits - 1 - math.floor(math.log10(size)) if size > 0 else 0
+        cells[name] = _with_margin(mean, margin, max(decimals, 0))
+    return cells
+
+
 def _table(summary: pd.DataFrame, cells: Any, name_scenarios: bool) -> pd.DataFrame:
     named = ["scenario", "agent", "seeds"] if name_scenarios else ["agent", "seeds"]
     table = pd.DataFrame(
         [
-            {name: str(getattr(row, name)) for name in named} | cells(row, _decimals(row))
-            for row in summary.itertuples()
+            {name: str(by_name[name]) for name in named}
+            | cells(row, _decimals(row))
+            | _metric_cells(by_name)
+            for row, by_name in zip(summary.itertuples(), summary.to_dict("records"), strict=True)
         ]
     )
     # Such as the gap outside the paper's problem, or the outage without a device.
@@ -138,5 +154,5 @@ def to_csv(frame: pd.DataFrame) -> str:
 
     text: Any = frame.select_dtypes(exclude="number")
     return frame.assign(**{name: text[name].map(inert) for name in text}).to_csv(
-        index=False, lineterminator="\n"
+        index=False, header=list(map(inert, frame.columns)), lineterminator="\n"
     )

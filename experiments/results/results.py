@@ -8,6 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eh_gym.experiments.results.columns import (
+    COLUMNS,
+    SUMMARY_COLUMNS,
+    metric_columns,
+    metrics_among,
+)
 from eh_gym.experiments.results.formatting import display_table
 from eh_gym.experiments.results.store import Store
 from eh_gym.kinds.interfaces import Wording
@@ -17,16 +23,6 @@ from eh_gym.support.errors import InputError, unknown_name
 from eh_gym.support.intervals import outage_interval
 from eh_gym.support.statistics import mean_and_margin, percent_of
 
-COLUMNS = [
-    *("scenario", "agent", "seed", "throughput", "upper_bound", "gap", "optimum", "regret"),
-    *("gap_percent", "regret_percent", "versus_policy1", "error", "method"),
-    *("overflow_share", "idle_share", "steps", "seconds", "replay_throughput", "replay_optimum"),
-    *("optimum_lower", "optimum_upper", "policy1", "awgn_capacity"),
-    *("block_length", "battery_capacity", "arrivals", "mean_arrival", "agent_file", "failure"),
-    *("fading", "device", "outage_share", "optimum_outage_share", "replay_outage_share"),
-    *("outage_low", "outage_high", "earned", "regret_against", "no_entry", "version"),
-    *("value", "objective"),
-]
 NOT_COUNTED = (
     "Steps that are played in other processes cannot be counted; check the budget yourself."
 )
@@ -47,7 +43,8 @@ class Results:
 
     Attributes:
         folder: Where it is stored.
-        frame: One row for each scenario, agent and seed.
+        frame: One row for each scenario, agent and seed. Each metric has a column, and two for a
+            sampled run's interval, which end in "_ci_low" and "_ci_high".
         summary: One row for each scenario and agent, with 95% margins over the seeds.
         notices: Failures and warnings, as sentences.
     """
@@ -78,7 +75,8 @@ class Results:
         ]
         for row in rows:
             row.update({name: np.nan for name in _OPTIONAL_TEXT if row.get(name) is None})
-        frame = pd.DataFrame(rows, columns=COLUMNS)
+        metrics = pd.DataFrame(list(map(_metric_cells, rows)), dtype=float)
+        frame = pd.DataFrame(rows, columns=COLUMNS).join(metrics)
         frame["value"] = frame.throughput
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
@@ -90,7 +88,7 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        rows = []
+        rows, metrics = [], metrics_among(self.frame.columns)
         finished = self.frame[self.frame.failure.isna()]
         groups = finished.groupby(["scenario", "agent"], sort=False)
         for (scenario, agent), runs in groups:
@@ -104,12 +102,10 @@ class Results:
             row["regret_against"], row["regret_margin"] = runs.regret_against.iloc[0], row["margin"]
             if row["regret_against"] == "hindsight":  # Which differs with the seed too.
                 row["regret_margin"] = mean_and_margin(runs.regret.to_numpy())[1]
+            for name in metrics:
+                row |= zip(metric_columns(name), _metric_over_seeds(runs, name), strict=True)
             rows.append(row | dict(zip(_OUTAGE_ENDS, _outage_ends(runs), strict=True)))
-        names = [
-            *("scenario", "agent", "seeds", "throughput", "margin"),
-            *("replay_throughput", "replay_margin", "regret_against", "regret_margin"),
-            *(*_OUTAGE_ENDS, "value", "objective"),
-        ]
+        names = SUMMARY_COLUMNS + [each for name in metrics for each in metric_columns(name)]
         return pd.DataFrame(rows, columns=names).join(
             groups[_AVERAGED].mean(), on=["scenario", "agent"]
         )
@@ -141,6 +137,24 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results in {self.folder}: {len(self.frame)} runs>"
+
+
+def _metric_cells(run: dict[str, Any]) -> dict[str, float]:
+    """An exact metric has no interval."""
+    cells: dict[str, float] = {}
+    for name, mean in run.get("metrics", {}).items():
+        ends = run.get("metric_intervals", {}).get(name, (np.nan, np.nan))
+        cells |= zip(metric_columns(name), (mean, *ends), strict=True)
+    return cells
+
+
+def _metric_over_seeds(runs: pd.DataFrame, name: str) -> tuple[float, float, float]:
+    """Its mean and 95% interval: over the seeds, or the runs' own if they all gave the same."""
+    means, lows, highs = (runs[each] for each in metric_columns(name))
+    mean, margin = mean_and_margin(means.to_numpy())
+    if means.nunique() == 1:
+        return mean, lows.min(), highs.max()
+    return mean, mean - margin, mean + margin
 
 
 def _outage_ends(runs: pd.DataFrame) -> tuple[float, float]:

@@ -20,9 +20,14 @@ _SAMPLED_ENVS = 256
 def measure(problem: AnyProblem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
     """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that.
 
-    With a device, the `outage_share` too, and if that was sampled, its `outage_interval`.
+    With a device, the `outage_share` too, and if that was sampled, its `outage_interval`. Likewise
+    any `metrics`, and their `metric_intervals`.
     """
     found = _by_the_best_method(problem, agent, seed, sampled)
+    for part in {"metrics", "metric_intervals"} & set(found):
+        given = found.pop(part)  # A pair's env may have others.
+        if own := {name: given[name] for name in problem.metric_names if name in given}:
+            found[part] = own
     if not envs_of(problem).has_outages:
         return {name: value for name, value in found.items() if not name.startswith("outage")}
     return found
@@ -46,7 +51,8 @@ def _by_the_best_method(
 
 def _scored(policy: Any, env: Any, seed: int) -> dict[str, Any]:
     found = eh_gym.score(policy, env, seed % 2**31)
-    return _record(found, found.error, "score")
+    metrics = {name: getattr(found, name) for name in ("metrics", "metric_intervals")}
+    return _record(found, found.error, "score") | metrics
 
 
 def _record(found: Any, error: float, method: str) -> dict[str, Any]:

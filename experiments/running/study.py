@@ -6,7 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eh_gym.experiments.running.agent_specs import AgentSpec, LearnerSpec, agent_spec
+from eh_gym.experiments.results.columns import check_metric_names
+from eh_gym.experiments.running.agent_specs import AgentSpec, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.tasks import Task
 from eh_gym.kinds.registry import studies_of
@@ -47,8 +48,7 @@ def make_entry(
 ) -> Entry:
     """An entry whose agent and training `options` are known to work, tried on `problem`."""
     spec = agent_spec(agent, label, options, folder)
-    if isinstance(spec, LearnerSpec):
-        spec.check(problem)
+    spec.check(problem)
     listed = seed_list(seeds)
     return Entry(printable(label), spec, listed if spec.seeded else [0])
 
@@ -81,6 +81,8 @@ class Study:
                 twice = next(name for name in listed if listed.count(name) > 1)
                 raise InputError(f"The {kind} {twice!r} is listed twice; remove one.")
         check_size(len(self.cases), self.entries)
+        for case in self.cases:
+            check_metric_names(case.problem.metric_names, case.problem.unit)
 
     @cached_property
     def plan(self) -> list[tuple[str, Task]]:

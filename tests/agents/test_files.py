@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from finite_models import mortal
 from support import ROOT, python
 
 import eh_gym
@@ -120,3 +121,13 @@ def test_use_on_another_problem_is_reported(change):
     other = eh_gym.Problem(**vars(eh_gym.scenario("default")) | change)
     with pytest.warns(eh_gym.DataWarning, match="another problem"):
         eh_gym.evaluate(other, pretrained("ppo", "default"), 1e-3)
+
+
+@pytest.mark.parametrize("objective", ["discount", "horizon"])
+def test_a_stored_finite_agent_keeps_its_objective_endings_and_metrics(objective):
+    [path] = (ROOT / "tests/stored/results-v6/agents").glob(f"m-{objective}-*")
+    agent = load(path)
+    assert agent.problem == mortal(**{objective: {"discount": 0.9, "horizon": 8}[objective]})
+    stored = load_results(path.parent.parent).frame.set_index(["scenario", "agent"])
+    row, found = stored.loc[f"m:{objective}", "q-learning"], eh_gym.evaluate(agent.problem, agent)
+    assert (found.value, found.metrics["deaths"]) == pytest.approx((row.value, row.deaths))

@@ -161,7 +161,7 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
 
 
 @pytest.mark.parametrize(
-    ("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3)]
+    ("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7)]
 )
 def test_a_folder_of_each_version_opens_whole(version, figures):
     shutil.copytree(ROOT / f"tests/stored/results-v{version}", "old")
