@@ -123,8 +123,9 @@ class FiniteLosses(Losses):
         return series._replace(elapsed=played.elapsed, is_last=is_last)
 
     def metrics(self, played: Step) -> Iterator[Metric]:
+        outcomes = played.outcome.astype(np.intp)
         for name, each in self._problem.metrics_by_outcome.items():
-            yield Metric(name, each.take(played.outcome.astype(np.intp)), (each.min(), each.max()))
+            yield Metric(name, each.take(outcomes), (each.min(), each.max()))
 
     def _worst_unseen_loss(self, used: Indices, near: Indices, reward_range: float) -> float:
         """In the states `near` the run.

@@ -10,13 +10,14 @@ from collections.abc import Hashable
 import numpy as np
 
 from eh_gym.kinds.losses import Episodes, Losses
-from eh_gym.scoring.live.estimate import STRETCHES, judged_surprises, regressed
+from eh_gym.scoring.live.estimate import STRETCHES, Regret, judged_surprises, regressed
 from eh_gym.scoring.live.measurement import (
     USE_EVALUATE,
     Measurement,
     Precision,
-    Regret,
-    mismatch_warning,
+    advice_for,
+    doubt_about,
+    too_wide,
 )
 from eh_gym.scoring.live.trajectory import Trajectory
 from eh_gym.support.errors import InputError
@@ -87,25 +88,20 @@ class EpisodeRun:
             if totals.rounds < _FEWEST_ROUNDS:
                 raise self._too_long()
             regret = self._regret()
-            if (precision.is_met(regret) and not regret.undecided) or not self._can_go_on(
-                max_steps
-            ):
+            is_done = precision.is_met(regret) and not regret.undecided
+            if is_done or not self._can_go_on(max_steps):
                 break
             wanted = totals.rounds * precision.growth(regret)
         after = f"After {totals.rounds * run.envs:,} episodes, this score"
-        doubt, advice = None, self._advice(max_steps)
-        if regret.mismatch:
-            doubt = mismatch_warning(regret)
-        elif regret.undecided:
-            doubt = f"{after} may be off: the rewards earned seem to disagree with it; {advice}"
+        advice = advice_for(run.envs, more_steps_help=run.steps >= max_steps)
         return Measurement(
             regret=regret,
             blocks=run.blocks * run.envs,
             metrics={name: self._metric(name) for name in self._limits},
             forbidden_share=self._forbidden_steps / (run.blocks * run.envs),
             caveat=self._caveat,
-            doubt=doubt,
-            if_too_wide=f"{after}'s interval is wider than was asked for; {advice}",
+            doubt=doubt_about(regret, after, advice),
+            if_too_wide=too_wide(after, advice),
         )
 
     def _can_go_on(self, max_steps: int) -> bool:
@@ -162,14 +158,6 @@ class EpisodeRun:
         shared = shared_margin_by_round(totals - totals.sum() / steps.sum() * steps) / steps.mean()
         longest = self._episodes.steps
         return mean_per_step(totals.ravel(), steps.ravel(), self._limits[name], longest, shared)
-
-    def _advice(self, max_steps: int) -> str:
-        run, ways = self._trajectory, []
-        if run.steps >= max_steps:
-            if run.envs < STRETCHES:
-                ways.append("use a batch of some dozens of envs")
-            ways.append("raise max_steps")
-        return ", or ".join([*ways, USE_EVALUATE])
 
     def _too_long(self) -> InputError:
         steps = self._episodes.steps

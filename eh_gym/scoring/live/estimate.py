@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from eh_gym.kinds.losses import Losses
-from eh_gym.scoring.live.measurement import Regret
 from eh_gym.support.intervals import MeanPerStep, mean_per_step, outage_interval, shared_margin
 from eh_gym.support.statistics import mean_and_margin
 from eh_gym.support.types import Floats, Indices
@@ -27,6 +26,17 @@ _SUSPICIOUS, _SIGNIFICANT = 3e-3, 1e-6
 
 _FORESIGHT = "the policy knows future arrivals or gains, or a wrapper changes the charge"
 _OTHER_LAW = "a wrapper changes or repeats the arrivals or the gains"
+
+
+class Regret(NamedTuple):
+    """In the reward's unit, with the half-width of a 95% interval."""
+
+    mean: float
+    margin: float
+    mismatch: str | None
+    """If the rewards had to be used in place of the losses, the likely cause."""
+    undecided: bool
+    """Whether a longer run is needed to tell if the losses and the rewards agree."""
 
 
 class Estimate(NamedTuple):

@@ -4,8 +4,14 @@ import math
 import sys
 
 from eh_gym.kinds.losses import Losses
-from eh_gym.scoring.live.estimate import STRETCHES, Estimate, Stretches, estimate, means_per_step
-from eh_gym.scoring.live.measurement import USE_EVALUATE, Measurement, Precision, mismatch_warning
+from eh_gym.scoring.live.estimate import Estimate, estimate, means_per_step
+from eh_gym.scoring.live.measurement import (
+    Measurement,
+    Precision,
+    advice_for,
+    doubt_about,
+    too_wide,
+)
 from eh_gym.scoring.live.run_length import RunLength
 from eh_gym.scoring.live.trajectory import Trajectory
 
@@ -44,7 +50,8 @@ class LongRun:
             # A time limit that is out of reach is not worth the whole budget.
             wanted = max(wanted, *self._needs(budget).values())
             run.extend(min(math.ceil(wanted), most), max_steps)
-            found = estimate(self._losses, run.played, self._stretches)
+            stretches = self._length.stretches(run.blocks, run.episode or self._declared_episode)
+            found = estimate(self._losses, played := run.played, stretches)
             sound = found.settled and not found.regret.undecided
             to_get_stuck = self._length.to_get_stuck(found)
             long_enough = run.blocks >= max(to_get_stuck, *self._needs(budget).values())
@@ -54,22 +61,18 @@ class LongRun:
                 break
             wanted = run.blocks * (precision.growth(found.regret) if precision else 2)
         after = f"After {run.blocks:,} {self._step_name}s an env, {subject}"
+        advice = advice_for(run.envs, more_steps_help=run.blocks < most)
         return Measurement(
             regret=found.regret,
             blocks=run.blocks * run.envs,
-            metrics=means_per_step(self._losses, run.played, self._stretches),
+            metrics=means_per_step(self._losses, played, stretches),
             forbidden_share=found.forbidden_share,
             caveat=found.caveat,
-            doubt=self._doubt(found, after),
-            if_too_wide=f"{after}'s interval is wider than was asked for; {self._advice()}",
+            doubt=self._doubt(found, after, advice),
+            if_too_wide=too_wide(after, advice),
             outage_share=found.outage_share,
             outage_interval=found.outage_interval,
         )
-
-    @property
-    def _stretches(self) -> Stretches:
-        run = self._trajectory
-        return self._length.stretches(run.blocks, run.episode or self._declared_episode)
 
     def _in_blocks(self, steps: int) -> int:
         return math.ceil(steps * self._trajectory.blocks / self._trajectory.steps)
@@ -85,10 +88,9 @@ class LongRun:
         noise = self._in_blocks(self._rollout.noise.period(math.ceil(in_steps)))
         return self._length.needs(episode if episode < budget else 0, noise)
 
-    def _doubt(self, found: Estimate, after: str) -> str | None:
+    def _doubt(self, found: Estimate, after: str, advice: str) -> str | None:
         blocks, steps = self._trajectory.blocks, f"{self._step_name}s"
         cause, needed = max(self._needs().items(), key=lambda item: item[1])
-        advice = self._advice()
         if blocks < self._length.to_get_stuck(found):
             return (
                 f"{after} is not the long run's: the policy ends up in states that it never "
@@ -101,21 +103,9 @@ class LongRun:
                 f"{cause}. Raise max_steps, or change the number of envs: all together play at "
                 f"most four million {steps}."
             )
-        if found.regret.mismatch:
-            return mismatch_warning(found.regret)
-        if not found.settled:
-            return f"{after} may be off: the state had not settled; {advice}"
-        if found.doubt:
-            return f"{after} may be off: {found.doubt}; use evaluate, or some dozens of envs."
-        if found.regret.undecided:
-            return f"{after} may be off: the rewards earned seem to disagree with it; {advice}"
-        return None
-
-    def _advice(self) -> str:
-        """Only what would help: more steps do not, once the run has filled its memory."""
-        run, ways = self._trajectory, []
-        if run.blocks < self._length.most:
-            if run.envs < STRETCHES:
-                ways.append("use a batch of some dozens of envs")
-            ways.append("raise max_steps")
-        return ", or ".join([*ways, USE_EVALUATE])
+        if not found.regret.mismatch:
+            if not found.settled:
+                return f"{after} may be off: the state had not settled; {advice}"
+            if found.doubt:
+                return f"{after} may be off: {found.doubt}; use evaluate, or some dozens of envs."
+        return doubt_about(found.regret, after, advice)

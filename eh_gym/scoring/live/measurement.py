@@ -6,22 +6,12 @@ import numpy as np
 
 from eh_gym.kinds.losses import Losses
 from eh_gym.model.dynamics import ROUNDING
+from eh_gym.scoring.live.estimate import STRETCHES, Regret
 from eh_gym.support.intervals import MeanPerStep
 
 _AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
 _GROWTH = 1.5, 4  # Of a run that is not yet precise enough: at least, and at most.
 USE_EVALUATE = "use eh_gym.evaluate, if the policy has no memory or noise."
-
-
-class Regret(NamedTuple):
-    """In the reward's unit, with the half-width of a 95% interval."""
-
-    mean: float
-    margin: float
-    mismatch: str | None
-    """If the rewards had to be used in place of the losses, the likely cause."""
-    undecided: bool
-    """Whether a longer run is needed to tell if the losses and the rewards agree."""
 
 
 class Measurement(NamedTuple):
@@ -68,8 +58,27 @@ class Precision:
         return float(np.clip((regret.margin / (_AIM * self.allowed(regret))) ** 2, *_GROWTH))
 
 
-def mismatch_warning(regret: Regret) -> str:
-    return (
-        "The rewards earned disagree with the actions' losses, most likely because "
-        f"{regret.mismatch}. This score is from the rewards, and can exceed the optimum."
-    )
+def advice_for(envs: int, more_steps_help: bool) -> str:
+    """Only what would help: more steps do not, once a run has reached a limit of its own."""
+    ways = []
+    if more_steps_help:
+        if envs < STRETCHES:
+            ways.append("use a batch of some dozens of envs")
+        ways.append("raise max_steps")
+    return ", or ".join([*ways, USE_EVALUATE])
+
+
+def doubt_about(regret: Regret, subject: str, advice: str) -> str | None:
+    """A warning's text, if the rewards disagree with the losses or seem to."""
+    if regret.mismatch:
+        return (
+            "The rewards earned disagree with the actions' losses, most likely because "
+            f"{regret.mismatch}. This score is from the rewards, and can exceed the optimum."
+        )
+    if regret.undecided:
+        return f"{subject} may be off: the rewards earned seem to disagree with it; {advice}"
+    return None
+
+
+def too_wide(subject: str, advice: str) -> str:
+    return f"{subject}'s interval is wider than was asked for; {advice}"

@@ -210,23 +210,17 @@ def _on_a_model(
 
     if episodes is None:
         found = long_run(seed).measure(precision, max_steps)
-    elif episodes.are_whole or not problem.metric_names:
-        found = EpisodeRun(start(seed, episodes.steps), losses, episodes).measure(
-            precision, max_steps
-        )
-    else:  # A mean per step is not that of episodes which are cut short.
-        run = start(seed, episodes.steps)
-        budget = math.ceil((1 - _METRICS_SHARE) * max_steps)
+    else:
+        # A mean per step is not that of episodes which are cut short.
+        for_metrics = _METRICS_SHARE if problem.metric_names and not episodes.are_whole else 0
+        run, budget = start(seed, episodes.steps), math.ceil((1 - for_metrics) * max_steps)
         found = EpisodeRun(run, losses, episodes).measure(precision, budget)
-        blocks, subject = _METRICS_SHARE * run.blocks, "each metric of this score"
-        other = long_run(_LAST_SEED + 1 + seed).measure(
-            None, max_steps - run.steps, blocks, subject
-        )
-        found = found._replace(
-            blocks=found.blocks + other.blocks,
-            metrics=other.metrics,
-            doubt=found.doubt or other.doubt,
-        )
+        if for_metrics:
+            other = long_run(_LAST_SEED + 1 + seed).measure(
+                None, max_steps - run.steps, for_metrics * run.blocks, "each metric of this score"
+            )
+            blocks, doubt = found.blocks + other.blocks, found.doubt or other.doubt
+            found = found._replace(blocks=blocks, metrics=other.metrics, doubt=doubt)
     _warn_of(found, precision)
     return _as_score(problem, losses, found, precision.bracket)
 
