@@ -20,7 +20,7 @@ from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.files import write_atomically
 from eh_gym.support.types import Agent, AnyProblem
 
-_FORMAT, _VERSION = "eh-gym agent", 6
+_FORMAT, _VERSION = "eh-gym agent", 7
 _MOST_BYTES = 2 * 10**9  # Enough for the table of the largest finite model.
 
 

@@ -36,9 +36,9 @@ class Rule(_FiniteAgent):
 
     Args:
         problem: The `FiniteProblem` that it acts on.
-        function: `function(state)` returns an action, or {action: probability}. It must draw no
-            random numbers itself. With a horizon it may be `function(state, step)`, with steps
-            from 0; a second parameter that has a default gets the step only if it is named `step`.
+        function: `function(state)` returns an action's value, or {value: probability}. It must
+            draw no random numbers itself. With a horizon it may be `function(state, step)`, with
+            steps from 0; a second parameter with a default gets the step only if it is named so.
         seed: For drawing by those probabilities, whatever `deterministic` says. The default is 0.
 
     Raises:

@@ -15,6 +15,7 @@ from eh_gym.kinds.radio.replay import Replay, replay
 from eh_gym.kinds.radio.simulation import Simulation, simulate
 from eh_gym.kinds.registry import KINDS as _KINDS
 from eh_gym.model.device import Device
+from eh_gym.model.laws.quantizing import quantize
 from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
 from eh_gym.model.node import Node
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from eh_gym.traces.reading import read_trace
     from eh_gym.traces.trace import Trace
 
-__version__ = "0.5.0.dev2"
+__version__ = "0.5.0.dev3"
 __all__ = [
     "DEVICE_SCENARIOS",
     "FINITE_SCENARIOS",
@@ -71,6 +72,7 @@ __all__ = [
     "evaluate",
     "fit_markov",
     "offline_optimum",
+    "quantize",
     "read_trace",
     "replay",
     "scenario",

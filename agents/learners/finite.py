@@ -7,7 +7,7 @@ from eh_gym.agents.settings import Settings
 from eh_gym.finite.action_table import ActionTable
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.kinds.finite.asking import learnt_table
-from eh_gym.kinds.finite.simulator import View
+from eh_gym.kinds.finite.simulator import View, scaled
 
 _ENVS = 256
 _STEPS = 120 * 32 * _ENVS
@@ -24,6 +24,16 @@ def training_episode(problem: FiniteProblem) -> int | None:
     if problem.discount is None or problem.horizon:
         return None
     return max(round(_EPISODE_LIFETIMES / (1 - problem.discount)), _SHORTEST_EPISODE)
+
+
+def _ramp_sizes(problem: FiniteProblem) -> dict[str, Any]:
+    """The keywords of `Ramps`."""
+    highest, grid = View.of(problem, normalized=True).limits[1], problem.grid.by_place
+    largest = [len(grid[i]) - 1 if i in grid else int(top) for i, top in enumerate(highest)]
+    levels = [
+        [scaled(x, grid[i][0], grid[i][-1]) for x in grid.get(i, ())] for i in range(len(largest))
+    ]
+    return {"largest": largest, "levels": levels}
 
 
 class FiniteLearner(SB3Learner):
@@ -50,17 +60,16 @@ class FiniteLearner(SB3Learner):
 
         shaping, network = settings.shaping or {}, arguments["policy_kwargs"]
         if "features_extractor_class" not in network:
-            largest = View.of(self.problem, normalized=True).largest
             network["features_extractor_class"] = Ramps
-            network["features_extractor_kwargs"] = {"largest": largest.tolist()}
+            network["features_extractor_kwargs"] = _ramp_sizes(self.problem)
         envs = given or BlockVecEnv(
             settings.num_envs,
             problem=self.problem,
             group=shaping["group"],
             max_episode_steps=training_episode(self.problem),
         )
-        scaled = CentredRewards(envs, shaping["spread"], centred=not self.problem.can_end)
-        return scaled, arguments | self.own_parts(settings, arguments)
+        rescaled = CentredRewards(envs, shaping["spread"], centred=not self.problem.can_end)
+        return rescaled, arguments | self.own_parts(settings, arguments)
 
     def policy_of(self, model: Any) -> ActionTable:
         return learnt_table(self.problem, model)

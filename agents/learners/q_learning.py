@@ -39,20 +39,20 @@ class QLearner:
     ) -> None:
         self._env, self._random = env, random.Random(seed)
         self._gamma, self._exploration, self._step_decay = gamma, exploration, step_decay
-        self.values: dict[tuple[int, ...], dict[int, float]] = {}
+        self.values: dict[tuple[float, ...], dict[int, float]] = {}
         """By state, and by each action that is allowed there."""
-        self._visits: dict[tuple[tuple[int, ...], int], int] = defaultdict(int)
+        self._visits: dict[tuple[tuple[float, ...], int], int] = defaultdict(int)
         self._steps, self._mean_reward = 0, 0.0
         self._centres = not env.unwrapped.problem.can_end
         self._state = self._enter(*env.reset(seed=seed))
 
-    def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[int, ...]:
+    def _enter(self, observation: Any, info: dict[str, Any]) -> tuple[float, ...]:
         state = tuple(observation.tolist())
         if state not in self.values:
             self.values[state] = dict.fromkeys(np.flatnonzero(info["action_mask"]).tolist(), 0.0)
         return state
 
-    def best_action(self, state: tuple[int, ...]) -> int:
+    def best_action(self, state: tuple[float, ...]) -> int:
         values = self.values[state]
         return max(reversed(values), key=values.__getitem__)  # A tie goes to the highest action.
 

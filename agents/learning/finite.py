@@ -71,14 +71,19 @@ class Ramps(BaseFeaturesExtractor):
 
     Args:
         space: That of `FiniteEHNormalized-v0`.
-        largest: Each part's largest value, as the space of `FiniteEH-v0` shows it.
+        largest: Each part's largest value, as the space of `FiniteEH-v0` shows it. For a real
+            part, the number of its highest level.
+        levels: For each part, how its levels are observed, or nothing if it is a whole number.
     """
 
-    def __init__(self, space: Any, largest: list[int]) -> None:
+    def __init__(
+        self, space: Any, largest: list[int], levels: list[list[float]] | None = None
+    ) -> None:
         parts, centres, half_widths = [], [], []
         for part, top in enumerate(largest):
-            knots = np.unique(np.geomspace(1, top + 1, _RAMPS + 1).round() - 1)
-            observed = 2 * (np.arange(top + 1) if top <= _RAMPS else knots) / max(top, 1) - 1
+            spaced = np.unique(np.geomspace(1, top + 1, _RAMPS + 1).round() - 1).astype(int)
+            knots, own = np.arange(top + 1) if top <= _RAMPS else spaced, levels and levels[part]
+            observed = np.array(own)[knots] if own else 2 * knots / max(top, 1) - 1
             parts += [part] * (len(observed) - 1)
             centres += list((observed[1:] + observed[:-1]) / 2)
             half_widths += list(np.diff(observed) / 2)

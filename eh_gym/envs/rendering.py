@@ -1,13 +1,15 @@
 """Pictures and text of a radio's recent slots."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from eh_gym.model.problem import Problem
 from eh_gym.support.errors import unknown_name
 from eh_gym.support.types import Floats, Value
+
+Limits: TypeAlias = dict[str, tuple[float, float]]
 
 RENDER_MODES = ["rgb_array", "ansi"]
 MOST_SLOTS_SHOWN = 160
@@ -38,15 +40,16 @@ def render(
         return None
     shown = list(blocks)[-max(MOST_SLOTS_SHOWN // slots, _FEWEST_BLOCKS_SHOWN) :]
     series = _by_slot(problem, slots, np.reshape(shown, (-1, HISTORY_FIELDS)))
-    return draw(mode, series, {"charge": problem.battery_capacity, "outage": 1.0})
+    return draw(mode, series, {"charge": (0, problem.battery_capacity), "outage": (0, 1)})
 
 
-def draw(mode: str, series: dict[str, Floats], limits: dict[str, float]) -> Any:
-    """A row of bars for each of `series`, up to its limit if it has one, and else its largest."""
+def draw(mode: str, series: dict[str, Floats], limits: Limits) -> Any:
+    """A row of bars for each of `series`: between its limits, or else from 0 to its largest."""
     if mode == "ansi":
         series = {name: values[-_TEXT_WIDTH:] for name, values in series.items()}
-    tops = {name: limits.get(name) or each.max(initial=0) or 1.0 for name, each in series.items()}
-    return (_text if mode == "ansi" else _picture)(series, tops)
+    ranges = {name: limits.get(name, (0, each.max(initial=0))) for name, each in series.items()}
+    ranges = {name: (low, high + (low == high)) for name, (low, high) in ranges.items()}
+    return (_text if mode == "ansi" else _picture)(series, ranges)
 
 
 def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
@@ -71,16 +74,17 @@ def _by_slot(problem: Problem, slots: int, blocks: Floats) -> dict[str, Floats]:
     return series
 
 
-def _text(series: dict[str, Floats], tops: dict[str, float]) -> str:
+def _text(series: dict[str, Floats], limits: Limits) -> str:
     lines, width = [], max(8, *map(len, series))
     for name, values in series.items():
-        bars = "".join(_BARS[round(8 * value / tops[name])] for value in values)
+        low, high = limits[name]
+        bars = "".join(_BARS[round(8 * (value - low) / (high - low))] for value in values)
         latest = f"{values[-1]:.4g}" if values.size else "-"
         lines.append(f"{name:<{width}}|{bars:>{_TEXT_WIDTH}}| {latest}")
     return "\n".join(lines)
 
 
-def _picture(series: dict[str, Floats], tops: dict[str, float]) -> Any:
+def _picture(series: dict[str, Floats], limits: Limits) -> Any:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -90,13 +94,14 @@ def _picture(series: dict[str, Floats], tops: dict[str, float]) -> Any:
     figure.subplots_adjust(left=0.12, right=0.98, top=0.97, bottom=0.48 / height)
     panels = figure.subplots(len(series), sharex=True)
     for panel, (name, values) in zip(panels, series.items(), strict=True):
+        low, high = limits[name]
         if values.size:
             colour = _COLOURS.get(name, "#999999")
-            panel.stairs(values, np.arange(-len(values), 1), fill=True, color=colour)
+            panel.stairs(values, np.arange(-len(values), 1), baseline=low, fill=True, color=colour)
         panel.set_ylabel(name)
-        panel.set_ylim(0, 1.05 * tops[name])
+        panel.set_ylim(low, high + 0.05 * (high - low))
         if name == "charge":
-            panel.axhline(tops[name], color="black", linestyle=":", linewidth=1)
+            panel.axhline(high, color="black", linestyle=":", linewidth=1)
     panels[-1].set(xlabel="slots before now", xlim=(-max(1, *map(len, series.values())), 0))
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

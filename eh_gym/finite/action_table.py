@@ -7,9 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from eh_gym.finite.problem import FiniteProblem
+from eh_gym.finite.problem import FiniteProblem, actions_agree
+from eh_gym.finite.state_numbers import StateNumbers
 from eh_gym.support.errors import InputError, is_number, whole_number
 from eh_gym.support.types import Floats, Indices, Value
+
+_FLOAT32_ROUNDING = 1e-6
 
 
 class PolicyTable(ABC):
@@ -38,7 +41,13 @@ class PolicyTable(ABC):
         return moved
 
     def check_serves(self, problem: FiniteProblem) -> None:
-        """Refuse an objective with steps for which it has no action."""
+        """Refuse a problem with other actions, or with steps for which it has none."""
+        if not actions_agree(self.problem, problem):
+            raise InputError(
+                f"This agent's actions are {self.problem.choices}, and the problem's are "
+                f"{problem.choices}, so the same place would mean another action; make an agent "
+                "for this problem, or a Rule that gives the values."
+            )
         if self.steps and not (problem.horizon and problem.horizon <= self.steps):
             raise InputError(
                 f"This agent chooses by the step, and knows only {self.steps:,} steps, so it has "
@@ -47,8 +56,8 @@ class PolicyTable(ABC):
             )
 
     @cached_property
-    def _numbers(self) -> dict[tuple[int, ...], int]:
-        return {tuple(row): number for number, row in enumerate(self.problem.states.tolist())}
+    def _numbers(self) -> StateNumbers:
+        return StateNumbers(self.problem)
 
     def place(self, state: Any, step: Any) -> tuple[int, ...]:
         """Of the model's own `state`, in arrays that are laid out as this table is."""
@@ -83,12 +92,22 @@ class PolicyTable(ABC):
             place = (np.array([self._numbers[tuple(row)] for row in states.tolist()], np.intp),)
         except (KeyError, TypeError) as error:
             raise self._unknown(f"{error!s:.60} is none of them") from None
+        self._check_within_the_levels(states)
         if self.steps:
             if not has_a_step or not 0 <= rows[:, -1].min() <= rows[:, -1].max() <= self.steps:
                 raise self._unknown(f"needs the step too, up to {self.steps:,}")
             # A batch also shows an episode's last observation, and ignores the action.
             place = np.minimum(rows[:, -1], self.steps - 1).astype(np.intp), *place  # type: ignore[assignment]
         return self._actions_at(place).astype(np.int64).reshape(given.shape[:-1])[()], None
+
+    def _check_within_the_levels(self, states: Any) -> None:
+        """Scaled observations, or another model's, would otherwise pass for the outer levels."""
+        for place, levels in self.problem.grid.by_place.items():
+            low, high = levels[0], levels[-1]
+            beyond = abs(np.clip(states[:, place], low, high) - states[:, place])
+            if beyond.max(initial=0) > _FLOAT32_ROUNDING * max(abs(low), abs(high)):
+                name, value = self.problem.names[place], states[beyond.argmax(), place]
+                raise self._unknown(f"a {name} of {value:g} is outside {low:g} to {high:g}")
 
     def _unknown(self, flaw: str) -> InputError:
         return InputError(
@@ -104,9 +123,12 @@ class ActionTable(PolicyTable):
         super().__init__(problem, len(actions) if actions.ndim > 1 else None)
         self.actions = actions
 
-    def __call__(self, state: Any, step: int | None = None) -> int:
-        """The action in one of the model's own states. With a horizon it needs the step, from 0."""
-        return int(self.actions[self.place(state, step)])
+    def __call__(self, state: Any, step: int | None = None) -> Any:
+        """The action's value in one of the model's own states, or in the nearest on its grid.
+
+        With a horizon it needs the step, from 0.
+        """
+        return self.problem.action_values[self.actions[self.place(state, step)]]
 
     def chances(self, step: int = 0) -> Floats:
         actions = self.actions[step] if self.steps else self.actions

@@ -10,6 +10,7 @@ from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats
 
 MOST_METRICS, MOST_AMOUNTS = 100, 100_000_000
+_MAPPINGS = dict, Mapping  # The first is far quicker to test.
 _KEYS_OF_INFO = (
     *("clipped", "action_mask", "regret", "episode", "final_obs", "final_info"),
     *("terminal_observation", "TimeLimit.truncated"),
@@ -33,7 +34,7 @@ class MetricColumns(dict[str, tuple["array[int]", "array[float]"]]):
 
     def add(self, outcome: int | None, given: Any) -> None:
         """Of the outcome with that number. One that cannot happen has none, and adds only names."""
-        if not isinstance(given, dict | Mapping):  # The first is far quicker to test.
+        if not isinstance(given, _MAPPINGS):
             raise InputError(
                 f"an outcome's fourth member is {given!r:.60}; give its metrics by name, as in "
                 "{'drops': 1}"

@@ -2,15 +2,18 @@
 
 import hashlib
 from collections import namedtuple
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from eh_gym.finite.actions import Actions, alike
+from eh_gym.finite.found_states import State, checked_start, part_names
+from eh_gym.finite.grid import Grid
 from eh_gym.finite.objective import NEEDS_AN_OBJECTIVE, Objective, checked_objective
-from eh_gym.finite.table import MOST_OUTCOMES, Outcomes, Table, part_names, tabulate
-from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.finite.table import Outcomes, Table, tabulate
+from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import AnyProblem, Flags, Floats
 
 
@@ -28,25 +31,34 @@ class FiniteProblem(AnyProblem):
 
     Args:
         outcomes: `outcomes(state, action)` yields (probability, next state, reward) for all that
-            may happen in one step, or nothing if the action is not allowed. Action 0 must be
-            allowed everywhere. The reward is in any unit; give a cost as a negative reward. A next
-            state of None ends the episode. A fourth member may give metrics, as {"drops": 1}.
-        start: The first state of each episode: a tuple of whole numbers from 0. If it is a
-            `NamedTuple`, the function gets that type, and plots use its names.
-        actions: How many there are. They are numbered from 0.
+            may happen in one step, or nothing if the action is not allowed. The first action must
+            be allowed everywhere. The reward is in any unit; give a cost as a negative reward. A
+            next state of None ends the episode. A fourth member may give metrics, as {"drops": 1}.
+        start: The first state of each episode: a tuple of whole numbers from 0, or of levels for
+            the parts in `grid`. If it is a `NamedTuple`, the function gets that type, and plots use
+            its names.
+        actions: How many there are, numbered from 0. Or their values, in order: numbers, tuples or
+            words. The function, a rule and a solution's policy then use the values, while the envs
+            and `predict` use their places.
         discount: The weight of each step's reward against the step before: from 0, and below 1.
         horizon: The number of steps in an episode.
+        grid: The levels of each part that is a real number, by its name or its place, as in
+            {"charge": [0, 0.5, 1]}. A next value between two levels is split between them, so that
+            its mean is kept.
 
     Attributes:
-        states: An array with a row for each state, in sorted order.
+        states: An array with a row for each state, in sorted order. With a grid it holds floats.
         names: Of the state's parts.
+        actions: How many there are.
+        action_values: Each action's value, by its place.
+        grid: The levels of each real part, by its name.
         allowed: An array that says, by state and action, whether the action is allowed.
 
     Raises:
         InputError: If an outcome is invalid, which names the state and the action; if a repeated
-            call gives other outcomes; if an episode can end with neither a discount nor a horizon;
-            or past a million states, twenty million outcomes, or fifty million steps times states.
-            The function's own errors pass through.
+            call gives other outcomes; if a value is outside its levels; if an episode can end with
+            neither a discount nor a horizon; or past a million states, twenty million outcomes, or
+            fifty million steps times states. The function's own errors pass through.
 
     Examples:
         >>> def outcomes(state, send):
@@ -66,41 +78,48 @@ class FiniteProblem(AnyProblem):
     def __init__(
         self,
         outcomes: Outcomes,
-        start: tuple[int, ...],
-        actions: int,
+        start: State,
+        actions: int | Iterable[Any],
         discount: float | None = None,
         horizon: int | None = None,
+        grid: Mapping[Any, Any] | None = None,
     ) -> None:
         if not callable(outcomes):
             raise InputError(
                 f"outcomes must be a function of (state, action), not {outcomes!r:.60}."
             )
-        actions = whole_number("The number of actions", actions, most=MOST_OUTCOMES)
-        objective = checked_objective(discount, horizon)
-        table, metrics = tabulate(outcomes, start, actions, may_end=not objective.is_long_run)
-        name = getattr(outcomes, "__name__", "outcomes")
-        self._hold(table, start, part_names(start), name, metrics)
+        choices, objective = Actions(actions), checked_objective(discount, horizon)
+        names = part_names(start)
+        start = checked_start(start, levels := Grid(names, grid))
+        may_end = not objective.is_long_run
+        table, metrics = tabulate(outcomes, start, choices.values, levels, may_end)
+        self.names, self.name = names, getattr(outcomes, "__name__", "outcomes")
+        self._hold(table, metrics, start, choices, levels)
         self._aim_at(objective)
-        self.make_state = getattr(start, "_make", tuple)
+        self._make = getattr(start, "_make", tuple)
 
     def _hold(
         self,
         table: Table,
-        start: Sequence[int],
-        names: Sequence[str],
-        name: str,
         metrics: dict[str, Floats],
+        start: Sequence[Any],
+        choices: Actions,
+        grid: Grid,
     ) -> None:
-        self.table, self.states, self.names, self.name = table, table.states, tuple(names), name
+        self.table, self.states, self.grid = table, table.states, grid
+        self.choices, self.action_values = choices, choices.values
         self.allowed: Flags = np.diff(table.offsets).reshape(len(self.states), -1) > 0
-        self.start, self.actions = tuple(map(int, start)), int(self.allowed.shape[1])
+        self.start, self.actions = grid.typed(start), int(self.allowed.shape[1])
         [self.start_number] = np.flatnonzero((self.states == self.start).all(axis=1)).tolist()
         self.can_end = bool(table.successors.max() == len(self.states))
         self.metrics_by_outcome = metrics
         arrays: list[Any] = [*table, self.allowed, *metrics.values()]
         for each in arrays:
             each.flags.writeable = False
-        self.digest = _digest(f"{self.states.shape} {self.start}", *table)
+        # Stored files hold this digest, so it has no part for a grid or values that are absent.
+        extras = [grid.by_place, choices.plain().get("values")]
+        heading = " ".join(map(str, [self.states.shape, self.start, *filter(None, extras)]))
+        self.digest = _digest(heading, *table)
         self.metrics_digest = _digest(str(list(metrics)), *metrics.values())
 
     def _aim_at(self, objective: Objective) -> None:
@@ -137,9 +156,21 @@ class FiniteProblem(AnyProblem):
         """Those that any outcome gave."""
         return tuple(self.metrics_by_outcome)
 
-    @cached_property
-    def make_state(self) -> Callable[[Any], Any]:
+    @property
+    def limits(self) -> tuple[Any, Any]:
+        """Each part's lowest and highest value: its outer levels, or 0 and the most it reaches."""
+        highest = self.states.max(axis=0)
+        lowest = 0 * highest
+        for place, levels in self.grid.by_place.items():
+            lowest[place], highest[place] = levels[0], levels[-1]
+        return lowest, highest
+
+    def make_state(self, row: Iterable[Any]) -> Any:
         """From a row of `states`, the state as the model's function got it."""
+        return self._make(self.grid.typed(row))
+
+    @cached_property
+    def _make(self) -> Callable[[Any], Any]:
         # A problem that was stored or sent has lost the user's class, and kept its names.
         if not all(map(str.isidentifier, self.names)):
             return tuple
@@ -148,7 +179,7 @@ class FiniteProblem(AnyProblem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         model = self.table, self.start, self.names, self.name, self.metrics_by_outcome
-        return from_table, (*model, *self.objective)
+        return from_table, (*model, *self.objective, self.grid.plain(), self.choices.plain())
 
     def __deepcopy__(self, memo: object) -> "FiniteProblem":
         return self  # It never changes, and may be large.
@@ -166,6 +197,8 @@ class FiniteProblem(AnyProblem):
             f"{self.name}, a finite model with {len(self.states):,} states "
             f"({', '.join(self.names)}) and {self.actions} actions"
         )
+        if self.grid:
+            model += f", on a grid of {self.grid}"
         return model if self.objective.is_long_run else f"{model}, valued by its {self.unit}"
 
     def __repr__(self) -> str:
@@ -181,16 +214,20 @@ def _digest(heading: str, *columns: Any) -> str:
 
 def from_table(
     table: Table,
-    start: Sequence[int],
+    start: Sequence[Any],
     names: Sequence[str],
     name: str,
     metrics: dict[str, Floats] | None = None,
     discount: float | None = None,
     horizon: int | None = None,
+    grid: Mapping[str, Any] | None = None,
+    action_values: Mapping[str, Any] | None = None,
 ) -> FiniteProblem:
     """A problem that was stored, without its function."""
     problem = FiniteProblem.__new__(FiniteProblem)
-    problem._hold(table, start, names, name, metrics or {})
+    problem.names, problem.name = tuple(names), name
+    choices = Actions.from_plain(action_values, (len(table.offsets) - 1) // len(table.states))
+    problem._hold(table, metrics or {}, start, choices, Grid(names, grid))
     problem._aim_at(checked_objective(discount, horizon))
     return problem
 
@@ -217,18 +254,40 @@ def _unlike(one: Any, other: Any) -> Flags:
     return np.asarray(~np.isclose(one, other, 1e-12, 0))
 
 
+def _same(one: Any, other: Any) -> bool:
+    return np.shape(one) == np.shape(other) and not _unlike(one, other).any()
+
+
+def _same_grid(one: Grid, other: Grid) -> bool:
+    return list(one.by_place) == list(other.by_place) and all(
+        map(_same, one.values(), other.values())
+    )
+
+
+def actions_agree(first: FiniteProblem, second: FiniteProblem) -> bool:
+    """Whether each place that both have stands for the same action."""
+    if first.choices.are_places and second.choices.are_places:
+        return True
+    return all(map(alike, first.action_values, second.action_values))
+
+
 def _first_difference(first: FiniteProblem, second: FiniteProblem) -> str | None:
     one, other = first.table, second.table
 
     def of_pair(what: str, pair: int) -> str:
-        number, action = divmod(int(pair), first.actions)
-        return f"the {what} of action {action} in the state {tuple(first.states[number].tolist())}"
+        number, place = divmod(int(pair), first.actions)
+        action, state = first.action_values[place], first.grid.typed(first.states[number])
+        return f"the {what} of action {action!r} in the state {state}"
 
-    if first.start != second.start:
+    if not _same_grid(first.grid, second.grid):
+        return "their grid"
+    if not _same(first.start, second.start):
         return "their start"
     if first.actions != second.actions:
         return "their number of actions"
-    if not np.array_equal(one.states, other.states):
+    if not actions_agree(first, second):
+        return "the values of their actions"
+    if not _same(one.states, other.states):
         return "the states that can be reached"
     if (unlike := np.diff(one.offsets) != np.diff(other.offsets)).any():
         return of_pair("outcomes", int(unlike.argmax()))

@@ -78,7 +78,7 @@ class _Asker:
     def __init__(self, problem: FiniteProblem, rule: Callable[..., Any]) -> None:
         if isinstance(rule, type) or not callable(rule):
             raise InputError(f"A rule must be a function of the state, not {rule!r:.60}.")
-        self._rule, self._actions = rule, problem.actions
+        self._rule, self._actions, self._choices = rule, problem.actions, problem.choices
         self._states = list(map(problem.make_state, problem.states.tolist()))
         steps = [problem.horizon or 0] if _takes_the_step(problem, rule) else []
         self.shape = *steps, len(self._states)
@@ -101,14 +101,9 @@ class _Asker:
             ) from None
 
     def _action(self, given: Any) -> int:
-        if isinstance(given, np.ndarray) and given.size == 1:
-            given = given.item()
-        is_real = isinstance(given, int | np.bool_) or is_number(given)
-        if not (is_real and 0 <= given < self._actions and given == int(given)):
-            raise InputError(
-                f"it must give an action from 0 to {self._actions - 1}, or {{action: probability}}"
-            )
-        return int(given)
+        if (place := self._choices.place_of(given)) is None:
+            raise InputError(f"it must give an action {self._choices}, or {{action: probability}}")
+        return place
 
     def _chances(self, given: Mapping[Any, Any]) -> int | list[float]:
         chances = [0.0] * self._actions
@@ -116,7 +111,7 @@ class _Asker:
             is_real = isinstance(chance, int | np.bool_) or is_number(chance)
             if not (is_real and chance >= -_SUM_TOLERANCE):
                 raise InputError("each probability must be a number from 0 to 1")
-            chances[self._action(action)] = max(float(chance), 0)
+            chances[self._action(action)] += max(float(chance), 0)
         if not abs((total := sum(chances)) - 1) <= _SUM_TOLERANCE:
             raise InputError(f"its probabilities sum to {total:.9g}, and must sum to 1")
         if chances.count(0) == self._actions - 1:

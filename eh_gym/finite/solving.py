@@ -36,7 +36,7 @@ class FiniteSolution(Solution[ActionTable, Floats]):
 
     @property
     def actions(self) -> Indices:
-        """The optimal action in each state."""
+        """The place of the optimal action in each state."""
         return self.policy.actions
 
     def value_of(self, state: Any, step: int | None = None) -> float:
@@ -46,7 +46,7 @@ class FiniteSolution(Solution[ActionTable, Floats]):
         states has a meaning, as how much more a start in one earns in all.
 
         Args:
-            state: One of the model's own.
+            state: One of the model's own. Off the grid, the nearest that is on it counts.
             step: From 0. It is needed with a horizon, and any discount counts from there.
 
         Returns:

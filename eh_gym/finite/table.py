@@ -3,36 +3,33 @@
 import math
 import time
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eh_gym.finite.found_states import FoundStates, NextStates, NextStatesOnAGrid, State
+from eh_gym.finite.grid import Grid
 from eh_gym.finite.metrics import MetricColumns, no_number
-from eh_gym.finite.objective import NEEDS_AN_OBJECTIVE
 from eh_gym.support.errors import InputError
 from eh_gym.support.progress import progress_bar
 from eh_gym.support.types import Floats, Indices
 
-State: TypeAlias = tuple[int, ...]
-Outcomes: TypeAlias = Callable[[Any, int], Iterable[tuple[Any, ...]] | None]
+Outcomes: TypeAlias = Callable[[Any, Any], Iterable[tuple[Any, ...]] | None]
 
 MOST_STATES, MOST_OUTCOMES = 1_000_000, 20_000_000
-_LARGEST_PART = 10**9
 _SUM_TOLERANCE = 1e-6
 _REPEATED_OUTCOMES, _FEWEST_REPEATS, _SECONDS_OF_REPEATS = 4000, 50, 1
 _CHECKS_OF_SIZE, _SAMPLED_STATES = 40, 200
-_ENDED = -1  # As a state's number, until the states are counted.
 
 
 class Table(NamedTuple):
     """States are numbered in sorted order. A pair is a state's number × actions + an action."""
 
-    states: NDArray[np.int64]
-    """A row for each."""
+    states: Any
+    """A row for each: of int64, or with a grid, of float64."""
     offsets: Indices
     """Pair p has the outcomes from offsets[p] up to offsets[p + 1]: none if it is not allowed."""
     chances: Floats
@@ -41,24 +38,19 @@ class Table(NamedTuple):
     """These three by outcome. The successor of one that ends the episode is len(states)."""
 
 
-def part_names(state: State) -> tuple[str, ...]:
-    return getattr(state, "_fields", None) or tuple(f"state[{i}]" for i in range(len(state)))
+def state_type(grid: object) -> type:
+    return np.float64 if grid else np.int64
 
 
 def tabulate(
-    outcomes: Outcomes, start: Any, actions: int, may_end: bool
+    outcomes: Outcomes, start: State, actions: Sequence[Any], grid: Grid, may_end: bool
 ) -> tuple[Table, dict[str, Floats]]:
     """Call `outcomes` for each action in each state that can be reached from `start`.
 
     Returns:
         The table, and each metric's amounts by outcome.
     """
-    if (parts := _whole_parts(start)) is None or max(parts) > _LARGEST_PART:
-        raise InputError(
-            f"The start must be a tuple of whole numbers from 0 to {_LARGEST_PART:,}, such as "
-            f"(0, 1) or (0,), not {start!r:.80}."
-        )
-    search = _Search(outcomes, start, actions, may_end)
+    search = _Search(outcomes, actions, FoundStates(start, grid, may_end))
     with progress_bar("building the model", "states") as bar:
         search.run(bar.update)
         found = search.table()
@@ -66,69 +58,19 @@ def tabulate(
     return found
 
 
-def _whole_parts(state: Any) -> State | None:
-    """None unless `state` is a tuple of whole numbers from 0."""
-    try:
-        parts = tuple(map(int, state))
-        return parts if isinstance(state, tuple) and parts == state and min(parts) >= 0 else None
-    except (TypeError, ValueError, OverflowError):
-        return None
-
-
-def _where(state: State, action: int) -> str:
-    return f"In the state {state} with the action {action}"
-
-
-class _Found(dict[State, int]):
-    """The states so far, numbered as they were found. Looking up a new one checks and adds it."""
-
-    def __init__(self, start: Any, may_end: bool) -> None:
-        self._may_end = may_end
-        self._names, self._make = part_names(start), getattr(start, "_make", tuple)
-        self.waiting: list[State] = []
-        self.__missing__(start)
-
-    def __missing__(self, given: Any) -> int:
-        if given is None:
-            if self._may_end:
-                return _ENDED
-            raise InputError(f"the next state is None, and {NEEDS_AN_OBJECTIVE}")
-        parts = _whole_parts(given)
-        if parts is None or len(parts) != len(self._names):
-            raise InputError(
-                f"the next state {given!r:.80} must be a tuple of {len(self._names)} whole "
-                "number(s) from 0, as the start is"
-            )
-        if max(parts) > _LARGEST_PART:
-            name = self._names[parts.index(max(parts))]
-            raise InputError(f"{name} keeps growing, past {_LARGEST_PART:,}; cap it with min()")
-        state = self._make(parts)
-        self.waiting.append(state)
-        return self.setdefault(state, len(self))
-
-    def too_large(self, limit: str) -> InputError:
-        """A part keeps growing if the later states take it further than the earlier half did."""
-        reached, growing = [], []
-        for place, name in enumerate(self._names):
-            values = [state[place] for state in self]
-            reached.append(f"{name} has reached {max(values):,}")
-            if max(values) > max(values[: len(values) // 2 + 1]):
-                growing.append(name)
-        advice = "use coarser units, or fewer actions or outcomes"
-        if growing:
-            verb = "keeps" if len(growing) == 1 else "keep"
-            advice = f"{' and '.join(growing)} {verb} growing, so set a cap, or a lower one"
-        return InputError(f"The model has over {limit} ({', '.join(reached)}); {advice}.")
+def _where(state: State, action: Any) -> str:
+    return f"In the state {state} with the action {action!r}"
 
 
 class _Search:
     """Goes depth first, which finds new states fastest, and so refuses an endless model soon."""
 
-    def __init__(self, outcomes: Outcomes, start: Any, actions: int, may_end: bool) -> None:
-        self._outcomes, self._actions, self._found = outcomes, actions, _Found(start, may_end)
+    def __init__(self, outcomes: Outcomes, actions: Sequence[Any], found: FoundStates) -> None:
+        self._outcomes, self._actions, self._found = outcomes, actions, found
+        self._next = (NextStatesOnAGrid if found.grid else NextStates)(found)
         self._metrics = MetricColumns()
         self._visited, self._offsets = array("q"), array("q", [0])
-        self._chances, self._successors, self._rewards = array("d"), array("i"), array("d")
+        self._chances, self._rewards = array("d"), array("d")
 
     def run(self, on_state: Callable[[], object]) -> None:
         found, size, next_check = self._found, 0, 0
@@ -136,34 +78,49 @@ class _Search:
             state = found.waiting.pop()
             self._visited.append(found[state])
             on_state()
-            for action in range(self._actions):
+            for action in self._actions:
                 # An action that is not allowed takes time and memory too.
                 size += self._add(state, action) or 1
                 if len(found) > MOST_STATES:
                     raise found.too_large(f"{MOST_STATES:,} states")
                 if size > next_check:
-                    if size + self._outcomes_ahead() > MOST_OUTCOMES:
-                        raise found.too_large(f"{MOST_OUTCOMES:,} outcomes")
-                    self._metrics.check_size(len(self._chances))
+                    self._check_size(size)
                     next_check = min(size + MOST_OUTCOMES // _CHECKS_OF_SIZE, MOST_OUTCOMES)
+        self._check_size(size)
 
-    def _call(self, state: State, action: int) -> list[Any]:
+    def _check_size(self, size: int) -> None:
+        if size + self._next.further_pieces + self._outcomes_ahead() > MOST_OUTCOMES:
+            raise self._found.too_large(f"{MOST_OUTCOMES:,} outcomes")
+        self._metrics.check_size(len(self._chances) + self._next.further_pieces)
+
+    def _call(self, state: State, action: Any) -> list[Any]:
+        listed = []
         try:
-            given = islice(self._outcomes(state, action) or (), MOST_STATES + 1)
-            listed = list(map(_as_it_is_now, given))
+            for outcome in self._outcomes(state, action) or ():
+                # A function may yield one dict of metrics again and again, and change it between.
+                if (
+                    isinstance(outcome, tuple)
+                    and len(outcome) == 4
+                    and isinstance(outcome[3], dict)
+                ):
+                    listed.append((outcome[0], outcome[1], outcome[2], outcome[3].copy()))
+                else:
+                    listed.append(outcome)
+                if len(listed) > MOST_STATES:
+                    break
+            else:
+                return listed
         except Exception as error:
             error.add_note(f"{_where(state, action)}, the model's function raised this.")
             raise
-        if len(listed) > MOST_STATES:
-            flaw = f"there are over {MOST_STATES:,} outcomes; cut off the law's tail"
-            raise InputError(f"{_where(state, action)}, {flaw}.")
-        return listed
+        flaw = f"there are over {MOST_STATES:,} outcomes; cut off the law's tail"
+        raise InputError(f"{_where(state, action)}, {flaw}.")
 
-    def _add(self, state: State, action: int) -> int:
+    def _add(self, state: State, action: Any) -> int:
         """Store one pair's outcomes. Returns how many there are."""
         listed, total = self._call(state, action), 0.0
-        found, chances = self._found, self._chances
-        successors, rewards = self._successors, self._rewards
+        chances, rewards, before = self._chances, self._rewards, len(self._chances)
+        successors, number_of = self._next.numbers, self._next.number_of
         try:
             for outcome in listed:
                 if len(outcome) == 4:
@@ -173,13 +130,15 @@ class _Search:
                     chance, successor, reward = outcome
                 if chance > 0:
                     chances.append(chance)
-                    successors.append(found[successor])
+                    successors.append(number_of(successor))
                     rewards.append(reward)
                     total += chances[-1]  # In float64, whatever the function's own type.
                 elif not chance >= -_SUM_TOLERANCE:  # 1 - 0.8 - 0.2 is a little under 0.
                     raise InputError(f"a probability is {chance}; none can be negative or NaN")
-            if not (listed or action):
-                raise InputError("there is no outcome; action 0 must be allowed everywhere")
+            if not listed and action == self._actions[0]:
+                raise InputError(
+                    f"there is no outcome; action {action!r} must be allowed everywhere"
+                )
             if listed and abs(total - 1) > _SUM_TOLERANCE and abs(total - 1) > _rounding(listed):
                 raise InputError(f"the probabilities sum to {total:.9g}; make them sum to 1")
         except InputError as error:
@@ -191,11 +150,11 @@ class _Search:
                 f"({error})."
             ) from None
         self._offsets.append(len(chances))
-        return self._offsets[-1] - self._offsets[-2]
+        return len(chances) - before
 
     def check_repeatable(self) -> None:
         """Refuse a function that draws an outcome, by asking it again about some pairs."""
-        states: list[Any] = [*self._found, None]  # The last is for `_ENDED`.
+        states: list[Any] = [*self._found, None]  # The last is for an ending.
         offsets, rng, amounts = self._offsets, np.random.default_rng(0), self._amounts
         visits = rng.integers(len(offsets) - 1, size=_REPEATED_OUTCOMES).tolist()
         repeated, deadline = 0, time.monotonic() + _SECONDS_OF_REPEATS
@@ -204,11 +163,13 @@ class _Search:
                 repeated > _REPEATED_OUTCOMES or time.monotonic() > deadline
             ):
                 return
-            state, action = states[self._visited[pair // self._actions]], pair % self._actions
+            visit, place = divmod(pair, len(self._actions))
+            state, action = states[self._visited[visit]], self._actions[place]
+            own = range(offsets[pair], offsets[pair + 1])
             first = [
-                (self._chances[each], states[self._successors[each]], self._rewards[each])
+                (self._chances[each], successor, self._rewards[each])
                 + ({name: amounts[name].item(each) for name in amounts},) * bool(amounts)
-                for each in range(offsets[pair], offsets[pair + 1])
+                for each, successor in zip(own, self._next.as_given(own, states), strict=True)
             ]
             again = [tuple(each) for each in self._call(state, action)]
             repeated += len(again)
@@ -227,7 +188,7 @@ class _Search:
             return 0
         counts = []
         for place in np.random.default_rng(0).integers(len(waiting), size=_SAMPLED_STATES):
-            calls = (self._call(waiting[place], action) for action in range(self._actions))
+            calls = (self._call(waiting[place], action) for action in self._actions)
             counts.append(sum(_possible(listed) for listed in calls))
         least = np.mean(counts) - 4 * np.std(counts) / np.sqrt(_SAMPLED_STATES)
         return len(waiting) * max(float(least), 0)
@@ -237,37 +198,35 @@ class _Search:
         return self._metrics.by_outcome(len(self._chances))
 
     def table(self) -> tuple[Table, dict[str, Floats]]:
-        states, actions = np.array(list(self._found), np.int64), self._actions
-        in_order = np.lexsort(states.T[::-1])
+        states: Any = np.array(list(self._found), state_type(self._found.grid))
+        in_order, actions, pieces = (
+            np.lexsort(states.T[::-1]),
+            len(self._actions),
+            self._next.pieces(),
+        )
         # The outcomes are stored by visit, and their successors are numbered as found.
         visits = np.argsort(self._visited)[in_order]
         pairs = (visits[:, None] * actions + np.arange(actions)).ravel()
-        counts = np.diff(self._offsets)[pairs]
+        firsts = pieces.origins.searchsorted(self._offsets)
+        counts = np.diff(firsts)[pairs]
         offsets = np.append(0, np.cumsum(counts))
-        stored = np.arange(offsets[-1]) + (np.take(self._offsets, pairs) - offsets[:-1]).repeat(
-            counts
-        )
-        chances, rewards = np.take(self._chances, stored), np.take(self._rewards, stored)
-        numbers = np.append(np.argsort(in_order), len(states))  # The last is for `_ENDED`.
-        successors = numbers.astype(np.int32)[np.take(self._successors, stored)]
+        stored = np.arange(offsets[-1]) + (firsts[pairs] - offsets[:-1]).repeat(counts)
+        numbers = np.append(np.argsort(in_order), len(states))  # The last is for an ending.
+        successors = numbers.astype(np.int32)[pieces.successors[stored]]
+        chances = (np.take(self._chances, pieces.origins) * pieces.shares)[stored]
+        stored = pieces.origins[stored]
+        rewards = np.take(self._rewards, stored)
         metrics = {name: amounts[stored] for name, amounts in self._amounts.items()}
         columns = {f"the metric {name!r}": amounts for name, amounts in metrics.items()}
         for subject, amounts in ({"a reward": rewards} | columns).items():
             if not np.isfinite(amounts).all():
                 first = np.isfinite(amounts).argmin()
                 number, action = divmod(int(offsets.searchsorted(first, "right")) - 1, actions)
-                where = _where(list(self._found)[in_order[number]], action)
+                where = _where(list(self._found)[in_order[number]], self._actions[action])
                 raise InputError(f"{where}, {no_number(subject, amounts.item(first))}.")
         # The proof of the optimum needs sums of exactly 1.
         chances /= np.add.reduceat(chances, offsets[:-1][counts > 0]).repeat(counts[counts > 0])
         return Table(states[in_order], offsets, chances, successors, rewards), metrics
-
-
-def _as_it_is_now(outcome: Any) -> Any:
-    """A function may yield one dict of metrics again and again, and change it in between."""
-    if isinstance(outcome, tuple) and len(outcome) == 4 and isinstance(outcome[3], dict):
-        return outcome[0], outcome[1], outcome[2], outcome[3].copy()
-    return outcome
 
 
 def _rounding(listed: list[Any]) -> float:
@@ -284,7 +243,12 @@ def _agree(first: list[Any], second: list[Any]) -> bool:
     def comparable(outcome: Any) -> tuple[Any, list[float]]:
         (chance, successor, reward), [metrics] = outcome[:3], outcome[3:] or [{}]
         names = sorted(name for name in metrics if metrics[name])
-        return (successor or (), names), [reward, *map(metrics.get, names), chance]
+        return (successor is None, names), [
+            *(successor or ()),
+            reward,
+            *map(metrics.get, names),
+            chance,
+        ]
 
     one, other = (sorted(map(comparable, each)) for each in (first, second))
     return all(

@@ -125,7 +125,10 @@ class Studies(_OfOneProblem, ABC):
 
     @abstractmethod
     def facts(self) -> dict[str, Any]:
-        """What `Wording.describe` needs. One key is the kind's `marker`."""
+        """What `Wording.describe` needs. One key is the kind's `marker`.
+
+        Any sentences under "notes" are shown wherever its figures are.
+        """
 
     def yardsticks(self, solution: Solution[Any, Any]) -> dict[str, float]:
         """Further figures that a report sets beside the optimum."""

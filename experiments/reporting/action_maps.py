@@ -42,8 +42,9 @@ def _fill(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]
             cells = np.ma.masked_less(shown["rows"], 0)
             limits: Any = {"vmin": -0.5, "vmax": actions - 0.5, "rasterized": True}
             mesh = panel.pcolormesh(_edges(xs), _edges(ys), cells, cmap=colours, **limits)
-            for axis in (panel.xaxis, panel.yaxis):
-                axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+            for axis, values in ((panel.xaxis, xs), (panel.yaxis, ys)):
+                are_whole = not np.any(np.mod(values, 1))
+                axis.set_major_locator(MaxNLocator(4, integer=are_whole, min_n_ticks=1))
             panel.tick_params(labelleft=column == 0, labelbottom=row == rows - 1)
             if row == 0:
                 panel.set_title(style.literal(label), fontsize=10)
@@ -52,12 +53,15 @@ def _fill(ax: Axes, optimal: dict[str, Any], pictures: dict[str, dict[str, Any]]
             if column == 0:
                 lines = [style.literal(each) for each in (shown["where"], y_name) if each]
                 panel.set_ylabel("\n".join(lines))
-    ticks = MaxNLocator(10, integer=True)
     bar = ax.inset_axes((0.955, 0, 0.02, 1 - 0.08 * height))
-    ax.figure.colorbar(mesh, cax=bar, ticks=ticks, label="action")
+    ticks = np.array(MaxNLocator(10, integer=True).tick_values(0, max(actions - 1, 1)), int)
+    ticks, labels = ticks[ticks < actions], optimal.get("action_labels", range(actions))
+    scale = ax.figure.colorbar(mesh, cax=bar, label="action")
+    scale.set_ticks(ticks.tolist(), labels=[style.literal(str(labels[each])) for each in ticks])
     return ax
 
 
-def _edges(values: list[int]) -> Any:
+def _edges(values: list[float]) -> Any:
     """Of cells that hold these values."""
-    return np.array([values[0] - 0.5, *(np.add(values[:-1], values[1:]) / 2), values[-1] + 0.5])
+    half = min(np.diff(values), default=1) / 2
+    return np.array([values[0] - half, *(np.add(values[:-1], values[1:]) / 2), values[-1] + half])

@@ -171,7 +171,7 @@ def test_a_folder_of_each_version_opens_whole(version, figures):
     assert len(list(Path("old/figures").glob("*.png"))) == figures
 
     manifest = Path("old/study.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 7}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 8}))
     with pytest.raises(InputError, match="upgrade eh-gym"):
         Store(Path("old")).check_free_for(set(), overwrite=True)
 

@@ -38,10 +38,17 @@ def action_maps(table: ActionTable) -> dict[str, Any]:
         cells = np.full((len(rows), len(columns)), -1)
         places = rows.searchsorted(states[shown, y]), columns.searchsorted(states[shown, x])
         cells[places] = policy[shown]
-        where = ", ".join(f"{names[i]} = {value}" for i, value in zip(others, fixed, strict=True))
+        where = ", ".join(
+            f"{names[i]} = {_text(value)}" for i, value in zip(others, fixed, strict=True)
+        )
         maps.append({"where": where, "rows": cells.tolist()})
     axes = {"x": [names[x], columns.tolist()], "y": [names[y], rows.tolist()]}
-    return axes | {"actions": problem.actions, "maps": maps}
+    labels = {} if problem.choices.are_places else {"action_labels": problem.choices.labels()}
+    return axes | {"actions": problem.actions, "maps": maps} | labels
+
+
+def _text(part: float) -> str:
+    return str(int(part)) if part == int(part) and abs(part) <= 1e9 else f"{part:.4g}"
 
 
 def _spread(values: Any, most: int) -> Any:

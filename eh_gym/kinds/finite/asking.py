@@ -10,7 +10,7 @@ from eh_gym.finite.problem import FiniteProblem, model_differences
 from eh_gym.finite.rules import tabulate_rule
 from eh_gym.introspection import suitability
 from eh_gym.kinds.finite.masks import masks_seen_by
-from eh_gym.kinds.finite.simulator import View, env_id
+from eh_gym.kinds.finite.simulator import View, env_id, shows_real_values
 from eh_gym.support.errors import InputError, NoExactScoreError
 from eh_gym.support.types import Flags, Indices
 
@@ -105,11 +105,16 @@ def _checked_view(problem: FiniteProblem, agent: Any, normalized: bool) -> View:
     return view
 
 
+def is_scaled(space: Any, problem: Any) -> bool:
+    """Whether it goes below 0, as the problem's own observations do only on negative levels."""
+    return suitability.goes_below_zero(space) and not shows_real_values(space, problem)
+
+
 def check_scaled_step(problem: FiniteProblem, model: Any) -> None:
     """A normalised step is a share of the horizon, so its space cannot show another horizon."""
     own, made_for = suitability.spaces_of(model), suitability.made_for(model)
     horizon = getattr(made_for, "horizon", None)
-    if own and suitability.goes_below_zero(own[0]) and horizon and horizon != problem.horizon:
+    if own and horizon and horizon != problem.horizon and is_scaled(own[0], made_for):
         raise InputError(
             f"This model sees the step as a share of a horizon of {horizon:,}, and would misread "
             "another; pass eh_gym.agents.FromNormalized(model, problem), with the problem that it "

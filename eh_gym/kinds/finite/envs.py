@@ -44,12 +44,18 @@ def _time_limit(problem: FiniteProblem, given: Any) -> Any:
     return max(given, problem.horizon or 0) if given == EPISODE_STEPS else given
 
 
+def _places_hint(problem: FiniteProblem) -> str:
+    return "" if problem.choices.are_places else "; an env takes places in problem.action_values"
+
+
 class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
     """`FiniteEH-v0`: a `FiniteProblem`, one step at a time.
 
-    - Observation: the state, as `MultiDiscrete`. With a horizon, the step from 0 is its last part.
-    - Action: `Discrete`. One that is not allowed is played as action 0, with `info["clipped"]`.
-      `info["action_mask"]` and `action_masks()` say which are allowed next.
+    - Observation: the state, as `MultiDiscrete`, or with a grid as a `Box` of float64. With a
+      horizon, the step from 0 is its last part.
+    - Action: `Discrete`, its place among the problem's actions. One that is not allowed is played
+      as action 0, with `info["clipped"]`. `info["action_mask"]` and `action_masks()` say which are
+      allowed next.
     - Reward: the outcome's. Each of the model's metrics is in `info`, under its name.
     - Start: the problem's `start`.
     - End: it terminates at a next state of None, and after a horizon's last step. `gym.make`
@@ -99,7 +105,7 @@ class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
         if not 0 <= asked < simulator.problem.actions:
             raise InputError(
                 f"The action must be one integer from 0 to {simulator.problem.actions - 1}, "
-                f"not {action!r:.60}."
+                f"not {action!r:.60}{_places_hint(simulator.problem)}."
             )
         reward, info = simulator.step(asked, self._np_random or self.np_random)
         return simulator.observe(), reward, simulator.terminated, False, info
@@ -115,7 +121,7 @@ class FiniteEnv(HasSimulator, gym.Env[Any, Any]):
 class NormalizedFiniteEnv(FiniteEnv):
     """`FiniteEHNormalized-v0`: `FiniteEnv`, with each observed part scaled to [−1, 1].
 
-    −1 stands for 0, and 1 for the part's largest value.
+    −1 stands for 0, and 1 for the part's largest value. For a real part they are its outer levels.
     """
 
     _normalized = True
@@ -143,7 +149,8 @@ class FiniteBatch(Batch):
         if not (fits and asked.min() >= 0 and asked.max() < count):
             raise InputError(
                 f"The actions must be integers from 0 to {count - 1} in the shape ({self.size},), "
-                f"not {asked!r:.60} in the shape {asked.shape}."
+                f"not {asked!r:.60} in the shape {asked.shape}"
+                f"{_places_hint(self.simulator.problem)}."
             )
         return (asked.astype(np.intp, copy=False),)
 

@@ -12,13 +12,17 @@ from eh_gym.introspection.suitability import spaces_of
 from eh_gym.kinds.finite.action_maps import action_maps
 from eh_gym.kinds.finite.asking import action_table, asked_policy
 from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
-from eh_gym.kinds.finite.simulator import env_id
+from eh_gym.kinds.finite.simulator import env_id, shows_real_values
 from eh_gym.kinds.interfaces import Envs, Kind, Policies, StoredPolicy, Studies, Wording
 from eh_gym.scenarios import FINITE_SCENARIOS
 from eh_gym.support.display import REWARD_PER_STEP
 from eh_gym.support.types import Agent
 
 _MARKER = "finite"
+_ON_A_GRID = (
+    "The optimum and all other figures are those of the model on its grid. To see how far they "
+    "are from the real-valued model's, vary the number of levels."
+)
 
 
 class _Envs(Envs):
@@ -29,7 +33,11 @@ class _Envs(Envs):
 
     def is_normalized(self, policy: Any) -> bool | None:
         own = spaces_of(policy)
-        return isinstance(own[0], Box) if own else None
+        return (
+            (isinstance(own[0], Box) and not shows_real_values(own[0], self.problem))
+            if own
+            else None
+        )
 
 
 class _Policies(Policies):
@@ -72,7 +80,7 @@ class _Studies(Studies):
         return digests | {"names": list(problem.names), **problem.objective._asdict()}
 
     def facts(self) -> dict[str, Any]:
-        return {_MARKER: str(self.problem)}
+        return {_MARKER: str(self.problem), "notes": [_ON_A_GRID] * bool(self.problem.grid)}
 
     def picture(self, agent: Any) -> Any:
         asked = asked_policy(self.problem, agent)

@@ -19,7 +19,7 @@ from eh_gym.finite.optimum import Optimum
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.solving import as_solution
 from eh_gym.kinds.finite.asking import forbidden_actions_caveat, offers_a_choice
-from eh_gym.kinds.finite.simulator import Step
+from eh_gym.kinds.finite.simulator import Step, scaled
 from eh_gym.kinds.losses import Episodes, Losses, Metric, Series
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices, Value
@@ -109,7 +109,9 @@ class FiniteLosses(Losses):
             policy_surprise=surprise,
             luck_surprise=np.zeros(pairs.shape),
             regimes=[],
-            levels=[(part / max(part.max(), 1))[successors] for part in problem.states.T],
+            levels=[
+                part[successors] for part in (scaled(problem.states, *problem.limits).T + 1) / 2
+            ],
             unseen_loss=rare * self._worst_unseen_loss(used, near, spread),
             unseen_surprise=float(rare * (np.ptp(values) + spread)),
             doubt=_doubt(graph, problem.start_number, int(successors[0, -1])),

@@ -20,6 +20,7 @@ from eh_gym.kinds.finite.asking import (
     asked_policy,
     check_scaled_step,
     forbidden_actions_caveat,
+    is_scaled,
     offers_a_choice,
     own_table,
 )
@@ -86,7 +87,7 @@ class FiniteScoring(ExactScoring, LiveScoring):
     def check_policy(self, policy: Any, inner: InnerEnvs) -> None:
         suitability.check_wrappers(policy, inner)
         suitability.warn_of_another_problem(self.problem, policy, inner.spaces, model_differences)
-        if suitability.needs_the_bare_env(policy) and suitability.goes_below_zero(inner.spaces[0]):
+        if suitability.needs_the_bare_env(policy) and is_scaled(inner.spaces[0], self.problem):
             raise InputError(f"This agent observes the state itself; pass a bare {env_id(False)}.")
         check_scaled_step(self.problem, policy)
         if table := own_table(policy):

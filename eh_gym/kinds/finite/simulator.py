@@ -13,7 +13,8 @@ from eh_gym.envs.observers import PLAYED, Simulator
 from eh_gym.envs.rendering import MOST_SLOTS_SHOWN, draw
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.finite.sampling import sampler_for
-from eh_gym.support.types import Flags, Indices, Value
+from eh_gym.support.errors import is_number
+from eh_gym.support.types import Flags, Value
 
 
 def env_id(normalized: bool) -> str:
@@ -33,18 +34,22 @@ class View(NamedTuple):
         return cls(problem, normalized, problem.horizon)
 
     @property
-    def largest(self) -> Indices:
+    def limits(self) -> tuple[Any, Any]:
         """Of each part. The step is at the horizon once the episode is over."""
-        largest = self.problem.states.max(axis=0)
-        return np.asarray(np.append(largest, self.horizon) if self.horizon else largest)
+        lowest, highest = self.problem.limits
+        if not self.horizon:
+            return lowest, highest
+        return np.append(lowest, 0), np.append(highest, self.horizon)
 
     @property
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """(The observation space, the action space)."""
-        actions = Discrete(self.problem.actions)
+        (lowest, highest), actions = self.limits, Discrete(self.problem.actions)
         if self.normalized:
-            return Box(-1, 1, self.largest.shape, np.float32), actions
-        return MultiDiscrete(self.largest + 1), actions
+            return Box(-1, 1, lowest.shape, np.float32), actions
+        if self.problem.grid:  # Gymnasium warns of a side with no width.
+            return Box(lowest, highest + (lowest == highest), dtype=np.float64), actions
+        return MultiDiscrete(highest + 1), actions
 
     @property
     def states(self) -> Any:
@@ -57,20 +62,26 @@ class View(NamedTuple):
             return rows
         observed = np.empty((*rows.shape[:-1], rows.shape[-1] + 1), rows.dtype)
         observed[..., :-1] = rows
-        observed[..., -1] = _scaled(steps, self.horizon) if self.normalized else steps
+        observed[..., -1] = scaled(steps, 0, self.horizon) if self.normalized else steps
         return observed
 
 
-def _scaled(values: Value, largest: Value) -> Value:
-    """From −1 at 0 to 1 at the largest."""
-    return 2 * values / largest - 1
+def scaled(values: Value, lowest: Value, highest: Value) -> Value:
+    """From −1 at the lowest to 1 at the highest."""
+    return 2 * (values - lowest) / (highest - lowest + (lowest == highest)) - 1
 
 
 @lru_cache(maxsize=4)
 def _scaled_states(problem: FiniteProblem) -> Any:
-    scaled = _scaled(problem.states, np.maximum(problem.states.max(axis=0), 1)).astype(np.float32)
-    scaled.flags.writeable = False
-    return scaled
+    states = scaled(problem.states, *problem.limits).astype(np.float32)
+    states.flags.writeable = False
+    return states
+
+
+def shows_real_values(space: Any, problem: FiniteProblem) -> bool:
+    """Whether it is the observation space of the env that is not normalised, with a grid."""
+    views = (View(problem, False, horizon) for horizon in (None, problem.horizon))
+    return bool(problem.grid) and any(space == view.spaces[0] for view in views)
 
 
 class Step(NamedTuple):
@@ -167,9 +178,11 @@ class FiniteSimulator(Simulator):
         problem, history = self.problem, self._history
         states = problem.states[own([*(step.state for step in history), self.state])]
         series = dict(zip(problem.names, states.T, strict=True))
-        limits = dict(zip(problem.names, problem.states.max(axis=0), strict=True))
-        series["last action"] = own([step.action for step in history])
-        return draw(mode, series, limits | {"last action": problem.actions - 1})
+        limits = dict(zip(problem.names, zip(*problem.limits, strict=True), strict=True))
+        values = problem.action_values
+        actions = np.array(values if all(map(is_number, values)) else range(problem.actions))
+        series["last action"] = actions[own([step.action for step in history]).astype(np.intp)]
+        return draw(mode, series, limits | {"last action": (actions.min(), actions.max())})
 
 
 class FiniteBatchSimulator(FiniteSimulator):
