@@ -1,12 +1,13 @@
 """The named problems of the benchmark."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from eh_gym.finite.named_models import BUILDERS
+from eh_gym.finite import models
 from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem, checked_problem
@@ -99,32 +100,60 @@ SCENARIOS, MARKOV_SCENARIOS = tuple(_SCENARIOS), tuple(_MARKOV_SCENARIOS)
 DEVICE_SCENARIOS = tuple(_DEVICE_SCENARIOS)
 ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS, *DEVICE_SCENARIOS)
 """The suite "all". It leaves out the finite models, since a learner may not take their actions."""
-FINITE_SCENARIOS = tuple(BUILDERS)
+FINITE_SCENARIOS = tuple(models.MODELS)
 SCENARIO_NAMES = (*ALL_SCENARIOS, *FINITE_SCENARIOS)
 
 
-@cache
-def scenario(name: str) -> Any:
-    """A problem of the benchmark.
+def scenario(name: str, **parameters: Any) -> Any:
+    """A problem of the benchmark, or a variant of one.
 
     Args:
         name: One of `SCENARIOS`, `MARKOV_SCENARIOS`, `DEVICE_SCENARIOS` or `FINITE_SCENARIOS`.
+        **parameters: For a finite model, any keywords of its function in `eh_gym.finite.models`,
+            such as `harvest`, `capacity` and `discount`. For the others, any fields of `Problem`.
 
     Returns:
-        A `Problem`, or for the last of those a `FiniteProblem`.
+        A `Problem`, or for one of `FINITE_SCENARIOS` a `FiniteProblem`.
 
     Raises:
-        InputError: If the name is unknown.
+        InputError: If the name or a parameter is unknown, or the values give no valid problem.
 
     Examples:
         >>> print(eh_gym.scenario("iid"))
         T=1, B=10, arrivals 0:0.9,10:0.1
+        >>> len(eh_gym.scenario("age", capacity=2, oldest=15).states)
+        45
     """
     reject_unknown("scenario", [name], SCENARIO_NAMES)
+    if not parameters:
+        return _as_published(name)
+    if name in models.MODELS:
+        reject_unknown("parameter", parameters, scenario_parameters(name))
+        return models.build(name, **parameters)
+    reject_unknown("parameter", parameters, PROBLEM_FIELDS)
+    return _as_published(name).replace(**parameters)
+
+
+def scenario_parameters(name: str) -> dict[str, Any]:
+    """Each with its default. A radio has none beside the fields of its `Problem`."""
+    return parameters_of(models.MODELS[name]) if name in models.MODELS else {}
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those that can be given by name, each with its default or `inspect.Parameter.empty`."""
+    return {
+        name: each.default
+        for name, each in inspect.signature(function).parameters.items()
+        if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    }
+
+
+@cache
+def _as_published(name: str) -> Any:
     if name in _DEVICE_SCENARIOS:
         base, device = _DEVICE_SCENARIOS[name]
         return scenario(base).replace(device=device)
-    return (_SCENARIOS | _MARKOV_SCENARIOS | BUILDERS)[name]()
+    return models.build(name) if name in models.MODELS else (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
 
 
 def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:
@@ -137,4 +166,4 @@ def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:
     if not given:
         return base if isinstance(base, AnyProblem) else checked_problem(base)
     field = f"The setting {next(iter(given))}"
-    return checked_problem(base, field, "copy its function, and change that").replace(**given)
+    return checked_problem(base, field, "set one of its own parameters instead").replace(**given)

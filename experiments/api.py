@@ -1,8 +1,9 @@
 """`compare`, `sweep` and `report`, as called from Python."""
 
 import os
+import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,20 @@ from eh_gym.experiments.reporting.report import write_report
 from eh_gym.experiments.results.results import Results
 from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.running.agent_specs import LEARNER_NAMES
-from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT, Case, FittedTrace, problem_case
+from eh_gym.experiments.running.cases import (
+    DEFAULT_HOLDOUT,
+    Case,
+    FittedTrace,
+    first_problem,
+    problem_case,
+)
 from eh_gym.experiments.running.runner import Folder, Running, Work, open_store, run_tasks
-from eh_gym.experiments.running.study import Study, make_entry
+from eh_gym.experiments.running.study import Study, labelled, make_entry
 from eh_gym.experiments.running.study_file import read_study
-from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.kinds.registry import studies_of
 from eh_gym.model.hardware import Hardware, hardware_or_link
 from eh_gym.model.problem import checked_problem
-from eh_gym.support.errors import DataWarning, InputError
+from eh_gym.support.errors import DataWarning, InputError, UnknownNameError
 from eh_gym.support.types import AnyProblem
 from eh_gym.traces.blocks import Blocks
 
@@ -28,7 +34,7 @@ Agents = Sequence[Any] | Mapping[str, Any]
 
 
 def compare(
-    problem: AnyProblem | str = "default",
+    problem: AnyProblem | str | Callable[[], AnyProblem] = "default",
     agents: Agents | None = None,
     seeds: int | Sequence[int] = 3,
     out: Folder = None,
@@ -48,8 +54,8 @@ def compare(
     """Score agents on one problem, and write the tables and a report to a folder.
 
     Args:
-        problem: A `Problem`, a `FiniteProblem`, a scenario's name, or the "module:name" of a
-            problem. The default is "default".
+        problem: A `Problem`, a `FiniteProblem`, a function that returns one, a scenario's name,
+            or a "module:name". The default is "default". To vary a parameter, use `sweep`.
         agents: Built-in names, saved files, "module:name", agents or (policy, env) pairs; or
             {label: any of these}. The default is Policy 1, greedy, PPO and SAC; for a finite
             model, greedy, PPO and DQN.
@@ -91,36 +97,22 @@ def compare(
 
 def usual_agents(cases: list[Case]) -> list[str]:
     """Those that suit every case."""
-    usual = [studies_of(case.problem).usual_agents for case in cases]
-    return [name for name in usual[0] if all(name in each for each in usual)]
+    usual = [studies_of(case.problem).usual_agents for case in cases if not case.error]
+    first = studies_of(first_problem(cases)).usual_agents
+    return [name for name in first if all(name in each for each in usual)]
 
 
 def comparison(cases: list[Case], agents: Agents, seeds: Any, training: Mapping[str, Any]) -> Study:
-    if isinstance(agents, Mapping):
-        labelled = list(agents.items())
-    else:
-        labelled = [
-            (_label(agent), agent)
-            for agent in ([agents] if isinstance(agents, str) or is_pair(agents) else agents)
-        ]
-    trains = [isinstance(agent, str) and agent in LEARNER_NAMES for _, agent in labelled]
+    pairs, problem = labelled(agents), first_problem(cases)
+    trains = [isinstance(agent, str) and agent in LEARNER_NAMES for _, agent in pairs]
     if training and not any(trains):
-        raise InputError(
-            f"No agent here trains, so {next(iter(training))} would do nothing; drop it."
-        )
+        name = next(iter(training))
+        raise UnknownNameError(f"No agent here trains, so {name} would do nothing; drop it.", name)
     entries = [
-        make_entry(label, agent, seeds, training if learner else {}, cases[0].problem)
-        for (label, agent), learner in zip(labelled, trains, strict=True)
+        make_entry(label, agent, seeds, training if learner else {}, problem)
+        for (label, agent), learner in zip(pairs, trains, strict=True)
     ]
     return Study(cases[0].name if len(cases) == 1 else "compare", cases, entries)
-
-
-def _label(agent: Any) -> str:
-    if is_pair(agent):
-        return _label(agent[0])
-    if isinstance(agent, str | Path):
-        return str(agent)
-    return str(getattr(agent, "__name__", type(agent).__name__))
 
 
 def sweep(
@@ -136,7 +128,9 @@ def sweep(
     """Run a study, or what is left of it.
 
     Args:
-        study: A TOML file, or a mapping with the same keys.
+        study: A TOML file, or a mapping with the same keys. Each key of its `grid` is a field of a
+            radio's problem, or a parameter of the scenario's function. In a mapping, the scenario
+            may be the function itself, and the agents may be given as for `compare`.
         out: The results folder. The default is under ./results, named for the settings.
         workers: How many local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use instead.
@@ -158,6 +152,8 @@ def sweep(
 
 def run_study(study: Study, out: Folder, running: Running) -> Results:
     """Run what the folder still lacks of `study`, and write its report."""
+    for case in study.failed_cases if running.progress else ():
+        print(f"Failed: {case['name']}: {case['failure']}", file=sys.stderr)
     store, keys = open_store(study, out), {key for key, _ in study.plan}
     store.check_free_for(keys, running.overwrite)
     with store.locked():

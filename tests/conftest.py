@@ -78,5 +78,5 @@ def run(capsys):
 
 @pytest.fixture
 def _no_figures(monkeypatch):
-    for name in ("_case_figures", "_overview_figures"):
+    for name in ("_case_figures", "_overview_figures", "_sweep_figures"):
         monkeypatch.setattr(f"eh_gym.experiments.reporting.report.{name}", lambda *_: {})

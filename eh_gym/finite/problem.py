@@ -12,6 +12,7 @@ from eh_gym.finite.actions import Actions, alike
 from eh_gym.finite.found_states import State, checked_start, part_names
 from eh_gym.finite.grid import Grid
 from eh_gym.finite.objective import NEEDS_AN_OBJECTIVE, Objective, checked_objective
+from eh_gym.finite.rounding import warn_of_rounding
 from eh_gym.finite.table import Outcomes, Table, tabulate
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import AnyProblem, Flags, Floats
@@ -74,6 +75,7 @@ class FiniteProblem(AnyProblem):
     """
 
     kind_name = "a finite model"
+    function: Any = None  # Its `outcomes`, until it is stored or sent.
 
     def __init__(
         self,
@@ -96,7 +98,11 @@ class FiniteProblem(AnyProblem):
         self.names, self.name = names, getattr(outcomes, "__name__", "outcomes")
         self._hold(table, metrics, start, choices, levels)
         self._aim_at(objective)
-        self._make = getattr(start, "_make", tuple)
+        self._make, self.function = getattr(start, "_make", tuple), outcomes
+        if self.grid:
+            warn_of_rounding(
+                outcomes, lambda i: self.make_state(self.states[i]), choices.values, self.allowed
+            )
 
     def _hold(
         self,

@@ -8,8 +8,7 @@ from functools import wraps
 from typing import Any
 
 from eh_gym.finite import named_models
-from eh_gym.finite.named_models import (
-    BUILDERS,
+from eh_gym.finite.models import (
     COSTS,
     NEXT_CHANNEL,
     SUCCESS,
@@ -21,6 +20,7 @@ from eh_gym.finite.named_models import (
     Queue,
     coin,
 )
+from eh_gym.finite.named_models import BUILDERS
 
 __all__ = [
     "BUILDERS",

@@ -30,6 +30,11 @@ def value_name(*units: str) -> str:
     return "throughput" if set(units) <= {BITS_PER_SLOT} else "value"
 
 
+def parameter_text(value: object) -> str:
+    """Without the rounding that a value from `linspace` may have."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def rounded(values: Iterable[float]) -> list[float]:
     """As many digits as a plot needs."""
     return [float(f"{value:.5g}") for value in values]

@@ -20,6 +20,14 @@ class NoExactScoreError(InputError):
     """The agent has memory or randomness, or the problem is too large: only sampling will do."""
 
 
+class UnknownNameError(InputError):
+    """The `name` is not among the `choices`."""
+
+    def __init__(self, message: str, name: object = None, choices: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.name, self.choices = name, list(choices)
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""
 
@@ -33,7 +41,8 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
     known = list(choices)
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    return InputError(f"Unknown {kind} {name!r}{hint}; choose from {', '.join(known)}.")
+    message = f"Unknown {kind} {name!r}{hint}; choose from {', '.join(known)}."
+    return UnknownNameError(message, name, known)
 
 
 def flag_name(keyword: str) -> str:

@@ -1,7 +1,6 @@
 """Command-line options that several commands share, and what they stand for."""
 
 import argparse
-import ast
 import re
 import warnings
 from typing import Any
@@ -14,7 +13,6 @@ from eh_gym.experiments.running.cases import (
     Case,
     FittedTrace,
     misfits,
-    model_case,
     read_blocks,
 )
 from eh_gym.model.node import as_hardware
@@ -74,8 +72,17 @@ def add_problem_options(
     problem.add_argument(
         "--scenario",
         metavar="NAME",
-        help=f"{', '.join(SCENARIO_NAMES)}, or module:name of your own problem; "
+        help=f"{', '.join(SCENARIO_NAMES)}, or module:name of your own problem or of a "
+        "function that returns one; "
         "the options below override it",
+    )
+    problem.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a parameter of the scenario, such as harvest=0.2, or for compare a list, such as "
+        "harvest=0.1,0.2; any other key is a setting of the training, such as gamma=0.99",
     )
     problem.add_argument("--block-length", "-T", type=number, metavar="T", help="slots in a block")
     problem.add_argument(
@@ -177,13 +184,6 @@ def add_reading_options(group: Any) -> None:
 def add_training_options(parser: argparse.ArgumentParser) -> None:
     training = parser.add_argument_group("training")
     training.add_argument("--steps", type=number, metavar="N", help="blocks to train for")
-    training.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="any SB3 setting, such as gamma=0.99",
-    )
 
 
 def add_running_options(parser: argparse.ArgumentParser) -> None:
@@ -236,19 +236,6 @@ def _column(text: str) -> str | int:
     return int(text) if text.isascii() and text.isdigit() else text
 
 
-def training_options(args: argparse.Namespace) -> dict[str, Any]:
-    options = {} if args.steps is None else {"steps": args.steps}
-    for setting in args.set:
-        key, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"Write --set as KEY=VALUE, not {setting!r}.")
-        try:
-            options[key] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-        except (ValueError, SyntaxError):
-            options[key] = text
-    return options
-
-
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_trace` that were given."""
     given = {name: value for name in READING_OPTIONS if (value := getattr(args, name)) is not None}
@@ -274,6 +261,8 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
         return None
     if args.scenario or args.arrivals:
         raise InputError("--trace replaces --scenario and --arrivals; give one or the other.")
+    if args.set and "steps" not in args:  # A command that trains takes it as a setting.
+        raise InputError("--set is for a scenario's parameters, and a trace has none; drop it.")
     reject_unknown("model", [args.model or "iid"], MODELS)
     given |= reading_options(args)
     with warnings.catch_warnings():
@@ -282,10 +271,6 @@ def chosen_blocks(args: argparse.Namespace) -> Blocks | None:
     if "nights" in given:  # Of size and export.
         blocks = with_nights(blocks, as_hardware(given), args.latitude, args.nights)
     return blocks
-
-
-def scenario_case(args: argparse.Namespace, scenario: str | None) -> Case:
-    return model_case(scenario, as_hardware(vars(args)), **problem_options(args))
 
 
 def trace_case(args: argparse.Namespace, blocks: Blocks, holdout: float = 0) -> tuple[Case, Blocks]:

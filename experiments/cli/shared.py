@@ -17,9 +17,9 @@ from eh_gym.experiments.cli.options import (
     print_span,
     print_trace,
     problem_options,
-    scenario_case,
     trace_case,
 )
+from eh_gym.experiments.cli.settings import SetOptions
 from eh_gym.experiments.running.agent_specs import LearnerSpec, Saved, agent_spec
 from eh_gym.experiments.running.cases import Case
 from eh_gym.experiments.running.user_code import is_pair
@@ -34,11 +34,14 @@ from eh_gym.support.quantities import mean_volts, prefixed
 from eh_gym.traces.blocks import Blocks
 
 
-def case_and_trace(args: Namespace) -> tuple[Case, Blocks | None]:
-    blocks = chosen_blocks(args)
-    return (
-        (scenario_case(args, args.scenario), None) if blocks is None else trace_case(args, blocks)
-    )
+def set_options(args: Namespace) -> SetOptions:
+    """For a command with one problem."""
+    return SetOptions(args, [] if args.trace else [args.scenario])
+
+
+def case_and_trace(args: Namespace, given: SetOptions | None = None) -> tuple[Case, Blocks | None]:
+    blocks, given = chosen_blocks(args), given or set_options(args)
+    return (given.only_case(), None) if blocks is None else trace_case(args, blocks)
 
 
 def print_rows(rows: dict[str, str]) -> None:
@@ -87,13 +90,15 @@ def named_agent(
             f"or {spec.algorithm}-pretrained."
         )
     if isinstance(spec, Saved) and not args.scenario:
+        SetOptions(args, [])  # It refuses any, since there is no scenario.
         case, blocks = _saved_case(args, keeps_its_law)
     else:
         case, blocks = case_and_trace(args)
+    spec = spec.for_case(case)
     try:
         with spec.ready():
             agent = spec.make(case.problem, seed)[0]
-            if is_pair(agent) and not (args.scenario or args.trace or _changes(args)):
+            if is_pair(agent) and not (args.scenario or args.trace or case.given or _changes(args)):
                 case = Case(args.agent, problem_in(InnerEnvs(agent[1])))
             yield agent, case, blocks
     except (InputError, BrokenPipeError, MemoryError):

@@ -9,8 +9,13 @@ from typing import Any
 
 import eh_gym
 from eh_gym import agents
-from eh_gym.experiments.cli.options import training_options
-from eh_gym.experiments.cli.shared import case_and_trace, check_free, named_agent, print_rows
+from eh_gym.experiments.cli.shared import (
+    case_and_trace,
+    check_free,
+    named_agent,
+    print_rows,
+    set_options,
+)
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import file_name
 from eh_gym.experiments.running.agent_specs import LEARNER_NAMES, LearnerSpec
@@ -107,16 +112,17 @@ def _paper_rows(problem: Problem, optimum: float, proven: str, digits: int) -> d
 
 
 def train(args: Namespace) -> None:
-    case, blocks = case_and_trace(args)
+    case, blocks = case_and_trace(args, given := set_options(args))
     reject_unknown("algorithm", [args.algorithm], LEARNER_NAMES)
-    learner = LearnerSpec(args.algorithm, training_options(args))
+    learner = LearnerSpec(args.algorithm, given.training)
     path = Path(args.out or f"{args.algorithm}-{file_name(case.name)}-seed{args.seed}.npz")
     check_free(path, args.overwrite)
     # Find out now, and not after the training, if the folder cannot be written.
     path.parent.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=path.parent).close()
     try:
-        agent = agents.train(learner.algorithm, case.problem, args.seed, **learner.options)
+        with given.naming_parameters_too():
+            agent = agents.train(learner.algorithm, case.problem, args.seed, **learner.options)
     except Exception as error:
         if isinstance(error, InputError | OSError) or not args.set:
             raise

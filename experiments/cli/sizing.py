@@ -9,12 +9,13 @@ from eh_gym.deployment.sizing.battery import size_battery
 from eh_gym.deployment.sizing.link_advice import FORECAST, HELD_OUT
 from eh_gym.deployment.sizing.reference import OFFLINE
 from eh_gym.deployment.sizing.result import Sizing
-from eh_gym.experiments.cli.options import chosen_blocks, print_trace, scenario_case
+from eh_gym.experiments.cli.options import chosen_blocks, print_trace
 from eh_gym.experiments.cli.shared import (
     chosen_node,
     print_figures,
     print_paragraphs,
     print_rows,
+    set_options,
 )
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.store import digest, file_name
@@ -65,7 +66,7 @@ def _to_size(args: Namespace) -> tuple[str, Problem, Hardware | None, Blocks | N
     hardware, blocks = as_hardware(vars(args)), chosen_blocks(args)
     if not chosen_node(args, hardware) and blocks is None:
         args.battery_capacity = None
-        case = scenario_case(args, args.scenario)
+        case = set_options(args).only_case()
         return case.name, checked_problem(case.problem, "Sizing a battery"), case.hardware, None
     blocking = blocking_class(hardware)(
         blocks, hardware, by_the_hour=args.samples_per_block is None

@@ -12,13 +12,13 @@ from eh_gym.agents.learners.registry import algorithms
 from eh_gym.experiments import api
 from eh_gym.experiments.cli.options import (
     chosen_blocks,
-    scenario_case,
     trace_case,
-    training_options,
 )
+from eh_gym.experiments.cli.settings import SetOptions
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.columns import metrics_among
-from eh_gym.experiments.results.results import Results, real_units_of, unit_of, wording_of
+from eh_gym.experiments.results.results import Results, notes_on, real_units_of, unit_of, wording_of
+from eh_gym.experiments.results.sweeps import find_sweeps, long_table
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.runner import Running, Work, open_store
 from eh_gym.experiments.running.study import Study
@@ -43,15 +43,15 @@ def compare(args: Namespace) -> int:
         for listed in (args.scenario or "").split(",")
         for name in _SUITES.get(listed, [listed])
     ]
-    if blocks is None:
-        cases = [scenario_case(args, name or None) for name in scenarios]
-    else:
-        cases = [trace_case(args, blocks, holdout)[0]]
+    given = SetOptions(args, scenarios if blocks is None else [])
+    cases = given.cases() if blocks is None else [trace_case(args, blocks, holdout)[0]]
     listed = api.usual_agents(cases) if args.agents is None else args.agents.split(",")
     names = [name.strip() for name in listed if name.strip()]
     if args.pretrained:
         names = [f"{name}-pretrained" if name in algorithms() else name for name in names]
-    return _run(api.comparison(cases, names, args.seeds, training_options(args)), args)
+    with given.naming_parameters_too():
+        study = api.comparison(cases, names, args.seeds, given.training)
+    return _run(study, args)
 
 
 def sweep(args: Namespace) -> int:
@@ -63,6 +63,8 @@ def sweep(args: Namespace) -> int:
     left = Work(study, store, _running(args)).tasks
     for key, task in study.plan:
         print(f"{'to do' if key in left else 'done '}  {task}")
+    for case in study.failed_cases:
+        print(f"fails  {case['name']}: {case['failure']}")
     minutes = sum(task.effort for task in left.values()) / 60
     print(
         f"{len(left)} of {len(study.plan)} tasks to do in {store.path}: "
@@ -115,14 +117,18 @@ def _legend(results: Results) -> Iterator[str]:
         yield from filter(None, dict.fromkeys(each.legend for each in wordings.values()))
     if metrics_among(summary.columns):
         yield "The columns after the regret are the model's metrics, as means per step."
+    yield from notes_on(results)
     unbounded = [wordings[name] for name in summary.scenario[summary.upper_bound.isna()]]
     for where in filter(None, dict.fromkeys(each.bound_fails for each in unbounded)):
         yield f"The upper bound does not hold {where}: no gap there."
 
 
 def _show(results: Results) -> None:
-    summary = results.summary
+    summary, sweeps = results.summary, find_sweeps(results)
     if summary.scenario.nunique() <= _MOST_CASES_PRINTED:
+        for sweep in (each for each in sweeps if each.varies_a_parameter):
+            print(f"\n{sweep.name}\n{formatting.to_text(long_table(sweep))}")
+            summary = summary[~summary.scenario.isin(sweep.frame.scenario)]
         for name, rows in summary.groupby("scenario", sort=False):
             upper, optimum = rows.upper_bound.iloc[0], rows.optimum.iloc[0]
             digits = decimals_for(np.fmax(upper, optimum))
@@ -150,3 +156,5 @@ def _show(results: Results) -> None:
     for notice in results.notices:
         print(f"warning: {notice}", file=sys.stderr)
     print(f"Wrote {results.folder / 'report.html'} and results.csv ({len(results.frame)} rows).")
+    if sweeps:
+        print(f"The figure is {results.folder / 'figures' / 'sweep.pdf'}, and its table table.tex.")

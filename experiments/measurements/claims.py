@@ -10,7 +10,8 @@ from eh_gym.experiments.api import sweep
 from eh_gym.experiments.publishing.publish import FIGURES
 from eh_gym.experiments.publishing.rerun import STUDIES
 from eh_gym.experiments.reporting import style
-from eh_gym.experiments.reporting.plots import AXIS_LABELS, plot_sweep
+from eh_gym.experiments.reporting.style import AXIS_LABELS
+from eh_gym.experiments.reporting.sweep_plots import plot_sweep
 from eh_gym.model.theory import POLICY1_GUARANTEE
 from eh_gym.support.files import write_atomically
 

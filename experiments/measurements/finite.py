@@ -19,7 +19,7 @@ from eh_gym.experiments.measurements.timing import print_machine, seconds, take_
 from eh_gym.finite.accuracy import Accuracy
 from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
-from eh_gym.finite.named_models import COSTS, NEXT_CHANNEL, SUCCESS, coin
+from eh_gym.finite.models import COSTS, NEXT_CHANNEL, SUCCESS, coin
 
 _TOLERANCE = 1e-6
 
@@ -98,6 +98,18 @@ def drops(battery: int, room: int) -> FiniteProblem:
             yield p * q, after, -(waiting - send + new > room)
 
     return FiniteProblem(outcomes, (0, 0), 2)
+
+
+def real_battery(count: int) -> FiniteProblem:
+    """The paper's problem on a grid, with a leak, so that nearly every next charge is split."""
+    levels, arrivals = np.linspace(0, 10, count), eh_gym.quantize("exponential:mean=1", 8)
+
+    def outcomes(state: Any, power: float) -> Iterator[Any]:
+        for arrival, p in arrivals if power <= state[0] else ():
+            charge = min(0.99 * (state[0] - power) + arrival, 10)
+            yield p, (charge,), math.log2(1 + power) / 2, {"energy": power}
+
+    return FiniteProblem(outcomes, (0,), levels, grid={0: levels})
 
 
 # Each of these takes a number of states.
@@ -195,6 +207,7 @@ if __name__ == "__main__":
     for count, (name, sized) in product((5000, 50_000), _AWKWARD.items()):
         timed(name, partial(sized, count))
     timed("a tiny drop rate", partial(drops, 99, 49))
+    timed("a real-valued battery", partial(real_battery, 505))
     sizes = {"age": partial(ages, 99, 1000), "queue": partial(queues, 200, 165)}
     problems = {name: timed(name, build) for name, build in sizes.items()}
     for name in eh_gym.FINITE_SCENARIOS:

@@ -8,15 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from eh_gym.experiments.reporting import action_maps, power_curves, style
+from eh_gym.experiments.reporting.sweep_plots import plot_sweep as plot_sweep
 from eh_gym.experiments.results.results import Results, optimum_is_sure, unit_of, wording_of
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.statistics import percent_of
 
-AXIS_LABELS = {
-    "block_length": "block length $T$ (slots)",
-    "battery_capacity": "battery capacity $B$",
-    "mean_arrival": r"mean arrival $\mu$",
-}
 _SMALLEST_REGRET = 0.01  # Per cent: a curve's points are scored no finer.
 _PICTURE_FORMS = {"curves": power_curves, "maps": action_maps}
 
@@ -179,40 +175,6 @@ def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
         if "policy" in run:
             pictured.setdefault(run["agent"], run["policy"])
     return pictured
-
-
-def plot_sweep(frame: pd.DataFrame, x: str, ax: Axes | None = None) -> Axes:
-    """Plot the upper bound, the optimum and each agent's throughput along one axis of a sweep.
-
-    Args:
-        frame: From `sweep`.
-        x: "block_length", "battery_capacity" or "mean_arrival".
-        ax: The Matplotlib axes to draw on. The default is those of a new figure.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: If more than `x` varies in the frame.
-    """
-    reject_unknown("axis", [x], AXIS_LABELS)
-    if frame.groupby(x).scenario.nunique().max() > 1:
-        raise InputError(f"More than {x} varies in this frame; select the rows to plot first.")
-    ax = style.axes_or_new(ax)
-    means: Any = frame.groupby(x)[["upper_bound", "optimum"]].mean().dropna(axis=1, how="all")
-    for name in means:
-        ax.plot(means.index, means[name], **style.YARDSTICKS[name])
-    for index, (agent, runs) in enumerate(frame.groupby("agent", sort=False)):
-        ax.plot(
-            runs.groupby(x).throughput.mean(),
-            label=style.literal(str(agent)),
-            **style.series(index),
-        )
-    if means.index.max() >= 20 * means.index.min():
-        ax.set_xscale("log")
-    ax.set(xlabel=AXIS_LABELS[x], ylabel=style.THROUGHPUT)
-    style.legend_beside(ax)
-    return ax
 
 
 def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:

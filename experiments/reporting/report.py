@@ -4,30 +4,34 @@ import base64
 import json
 import re
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
-from eh_gym.experiments.reporting import plots, style, trace_plots
+from eh_gym.experiments.reporting import plots, style, sweep_plots, trace_plots
 from eh_gym.experiments.results import formatting
 from eh_gym.experiments.results.columns import metrics_among
 from eh_gym.experiments.results.results import (
     Results,
+    notes_on,
     optimum_is_sure,
     real_units_of,
     unit_of,
     wording_of,
 )
 from eh_gym.experiments.results.store import file_name
+from eh_gym.experiments.results.sweeps import Sweep, find_sweeps, panel_tables
 from eh_gym.kinds.registry import KINDS
 from eh_gym.support.display import decimals_for, number_text, value_name
 from eh_gym.support.files import write_atomically
 
 _MOST_CASES_IN_DETAIL = 10
 _MOST_POLICIES_PICTURED = 12
+_MOST_SWEEP_FIGURES = 6
 _OUR_FIGURES = re.compile(
-    r"(regrets|sweep|lives|\d+-.*-(gaps|learning|policies|fit|days))\.(png|pdf)"
+    r"(regrets|sweep(-\d+)?|lives|\d+-.*-(gaps|learning|policies|fit|days))\.(png|pdf)"
 )
 
 
@@ -37,7 +41,12 @@ def write_report(results: Results) -> None:
     several = len(results._cases) > 1
     table = formatting.display_table(summary, name_scenarios=several)
     replayed = formatting.replay_table(summary, name_scenarios=several)
-    latex = [formatting.to_latex(each) for each in (table, replayed) if len(each)]
+    sweeps = find_sweeps(results)
+    tables = _sweep_tables(sweeps)
+    latex = [formatting.to_latex(each, heading) + "\\medskip\n" for heading, each in tables.items()]
+    swept = [name for each in sweeps if each.varies_a_parameter for name in each.frame.scenario]
+    rest = formatting.display_table(summary[~summary.scenario.isin(swept)], several)
+    latex += [formatting.to_latex(each) for each in (rest, replayed) if len(each)]
     write_atomically(folder / "table.tex", "\n".join(latex))
 
     for stale in folder.glob("figures/*"):
@@ -52,6 +61,7 @@ def write_report(results: Results) -> None:
             for name, figure in figures.items()
         }
 
+    sweep_figures = _sweep_figures(sweeps)
     cases = []
     if len(results._cases) <= _MOST_CASES_IN_DETAIL:
         for number, (name, case) in enumerate(results._cases.items(), 1):
@@ -79,17 +89,41 @@ def write_report(results: Results) -> None:
         manifest=results._manifest,
         notices=results.notices,
         wordings=[kind.wording for kind in KINDS if kind.wording in wordings],
-        value=value_name(*results.frame.objective),
+        notes=notes_on(results),
+        value=value_name(*results.frame.objective.dropna()),
         lives=(results.frame.method == "life").any(),
         hindsight=any(case.get("hindsight") for case in results._cases.values()),
         has_metrics=bool(metrics_among(summary.columns)),
         bounded=summary.upper_bound.notna().any(),
+        sweep_figures=embed(dict(islice(sweep_figures.items(), _MOST_SWEEP_FIGURES))),
+        has_more_figures=len(sweep_figures) > _MOST_SWEEP_FIGURES,
+        sweep_tables=tables,
         overview=embed(_overview_figures(results)) if len(summary) else {},
         table=table,
         replayed=replayed,
         cases=cases,
     )
     write_atomically(folder / "report.html", page)
+
+
+def _sweep_tables(sweeps: list[Sweep]) -> dict[str, Any]:
+    return {
+        f"{sweep.name}: " * (len(sweeps) > 1) + heading: table
+        for sweep in sweeps
+        if sweep.varies_a_parameter
+        for heading, table in panel_tables(sweep).items()
+    }
+
+
+def _sweep_figures(sweeps: list[Sweep]) -> dict[str, Figure]:
+    """One more than are shown, if there are more."""
+    figures: dict[str, Figure] = {}
+    for sweep in sweeps:
+        for figure in islice(sweep_plots.figures(sweep), _MOST_SWEEP_FIGURES + 1 - len(figures)):
+            if len(sweeps) > 1:
+                figure.supxlabel(style.literal(sweep.name), fontsize=10)
+            figures[f"sweep-{len(figures) + 1}" if figures else "sweep"] = figure
+    return figures
 
 
 def _overview_figures(results: Results) -> dict[str, Figure]:
@@ -101,10 +135,6 @@ def _overview_figures(results: Results) -> dict[str, Figure]:
     if (frame.method == "life").any():
         figures["lives"] = style.new_figure(9, 4.8)
         plots.plot_cumulative_regret(results, figures["lives"].subplots())
-    varying = [axis for axis in plots.AXIS_LABELS if frame[axis].nunique() > 1]
-    if len(varying) == 1 and frame[varying[0]].nunique() == frame.scenario.nunique():
-        figures["sweep"] = style.new_figure()
-        plots.plot_sweep(frame, varying[0], figures["sweep"].subplots())
     return figures
 
 

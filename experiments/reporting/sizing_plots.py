@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from eh_gym.deployment.sizing.result import Sizing
 from eh_gym.experiments.reporting import style
-from eh_gym.experiments.reporting.plots import AXIS_LABELS
+from eh_gym.experiments.reporting.style import AXIS_LABELS
 from eh_gym.support.display import rounded_up
 from eh_gym.support.quantities import prefix_for
 

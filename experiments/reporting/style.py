@@ -20,6 +20,11 @@ UPPER_BOUND = "upper bound"
 OPTIMUM = "optimum"
 THROUGHPUT = "throughput (bits per slot)"
 REGRET = "regret, as a share of the optimum"
+AXIS_LABELS = {
+    "block_length": "block length $T$ (slots)",
+    "battery_capacity": "battery capacity $B$",
+    "mean_arrival": r"mean arrival $\mu$",
+}
 YARDSTICKS: dict[str, dict[str, Any]] = {
     "upper_bound": {"label": UPPER_BOUND, "color": "black", "linestyle": "--"},
     "optimum": {"label": OPTIMUM, "color": "black", "linestyle": "-"},

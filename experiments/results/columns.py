@@ -1,6 +1,6 @@
-"""The columns of results.csv and of a summary, to which a model's metrics add their own."""
+"""The columns of results.csv and of a summary, to which metrics and parameters add their own."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from eh_gym.support.errors import InputError
 
@@ -29,14 +29,35 @@ def metric_columns(name: str) -> list[str]:
     return [name, *(name + end for end in _ENDS)]
 
 
+def optimums_column(name: str) -> str:
+    """Of what the optimal policy gives for the metric `name`."""
+    return f"{name}_at_optimum"
+
+
 def metrics_among(columns: Iterable[str]) -> list[str]:
     return [each.removesuffix(_ENDS[0]) for each in columns if each.endswith(_ENDS[0])]
 
 
-def check_metric_names(names: Iterable[str], objective: str) -> None:
+def is_taken(name: str, metrics: Collection[str] = ()) -> bool:
+    """Whether results with these `metrics` have a column or a heading of that name."""
+    taken = (*COLUMNS, *SUMMARY_COLUMNS, *_HEADINGS, *metrics, *map(optimums_column, metrics))
+    return name in taken or name.endswith(_ENDS)
+
+
+def check_metric_names(names: Collection[str], objective: str) -> None:
     for name in names:
-        if name in (*COLUMNS, *SUMMARY_COLUMNS, *_HEADINGS, objective) or name.endswith(_ENDS):
+        if is_taken(name) or name in (objective, *map(optimums_column, names)):
             raise InputError(
                 f"The metric {name!r} would clash with a column of the results; give it another "
                 f"name in the model's function, such as {f'{name}_per_step'!r}."
+            )
+
+
+def check_parameter_names(names: Iterable[str], metrics: Collection[str] = ()) -> None:
+    for name in names:
+        if is_taken(name, metrics):
+            other = "the metric of that name" if name in metrics else "a column of the results"
+            raise InputError(
+                f"The parameter {name!r} would clash with {other}; give it another name in the "
+                f"scenario's function, such as {f'model_{name}'!r}."
             )

@@ -41,15 +41,19 @@ def _decimals(row: Any) -> int:
     return decimals_for(float(np.fmax(row.upper_bound, row.optimum)))
 
 
+def mean_text(mean: float, margin: float) -> str:
+    """With two digits of its margin, or else four of its own."""
+    digits, size = (2, margin) if margin > _FINEST_MARGIN * abs(mean) else (4, abs(mean))
+    decimals = digits - 1 - math.floor(math.log10(size)) if size > 0 else 0
+    return _with_margin(mean, margin, max(decimals, 0))
+
+
 def _metric_cells(row: dict[Any, Any]) -> dict[str, str]:
     """The margin is that of an interval's farther end."""
     cells = {}
     for name in metrics_among(row):
         mean, low, high = (row[each] for each in metric_columns(name))
-        margin = max(mean - low, high - mean)
-        digits, size = (2, margin) if margin > _FINEST_MARGIN * abs(mean) else (4, abs(mean))
-        decimals = digits - 1 - math.floor(math.log10(size)) if size > 0 else 0
-        cells[name] = _with_margin(mean, margin, max(decimals, 0))
+        cells[name] = mean_text(mean, max(mean - low, high - mean))
     return cells
 
 
@@ -132,7 +136,7 @@ def to_markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
-def to_latex(table: pd.DataFrame) -> str:
+def to_latex(table: pd.DataFrame, heading: str = "") -> str:
     """A `tabular` that needs the booktabs package."""
 
     def typeset(cell: str) -> str:
@@ -142,6 +146,8 @@ def to_latex(table: pd.DataFrame) -> str:
         return " & ".join(map(typeset, cells)) + r" \\"
 
     body = [line(table.columns), r"\midrule", *map(line, table.to_numpy())]
+    if heading:
+        body.insert(0, rf"\multicolumn{{{table.shape[1]}}}{{l}}{{{typeset(heading)}}} \\")
     start = rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}"
     return "\n".join([start, r"\toprule", *body, r"\bottomrule", r"\end{tabular}", ""])
 

@@ -13,6 +13,7 @@ from eh_gym.experiments.results.columns import (
     SUMMARY_COLUMNS,
     metric_columns,
     metrics_among,
+    optimums_column,
 )
 from eh_gym.experiments.results.formatting import display_table
 from eh_gym.experiments.results.store import Store
@@ -30,7 +31,7 @@ _UNFINISHED = {"failure": "Not finished; the same command continues it."}
 _PARTS = ("arrivals", "fading", "device")
 _OPTIONAL_TEXT = (*_PARTS, "no_entry", "version")
 _OUTAGE_ENDS = ("outage_low", "outage_high")
-_SAMPLED = ("simulate", "score")
+SAMPLED = ("simulate", "score")
 _AVERAGED = [
     *("upper_bound", "optimum", "gap", "regret", "gap_percent", "regret_percent"),
     *("versus_policy1", "overflow_share", "idle_share", "replay_optimum"),
@@ -44,7 +45,8 @@ class Results:
     Attributes:
         folder: Where it is stored.
         frame: One row for each scenario, agent and seed. Each metric has a column, and two for a
-            sampled run's interval, which end in "_ci_low" and "_ci_high".
+            sampled run's interval, which end in "_ci_low" and "_ci_high". Another, which ends in
+            "_at_optimum", has the optimal policy's. Each parameter of a scenario has a column too.
         summary: One row for each scenario and agent, with 95% margins over the seeds.
         notices: Failures and warnings, as sentences.
     """
@@ -57,6 +59,11 @@ class Results:
             runs = [run | (store.record(run["key"]) or _UNFINISHED) for run in case["runs"]]
             yardsticks = store.record(case["key"]) or _UNFINISHED
             self._cases[case["name"]] = case | {"runs": runs, "yardsticks": yardsticks}
+        self._failed_cases: list[dict[str, Any]] = self._manifest.get("failed_cases", [])
+        self._parameters = {
+            case["name"]: case.get("parameters", {})
+            for case in [*self._cases.values(), *self._failed_cases]
+        }
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -73,6 +80,11 @@ class Results:
             for name, case in self._cases.items()
             for run in case["runs"]
         ]
+        rows += [
+            run | {"scenario": case["name"], "failure": case["failure"]}
+            for case in self._failed_cases
+            for run in case["runs"]
+        ]
         for row in rows:
             row.update({name: np.nan for name in _OPTIONAL_TEXT if row.get(name) is None})
         metrics = pd.DataFrame(list(map(_metric_cells, rows)), dtype=float)
@@ -81,10 +93,15 @@ class Results:
         frame["gap"] = frame.upper_bound - frame.throughput
         frame["regret"] = frame.optimum - frame.throughput
         frame["gap_percent"] = percent_of(frame.gap, frame.upper_bound)
-        is_sure = np.array([optimum_is_sure(self._cases[name]) for name in frame.scenario], bool)
+        is_sure = frame.scenario.isin(
+            [x for x, case in self._cases.items() if optimum_is_sure(case)]
+        )
         frame["regret_percent"] = percent_of(frame.regret, frame.optimum.where(is_sure))
         frame["versus_policy1"] = frame.throughput - frame.policy1
-        return frame.astype({"steps": "Int64"})
+        return self._with_parameters(frame.astype({"steps": "Int64"}))
+
+    def _with_parameters(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.join(pd.DataFrame([self._parameters[name] for name in rows.scenario]))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -98,7 +115,7 @@ class Results:
             replayed = mean_and_margin(runs.replay_throughput.to_numpy())
             row["replay_throughput"], row["replay_margin"] = replayed
             if len(runs) == 1:
-                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] in _SAMPLED else np.nan
+                row["margin"] = runs.error.iloc[0] if runs.method.iloc[0] in SAMPLED else np.nan
             row["regret_against"], row["regret_margin"] = runs.regret_against.iloc[0], row["margin"]
             if row["regret_against"] == "hindsight":  # Which differs with the seed too.
                 row["regret_margin"] = mean_and_margin(runs.regret.to_numpy())[1]
@@ -106,8 +123,10 @@ class Results:
                 row |= zip(metric_columns(name), _metric_over_seeds(runs, name), strict=True)
             rows.append(row | dict(zip(_OUTAGE_ENDS, _outage_ends(runs), strict=True)))
         names = SUMMARY_COLUMNS + [each for name in metrics for each in metric_columns(name)]
-        return pd.DataFrame(rows, columns=names).join(
-            groups[_AVERAGED].mean(), on=["scenario", "agent"]
+        averaged = _AVERAGED + [x for x in map(optimums_column, metrics) if x in self.frame]
+        means = groups[averaged].mean()
+        return self._with_parameters(
+            pd.DataFrame(rows, columns=names).join(means, on=["scenario", "agent"])
         )
 
     @cached_property
@@ -115,6 +134,7 @@ class Results:
         found, uncounted = [], False
         if reason := self._manifest.get("no_entry"):
             found.append(f"This run is no entry in the benchmark: {reason}.")
+        found += [f"{case['name']}: {case['failure']}" for case in self._failed_cases]
         for name, case in self._cases.items():
             labelled = [(f"{run['agent']}, seed {run['seed']}", run) for run in case["runs"]]
             for label, record in [("bounds and optimum", case["yardsticks"]), *labelled]:
@@ -145,7 +165,7 @@ def _metric_cells(run: dict[str, Any]) -> dict[str, float]:
     for name, mean in run.get("metrics", {}).items():
         ends = run.get("metric_intervals", {}).get(name, (np.nan, np.nan))
         cells |= zip(metric_columns(name), (mean, *ends), strict=True)
-    return cells
+    return cells | {optimums_column(x): mean for x, mean in run.get("optimum_metrics", {}).items()}
 
 
 def _metric_over_seeds(runs: pd.DataFrame, name: str) -> tuple[float, float, float]:
@@ -177,6 +197,12 @@ def wording_of(case: dict[str, Any]) -> Wording:
 def unit_of(case: dict[str, Any]) -> str:
     """Of a stored case's values."""
     return str(case.get("objective") or wording_of(case).unit)
+
+
+def notes_on(results: Results) -> list[str]:
+    """What a reader of the figures must know about their problems."""
+    notes = (note for case in results._cases.values() for note in case.get("notes", ()))
+    return list(dict.fromkeys(notes))
 
 
 def real_units_of(case: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The kinds of agent that a study can name, and how each is made for a problem."""
 
+import copy
 import hashlib
 import inspect
 import time
@@ -14,9 +15,12 @@ from eh_gym import agents
 from eh_gym.agents import agent_file
 from eh_gym.agents.base import PowerAgent
 from eh_gym.agents.learners.registry import LEARNERS, algorithms, learner_for
+from eh_gym.experiments.running.cases import Case
+from eh_gym.experiments.running.parameters import as_cell
 from eh_gym.experiments.running.user_code import (
     UserCode,
     check_is_no_rule,
+    further_parameters,
     is_agent_source,
     is_factory,
     is_pair,
@@ -76,6 +80,10 @@ class AgentSpec(ABC):
 
     def check(self, problem: AnyProblem) -> None:  # noqa: B027
         """Raise now what a worker would raise, where that is quick to find."""
+
+    def for_case(self, case: Case) -> "AgentSpec":
+        """With those of the scenario's parameters that the agent is made from."""
+        return self
 
     def ready(self) -> AbstractContextManager[object]:
         """In force while the agent is made and used."""
@@ -195,15 +203,34 @@ class Pretrained(AgentSpec):
         return self._saved(problem).make(problem, seed)
 
 
-class Imported(AgentSpec):
+class _UsersAgent(AgentSpec):
+    """Its factory gets each parameter that it names, if that was set or has no default there."""
+
+    is_users = True
+    _wanted: Mapping[str, bool]
+    _parameters: Mapping[str, Any] = {}
+
+    def for_case(self, case: Case) -> AgentSpec:
+        names = [x for x, is_needed in self._wanted.items() if is_needed or x in case.given]
+        spec = copy.copy(self)
+        spec._parameters = {x: case.parameters[x] for x in names if x in case.parameters}
+        return spec
+
+    def _described_parameters(self) -> dict[str, Any]:
+        cells = {name: as_cell(value) for name, value in self._parameters.items()}
+        return {"parameters": cells} if cells else {}
+
+
+class Imported(_UsersAgent):
     """A user's agent, named as `module:name`."""
 
     def __init__(self, reference: str, folder: Path) -> None:
         self._code = code = UserCode(reference, folder)
-        self.seeded, self.is_users, self.source_digest = code.takes_seed, True, code.digest
+        self.seeded, self.source_digest = code.takes_seed, code.digest
+        self._wanted = code.further_parameters
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
-        return {"import": self._code.reference}
+        return {"import": self._code.reference} | self._described_parameters()
 
     def ready(self) -> AbstractContextManager[object]:
         return self._code.loaded()
@@ -214,13 +241,11 @@ class Imported(AgentSpec):
                 check_is_no_rule(self._code.found, problem)
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
-        return make_agent(self._code.found, problem, seed), {}
+        return make_agent(self._code.found, problem, seed, **self._parameters), {}
 
 
-class InMemory(AgentSpec):
+class InMemory(_UsersAgent):
     """A user's object, passed from Python."""
-
-    is_users = True
 
     def __init__(self, label: str, agent: Any) -> None:
         if not is_agent_source(agent):
@@ -229,20 +254,20 @@ class InMemory(AgentSpec):
                 "pair."
             )
         self._label, self._agent = label, agent
-        self.seeded = takes_seed(agent)
+        self.seeded, self._wanted = takes_seed(agent), further_parameters(agent)
         # A ready-made object, such as a model, may differ though its script does not.
         self.source_digest = script_digest([agent]) if is_factory(agent) else None
         self.travels = not (is_pair(agent) or hasattr(agent, "get_env") or _holds_an_env(agent))
 
     def definition(self, problem: AnyProblem) -> dict[str, Any]:
-        return {"object": self._label}
+        return {"object": self._label} | self._described_parameters()
 
     def check(self, problem: AnyProblem) -> None:
         if names_a_state(self._agent):
             check_is_no_rule(self._agent, problem)
 
     def make(self, problem: AnyProblem, seed: int) -> tuple[Any, dict[str, Any]]:
-        return make_agent(self._agent, problem, seed), {}
+        return make_agent(self._agent, problem, seed, **self._parameters), {}
 
 
 def _holds_an_env(factory: Any) -> bool:

@@ -2,23 +2,25 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import eh_gym
 from eh_gym.deployment.blocking import blocking_class
+from eh_gym.experiments.running.parameters import Scenario, as_cell
 from eh_gym.experiments.running.trace_facts import fit_facts
-from eh_gym.experiments.running.user_code import load_problem
 from eh_gym.kinds.registry import studies_of
 from eh_gym.model.device import as_device
 from eh_gym.model.hardware import Hardware, battery_capacity, with_hardware
 from eh_gym.model.laws.forms import as_law
 from eh_gym.model.node import as_hardware
 from eh_gym.model.problem import Problem, checked_problem
-from eh_gym.scenarios import build_problem
+from eh_gym.scenarios import PROBLEM_FIELDS, build_problem
+from eh_gym.support.display import parameter_text
 from eh_gym.support.errors import DataWarning, InputError, is_number, reject_unknown
 from eh_gym.traces.blocks import Blocks
 
@@ -45,7 +47,7 @@ class Case:
 
     name: str
     problem: Any
-    """Of any kind."""
+    """Of any kind. None if there is an `error`."""
     held_out: Blocks | None = None
     trace: dict[str, Any] = field(default_factory=dict)
     """What a report says about the trace."""
@@ -53,6 +55,14 @@ class Case:
     """For a report in real units."""
     hindsight: bool = False
     """Whether each run brings its own `optimum`, in hindsight, in place of Θ."""
+    family: str | None = None
+    """The scenario that it is a variant of."""
+    given: tuple[str, ...] = ()
+    """The parameters and the radio's fields that were set, in the user's order."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """Of the scenario's function, with its defaults."""
+    error: InputError | None = None
+    """Why the function gave no problem for them."""
 
     def __post_init__(self) -> None:
         if self.hardware and self.hardware.is_fixed_load:
@@ -73,42 +83,79 @@ class Case:
         return definition | ({"hindsight": True} if self.hindsight else {})
 
 
-def model_case(
-    scenario: str | None = None,
-    hardware: Hardware | None = None,
-    folder: Path = Path(),
-    **overrides: Any,
-) -> Case:
-    """A scenario with overridden fields, named so that nobody takes it for the scenario.
+def model_case(scenario: Any = None, hardware: Hardware | None = None, /, **settings: Any) -> Case:
+    """A scenario with parameters or fields set, named so that nobody takes it for the scenario.
 
-    `scenario` may also be the `module:name` of a user's problem, looking in `folder` first.
+    `scenario` is a `Scenario`, or whatever makes one.
     """
-    given = {name: value for name, value in overrides.items() if value is not None}
+    source = scenario if isinstance(scenario, Scenario) else Scenario(scenario or "default")
+    given = {x: value for x, value in settings.items() if value is not None or x not in _SYMBOLS}
+    fields = {name: value for name, value in given.items() if name in _SYMBOLS}
+    own = {name: value for name, value in given.items() if name not in _SYMBOLS}
+    source.check(own)
+    name = " ".join(
+        [source.name, *(f"{key}={parameter_text(as_cell(value))}" for key, value in own.items())]
+    )
+    case = Case(
+        name, None, family=source.name, given=tuple(given), parameters=source.plain_defaults() | own
+    )
+    try:
+        case = replace(case, problem=source.build(own))
+    except InputError as error:
+        if not own:
+            raise
+        words = [f"{_SYMBOLS[key]}{value}" for key, value in fields.items()]
+        return replace(case, name=" ".join([name, *words]), error=error)
+    if scenario and not (fields or hardware):
+        return case
+    return _with_fields(case, fields, hardware, always_named=bool(own))
+
+
+def _with_fields(
+    case: Case, given: dict[str, Any], hardware: Hardware | None, always_named: bool
+) -> Case:
     hardware = hardware and hardware.timed_by(None, 1).with_battery(given.get("battery_capacity"))
     capacity = battery_capacity(given.get("battery_capacity"), hardware)
-    own = load_problem(scenario, folder) if scenario and ":" in scenario else None
-    chosen = {"problem": own} if own else {"scenario": scenario}
-    problem = build_problem(**chosen, **given | {"battery_capacity": capacity})
-    if scenario and not (given or hardware):
-        return Case(scenario, problem)
-    problem = checked_problem(problem, "A link or a node")
+    changed = build_problem(problem=case.problem, **given | {"battery_capacity": capacity})
+    problem = checked_problem(changed, "A link or a node")
     shown = {name: str(getattr(problem, name)) for name in _SYMBOLS}
     shown["battery_capacity"] = f"{problem.battery_capacity:.10g}"
     shown |= {name: value for name, value in given.items() if isinstance(value, str)}
     if problem.device is None:
         shown["device"] = "no device"
     all_overridden = all(name in given or getattr(problem, name) is None for name in _SYMBOLS)
-    parts = [] if all_overridden else [scenario or "default"]
+    parts = [] if all_overridden and not always_named else [case.name]
     parts += [symbol + shown[name] for name, symbol in _SYMBOLS.items() if name in given]
-    return Case(" ".join(parts), with_hardware(problem, hardware), hardware=hardware)
+    problem = with_hardware(problem, hardware)
+    return replace(case, name=" ".join(parts), problem=problem, hardware=hardware)
+
+
+def grid_cases(
+    scenario: Scenario | None, axes: Mapping[str, Sequence[Any]], hardware: Hardware | None = None
+) -> Iterator[Case]:
+    """One for each combination of the values of `axes`, which are fields or parameters."""
+    names = [*(x for x in PROBLEM_FIELDS if x in axes), *(x for x in axes if x not in _SYMBOLS)]
+    for values in product(*(axes[name] for name in names)):
+        point = dict(zip(names, values, strict=True))
+        yield model_case(scenario, hardware, **{name: point[name] for name in axes})
+
+
+def first_problem(cases: Sequence[Case]) -> Any:
+    """On which the agents are tried. If no case has one, nothing is left to run."""
+    for case in cases:
+        if not case.error:
+            return case.problem
+    error = cases[0].error
+    assert error
+    raise type(error)(f"{cases[0].name}: {error}") from error.__cause__
 
 
 def problem_case(problem: Any, hardware: Hardware | None = None) -> Case:
-    """A scenario's name, or a problem of any kind."""
-    if isinstance(problem, str):
+    """A scenario's name or function, or a problem of any kind."""
+    if isinstance(problem, str) or callable(problem):
         return model_case(problem, hardware)
     if hardware or isinstance(problem, Problem):  # It is named by its fields, as an option's is.
-        return model_case(**vars(checked_problem(problem, "A link or a node")), hardware=hardware)
+        return model_case(None, hardware, **vars(checked_problem(problem, "A link or a node")))
     return Case(studies_of(problem).title, problem)
 
 

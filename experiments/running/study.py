@@ -1,17 +1,20 @@
 """A study: cases by agents by seeds, and the tasks that it comes to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eh_gym.experiments.results.columns import check_metric_names
+from eh_gym.experiments.results.columns import check_metric_names, check_parameter_names, is_taken
 from eh_gym.experiments.running.agent_specs import AgentSpec, agent_spec
 from eh_gym.experiments.running.cases import Case
-from eh_gym.experiments.running.tasks import Task
+from eh_gym.experiments.running.parameters import as_cell
+from eh_gym.experiments.running.tasks import Task, failure
+from eh_gym.experiments.running.user_code import is_pair
 from eh_gym.kinds.registry import studies_of
 from eh_gym.origin import versions
+from eh_gym.scenarios import PROBLEM_FIELDS
 from eh_gym.support.errors import InputError, whole_number
 from eh_gym.support.files import printable
 from eh_gym.support.types import AnyProblem
@@ -36,6 +39,22 @@ def seed_list(seeds: Any) -> list[int]:
     if not listed or len(set(listed)) < len(listed):
         raise InputError(f"The seeds must be one or more different numbers, not {listed}.")
     return listed
+
+
+def labelled(agents: Any) -> list[tuple[str, Any]]:
+    """From one agent, a list of them, or {label: agent}."""
+    if isinstance(agents, Mapping):
+        return list(agents.items())
+    is_one = isinstance(agents, str) or is_pair(agents) or not isinstance(agents, Iterable)
+    return [(_label(agent), agent) for agent in ([agents] if is_one else agents)]
+
+
+def _label(agent: Any) -> str:
+    if is_pair(agent):
+        return _label(agent[0])
+    if isinstance(agent, str | Path):
+        return str(agent)
+    return str(getattr(agent, "__name__", type(agent).__name__))
 
 
 def make_entry(
@@ -81,18 +100,48 @@ class Study:
                 twice = next(name for name in listed if listed.count(name) > 1)
                 raise InputError(f"The {kind} {twice!r} is listed twice; remove one.")
         check_size(len(self.cases), self.entries)
-        for case in self.cases:
+        for case in self._built:
             check_metric_names(case.problem.metric_names, case.problem.unit)
+        for case in self.cases:
+            check_parameter_names(set(case.given) - set(PROBLEM_FIELDS), self._metrics)
+
+    @cached_property
+    def _built(self) -> list[Case]:
+        return [case for case in self.cases if not case.error]
+
+    @cached_property
+    def _metrics(self) -> set[str]:
+        return {name for case in self._built for name in case.problem.metric_names}
+
+    @cached_property
+    def failed_cases(self) -> list[dict[str, Any]]:
+        """Those whose scenario gave no problem, as `study.json` holds them."""
+        runs = [{"agent": label, "seed": x} for label, _, seeds in self.entries for x in seeds]
+        failed = []
+        for case in self.cases:
+            if error := case.error:
+                message = failure(error.__cause__ or error).record["failure"]
+                failed.append(self._naming(case) | {"failure": message, "runs": runs})
+        return failed
 
     @cached_property
     def plan(self) -> list[tuple[str, Task]]:
         """Each task and its key. A case's yardsticks come before its runs."""
         tasks = []
-        for case in self.cases:
+        for case in self._built:
             tasks.append(Task(case, None, 0, "bounds and optimum"))
             for label, spec, seeds in self.entries:
-                tasks += [Task(case, spec, seed, label) for seed in seeds]
+                tasks += [Task(case, spec.for_case(case), seed, label) for seed in seeds]
         return [(task.key(), task) for task in tasks]
+
+    def _naming(self, case: Case) -> dict[str, Any]:
+        """A default gets no column if it is None, or if that column is taken."""
+        cells = {
+            name: as_cell(value)
+            for name, value in case.parameters.items()
+            if (name in case.given or value is not None) and not is_taken(name, self._metrics)
+        }
+        return {"name": case.name, "family": case.family, "given": case.given, "parameters": cells}
 
     def manifest(self) -> dict[str, Any]:
         """What `study.json` holds."""
@@ -101,7 +150,7 @@ class Study:
             case = task.case
             if task.spec is None:
                 about = {
-                    "name": case.name,
+                    **self._naming(case),
                     **studies_of(case.problem).facts(),
                     "objective": case.problem.unit,
                     "link": case.hardware and vars(case.hardware),
@@ -112,4 +161,5 @@ class Study:
                 run = {"agent": task.label, "seed": task.seed, "key": key, "recipe": task.recipe}
                 cases[-1]["runs"].append(run)
         manifest = {"name": printable(self.name), "versions": versions(), "cases": cases}
-        return manifest | ({"no_entry": self.no_entry} if self.no_entry else {})
+        optional = {"no_entry": self.no_entry, "failed_cases": self.failed_cases}
+        return manifest | {name: value for name, value in optional.items() if value}

@@ -9,16 +9,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from eh_gym.experiments.results.columns import check_parameter_names
 from eh_gym.experiments.running.cases import (
     BLOCK_OPTIONS,
     DEFAULT_HOLDOUT,
     READING_OPTIONS,
     Case,
     FittedTrace,
+    first_problem,
+    grid_cases,
     model_case,
     read_blocks,
 )
-from eh_gym.experiments.running.study import Study, check_size, make_entry, seed_list
+from eh_gym.experiments.running.parameters import Scenario
+from eh_gym.experiments.running.study import Study, check_size, labelled, make_entry, seed_list
 from eh_gym.experiments.running.user_code import UserCodeError
 from eh_gym.model.device import as_device
 from eh_gym.model.node import HARDWARE_OPTIONS, as_hardware
@@ -86,7 +90,7 @@ def _parse(table: Mapping[str, Any], default_name: str, folder: Path) -> Study:
     with _at("grid"):
         grids = [_table(grid) for grid in _values(table["grid"])]
         # Counted before any is built, which can take long.
-        count = sum(math.prod(_axis_length(grid.get(name)) for name in _AXES) for grid in grids)
+        count = sum(math.prod(map(_axis_length, grid.values())) for grid in grids)
         check_size(count, [])
     keys = ["grid"] if len(grids) == 1 else [f"grid[{index}]" for index in range(len(grids))]
     cases = (
@@ -94,24 +98,28 @@ def _parse(table: Mapping[str, Any], default_name: str, folder: Path) -> Study:
         for grid, key in zip(grids, keys, strict=True)
         for case in _grid_cases(grid, key, folder)
     )
-    first = next(cases)
+    built = []
+    for case in cases:  # The rest wait until all else is checked.
+        built.append(case)
+        if not case.error:
+            break
+    problem = first_problem(built)
     with _at("seeds"):
         seeds = seed_list(table.get("seeds", 3))
     with _at("agents"):
-        labels = _values(table["agents"])
-        if not all(isinstance(label, str) for label in labels):
-            raise InputError(f"Each agent must be a name in quotes, not {labels!r:.80}.")
+        agents = labelled(table["agents"])
+        labels = _values([label for label, _ in agents])
     with _at("settings"):
         settings = _table(table.get("settings", {}))
         reject_unknown("listed agent", settings, labels)
     entries = []
-    for label in labels:
+    for label, listed in agents:
         with _at(f"settings.{label}" if label in settings else "agents"):
             options = _table(settings.get(label, {}))
-            agent, own_seeds = options.pop("agent", label), options.pop("seeds", seeds)
-            entries.append(make_entry(label, agent, own_seeds, options, first.problem, folder))
+            agent, own_seeds = options.pop("agent", listed), options.pop("seeds", seeds)
+            entries.append(make_entry(label, agent, own_seeds, options, problem, folder))
     check_size(count, entries)
-    return Study(str(table.get("name", default_name)), [first, *cases], entries)
+    return Study(str(table.get("name", default_name)), [*built, *cases], entries)
 
 
 def _axis_length(value: Any) -> int:
@@ -119,27 +127,23 @@ def _axis_length(value: Any) -> int:
 
 
 def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
+    with _at(f"{key}.scenario"):
+        listed = _values(grid.get("scenario"))
+        scenarios = [None if each is None else Scenario(each, folder) for each in listed]
     with _at(key):
-        reject_unknown("key", grid, [*_AXES, "trace"])
+        parameters = {name: None for each in scenarios if each for name in each.defaults}
+        reject_unknown("key", grid, [*_AXES, "trace", *parameters])
+        check_parameter_names(name for name in grid if name in parameters)
     axes = {}
-    for name in _AXES:
+    for name in (name for name in grid if name not in ("scenario", "trace")):
         with _at(f"{key}.{name}"):
-            axes[name] = _values(grid.get(name))
-            for value in axes[name]:
-                if name == "scenario" and not isinstance(value, str | None):
-                    raise InputError(f"A scenario is a name in quotes, not {value!r}.")
-                if name in ("arrivals", "fading") and isinstance(value, int | float):
-                    raise InputError(f"Write each law as text, such as 'constant:{value}'.")
-                # A battery in J or Wh needs its trace's link, and an outage's cost its problem.
-                if name == "device":
-                    as_device(value)
-                elif not (
-                    name == "battery_capacity" and "trace" in grid and isinstance(value, str)
-                ):
-                    model_case(**{name: value}, folder=folder)
+            axes[name] = _values(grid[name])
+            for value in axes[name] if name in PROBLEM_FIELDS else ():
+                _check_field(name, value, "trace" in grid)
     if "trace" not in grid:
-        for point in product(*axes.values()):
-            yield model_case(**dict(zip(axes, point, strict=True)), folder=folder)
+        for scenario in scenarios:
+            with _at(key):
+                yield from grid_cases(scenario, axes)
         return
 
     with _at(f"{key}.trace"):
@@ -155,7 +159,16 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
         holdout, model = trace.get("holdout", DEFAULT_HOLDOUT), trace.get("model", "iid")
         by_the_hour = model == "markov" and "samples_per_block" not in trace
         fitted = FittedTrace(blocks, holdout, model, as_hardware(trace), by_the_hour)
-        for point in product(
-            axes["block_length"], axes["battery_capacity"], axes["fading"], axes["device"]
-        ):
+        fields = ("block_length", "battery_capacity", "fading", "device")
+        for point in product(*(axes.get(name, [None]) for name in fields)):
             yield fitted.case(*point)
+
+
+def _check_field(name: str, value: Any, has_a_trace: bool) -> None:
+    if name in ("arrivals", "fading") and isinstance(value, int | float):
+        raise InputError(f"Write each law as text, such as 'constant:{value}'.")
+    # A battery in J or Wh needs its trace's link, and an outage's cost its problem.
+    if name == "device":
+        as_device(value)
+    elif not (name == "battery_capacity" and has_a_trace and isinstance(value, str)):
+        model_case(**{name: value})

@@ -137,6 +137,8 @@ def _yardsticks(case: Case) -> Outcome:
             "optimum_is_sure": optimal.solution.is_sure,
             "policy": studies.picture(optimal),
         }
+        if problem.metric_names:
+            record["optimum_metrics"] = measure(problem, optimal, 0)["metrics"]
     for name in studies.reference_agents:
         record[name] = measure(problem, BASELINES[name](problem), 0)["throughput"]
     if case.held_out is not None:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import wraps
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +20,7 @@ from eh_gym.introspection.inner_envs import is_env
 from eh_gym.introspection.suitability import is_bare_function
 from eh_gym.kinds.registry import kind_of
 from eh_gym.origin import is_library_file, is_library_module
+from eh_gym.scenarios import parameters_of
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import AnyProblem
 
@@ -39,6 +41,7 @@ class UserCode:
         with self.loaded():
             found = self.found
             self.takes_seed, self.names_a_state = takes_seed(found), names_a_state(found)
+            self.further_parameters = further_parameters(found)
             defining = getattr(found, "__module__", None) or self._module
             # A file that is named as a library is, such as random.py, is imported under an alias.
             named = self._module if not is_library_module(self._module) else defining
@@ -88,30 +91,45 @@ class UserCodeError(InputError):
     """A user's code raised its `__cause__`, whose traceback they need to see."""
 
 
-def load_problem(reference: str, folder: Path) -> Any:
-    """The problem that `module:name` is, or that it returns. It does not need the module later."""
+def load_scenario(reference: str, folder: Path) -> Any:
+    """The problem that `module:name` is, or the function that makes one."""
     folder, module_name, name = _locate(reference, folder, "scenario")
-    with _own_modules(folder):
+    with _own_modules(folder), blaming(reference):
         try:
             module = _import(module_name, folder)
-            found = getattr(module, name, None)
-            if inspect.isfunction(found) and not inspect.signature(found).parameters:
-                found = found()
-        except InputError:
-            raise
-        except Exception as error:
-            if isinstance(error, ModuleNotFoundError) and error.name == module_name:
-                raise InputError(
-                    f"Cannot import {module_name!r} for the scenario {reference!r}; put it in "
-                    f"{folder}, or give its path, as in models/{module_name}.py:{name}."
-                ) from None
-            raise UserCodeError(f"The scenario {reference!r} raised {error!r}.") from error
-    if not isinstance(found, AnyProblem):
+        except ModuleNotFoundError as error:
+            if error.name != module_name:
+                raise
+            raise InputError(
+                f"Cannot import {module_name!r} for the scenario {reference!r}; put it in "
+                f"{folder}, or give its path, as in models/{module_name}.py:{name}."
+            ) from None
+    if isinstance(found := getattr(module, name, None), AnyProblem):
+        return found
+    if not callable(found):
         raise InputError(
             f"{module.__file__ or module_name} has no problem {name!r}; define one there, as in "
-            "problem = eh_gym.FiniteProblem(outcomes, start=(0, 0), actions=2)."
+            "problem = eh_gym.FiniteProblem(outcomes, start=(0, 0), actions=2), or a function that "
+            "returns one."
         )
-    return found
+
+    @wraps(found, updated=())
+    def beside_its_modules(**parameters: Any) -> Any:
+        with _own_modules(folder):
+            return found(**parameters)
+
+    return beside_its_modules
+
+
+@contextmanager
+def blaming(scenario: str) -> Iterator[None]:
+    """Around a scenario's own code."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise UserCodeError(f"The scenario {scenario!r} raised {error!r}.") from error
 
 
 def _locate(reference: str, folder: Path, role: str) -> tuple[Path, str, str]:
@@ -214,8 +232,15 @@ def takes_seed(found: Any) -> bool:
     return is_factory(found) and "seed" in inspect.signature(found).parameters
 
 
-def make_agent(found: Any, problem: AnyProblem, seed: int) -> Any:
-    """`found` itself, or what it makes from the problem, and from the seed if it asks."""
+def further_parameters(found: Any) -> dict[str, bool]:
+    """Those of a factory, after the problem and the seed. Each is true if it has no default."""
+    listed = parameters_of(found) if is_factory(found) else {}
+    needed = [(x, listed[x] is inspect.Parameter.empty) for x in listed if x != "seed"]
+    return dict(needed[1:])
+
+
+def make_agent(found: Any, problem: AnyProblem, seed: int, /, **parameters: Any) -> Any:
+    """`found` itself, or what it makes of the problem, the `parameters`, and the seed if asked."""
     if not is_factory(found):
         return found
     takes_problem = any(name != "seed" for name in inspect.signature(found).parameters)
@@ -223,7 +248,7 @@ def make_agent(found: Any, problem: AnyProblem, seed: int) -> Any:
     options = {"seed": seed} if takes_seed(found) else {}
     advice = kind_of(problem).wording.rule_advice if is_bare_function(found) else ""
     try:
-        made = found(*arguments, **options)
+        made = found(*arguments, **options, **parameters)
     except (AttributeError, TypeError) as error:
         if advice and _took_it_for_a_state(error, found, problem):
             raise _RuleGiven(found, f"that failed ({error})", advice) from error

@@ -131,3 +131,12 @@ def test_a_stored_finite_agent_keeps_its_objective_endings_and_metrics(objective
     stored = load_results(path.parent.parent).frame.set_index(["scenario", "agent"])
     row, found = stored.loc[f"m:{objective}", "q-learning"], eh_gym.evaluate(agent.problem, agent)
     assert (found.value, found.metrics["deaths"]) == pytest.approx((row.value, row.deaths))
+
+
+def test_a_stored_finite_agent_keeps_its_levels_and_the_values_of_its_actions():
+    [path] = (ROOT / "tests/stored/results-v7/agents").glob("m-model-harvest-0-3-*")
+    agent, [row, *_] = load(path), load_results(path.parent.parent).frame.itertuples()
+    assert agent.problem.grid["charge"].tolist() == [0, 0.25, 0.5, 1]
+    assert agent.problem.action_values == (("idle", 0), ("send", 0.25), ("send", 0.5))
+    assert (row.harvest, row.top) == (0.3, 1)
+    assert eh_gym.evaluate(agent.problem, agent).value == pytest.approx(row.value)

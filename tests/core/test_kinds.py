@@ -98,7 +98,7 @@ def test_a_gap_is_a_share_of_the_bounds_size_when_rewards_are_costs(unsolved, mo
 
 
 def test_the_commands_give_such_a_kinds_bound(unsolved, run, monkeypatch):
-    monkeypatch.setattr("eh_gym.experiments.running.cases.load_problem", lambda *_: unsolved)
+    monkeypatch.setattr("eh_gym.experiments.running.parameters.load_scenario", lambda *_: unsolved)
     assert f"{BOUND:.5f} packets" in run("bounds --scenario own:problem")
     printed = run("evaluate greedy --scenario own:problem")
     assert f"of the upper bound {BOUND:.5f}" in printed

@@ -161,12 +161,13 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
 
 
 @pytest.mark.parametrize(
-    ("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7)]
+    ("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7), (7, 8)]
 )
 def test_a_folder_of_each_version_opens_whole(version, figures):
     shutil.copytree(ROOT / f"tests/stored/results-v{version}", "old")
     expected = pd.read_csv("old/results.csv")
-    assert bool(report("old").notices) == (version == 5)  # One of its optima is not sure.
+    # One has an optimum that is not sure, and one a value for which its model failed.
+    assert bool(report("old").notices) == (version in (5, 7))
     pd.testing.assert_frame_equal(pd.read_csv("old/results.csv")[expected.columns], expected)
     assert len(list(Path("old/figures").glob("*.png"))) == figures
 

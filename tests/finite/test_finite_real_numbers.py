@@ -114,6 +114,19 @@ def test_rounding_neither_leaves_the_levels_nor_reaches_new_ones(unit):
     assert len(problem.table.chances) == 3
 
 
+@pytest.mark.parametrize(
+    ("levels", "powers"),
+    [(np.linspace(0, 0.3, 4), [0, 0.1]), ([0, 0.3, 1], np.linspace(0, 1, 11)[:4])],
+)
+def test_an_action_that_only_rounding_forbids_is_warned_of(levels, powers):
+    def outcomes(state, power):
+        return [(1 / len(levels), (each,), power) for each in levels] * (power <= state[0])
+
+    with pytest.warns(eh_gym.DataWarning, match="only because of rounding"):
+        FiniteProblem(outcomes, (0,), powers, grid={0: levels})
+    FiniteProblem(outcomes, (0,), np.round(powers, 12), grid={0: np.round(levels, 12)})
+
+
 def test_an_ending_and_an_impossible_value_are_not_split():
     def outcomes(state, action):
         return [(0.5, None, 1), (0, (99,), 0), (0.5, (state[0] / 2,), state[0])]

@@ -148,7 +148,8 @@ def test_the_commands_say_what_is_wrong_with_a_users_model(run):
     assert run("bounds --scenario leaky.py:problem", status=2).count("\n") == 1
     assert "Cannot import 'absent'" in run("compare --scenario absent:problem", status=2)
     Path("fine.py").write_text(MODEL)
-    assert "has no problem 'outcomes'" in run("compare --scenario fine:outcomes", status=2)
+    assert "needs a value for 'state'" in run("compare --scenario fine:outcomes", status=2)
+    assert "has no problem 'model'" in run("compare --scenario fine:model", status=2)
     for command in (
         "size",
         "export",
