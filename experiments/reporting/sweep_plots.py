@@ -21,6 +21,7 @@ from eh_gym.support.errors import InputError, reject_unknown
 
 _PAGE_WIDTH = 7.1  # Inches, across both columns of a journal's page.
 _MOST_ROWS, _MOST_COLUMNS, _MOST_PANELS = 6, 4, 9
+_LONGEST_LINE = 22  # Characters.
 _WIDE_AXIS, _WIDE_METRIC = 20, 1000  # Ratios of the ends, from which a scale is logarithmic.
 _LABELS = {"regret_percent": "regret (%)", "gap_percent": "gap (%)", "outage_share": "outage share"}
 
@@ -171,7 +172,7 @@ def figures(sweep: Sweep) -> Iterator[Figure]:
 
 def _title(names: list[str], values: Any) -> str:
     settings = zip(names, map(parameter_text, values), strict=True)
-    return ",\n".join(style.literal(f"{name} = {value}") for name, value in settings)
+    return ",\n".join(_wrapped(style.literal(f"{name} = {value}")) for name, value in settings)
 
 
 def _in_groups(items: Sequence[Any], most: int) -> list[Sequence[Any]]:
@@ -209,9 +210,13 @@ def _in_columns(
 
 
 def _in_lines(label: str) -> str:
-    """Short enough for the side of a small panel."""
+    """Short enough for a small panel."""
     phrases = re.split(r" (?=\(|discounted|over \d)", label)
-    return "\n".join(textwrap.fill(each, 24) for each in phrases)
+    return "\n".join(map(_wrapped, phrases))
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _LONGEST_LINE, break_long_words=False)
 
 
 def _finished(figure: Figure) -> Figure:

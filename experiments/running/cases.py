@@ -58,7 +58,7 @@ class Case:
     family: str | None = None
     """The scenario that it is a variant of."""
     given: tuple[str, ...] = ()
-    """The parameters and the radio's fields that were set, in the user's order."""
+    """The parameters and the radio's fields that were set: in order, but those that vary first."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Of the scenario's function, with its defaults."""
     error: InputError | None = None
@@ -137,7 +137,8 @@ def grid_cases(
     names = [*(x for x in PROBLEM_FIELDS if x in axes), *(x for x in axes if x not in _SYMBOLS)]
     for values in product(*(axes[name] for name in names)):
         point = dict(zip(names, values, strict=True))
-        yield model_case(scenario, hardware, **{name: point[name] for name in axes})
+        case = model_case(scenario, hardware, **{name: point[name] for name in axes})
+        yield replace(case, given=tuple(sorted(case.given, key=lambda x: len(axes[x]) == 1)))
 
 
 def first_problem(cases: Sequence[Case]) -> Any:

@@ -265,6 +265,13 @@ def test_a_radios_fields_make_a_figure_too_and_keep_their_table(run):
     assert "scenario & agent & seeds" in Path("out/table.tex").read_text()
 
 
+@pytest.mark.usefixtures("_no_figures")
+def test_the_axis_of_joined_grids_is_the_parameter_that_varies_in_each():
+    grids = [{"scenario": "own:model", "price": x, "harvest": [x, 2 * x]} for x in (0.1, 0.2)]
+    sweep({"agents": "greedy", "grid": grids}, "out", progress=False)
+    assert find_sweeps(load_results("out"))[0].axes == ["harvest", "price"]
+
+
 def by_hand(xs, drops):
     rows = [
         (str(x), x, seed, y) for x, own in zip(xs, drops, strict=True) for seed, y in enumerate(own)
