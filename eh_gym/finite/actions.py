@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.finite.table import MOST_OUTCOMES
 from eh_gym.support.errors import InputError, is_number, whole_number
 
-MOST_ACTIONS, MOST_VALUES = 20_000_000, 1_000_000
+MOST_VALUES = 1_000_000
 _ROUNDING = 1e-9
 _MOST_LISTED = 6
 
@@ -28,7 +29,7 @@ class Actions:
         if isinstance(given, Iterable) and getattr(given, "shape", None) != ():
             values: Sequence[Any] = _checked_values(given)
         else:
-            values = range(whole_number("The number of actions", given, most=MOST_ACTIONS))
+            values = range(whole_number("The number of actions", given, most=MOST_OUTCOMES))
         self.are_places = isinstance(values, range) or all(
             type(value) is int and value == place for place, value in enumerate(values)
         )

@@ -126,7 +126,7 @@ class Pieces(NamedTuple):
 
     origins: Indices
     """The number of that outcome."""
-    shares: Floats | float
+    shares: Floats
     """Of its probability."""
     successors: Any
 
@@ -149,7 +149,8 @@ class NextStates:
         return [states[self.numbers[each]] for each in outcomes]
 
     def pieces(self) -> Pieces:
-        return Pieces(np.arange(len(self.numbers)), 1.0, np.asarray(self.numbers))
+        count = len(self.numbers)
+        return Pieces(np.arange(count), np.broadcast_to(1.0, count), np.asarray(self.numbers))
 
 
 class NextStatesOnAGrid(NextStates):

@@ -199,11 +199,8 @@ class _Search:
 
     def table(self) -> tuple[Table, dict[str, Floats]]:
         states: Any = np.array(list(self._found), state_type(self._found.grid))
-        in_order, actions, pieces = (
-            np.lexsort(states.T[::-1]),
-            len(self._actions),
-            self._next.pieces(),
-        )
+        in_order, actions = np.lexsort(states.T[::-1]), len(self._actions)
+        pieces = self._next.pieces()
         # The outcomes are stored by visit, and their successors are numbered as found.
         visits = np.argsort(self._visited)[in_order]
         pairs = (visits[:, None] * actions + np.arange(actions)).ravel()
@@ -213,10 +210,11 @@ class _Search:
         stored = np.arange(offsets[-1]) + (firsts[pairs] - offsets[:-1]).repeat(counts)
         numbers = np.append(np.argsort(in_order), len(states))  # The last is for an ending.
         successors = numbers.astype(np.int32)[pieces.successors[stored]]
-        chances = (np.take(self._chances, pieces.origins) * pieces.shares)[stored]
-        stored = pieces.origins[stored]
-        rewards = np.take(self._rewards, stored)
-        metrics = {name: amounts[stored] for name, amounts in self._amounts.items()}
+        chances, origins = pieces.shares[stored], pieces.origins[stored]
+        del pieces, stored  # Each is as large as a column of the table.
+        chances *= np.take(self._chances, origins)
+        rewards = np.take(self._rewards, origins)
+        metrics = {name: amounts[origins] for name, amounts in self._amounts.items()}
         columns = {f"the metric {name!r}": amounts for name, amounts in metrics.items()}
         for subject, amounts in ({"a reward": rewards} | columns).items():
             if not np.isfinite(amounts).all():

@@ -32,12 +32,9 @@ class _Envs(Envs):
         return env_id(normalized)
 
     def is_normalized(self, policy: Any) -> bool | None:
-        own = spaces_of(policy)
-        return (
-            (isinstance(own[0], Box) and not shows_real_values(own[0], self.problem))
-            if own
-            else None
-        )
+        if not (own := spaces_of(policy)):
+            return None
+        return isinstance(own[0], Box) and not shows_real_values(own[0], self.problem)
 
 
 class _Policies(Policies):
