@@ -284,7 +284,8 @@ def trace_case(args: argparse.Namespace, blocks: Blocks, holdout: float = 0) -> 
 
 
 def problem_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in PROBLEM_FIELDS}
+    """The fields of a radio's problem that were given."""
+    return {name: value for name in PROBLEM_FIELDS if (value := getattr(args, name)) is not None}
 
 
 def print_span(blocks: Blocks) -> None:

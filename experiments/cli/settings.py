@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from eh_gym.experiments.cli.options import problem_options
 from eh_gym.experiments.results.columns import check_parameter_names
 from eh_gym.experiments.running.cases import Case, first_problem, grid_cases
-from eh_gym.experiments.running.parameters import Scenario
+from eh_gym.experiments.running.parameters import Scenario, parameter_names
 from eh_gym.experiments.running.study import check_size
 from eh_gym.model.node import as_hardware
 from eh_gym.scenarios import PROBLEM_FIELDS
@@ -29,7 +30,7 @@ class SetOptions:
     def __init__(self, args: Namespace, scenarios: Sequence[str | None]) -> None:
         self._args = args
         self._scenarios = [Scenario(name) if name else None for name in scenarios]
-        self._parameters = {x: None for each in self._scenarios if each for x in each.defaults}
+        self._parameters = parameter_names(self._scenarios)
         self._axes: dict[str, list[Any]] = {}
         steps = getattr(args, "steps", None)
         self.training: dict[str, Any] = {} if steps is None else {"steps": steps}
@@ -41,10 +42,6 @@ class SetOptions:
                 self._axes.setdefault(key, []).extend(_values(key, text))
             elif hasattr(args, "steps"):
                 self.training[key] = _value(text)
-            elif not scenarios:
-                raise InputError(
-                    f"--set {key} needs a scenario with that parameter; add --scenario."
-                )
             else:
                 raise unknown_name("parameter", key, self._parameters or _FIELDS)
         check_parameter_names(key for key in self._axes if key in self._parameters)
@@ -52,11 +49,10 @@ class SetOptions:
     def cases(self) -> list[Case]:
         """Of each scenario, for each combination of the values."""
         axes = dict(self._axes)
-        for name in PROBLEM_FIELDS:
-            if (value := getattr(self._args, name)) is not None:
-                if name in axes:
-                    raise InputError(f"Give {flag_name(name)} or --set {name}=, and not both.")
-                axes[name] = [value]
+        for name, value in problem_options(self._args).items():
+            if name in axes:
+                raise InputError(f"Give {flag_name(name)} or --set {name}=, and not both.")
+            axes[name] = [value]
         check_size(len(self._scenarios) * math.prod(map(len, axes.values())), [])
         hardware = as_hardware(vars(self._args))
         return [case for each in self._scenarios for case in grid_cases(each, axes, hardware)]

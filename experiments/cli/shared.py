@@ -90,7 +90,9 @@ def named_agent(
             f"or {spec.algorithm}-pretrained."
         )
     if isinstance(spec, Saved) and not args.scenario:
-        SetOptions(args, [])  # It refuses any, since there is no scenario.
+        if args.set:
+            key = args.set[0].partition("=")[0]
+            raise InputError(f"--set {key} needs a scenario with that parameter; add --scenario.")
         case, blocks = _saved_case(args, keeps_its_law)
     else:
         case, blocks = case_and_trace(args)
@@ -98,7 +100,7 @@ def named_agent(
     try:
         with spec.ready():
             agent = spec.make(case.problem, seed)[0]
-            if is_pair(agent) and not (args.scenario or args.trace or case.given or _changes(args)):
+            if is_pair(agent) and not (args.scenario or args.trace or case.given):
                 case = Case(args.agent, problem_in(InnerEnvs(agent[1])))
             yield agent, case, blocks
     except (InputError, BrokenPipeError, MemoryError):
@@ -112,13 +114,9 @@ def named_agent(
         ) from error
 
 
-def _changes(args: Namespace) -> dict[str, Any]:
-    return {name: value for name, value in problem_options(args).items() if value is not None}
-
-
 def _saved_case(args: Namespace, keeps_its_law: bool) -> tuple[Case, Blocks | None]:
     """A saved agent brings its problem, which the options may change."""
-    saved, changes = agents.load(args.agent), _changes(args)
+    saved, changes = agents.load(args.agent), problem_options(args)
     figures = dict(vars(saved.link)) if saved.link else {}
     figures |= {name: value for name, value in vars(args).items() if value is not None}
     hardware = remembered_hardware(saved, as_hardware(figures))

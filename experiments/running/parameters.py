@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 import eh_gym
-from eh_gym.experiments.results.columns import check_parameter_names
 from eh_gym.experiments.running.user_code import blaming, load_scenario
 from eh_gym.scenarios import SCENARIO_NAMES, parameters_of, scenario_parameters
 from eh_gym.support.errors import InputError, reject_unknown
@@ -50,7 +49,6 @@ class Scenario:
                 f"it a function, as in def model({names[0]}=1), that returns the problem."
             )
         reject_unknown(f"parameter of {self.name}", names, self.defaults)
-        check_parameter_names(names)
         for name, default in self.defaults.items():
             if default is inspect.Parameter.empty and name not in names:
                 raise InputError(
@@ -74,6 +72,11 @@ class Scenario:
     def plain_defaults(self) -> dict[str, Any]:
         """Those that are worth a column, and that any worker can be sent."""
         return {name: value for name, value in self.defaults.items() if _is_plain(value)}
+
+
+def parameter_names(scenarios: Iterable[Scenario | None]) -> list[str]:
+    """Those that any of them takes."""
+    return list({name: None for each in scenarios if each for name in each.defaults})
 
 
 def _check_is_not_quoted(name: str, value: Any, default: Any) -> None:

@@ -131,7 +131,8 @@ class Study:
         for case in self._built:
             tasks.append(Task(case, None, 0, "bounds and optimum"))
             for label, spec, seeds in self.entries:
-                tasks += [Task(case, spec.for_case(case), seed, label) for seed in seeds]
+                own = spec.for_case(case)
+                tasks += [Task(case, own, seed, label) for seed in seeds]
         return [(task.key(), task) for task in tasks]
 
     def _naming(self, case: Case) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from eh_gym.experiments.running.cases import (
     model_case,
     read_blocks,
 )
-from eh_gym.experiments.running.parameters import Scenario
+from eh_gym.experiments.running.parameters import Scenario, parameter_names
 from eh_gym.experiments.running.study import Study, check_size, labelled, make_entry, seed_list
 from eh_gym.experiments.running.user_code import UserCodeError
 from eh_gym.model.device import as_device
@@ -131,7 +131,7 @@ def _grid_cases(grid: dict[str, Any], key: str, folder: Path) -> Iterator[Case]:
         listed = _values(grid.get("scenario"))
         scenarios = [None if each is None else Scenario(each, folder) for each in listed]
     with _at(key):
-        parameters = {name: None for each in scenarios if each for name in each.defaults}
+        parameters = parameter_names(scenarios)
         reject_unknown("key", grid, [*_AXES, "trace", *parameters])
         check_parameter_names(name for name in grid if name in parameters)
     axes = {}
