@@ -4,9 +4,11 @@ from functools import cached_property
 from typing import Any
 
 from eh_gym.agents.base import BlockAgent
+from eh_gym.kinds.registry import kind_of
 from eh_gym.model.conditions import Conditions
 from eh_gym.model.dynamics import ARRAYS, Dynamics
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.support.errors import InputError
 from eh_gym.support.types import AnyProblem, Floats, Value
 
 
@@ -58,3 +60,22 @@ class AnyKindAgent(BlockAgent):
         self._check_has_powers()
         first, last = self._kinds_policy.powers_given(charge, conditions)
         return first, last
+
+
+class DiscreteAgent(AnyKindAgent):
+    """An agent that only one kind of problem has, whose actions are discrete."""
+
+    problem_type: type[AnyProblem]
+
+    @classmethod
+    def check_suits(cls, problem: object, subject: str) -> None:
+        if not isinstance(problem, cls.problem_type):
+            raise InputError(
+                f"{subject} is for {cls.problem_type.kind_name}, and not for "
+                f"{kind_of(problem).problem_type.kind_name}; use Greedy or Optimal, or write the "
+                f"model as a {cls.problem_type.__name__}."
+            )
+
+    def powers(self, charge: Floats, arrival: Floats) -> tuple[Value, Value]:
+        """Refused: its problem has no powers."""
+        return self._policys_powers(charge, Conditions(arrival))

@@ -1,7 +1,7 @@
 """What the environments share: a fixed problem, a simulator, and rendering."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import gymnasium as gym
 
@@ -12,7 +12,9 @@ from eh_gym.envs.rendering import RENDER_MODES, checked_render_mode, render
 from eh_gym.model.problem import Problem, block_iid_only, checked_problem
 from eh_gym.scenarios import PROBLEM_KEYWORDS, build_problem
 from eh_gym.support.errors import InputError, unknown_name
-from eh_gym.support.types import Floats32
+from eh_gym.support.types import AnyProblem, Floats32
+
+_Kind = TypeVar("_Kind", bound=AnyProblem)
 
 
 class _UnexpectedKeyword(InputError, TypeError):
@@ -32,11 +34,43 @@ def env_problem(env_id: str, keywords: dict[str, Any]) -> Problem:
     """The problem that `keywords` choose for the env `env_id`."""
     check_keywords(env_id, keywords, PROBLEM_KEYWORDS)
     chosen = build_problem("spells" if env_id.startswith("Markov") else "default", **keywords)
-    problem = checked_problem(chosen, env_id, "use FiniteEH-v0")
+    problem = checked_problem(chosen, env_id, f"use {chosen.env_name}")
     if not env_id.startswith("BlockIIDEH"):
         return problem
     other = env_id.replace("BlockIIDEH", "MarkovEH").replace("Slot", "")
     return block_iid_only(problem, f"{env_id} is", f"use {other}")
+
+
+def whole_problem(
+    env_id: str, keywords: dict[str, Any], kind: type[_Kind], scenarios: Sequence[str], default: str
+) -> _Kind:
+    """The same for an env that takes a `problem` of one `kind` or a `scenario`, and no fields."""
+    check_keywords(env_id, keywords, ("scenario", "problem"))
+    if not isinstance(problem := build_problem(default, **keywords), kind):
+        raise InputError(
+            f"{env_id} takes a {kind.__name__} or one of the scenarios {', '.join(scenarios)}; "
+            f"for this problem, use {problem.env_name}."
+        )
+    return problem
+
+
+def refuse_options(problem: AnyProblem, options: Mapping[str, Any] | None) -> None:
+    if options:
+        raise InputError(
+            f"{problem.kind_name.capitalize()} always begins at its start, so reset takes no "
+            f"{next(iter(options))!r}."
+        )
+
+
+def register_both_forms(module: str, name: str, steps: int) -> None:
+    """The env `name`EH-v0 and its normalised form, whose classes in `module` are named alike."""
+    for form in ("", "Normalized"):
+        gym.register(
+            f"{name}EH{form}-v0",
+            entry_point=f"{module}:{form}{name}Env",
+            vector_entry_point=f"{module}:{form}{name}VectorEnv",
+            max_episode_steps=steps,
+        )
 
 
 class HasSimulator:

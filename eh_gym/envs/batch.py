@@ -71,9 +71,10 @@ class Batch(ABC):
     def checked(self, actions: Any) -> tuple[Any, ...]:
         """`actions` as the simulator's `step` takes them."""
 
-    @abstractmethod
     def frames(self) -> list[Any]:
         """Each env, rendered."""
+        mode = self.render_mode
+        return [mode and self.simulator.frame(mode, index) for index in range(self.size)]
 
     def reset(self, rng: np.random.Generator, start: Value) -> tuple[Any, dict[str, Any]]:
         self._was_reset, self.steps = True, np.zeros(self.size, np.intp)

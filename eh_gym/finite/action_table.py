@@ -3,14 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from eh_gym.finite.problem import FiniteProblem, actions_agree
 from eh_gym.finite.state_numbers import StateNumbers
 from eh_gym.support.errors import InputError, is_number, whole_number
-from eh_gym.support.types import Floats, Indices, Value
+from eh_gym.support.types import Flags, Floats, Indices, Value
 
 _FLOAT32_ROUNDING = 1e-6
 
@@ -155,8 +155,13 @@ class ChanceTable(PolicyTable):
         return np.asarray(self._chances[step] if self.steps else self._chances)
 
     def _actions_at(self, place: tuple[Value, ...]) -> Any:
-        sums = self._chances[place].cumsum(axis=1)
-        return (sums <= self._rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1)
+        return draw_actions(self._chances[place], self._rng)
+
+
+def draw_actions(chances: Floats, rng: np.random.Generator) -> Indices:
+    """The actions are along the last axis of `chances`."""
+    sums = chances.cumsum(axis=-1)
+    return np.asarray((sums <= rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1))
 
 
 def action_type(actions: int) -> Any:
@@ -171,6 +176,10 @@ def played_shares(allowed: Any, asked: Floats) -> Floats:
     return np.asarray(played)
 
 
-def highest_allowed(problem: FiniteProblem) -> Indices:
+class _HasActions(Protocol):
+    allowed: Flags
+
+
+def highest_allowed(model: _HasActions) -> Indices:
     """The greedy action in each state."""
-    return np.asarray((problem.allowed * np.arange(problem.actions)).max(axis=1))
+    return np.asarray((model.allowed * np.arange(model.allowed.shape[1])).max(axis=1))

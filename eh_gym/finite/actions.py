@@ -40,7 +40,7 @@ class Actions:
         if self.are_places:
             return {}
         fields = {getattr(each, "_fields", None) for each in self.values}
-        values = [_plain(each) for each in self.values]
+        values = [plain_action(each) for each in self.values]
         return {"values": values, "fields": fields.pop() if len(fields) == 1 else None}
 
     @classmethod
@@ -51,7 +51,7 @@ class Actions:
             raise ValueError("its actions are not those of its table")
         make_type: Any = namedtuple
         if fields := plain["fields"]:
-            values = map(make_type("Action", fields, rename=True)._make, map(_plain, values))
+            values = map(make_type("Action", fields, rename=True)._make, map(plain_action, values))
         return cls(values)
 
     def labels(self) -> list[str]:
@@ -74,7 +74,7 @@ class Actions:
             fits = is_real and 0 <= given < len(self.values) and given == int(given)
             return int(given) if fits else None
         try:
-            value = _plain(given)
+            value = plain_action(given)
         except InputError:
             return None
         if (place := self._places.get(value)) is not None:
@@ -105,19 +105,19 @@ def _checked_values(given: Iterable[Any]) -> tuple[Any, ...]:
         raise InputError(f"A list of actions must hold from 1 to {MOST_VALUES:,} of them.")
     values: dict[Any, None] = {}
     for each in listed:
-        plain = _plain(each)
+        plain = plain_action(each)
         if plain in values:
             raise InputError(f"The action {plain!r:.60} is listed twice; remove one.")
         values[each._make(plain) if hasattr(each, "_make") else plain] = None
     return tuple(values)
 
 
-def _plain(value: Any) -> Any:
+def plain_action(value: Any) -> Any:
     """In Python's own types, with a tuple for each list or array."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, tuple | list):
-        return tuple(map(_plain, value))
+        return tuple(map(plain_action, value))
     if isinstance(value, bool | None):
         return value
     if isinstance(value, str):

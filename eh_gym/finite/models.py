@@ -218,8 +218,13 @@ MODELS: dict[str, Callable[..., FiniteProblem]] = {
 }
 
 
-def build(name: str, **parameters: Any) -> FiniteProblem:
+def build(name: str, **parameters: Any) -> Any:
     """One of `MODELS`, under its own name."""
-    problem = MODELS[name](**parameters)
-    problem.name = MODELS[name].__name__
+    return named(MODELS[name], **parameters)
+
+
+def named(function: Callable[..., Any], **parameters: Any) -> Any:
+    """The problem that `function` makes, under the function's name."""
+    problem = function(**parameters)
+    problem.name = function.__name__
     return problem

@@ -51,12 +51,19 @@ class Optimum(NamedTuple):
 
 
 def long_run_optimum(
-    matrices: Matrices, start: int, accuracy: Accuracy, on_iteration: OnIteration
+    matrices: Matrices,
+    start: int,
+    accuracy: Accuracy,
+    on_iteration: OnIteration,
+    near: Optimum | None = None,
 ) -> Optimum:
-    """Each round starts from the last one's values, centred where its policy spends its time."""
+    """Each round starts from the last one's values, centred where its policy spends its time.
+
+    The first starts from the policy of `near`, the optimum for similar rewards, if that is given.
+    """
     count = len(matrices.states)
-    myopic, one_class = matrices.rewards.argmax(axis=1), np.zeros(count, np.intp)
-    limit = UpperLimit(matrices, Layout(matrices), one_class, myopic, np.zeros(count))
+    first = near.policy if near else matrices.rewards.argmax(axis=1)
+    limit = UpperLimit(matrices, Layout(matrices), np.zeros(count, np.intp), first, np.zeros(count))
     upper, stopping, rounds = _greatest_lasting_reward(matrices), STOPPING, Rounds()
     chain: PolicyChain | None = None
 

@@ -74,7 +74,7 @@ class FiniteProblem(AnyProblem):
         3.0
     """
 
-    kind_name = "a finite model"
+    kind_name, env_name = "a finite model", "FiniteEH-v0"
     function: Any = None  # Its `outcomes`, until it is stored or sent.
 
     def __init__(

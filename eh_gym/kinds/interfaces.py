@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from eh_gym.envs.batch import Batch
 from eh_gym.introspection.inner_envs import InnerEnvs
 from eh_gym.kinds.losses import Losses
+from eh_gym.model import theory
+from eh_gym.support.errors import InputError
 from eh_gym.support.results import Evaluation, Solution
 from eh_gym.support.types import Agent, AnyProblem, Differences
 
@@ -52,6 +54,10 @@ class ExactScoring(_OfOneProblem, ABC):
         """NaN where there is none."""
         return math.nan
 
+    def bounds(self) -> Any:
+        """As `eh_gym.bounds`. The paper's refuse any other problem than its own."""
+        return theory.bounds(self.problem)
+
     @abstractmethod
     def solve(self, tolerance: float | None) -> Solution[Any, Any]:
         """As `eh_gym.solve`."""
@@ -89,6 +95,13 @@ class Policies(_OfOneProblem, ABC):
     @abstractmethod
     def uniform_random(self, seed: int) -> Any: ...
 
+    def from_rule(self, rule: Callable[..., Any], seed: int) -> Any:
+        """The policy of a function of the state. `seed` is for its draws."""
+        raise InputError(
+            f"A Rule is for a finite model or a network, and not for {self.problem.kind_name}; use "
+            "Greedy or Optimal, or write the model as a FiniteProblem."
+        )
+
     @abstractmethod
     def from_normalized(self, model: Agent) -> Any:
         """The policy of a model that was trained on the normalised env."""
@@ -113,6 +126,8 @@ class Studies(_OfOneProblem, ABC):
     """Those that `compare` runs by default."""
     reference_agents: tuple[str, ...] = ()
     """The baselines that every study scores, and stores among its yardsticks."""
+    sampled_envs = 256
+    """The size of the batch on which `score` gets an agent."""
 
     @property
     def title(self) -> str:
@@ -134,9 +149,9 @@ class Studies(_OfOneProblem, ABC):
         """Further figures that a report sets beside the optimum."""
         return {}
 
-    @abstractmethod
     def picture(self, agent: Any) -> Any:
-        """Plain data from which an agent's policy is plotted. None if it draws its actions."""
+        """Plain data from which an agent's policy is plotted. None if it cannot be."""
+        return None
 
     def simulate(self, agent: Any, seed: int) -> Any:
         """A `Simulation`, for an agent that `evaluate` refuses. None leaves that to `score`."""
@@ -151,11 +166,11 @@ class Wording(NamedTuple):
     describe: Callable[[dict[str, Any]], str]
     """A stored case's problem, in sentences."""
     figures: str
-    figures_of_lives: str
+    figures_of_lives: str = ""
     """These two say what a report's figures are."""
-    picture_form: str
+    picture_form: str = ""
     """Which of the report's plots draws `Studies.picture`."""
-    picture_caption: str
+    picture_caption: str = ""
     legend: str = ""
     """A line under the command's table."""
     bound_fails: str = ""
@@ -163,6 +178,8 @@ class Wording(NamedTuple):
     credit: str = ""
     rule_advice: str = ""
     """If a function of the state can be made an agent: how."""
+    curves_are: str = "scored without sampling noise"
+    """How a learning curve's points are found."""
 
 
 class Kind(NamedTuple):

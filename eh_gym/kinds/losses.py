@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from eh_gym.support.results import Solution
@@ -63,6 +63,16 @@ class Episodes(NamedTuple):
     can_end_early: bool
 
 
+class Recording(NamedTuple):
+    """What a run keeps of each step."""
+
+    keep: Callable[[Any], Sequence[Value]]
+    """From what an env tells its observers, `width` numbers for each env."""
+    read: Callable[..., Any]
+    """From those, as arrays by env and step, what was played. It has a `reward`."""
+    width: int
+
+
 class Losses(ABC):
     """What each action loses against the optimum.
 
@@ -78,6 +88,9 @@ class Losses(ABC):
         resolution: A regret need not be known more finely than this.
         least_reward: No policy averages less.
         most_samples: A limit on the steps of all the envs together, whatever the memory.
+        most_blocks: The same, unless the warm-up needs more.
+        recording: None to keep all that an env tells its observers.
+        last_advice: For a score that may be off, if a longer run would not help.
     """
 
     solution: Solution[Any, Any]
@@ -85,7 +98,10 @@ class Losses(ABC):
     memory_name: str
     regime_memory = dark_spell = resolution = 0.0
     least_reward, most_samples = -math.inf, math.inf
+    most_blocks = 4_000_000  # This keeps memory under 1 GB.
     episodes: Episodes | None = None
+    recording: Recording | None = None
+    last_advice = "use eh_gym.evaluate, if the policy has no memory or noise."
 
     @abstractmethod
     def of_step(self, played: Any) -> Value:

@@ -41,7 +41,7 @@ class Problem(AnyProblem):
         T=4, B=20, arrivals 0:0.7,10:0.3
     """
 
-    kind_name, unit = "a radio", BITS_PER_SLOT
+    kind_name, env_name, unit = "a radio", "MarkovEH-v0", BITS_PER_SLOT
 
     block_length: int
     battery_capacity: float

@@ -21,6 +21,8 @@ class AnyProblem:
 
     kind_name: ClassVar[str]
     """As messages have it, such as "a finite model"."""
+    env_name: ClassVar[str]
+    """The id of an env that takes any such problem, for a message's advice."""
 
     @property
     def unit(self) -> str:

@@ -14,8 +14,6 @@ from eh_gym.kinds.registry import differences, envs_of, problem_in, studies_of
 from eh_gym.support.errors import InputError, NoExactScoreError
 from eh_gym.support.types import AnyProblem
 
-_SAMPLED_ENVS = 256
-
 
 def measure(problem: AnyProblem, agent: Any, seed: int, sampled: bool = False) -> dict[str, Any]:
     """The `throughput`, its `error` and the `method`: free of noise, if the agent allows that.
@@ -43,9 +41,9 @@ def _by_the_best_method(
         with suppress(NoExactScoreError):
             exact = asdict(eh_gym.evaluate(problem, agent)).items()
             return {name: x for name, x in exact if x is not None} | {"method": "evaluate"}
-    if found := studies_of(problem).simulate(agent, seed):
+    if found := (studies := studies_of(problem)).simulate(agent, seed):
         return _record(found, found.interval[1] - found.throughput, "simulate")
-    envs = gym.make_vec(envs_of(problem).env_id(False), _SAMPLED_ENVS, problem=problem)
+    envs = gym.make_vec(envs_of(problem).env_id(False), studies.sampled_envs, problem=problem)
     return _scored(agent, envs, seed)
 
 

@@ -7,35 +7,31 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from eh_gym.envs.base import HarvestEnv, HasSimulator, check_keywords
+from eh_gym.envs.base import (
+    HarvestEnv,
+    HasSimulator,
+    refuse_options,
+    register_both_forms,
+    whole_problem,
+)
 from eh_gym.envs.batch import Batch
 from eh_gym.envs.rendering import checked_render_mode
 from eh_gym.envs.vector import BlockVectorEnv
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.introspection.inner_envs import wrappers_around
 from eh_gym.kinds.finite.simulator import FiniteBatchSimulator, FiniteSimulator, env_id
-from eh_gym.scenarios import FINITE_SCENARIOS, build_problem
+from eh_gym.scenarios import FINITE_SCENARIOS
 from eh_gym.support.errors import InputError
 
 EPISODE_STEPS = 1000
 
 
 def _chosen_problem(normalized: bool, keywords: dict[str, Any]) -> FiniteProblem:
-    check_keywords(env_id(normalized), keywords, ("scenario", "problem"))
-    problem = build_problem("packet", **keywords)
-    if not isinstance(problem, FiniteProblem):
-        raise InputError(
-            f"{env_id(normalized)} takes a FiniteProblem or one of the scenarios "
-            f"{', '.join(FINITE_SCENARIOS)}; for this problem, use MarkovEH-v0."
-        )
-    return problem
+    return whole_problem(env_id(normalized), keywords, FiniteProblem, FINITE_SCENARIOS, "packet")
 
 
 def _start(problem: FiniteProblem, options: Mapping[str, Any] | None) -> int:
-    if options:
-        raise InputError(
-            f"A finite model always begins at its start, so reset takes no {next(iter(options))!r}."
-        )
+    refuse_options(problem, options)
     return int(problem.start_number)
 
 
@@ -154,16 +150,12 @@ class FiniteBatch(Batch):
             )
         return (asked.astype(np.intp, copy=False),)
 
-    def frames(self) -> list[Any]:
-        mode = self.render_mode
-        return [mode and self.simulator.frame(mode, index) for index in range(self.size)]
-
 
 class FiniteVectorEnv(BlockVectorEnv):
     """`num_envs` copies of `FiniteEH-v0`, stepped as arrays."""
 
     simulator: FiniteBatchSimulator
-    _batch_class = FiniteBatch
+    _batch_class: type[Batch] = FiniteBatch
 
     def __init__(
         self, num_envs: int = 1, max_episode_steps: int | None = EPISODE_STEPS, **keywords: Any
@@ -185,10 +177,4 @@ class NormalizedFiniteVectorEnv(FiniteVectorEnv):
 
 
 def register_envs() -> None:
-    for normalized, prefix in ((False, ""), (True, "Normalized")):
-        gym.register(
-            env_id(normalized),
-            entry_point=f"{__name__}:{prefix}FiniteEnv",
-            vector_entry_point=f"{__name__}:{prefix}FiniteVectorEnv",
-            max_episode_steps=EPISODE_STEPS,
-        )
+    register_both_forms(__name__, "Finite", EPISODE_STEPS)

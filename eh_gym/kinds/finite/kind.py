@@ -6,8 +6,9 @@ from typing import Any
 from gymnasium.spaces import Box
 
 from eh_gym.finite import storage
-from eh_gym.finite.action_table import ActionTable, ChanceTable, highest_allowed
+from eh_gym.finite.action_table import ActionTable, ChanceTable, PolicyTable, highest_allowed
 from eh_gym.finite.problem import FiniteProblem, differences
+from eh_gym.finite.rules import tabulate_rule
 from eh_gym.introspection.suitability import spaces_of
 from eh_gym.kinds.finite.action_maps import action_maps
 from eh_gym.kinds.finite.asking import action_table, asked_policy
@@ -44,6 +45,9 @@ class _Policies(Policies):
     def uniform_random(self, seed: int) -> ChanceTable:
         allowed = self.problem.allowed
         return ChanceTable(self.problem, allowed / allowed.sum(axis=1, keepdims=True), seed)
+
+    def from_rule(self, rule: Callable[..., Any], seed: int) -> PolicyTable:
+        return tabulate_rule(self.problem, rule, seed)
 
     def from_normalized(self, model: Agent) -> ActionTable:
         if isinstance(model, ActionTable):  # As a learner or a file gives it.

@@ -26,8 +26,8 @@ from eh_gym.support.types import Floats, Indices, Value
 
 _RESOLUTION = 1e-3  # Of the optimum's size.
 _LEFT_OUT = 0.2  # Of that resolution: the regret that an episode may be cut before.
-_MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
-_PENALTY = 100  # Times the largest loss or reward that a run met.
+MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
+PENALTY = 100  # Times the largest loss or reward that a run met.
 _STUCK = 200  # Steps in a closed class. A policy that explores would have left it by then.
 _OUTCOMES_AT_ONCE = 2_000_000
 
@@ -101,7 +101,7 @@ class FiniteLosses(Losses):
         if problem.can_end:
             values = np.append(values, 0)
         # Most losses are 0, so a run that missed a rare mistake would look more exact than it is.
-        rare, clipped = _MISSED_EVENTS / pairs.size, played.clipped > 0
+        rare, clipped = MISSED_EVENTS / pairs.size, played.clipped > 0
         had_a_choice = offers_a_choice(problem)[pairs // problem.actions]
         graph = self._matrices.graph_of(used)
         series = Series(
@@ -137,7 +137,7 @@ class FiniteLosses(Losses):
         """
         losses = np.where(self._problem.allowed, self._optimum.losses, 0)
         met = max(losses.take(used).max(), reward_range, self.resolution / _RESOLUTION)
-        is_penalty = losses > _PENALTY * met
+        is_penalty = losses > PENALTY * met
         if is_penalty[used // self._problem.actions].any():
             losses[is_penalty] = 0
         # An optimum such as a drop rate of 1e-12 is earned far from any state that a run meets.

@@ -44,12 +44,8 @@ class View(NamedTuple):
     @property
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """(The observation space, the action space)."""
-        (lowest, highest), actions = self.limits, Discrete(self.problem.actions)
-        if self.normalized:
-            return Box(-1, 1, lowest.shape, np.float32), actions
-        if self.problem.grid:  # Gymnasium warns of a side with no width.
-            return Box(lowest, highest + (lowest == highest), dtype=np.float64), actions
-        return MultiDiscrete(highest + 1), actions
+        observations = observation_space(*self.limits, self.normalized, bool(self.problem.grid))
+        return observations, Discrete(self.problem.actions)
 
     @property
     def states(self) -> Any:
@@ -64,6 +60,15 @@ class View(NamedTuple):
         observed[..., :-1] = rows
         observed[..., -1] = scaled(steps, 0, self.horizon) if self.normalized else steps
         return observed
+
+
+def observation_space(lowest: Any, highest: Any, normalized: bool, is_real: bool) -> Space[Any]:
+    """For parts with these limits."""
+    if normalized:
+        return Box(-1, 1, lowest.shape, np.float32)
+    if is_real:  # Gymnasium warns of a side with no width.
+        return Box(lowest, highest + (lowest == highest), dtype=np.float64)
+    return MultiDiscrete(highest + 1)
 
 
 def scaled(values: Value, lowest: Value, highest: Value) -> Value:

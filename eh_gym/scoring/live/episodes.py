@@ -12,7 +12,6 @@ import numpy as np
 from eh_gym.kinds.losses import Episodes, Losses
 from eh_gym.scoring.live.estimate import STRETCHES, Regret, judged_surprises, regressed
 from eh_gym.scoring.live.measurement import (
-    USE_EVALUATE,
     Measurement,
     Precision,
     advice_for,
@@ -93,7 +92,7 @@ class EpisodeRun:
                 break
             wanted = totals.rounds * precision.growth(regret)
         after = f"After {totals.rounds * run.envs:,} episodes, this score"
-        advice = advice_for(run.envs, more_steps_help=run.steps >= max_steps)
+        advice = advice_for(self._losses, run.envs, more_steps_help=run.steps >= max_steps)
         return Measurement(
             regret=regret,
             blocks=run.blocks * run.envs,
@@ -167,5 +166,5 @@ class EpisodeRun:
         return InputError(
             f"An episode of this problem can take {steps:,} steps{reason}, and a score needs "
             f"{_FEWEST_ROUNDS} in each env; raise max_steps to {_FIRST_ROUNDS * steps:,} or more, "
-            f"or {USE_EVALUATE}"
+            f"or {self._losses.last_advice}"
         )

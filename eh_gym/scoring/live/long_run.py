@@ -61,7 +61,7 @@ class LongRun:
                 break
             wanted = run.blocks * (precision.growth(found.regret) if precision else 2)
         after = f"After {run.blocks:,} {self._step_name}s an env, {subject}"
-        advice = advice_for(run.envs, more_steps_help=run.blocks < most)
+        advice = advice_for(self._losses, run.envs, more_steps_help=run.blocks < most)
         return Measurement(
             regret=found.regret,
             blocks=run.blocks * run.envs,
@@ -101,7 +101,7 @@ class LongRun:
             return (
                 f"{after} may be off: the run had not settled, since it needs {needed:,} for "
                 f"{cause}. Raise max_steps, or change the number of envs: all together play at "
-                f"most four million {steps}."
+                f"most {self._losses.most_blocks:,} {steps}."
             )
         if not found.regret.mismatch:
             if not found.settled:

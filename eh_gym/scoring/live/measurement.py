@@ -11,7 +11,6 @@ from eh_gym.support.intervals import MeanPerStep
 
 _AIM = 0.8  # Of the precision. Stopping as soon as it is just met would favour lucky margins.
 _GROWTH = 1.5, 4  # Of a run that is not yet precise enough: at least, and at most.
-USE_EVALUATE = "use eh_gym.evaluate, if the policy has no memory or noise."
 
 
 class Measurement(NamedTuple):
@@ -58,14 +57,14 @@ class Precision:
         return float(np.clip((regret.margin / (_AIM * self.allowed(regret))) ** 2, *_GROWTH))
 
 
-def advice_for(envs: int, more_steps_help: bool) -> str:
+def advice_for(losses: Losses, envs: int, more_steps_help: bool) -> str:
     """Only what would help: more steps do not, once a run has reached a limit of its own."""
     ways = []
     if more_steps_help:
         if envs < STRETCHES:
             ways.append("use a batch of some dozens of envs")
         ways.append("raise max_steps")
-    return ", or ".join([*ways, USE_EVALUATE])
+    return ", or ".join([*ways, losses.last_advice])
 
 
 def doubt_about(regret: Regret, subject: str, advice: str) -> str | None:

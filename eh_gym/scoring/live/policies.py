@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from numbers import Real
 from typing import Any
@@ -32,8 +32,9 @@ def _is_module(policy: object) -> bool:
 @contextmanager
 def evaluating(policy: Any) -> Iterator[None]:
     """No gradients, dropout or batch statistics; each torch module's mode is put back after."""
-    network = policy if _is_module(policy) else getattr(policy, "policy", None)
-    parts = network.modules() if network is not None and _is_module(network) else []
+    policies = policy.values() if isinstance(policy, Mapping) else [policy]
+    networks: Any = (x if _is_module(x) else getattr(x, "policy", None) for x in policies)
+    parts = [part for network in networks if _is_module(network) for part in network.modules()]
     modes = [(part, part.training) for part in parts]
     for part, _ in modes:
         part.training = False

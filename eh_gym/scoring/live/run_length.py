@@ -6,7 +6,6 @@ from eh_gym.kinds.losses import Losses
 from eh_gym.scoring.live.estimate import STRETCHES, Estimate, Stretches, stretches_each
 
 _FEWEST_BLOCKS = 2048
-_MOST_BLOCKS = 4_000_000  # Over all the envs; this keeps memory under 1 GB.
 _WARM_UP, _SHORTEST_STRETCH = 8, 12  # In units of a memory.
 _WARM_UP_SHARE = 1 / 8
 
@@ -26,7 +25,7 @@ class RunLength:
         self._warm_up = math.ceil(_WARM_UP * losses.memory)
         self.shortest = 2 * self._pieces + 2
         longest = min(2 * self._warm_up, losses.most_samples / envs)
-        self.most = max(_MOST_BLOCKS // envs, int(longest), self.shortest)
+        self.most = max(losses.most_blocks // envs, int(longest), self.shortest)
 
     def needs(self, episode: int, noise: int) -> dict[str, int]:
         """The blocks that each kind of memory needs, by its description.

@@ -60,9 +60,9 @@ class Score(Valued):
     error: float
     """The half-width of a 95% interval, for the value, the gap and the regret alike."""
     gap: float
-    """The upper bound less the value. NaN outside the paper's problem."""
+    """The upper bound less the value. NaN outside the paper's problem and networks."""
     regret: float
-    """The optimum less the value."""
+    """The optimum less the value. NaN for a network that is too large to solve."""
     optimum: float
     """The optimum, or a trace's offline optimum."""
     blocks: int
@@ -75,11 +75,13 @@ class Score(Valued):
     problem: str = ""
     """What was scored on, in words: the scenario's name if it has one."""
     forbidden_share: float | None = None
-    """For a finite model, the share of the steps whose action was not allowed, and played as 0."""
+    """For a finite model, the share of the steps whose action was not allowed, and played as 0.
+    For a network, the mean of that over its nodes."""
     optimum_is_sure: bool = True
     """False if `solve` could not narrow a finite model's optimum, and warned of that."""
     metrics: dict[str, float] = field(default_factory=dict, hash=False)
-    """Each of a finite model's metrics, as its mean per step in a long run of episodes."""
+    """Each of a finite model's metrics, as its mean per step in a long run of episodes. A
+    network's are sums over its nodes."""
     metric_intervals: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     """Their 95% intervals. `precision` does not apply to them."""
 
@@ -93,6 +95,11 @@ class Score(Valued):
         """In per cent of the optimum's size. NaN if that is 0, or is not sure."""
         return float(percent_of(self.regret, self.optimum)) if self.optimum_is_sure else math.nan
 
+    @property
+    def gap_percent(self) -> float:
+        """In per cent of the upper bound's size. NaN if that is 0, or there is none."""
+        return float(percent_of(self.gap, self.value + self.gap))
+
     def __str__(self) -> str:
         best = self.throughput + self.gap if math.isnan(self.optimum) else self.optimum
         digits = max(4, 3 - math.floor(math.log10(abs(best) or 1)))
@@ -104,6 +111,8 @@ class Score(Valued):
             text += f", gap {figure(self.gap)}"
         if not math.isnan(self.regret):
             text += f", regret {figure(self.regret)}"
+        elif not math.isnan(self.gap_percent):
+            text += f" ({self.gap_percent:z.2f}% ± {percent_of(self.error, best):.2f}%)"
         if not math.isnan(self.regret_percent):
             text += f" ({self.regret_percent:z.2f}% ± {percent_of(self.error, self.optimum):.2f}%)"
         if self.forbidden_share and self.forbidden_share >= _SHOWN_SHARE:
@@ -136,12 +145,16 @@ def score(
 
     Args:
         policy: Anything with `predict`, a function of the observation, or a torch module. One with
-            memory takes a second argument, None at first, and returns (action, memory).
-        env: Single or batched, Gymnasium's or stable-baselines3's. The default is the model's own.
+            memory takes a second argument, None at first, and returns (action, memory). On a
+            `parallel_env` it is {node: policy}, or one that every node plays alone, or one that
+            answers the dict of observations with a dict of actions.
+        env: Single or batched, Gymnasium's or stable-baselines3's, or a `parallel_env`. The default
+            is the model's own.
         seed: Of the env and of the global random generators. The default is 0.
         deterministic: Passed to a policy that has such a parameter. The default is True. If it is
             False, an action is drawn from a distribution or from a probability for each action.
-        precision: It runs until the error is within this share of the regret. The default is 0.05.
+        precision: It runs until the error is within this share of the regret, or of the gap where
+            no optimum is known. The default is 0.05.
         max_steps: Calls of the policy after which it stops anyway. The default is 400,000.
 
     Returns:
@@ -206,7 +219,8 @@ def _on_a_model(
     precision, episodes = Precision(losses, share), losses.episodes
 
     def long_run(seed: int) -> LongRun:
-        return LongRun(start(seed), losses, envs_of(problem).step_name, normalisers)
+        run = start(seed, recording=losses.recording)
+        return LongRun(run, losses, envs_of(problem).step_name, normalisers)
 
     if episodes is None:
         found = long_run(seed).measure(precision, max_steps)

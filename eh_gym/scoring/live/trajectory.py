@@ -1,7 +1,7 @@
 """What the innermost environments did, whatever their wrappers made of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.observers import Observer
 from eh_gym.introspection.inner_envs import InnerEnvs
+from eh_gym.kinds.losses import Recording
 from eh_gym.scoring.live.rollout import Rollout
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Flags, Floats
@@ -28,13 +29,19 @@ class Trajectory:
     """
 
     def __init__(
-        self, inner: InnerEnvs, rollout: Rollout, on_steps: Callable[[int], object]
+        self,
+        inner: InnerEnvs,
+        rollout: Rollout,
+        on_steps: Callable[[int], object],
+        recording: Recording | None = None,
     ) -> None:
         self._inner, self.rollout, self.steps, self.blocks = inner, rollout, 0, 0
         self._on_steps, self._taken = on_steps, 0
-        self.envs = sum(inner.call(_start_recording))
-        self._row_type = inner.call(attrgetter("simulator.row_type"))[0]
-        self._recorded: list[Floats] = inner.call(_take_recording)
+        row_type = inner.call(attrgetter("simulator.row_type"))[0]
+        whole = Recording(tuple, row_type, len(row_type._fields))
+        keep, self._read, self._width = recording or whole
+        self.envs = sum(inner.call(_start_recording, keep))
+        self._recorded: list[Floats] = inner.call(_take_recording, self._width)
 
     def extend(self, blocks: int, max_steps: int) -> None:
         """Wrappers and slot envs decide how many steps make a block, so that is measured."""
@@ -45,14 +52,14 @@ class Trajectory:
                 self.rollout.run(count := min(steps - done, _STEPS_AT_ONCE))
                 self._on_steps(count)
             self.steps += steps
-            pairs = zip(self._recorded, self._inner.call(_take_recording), strict=True)
+            pairs = zip(self._recorded, self._inner.call(_take_recording, self._width), strict=True)
             self._recorded = [self._packed(np.concatenate(pair, axis=-1)) for pair in pairs]
             fewest = (self._were_played(each).sum(axis=1).min() for each in self._recorded)
             self.blocks = self._taken + int(min(fewest))
 
     def _were_played(self, rows: Floats) -> Flags:
         """By env and block. An env of a batch may have been reset instead."""
-        return np.asarray(~np.isnan(self._row_type(*rows).reward))
+        return np.asarray(~np.isnan(self._read(*rows).reward))
 
     def _packed(self, rows: Floats) -> Floats:
         """With the blocks that each env played in front."""
@@ -70,7 +77,7 @@ class Trajectory:
     def played(self) -> Any:
         """What the envs tell their observers, as arrays by env and block."""
         count = self.blocks - self._taken
-        return self._row_type(*np.concatenate([each[..., :count] for each in self._recorded], 1))
+        return self._read(*np.concatenate([each[..., :count] for each in self._recorded], 1))
 
     def take(self) -> Any:
         """`played`, which then forgets those blocks."""
@@ -85,19 +92,20 @@ def begin(
     on_steps: Callable[[int], object],
     seed: int,
     episode_steps: int | None = None,
+    recording: Recording | None = None,
 ) -> Trajectory:
     """From the envs' start, with episodes that terminate after so many steps."""
     inner.call(_prepare, episode_steps)
     rollout.reset(seed)
     _check_independent_seeds(inner)
-    return Trajectory(inner, rollout, on_steps)
+    return Trajectory(inner, rollout, on_steps, recording)
 
 
 class Recorder(Observer):
-    """Keeps a row for each step."""
+    """Keeps a row for each step, with what `keep` makes of it."""
 
-    def __init__(self) -> None:
-        self.rows: list[Any] = []
+    def __init__(self, keep: Callable[[Any], Sequence[Any]] = tuple) -> None:
+        self._keep, self.rows = keep, list[Any]()
         self.longest_episode = self._since_reset = 0
 
     def on_reset(self) -> None:
@@ -105,13 +113,14 @@ class Recorder(Observer):
 
     def on_step(self, played: Any, info: dict[str, Any]) -> None:
         self._since_reset += 1
-        if isinstance(played.reward, np.ndarray):
+        fields: Any = self._keep(played)
+        if isinstance(reward := played.reward, np.ndarray):
             # A copy, in which a field that is the same for all the envs is repeated.
-            row = np.empty((len(played), played.reward.size))
-            for place, field in enumerate(played):
+            row = np.empty((len(fields), reward.size))
+            for place, field in enumerate(fields):
                 row[place] = field
-            played = row
-        self.rows.append(played)
+            fields = row
+        self.rows.append(fields)
 
     def __deepcopy__(self, memo: object) -> Observer:
         return Observer()  # A wrapper may plan on a copy of its env, which is no part of the run.
@@ -121,18 +130,18 @@ def _prepare(base: HasSimulator, episode_steps: int | None) -> None:
     base.simulator.continuing, base.simulator.episode_steps = False, episode_steps
 
 
-def _start_recording(base: HasSimulator) -> int:
+def _start_recording(base: HasSimulator, keep: Callable[[Any], Sequence[Any]]) -> int:
     simulator = base.simulator
     simulator.ungroup()  # Envs that share their luck are no separate samples.
-    simulator.observers, simulator.continuing = [Recorder()], True
+    simulator.observers, simulator.continuing = [Recorder(keep)], True
     return simulator.size or 1
 
 
-def _take_recording(base: Any) -> Floats:
+def _take_recording(base: Any, width: int) -> Floats:
     """The rows since the last call, by field, env and block."""
     simulator, [recorder] = base.simulator, base.simulator.observers
     rows, recorder.rows = recorder.rows, []
-    shape = -1, len(simulator.row_type._fields), simulator.size or 1
+    shape = -1, width, simulator.size or 1
     return np.moveaxis(np.array(rows, np.float64).reshape(shape), 0, -1)
 
 
