@@ -109,14 +109,16 @@ def _legend(results: Results) -> Iterator[str]:
         return
     value = value_name(*summary.objective)
     gap = f"gap = upper bound - {value}; " if summary.upper_bound.notna().any() else ""
-    yield f"{gap}regret = optimum - {value}; ± is 95% over seeds."
+    regret = f"regret = optimum - {value}; " if summary.optimum.notna().any() else ""
+    yield f"{gap}{regret}± is 95% over seeds."
     wordings = {name: wording_of(case) for name, case in results._cases.items()}
     if (results.frame.method == "life").any():
         yield f"A life's {value} is the optimum less its mean loss; earned is its mean reward."
     else:
         yield from filter(None, dict.fromkeys(each.legend for each in wordings.values()))
     if metrics_among(summary.columns):
-        yield "The columns after the regret are the model's metrics, as means per step."
+        last = "regret" if regret else "gap"
+        yield f"The columns after the {last} are the model's metrics, as means per step."
     yield from notes_on(results)
     unbounded = [wordings[name] for name in summary.scenario[summary.upper_bound.isna()]]
     for where in filter(None, dict.fromkeys(each.bound_fails for each in unbounded)):

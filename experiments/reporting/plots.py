@@ -9,7 +9,13 @@ from matplotlib.ticker import NullFormatter
 
 from eh_gym.experiments.reporting import action_maps, power_curves, style
 from eh_gym.experiments.reporting.sweep_plots import plot_sweep as plot_sweep
-from eh_gym.experiments.results.results import Results, optimum_is_sure, unit_of, wording_of
+from eh_gym.experiments.results.results import (
+    Results,
+    optimum_is_sure,
+    shortfall_column,
+    unit_of,
+    wording_of,
+)
 from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.statistics import percent_of
 
@@ -78,6 +84,8 @@ def plot_learning_curves(
 ) -> Axes:
     """Plot the regret during training: a line for each seed, against Policy 1's if there is one.
 
+    Where no optimum is known, it shows the gap.
+
     Args:
         results: From `compare` or `load_results`.
         scenario: Its name in the results. Needed only if they have several.
@@ -91,18 +99,20 @@ def plot_learning_curves(
             not sure.
     """
     case, ax = results._case(scenario), style.axes_or_new(ax)
-    optimum, policy1 = (case["yardsticks"].get(name, np.nan) for name in ("optimum", "policy1"))
+    has_optimum = "optimum" in case["yardsticks"]
+    names = "optimum" if has_optimum else "upper_bound", "policy1"
+    best, policy1 = (case["yardsticks"].get(name, np.nan) for name in names)
     if not optimum_is_sure(case):
         raise InputError(
             f"The optimum of {case['name']} is not sure, so there is no regret in per cent "
             "to plot; the runs' own files have their curves."
         )
 
-    def regret(throughput: Any) -> Any:
-        return np.maximum(percent_of(optimum - throughput, optimum), _SMALLEST_REGRET)
+    def shortfall(throughput: Any) -> Any:
+        return np.maximum(percent_of(best - throughput, best), _SMALLEST_REGRET)
 
     if not np.isnan(policy1):
-        ax.axhline(regret(policy1), linewidth=1.2, **style.YARDSTICKS["policy1"])
+        ax.axhline(shortfall(policy1), linewidth=1.2, **style.YARDSTICKS["policy1"])
     learners: list[str] = []
     for run in case["runs"]:
         if "curve" in run:
@@ -112,14 +122,15 @@ def plot_learning_curves(
             steps, _, throughput = np.transpose(run["curve"])
             ax.plot(
                 steps,
-                regret(throughput),
+                shortfall(throughput),
                 linewidth=1,
                 label=label,
                 **style.series(learners.index(run["agent"])),
             )
     ax.set_xscale("symlog", linthresh=1000, linscale=0.4)
     ax.set_xticks([0, *10 ** np.arange(3, np.log10(max(ax.get_xlim()[1], 1001)))])
-    ax.set(xlabel="training steps", ylabel=style.REGRET, xlim=(0, None), yscale="log")
+    quantity = style.REGRET if has_optimum else style.GAP
+    ax.set(xlabel="training steps", ylabel=quantity, xlim=(0, None), yscale="log")
     ax.yaxis.set_major_formatter("{x:g}%")
     ax.yaxis.set_minor_formatter(NullFormatter())
     low, high = np.log10(ax.get_ylim())
@@ -180,6 +191,8 @@ def first_pictures(case: dict[str, Any]) -> dict[str, Any]:
 def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Plot each agent's regret on each scenario: the median over seeds, and their range.
 
+    It shows the gap instead if every scenario has one, and some have no known optimum.
+
     Args:
         frame: From `sweep`, or the `frame` of any results.
         ax: The Matplotlib axes to draw on. The default is those of a new figure.
@@ -187,10 +200,10 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    ax = style.axes_or_new(ax)
+    ax, column = style.axes_or_new(ax), shortfall_column(frame)
     scenarios, agents = list(frame.scenario.unique()), list(frame.agent.unique())
     for index, agent in enumerate(agents):
-        regrets = frame[frame.agent == agent].groupby("scenario").regret_percent
+        regrets = frame[frame.agent == agent].groupby("scenario")[column]
         spread = regrets.agg(["min", "median", "max"]).reindex(scenarios).clip(lower=0)
         places = np.arange(len(scenarios)) + 0.7 * ((index + 0.5) / len(agents) - 0.5)
         bars = [spread["median"] - spread["min"], spread["max"] - spread["median"]]
@@ -205,8 +218,8 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", linthresh=0.1, linscale=0.5)
     ax.yaxis.set_major_formatter("{x:g}%")
     ax.set(
-        ylabel=_regret_label(frame),
-        ylim=(0, max(100, 1.2 * frame.regret_percent.max())),
+        ylabel=style.GAP if column == "gap_percent" else _regret_label(frame),
+        ylim=(0, max(100, 1.2 * frame[column].max())),
         xlim=(-0.5, len(scenarios) - 0.5),
     )
     ax.grid(False, axis="x")

@@ -18,6 +18,7 @@ from eh_gym.experiments.results.results import (
     notes_on,
     optimum_is_sure,
     real_units_of,
+    shortfall_column,
     unit_of,
     wording_of,
 )
@@ -95,6 +96,8 @@ def write_report(results: Results) -> None:
         hindsight=any(case.get("hindsight") for case in results._cases.values()),
         has_metrics=bool(metrics_among(summary.columns)),
         bounded=summary.upper_bound.notna().any(),
+        solved=bool(summary.optimum.notna().any()),
+        shortfall=shortfall_column(summary).removesuffix("_percent"),
         sweep_figures=embed(dict(islice(sweep_figures.items(), _MOST_SWEEP_FIGURES))),
         has_more_figures=len(sweep_figures) > _MOST_SWEEP_FIGURES,
         sweep_tables=tables,
@@ -142,7 +145,10 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     name, runs = case["name"], case["runs"]
     figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
     plots.plot_gaps(results, name, figures["gaps"].subplots())
-    has_percentages = case["yardsticks"].get("optimum") and optimum_is_sure(case)
+    yardsticks = case["yardsticks"]
+    has_percentages = yardsticks.get("optimum", yardsticks.get("upper_bound")) and optimum_is_sure(
+        case
+    )
     if any("curve" in run for run in runs) and has_percentages:
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
@@ -150,7 +156,7 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
         figures["fit"] = trace_plots.fit_figure(case)
     if "excerpt" in case["trace"]:
         figures["days"] = trace_plots.days_figure(case)
-    best = case["yardsticks"].get("policy")
+    best = yardsticks.get("policy")
     agents = list(dict.fromkeys(run["agent"] for run in runs if run.get("policy", best) != best))
     # The optimal policy stands beside every other, so it has a picture of its own only if alone.
     agents = agents or [run["agent"] for run in runs if "policy" in run][:1]

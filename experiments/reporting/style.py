@@ -19,7 +19,7 @@ _MARKERS = "os^Dv<>P"
 UPPER_BOUND = "upper bound"
 OPTIMUM = "optimum"
 THROUGHPUT = "throughput (bits per slot)"
-REGRET = "regret, as a share of the optimum"
+REGRET, GAP = "regret, as a share of the optimum", "gap, as a share of the upper bound"
 AXIS_LABELS = {
     "block_length": "block length $T$ (slots)",
     "battery_capacity": "battery capacity $B$",

@@ -190,6 +190,13 @@ def optimum_is_sure(case: dict[str, Any]) -> bool:
     return bool(case["yardsticks"].get("optimum_is_sure", True))
 
 
+def shortfall_column(rows: pd.DataFrame) -> str:
+    """What to compare them by: the regret, unless only the gap is known for them all."""
+    scored = rows.reindex(columns=["regret_percent", "gap_percent"]).dropna(how="all")
+    by_gap = scored.regret_percent.hasnans and not scored.gap_percent.hasnans
+    return "gap_percent" if by_gap else "regret_percent"
+
+
 def wording_of(case: dict[str, Any]) -> Wording:
     return stored_kind(case).wording
 

@@ -13,7 +13,7 @@ from eh_gym.experiments.results.columns import (
     metrics_among,
     optimums_column,
 )
-from eh_gym.experiments.results.results import Results
+from eh_gym.experiments.results.results import Results, shortfall_column
 from eh_gym.support.display import parameter_text
 
 RADIO_AXES = ("block_length", "battery_capacity", "mean_arrival")
@@ -108,7 +108,7 @@ def long_table(sweep: Sweep) -> pd.DataFrame:
 
 
 def panel_tables(sweep: Sweep) -> dict[str, pd.DataFrame]:
-    """By heading, for each panel and the regret. A row is a point, and a column is a line."""
+    """By heading, for each panel and the shortfall. A row is a point, and a column is a line."""
     points = sweep.frame.drop_duplicates("scenario").sort_values(sweep.axes[::-1], key=_order)
     tables = {}
     for heading, texts, yardsticks in _panels(sweep):
@@ -131,8 +131,9 @@ def _panels(sweep: Sweep) -> Iterator[tuple[str, list[str], dict[str, str]]]:
     yield value_heading(rows), values, {"upper bound": "upper_bound", "optimum": "optimum"}
     for name in sweep.metrics:
         yield f"mean {name}", list(usual[name]), {"optimal": optimums_column(name)}
-    if "regret %" in usual and not rows.agent.isin(sweep.repeating).all():
-        yield "regret %", list(usual["regret %"]), {}
+    shortfall = shortfall_column(rows).replace("_percent", " %")
+    if shortfall in usual and not rows.agent.isin(sweep.repeating).all():
+        yield shortfall, list(usual[shortfall]), {}
 
 
 def _order(values: "pd.Series[Any]") -> Any:
