@@ -15,6 +15,7 @@ from eh_gym.agents.baselines import (
 )
 from eh_gym.agents.finite import Myopic, Rule
 from eh_gym.agents.literature import BestLinear, Maximin, WaterFilling
+from eh_gym.agents.network import BestThreshold, IndexPolicy, RoundRobin, Whittle
 from eh_gym.agents.optimal import Optimal
 from eh_gym.agents.training import train
 from eh_gym.support.lazy import lazy_attributes
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Adaptive",
     "BestLinear",
+    "BestThreshold",
     "BlockVecEnv",
     "ConstantPower",
     "FixedFraction",
@@ -37,17 +39,20 @@ __all__ = [
     "GroupReplayBuffer",
     "GroupRolloutBuffer",
     "GroupSACPolicy",
+    "IndexPolicy",
     "Maximin",
     "Myopic",
     "Optimal",
     "OverflowAware",
     "Policy1",
     "RegretCallback",
+    "RoundRobin",
     "Rule",
     "ShapedVecEnv",
     "TrainedAgent",
     "UniformRandom",
     "WaterFilling",
+    "Whittle",
     "load",
     "pretrained",
     "train",

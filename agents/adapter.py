@@ -12,7 +12,8 @@ from eh_gym.support.types import Agent, AnyProblem, Floats, Value
 class FromNormalized(AnyKindAgent, MarkovAgent):
     """A model that was trained on a normalised env, as an agent in the paper's units.
 
-    On a finite model it observes the state itself, and takes the model's deterministic action.
+    On a finite model or a network it observes the state itself, and takes the model's
+    deterministic action.
 
     Args:
         model: Anything with stable-baselines3's `predict`, trained with no wrappers.

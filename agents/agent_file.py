@@ -20,15 +20,18 @@ from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.files import write_atomically
 from eh_gym.support.types import Agent, AnyProblem
 
-_FORMAT, _VERSION = "eh-gym agent", 7
+_FORMAT, _VERSION = "eh-gym agent", 8
 _MOST_BYTES = 2 * 10**9  # Enough for the table of the largest finite model.
 
 
 class TrainedAgent(FromNormalized):
-    """What `train`, `load` and `pretrained` return. It always takes its policy's mean action.
+    """What `train`, `load` and `pretrained` return. It takes its policy's mean or likeliest action.
+
+    Only in a network with collisions does it draw its actions, as it learnt to.
 
     Args:
-        policy: The network, which acts on the normalised env. For a finite model, its table.
+        policy: The network, which acts on the normalised env. For a finite model or a `Network`,
+            its table.
         problem: The problem that it was trained on.
         settings: The algorithm, seed, steps, SB3 arguments and library versions of the training.
         model: The stable-baselines3 model. After `load` it is None: a file keeps the policy alone.
@@ -161,7 +164,8 @@ def pretrained(algorithm: str, scenario: str = "default") -> TrainedAgent:
     """The shipped agent: seed 0 of the published benchmark.
 
     Args:
-        algorithm: "ppo" or "sac"; for a finite scenario, "ppo", "dqn" or "q-learning".
+        algorithm: "ppo" or "sac"; for a finite scenario, "ppo", "dqn" or "q-learning"; for a
+            network, "ppo".
         scenario: Any scenario's name. The default is "default".
 
     Returns:

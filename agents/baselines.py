@@ -82,7 +82,7 @@ class FixedFraction(_FractionPolicy):
 class Greedy(AnyKindAgent):
     """Spends all that it can, and so keeps nothing for the next block.
 
-    On a finite model, it plays the highest action that is allowed.
+    On a finite model, it plays the highest action that is allowed. In a network every node does.
 
     Args:
         problem: The problem that it acts on.
@@ -114,7 +114,8 @@ class ConstantPower(BlockAgent):
 class UniformRandom(AnyKindAgent):
     """Draws g₁, then g_T, uniformly from what is feasible, whatever `deterministic` says.
 
-    On a finite model, it draws one of the allowed actions, and `evaluate` is exact for it.
+    On a finite model, it draws one of the allowed actions, and `evaluate` is exact for it. In a
+    network every node draws one.
 
     Args:
         problem: The problem that it acts on.

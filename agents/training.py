@@ -32,16 +32,17 @@ def train(
     are merged with ours. If a finite model has a discount or a horizon, `gamma` follows from that.
 
     Args:
-        algorithm: "ppo" or "sac"; for a finite model, "ppo", "dqn" or "q-learning".
+        algorithm: "ppo" or "sac"; for a finite model, "ppo", "dqn" or "q-learning"; for a network,
+            "ppo".
         problem: The problem to learn.
         seed: Of the network, the actions and the arrivals. The default is 0.
         steps: Blocks to play over all the envs, rounded up to whole rollouts. The default is about
-            780,000, or a million steps of a finite model. Untuned, it is 51,200 for PPO, 2,500
-            for SAC and 100,000 for DQN.
+            780,000, or a million steps of a finite model or a network. Untuned, it is 51,200 for
+            PPO, 2,500 for SAC and 100,000 for DQN.
         num_envs: How many envs run side by side. The default is 256; untuned, it is 1.
         tuned: False uses SB3's default hyperparameters on the bare normalised env.
         shaped: False keeps our hyperparameters, but drops the shared arrivals, the shaped reward
-            and the random starts.
+            and the random starts; on a network, the layers that its nodes share.
         progress: Whether to show a progress bar.
         callback: An SB3 callback, or a list of them.
         on_checkpoint: Called with (the steps so far, the agent then) about twenty times.
@@ -49,7 +50,7 @@ def train(
             `gamma`, `exploration` and `step_decay`.
 
     Returns:
-        The final policy, as an agent in the paper's units, or for a finite model's states.
+        The final policy, as an agent in the paper's units, or for its problem's own states.
 
     Raises:
         InputError: If a setting is unknown, or stable-baselines3 refuses it.

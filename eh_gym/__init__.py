@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from eh_gym.finite.problem import FiniteProblem
 from eh_gym.former_names import register_former_names
+from eh_gym.kinds.network.front_ends import parallel_env
 from eh_gym.kinds.radio.replay import Replay, replay
 from eh_gym.kinds.radio.simulation import Simulation, simulate
 from eh_gym.kinds.registry import KINDS as _KINDS
@@ -20,16 +21,18 @@ from eh_gym.model.link import Link
 from eh_gym.model.markov import Markov
 from eh_gym.model.node import Node
 from eh_gym.model.problem import Problem
-from eh_gym.model.theory import Bounds, bounds, capacity_bounds, semi_bernoulli
+from eh_gym.model.theory import Bounds, capacity_bounds, semi_bernoulli
+from eh_gym.network.problem import Network
 from eh_gym.optimum.offline import Schedule, offline_optimum
 from eh_gym.scenarios import (
     DEVICE_SCENARIOS,
     FINITE_SCENARIOS,
     MARKOV_SCENARIOS,
+    NETWORK_SCENARIOS,
     SCENARIOS,
     scenario,
 )
-from eh_gym.scoring.evaluation import evaluate, solve
+from eh_gym.scoring.evaluation import bounds, evaluate, solve
 from eh_gym.support.errors import AccuracyWarning, DataWarning, InputError
 from eh_gym.support.lazy import lazy_attributes
 from eh_gym.support.results import Evaluation, Solution
@@ -42,11 +45,12 @@ if TYPE_CHECKING:
     from eh_gym.traces.reading import read_trace
     from eh_gym.traces.trace import Trace
 
-__version__ = "0.5.0.dev3"
+__version__ = "0.5.0.dev4"
 __all__ = [
     "DEVICE_SCENARIOS",
     "FINITE_SCENARIOS",
     "MARKOV_SCENARIOS",
+    "NETWORK_SCENARIOS",
     "SCENARIOS",
     "AccuracyWarning",
     "Blocks",
@@ -58,6 +62,7 @@ __all__ = [
     "InputError",
     "Link",
     "Markov",
+    "Network",
     "Node",
     "Problem",
     "RecordRegret",
@@ -72,6 +77,7 @@ __all__ = [
     "evaluate",
     "fit_markov",
     "offline_optimum",
+    "parallel_env",
     "quantize",
     "read_trace",
     "replay",

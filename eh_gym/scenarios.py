@@ -11,6 +11,7 @@ from eh_gym.finite import models
 from eh_gym.model.device import Device
 from eh_gym.model.markov import Markov
 from eh_gym.model.problem import Problem, checked_problem
+from eh_gym.network import models as networks
 from eh_gym.support.errors import InputError, reject_unknown
 from eh_gym.support.types import AnyProblem, Floats
 
@@ -100,20 +101,23 @@ SCENARIOS, MARKOV_SCENARIOS = tuple(_SCENARIOS), tuple(_MARKOV_SCENARIOS)
 DEVICE_SCENARIOS = tuple(_DEVICE_SCENARIOS)
 ALL_SCENARIOS = (*SCENARIOS, *MARKOV_SCENARIOS, *DEVICE_SCENARIOS)
 """The suite "all". It leaves out the finite models, since a learner may not take their actions."""
-FINITE_SCENARIOS = tuple(models.MODELS)
-SCENARIO_NAMES = (*ALL_SCENARIOS, *FINITE_SCENARIOS)
+FINITE_SCENARIOS, NETWORK_SCENARIOS = tuple(models.MODELS), tuple(networks.MODELS)
+_FUNCTIONS = models.MODELS | networks.MODELS
+SCENARIO_NAMES = (*ALL_SCENARIOS, *_FUNCTIONS)
 
 
 def scenario(name: str, **parameters: Any) -> Any:
     """A problem of the benchmark, or a variant of one.
 
     Args:
-        name: One of `SCENARIOS`, `MARKOV_SCENARIOS`, `DEVICE_SCENARIOS` or `FINITE_SCENARIOS`.
+        name: One of `SCENARIOS`, `MARKOV_SCENARIOS`, `DEVICE_SCENARIOS`, `FINITE_SCENARIOS` or
+            `NETWORK_SCENARIOS`.
         **parameters: For a finite model, any keywords of its function in `eh_gym.finite.models`,
-            such as `harvest`, `capacity` and `discount`. For the others, any fields of `Problem`.
+            such as `harvest`, `capacity` and `discount`. For a network, those in
+            `eh_gym.network.models`, such as `channels`. For the others, any fields of `Problem`.
 
     Returns:
-        A `Problem`, or for one of `FINITE_SCENARIOS` a `FiniteProblem`.
+        A `Problem`, a `FiniteProblem` or a `Network`.
 
     Raises:
         InputError: If the name or a parameter is unknown, or the values give no valid problem.
@@ -127,16 +131,16 @@ def scenario(name: str, **parameters: Any) -> Any:
     reject_unknown("scenario", [name], SCENARIO_NAMES)
     if not parameters:
         return _as_published(name)
-    if name in models.MODELS:
+    if name in _FUNCTIONS:
         reject_unknown("parameter", parameters, scenario_parameters(name))
-        return models.build(name, **parameters)
+        return models.named(_FUNCTIONS[name], **parameters)
     reject_unknown("parameter", parameters, PROBLEM_FIELDS)
     return _as_published(name).replace(**parameters)
 
 
 def scenario_parameters(name: str) -> dict[str, Any]:
     """Each with its default. A radio has none beside the fields of its `Problem`."""
-    return parameters_of(models.MODELS[name]) if name in models.MODELS else {}
+    return parameters_of(_FUNCTIONS[name]) if name in _FUNCTIONS else {}
 
 
 def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
@@ -153,7 +157,9 @@ def _as_published(name: str) -> Any:
     if name in _DEVICE_SCENARIOS:
         base, device = _DEVICE_SCENARIOS[name]
         return scenario(base).replace(device=device)
-    return models.build(name) if name in models.MODELS else (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
+    if name in _FUNCTIONS:
+        return models.named(_FUNCTIONS[name])
+    return (_SCENARIOS | _MARKOV_SCENARIOS)[name]()
 
 
 def build_problem(default: str = "default", /, **keywords: Any) -> AnyProblem:

@@ -54,11 +54,11 @@ def compare(
     """Score agents on one problem, and write the tables and a report to a folder.
 
     Args:
-        problem: A `Problem`, a `FiniteProblem`, a function that returns one, a scenario's name,
-            or a "module:name". The default is "default". To vary a parameter, use `sweep`.
+        problem: A problem of any kind, a function that returns one, a scenario's name, or a
+            "module:name". The default is "default". To vary a parameter, use `sweep`.
         agents: Built-in names, saved files, "module:name", agents or (policy, env) pairs; or
             {label: any of these}. The default is Policy 1, greedy, PPO and SAC; for a finite
-            model, greedy, PPO and DQN.
+            model, greedy, PPO and DQN; for a network, its baselines and PPO.
         seeds: How many, or which, for each agent that takes a seed. The default is 3.
         out: The results folder. The default is under ./results, named for the settings.
         trace: `Blocks` to fit the arrivals to. The problem gives the other fields.

@@ -7,8 +7,17 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    *("support", "chains", "finite", "model", "grid", "optimum", "traces", "fitting", "scenarios"),
-    *("envs", "introspection", "kinds", "scoring", "former_names", "__init__", "origin"),
+    *("support", "chains", "finite", "network", "model", "grid", "optimum", "traces", "fitting"),
+    *(
+        "scenarios",
+        "envs",
+        "introspection",
+        "kinds",
+        "scoring",
+        "former_names",
+        "__init__",
+        "origin",
+    ),
     *("agents", "deployment", "experiments.results", "experiments.running"),
     *("experiments.reporting", "experiments.api", "experiments.benchmark", "experiments.cli"),
     *("experiments.publishing", "experiments.measurements", "experiments"),
@@ -92,7 +101,11 @@ def test_only_the_learning_folder_loads_torch(imports):
     assert users == {"agents.learning", "experiments.examples"}
 
 
-def test_only_the_registry_and_its_learners_name_the_finite_kind(imports):
-    users = {name for name in FILES if any("finite." in each for each in imports[name])}
-    others = {name for name in users if "finite" not in name.split(".")}
-    assert others == {"__init__", "scenarios", "kinds.registry", "agents.learners.q_learning"}
+@pytest.mark.parametrize(
+    ("kind", "also"), [("finite", {"agents.learners.q_learning"}), ("network", set())]
+)
+def test_only_the_registry_and_its_learners_name_a_kind(imports, kind, also):
+    """A network is made of finite models, so its code may name those."""
+    users = {name for name in FILES if any(f"{kind}." in each for each in imports[name])}
+    others = {name for name in users if not {kind, "network"} & set(name.split("."))}
+    assert others == {"__init__", "scenarios", "kinds.registry"} | also

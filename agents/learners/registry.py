@@ -2,13 +2,14 @@
 
 from eh_gym.agents.learners.base import Learner
 from eh_gym.agents.learners.finite import FiniteDQN, FinitePPO
+from eh_gym.agents.learners.network import NetworkPPO
 from eh_gym.agents.learners.q_learning import QLearning
 from eh_gym.agents.learners.radio import RadioPPO, RadioSAC
 from eh_gym.kinds.interfaces import Kind
 from eh_gym.kinds.registry import KINDS, kind_of
 from eh_gym.support.errors import InputError, reject_unknown
 
-LEARNERS: list[type[Learner]] = [RadioPPO, RadioSAC, FinitePPO, FiniteDQN, QLearning]
+LEARNERS: list[type[Learner]] = [RadioPPO, RadioSAC, FinitePPO, FiniteDQN, QLearning, NetworkPPO]
 
 
 def algorithms() -> list[str]:

@@ -18,14 +18,14 @@ from eh_gym.support.types import Floats, Floats32, Value
 class BlockVecEnv(HasSimulator, VecEnv):
     """Many copies of the env that fits the problem, as one stable-baselines3 VecEnv.
 
-    It takes a finite model too, and then gives its action masks to sb3-contrib.
+    It takes a finite model or a network too, and then gives its action masks to sb3-contrib.
 
     Args:
         num_envs: How many.
         normalized: False for the problem's own units, as in `BlockIIDEH-v0` or `FiniteEH-v0`.
         group: How many envs in a row share their arrivals and gains. The default is 1.
         max_episode_steps: None for no limit. The default is that of the single env: 256 blocks,
-            or 1,000 steps of a finite model unless it has a longer horizon.
+            or else 1,000 steps unless a finite model has a longer horizon.
         render_mode: "rgb_array", "ansi" or None.
         **keywords: Those of `gym.make` that choose the problem, such as `scenario`.
 

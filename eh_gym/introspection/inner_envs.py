@@ -12,6 +12,7 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
 from eh_gym.envs.base import HasSimulator
 from eh_gym.envs.trace import TraceEnv
+from eh_gym.introspection.parallel import AsOneEnv, is_parallel_env
 from eh_gym.support.errors import InputError
 
 _HOOK = HasSimulator.run_on_eh_gym_env.__name__
@@ -23,7 +24,7 @@ def is_sb3_batch(env: object) -> bool:
 
 
 def is_env(env: object) -> bool:
-    return isinstance(env, gym.Env | VectorEnv) or is_sb3_batch(env)
+    return isinstance(env, gym.Env | VectorEnv) or is_sb3_batch(env) or is_parallel_env(env)
 
 
 def is_custom(layer: object) -> bool:
@@ -55,14 +56,18 @@ class InnerEnvs:
         layers: `env` and all that it wraps or batches in this process, from the outside in.
         num_envs: None for a single env.
         in_workers: Whether our environments live in other processes.
+        is_parallel: Whether it is PettingZoo's. `env` is then an `AsOneEnv` around it.
     """
 
     def __init__(self, env: Any) -> None:
         if not is_env(env):
             raise InputError(
-                f"{env!r:.60} is no Gymnasium or stable-baselines3 env; pass one, such as "
-                "gym.make('BlockIIDEH-v0') in the wrappers that the policy was trained under."
+                f"{env!r:.60} is no Gymnasium or stable-baselines3 env, nor a parallel one; "
+                "pass one, such as gym.make('BlockIIDEH-v0') in the wrappers that the policy "
+                "was trained under."
             )
+        self.is_parallel = is_parallel_env(env)
+        env = AsOneEnv(env) if self.is_parallel else env
         self.env, self.layers = env, layers(env)
         self.num_envs: int | None = None if isinstance(env, gym.Env) else env.num_envs
         self._local = [layer for layer in self.layers if isinstance(layer, HasSimulator)]

@@ -14,12 +14,13 @@ from eh_gym.kinds.interfaces import (
     Policies,
     Studies,
 )
+from eh_gym.kinds.network.kind import NETWORK
 from eh_gym.kinds.radio.kind import RADIO
 from eh_gym.model.problem import not_a_problem
 from eh_gym.scenarios import scenario
 from eh_gym.support.errors import InputError
 
-KINDS = [RADIO, FINITE]
+KINDS = [RADIO, FINITE, NETWORK]
 """Where several fit, the last one counts, so a kind may build on an earlier one."""
 
 

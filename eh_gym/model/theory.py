@@ -44,21 +44,7 @@ class Bounds(Tabular):
 
 
 def bounds(problem: Problem) -> Bounds:
-    """The paper's bounds on the best throughput, and the parameters of Policy 1.
-
-    Args:
-        problem: The paper's problem: independent blocks, with no fading and no device.
-
-    Returns:
-        The upper bound and its kin, in bits per slot, with E_c and q.
-
-    Raises:
-        InputError: If the problem has regimes, fading or a device.
-
-    Examples:
-        >>> round(eh_gym.bounds(eh_gym.scenario("default")).upper, 5)
-        0.80537
-    """
+    """`eh_gym.bounds`, for the paper's problem."""
     law = block_iid_only(problem, "The paper's bounds and guarantees hold", _USE_SOLVE).arrivals
     critical, fraction = critical_point(problem)
     upper = _ideal_throughput(problem, 1.0, _EXACT_CELLS)

@@ -1,11 +1,41 @@
-"""`solve` and `evaluate`: the figures that have no sampling noise, for any kind of problem."""
+"""`bounds`, `solve` and `evaluate`: the figures with no sampling noise, for any kind of problem."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 from eh_gym.kinds.registry import exact_scoring_of
+from eh_gym.model.problem import Problem
+from eh_gym.model.theory import Bounds
 from eh_gym.support.results import Evaluation, Solution
 from eh_gym.support.types import Agent, AnyProblem
+
+
+@overload
+def bounds(problem: Problem) -> Bounds: ...
+@overload
+def bounds(problem: AnyProblem) -> Any: ...
+def bounds(problem: AnyProblem) -> Any:
+    """A proven upper bound on any policy's value: the paper's, or a network's.
+
+    Args:
+        problem: The paper's problem, which has independent blocks, no fading and no device; or a
+            `Network` of any size.
+
+    Returns:
+        The bound, as `upper`. For the paper's problem these are `Bounds`, in bits per slot, with
+        the parameters of Policy 1. A network's are in the reward's unit, with the `price` that a
+        channel has in the proof.
+
+    Raises:
+        InputError: For any other problem.
+
+    Examples:
+        >>> round(eh_gym.bounds(eh_gym.scenario("default")).upper, 5)
+        0.80537
+        >>> round(eh_gym.bounds(eh_gym.scenario("links")).upper, 5)
+        1.57748
+    """
+    return exact_scoring_of(problem).bounds()
 
 
 def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, Any]:
@@ -15,19 +45,22 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, 
     `Optimal` earns it. For a long-run mean, an `AccuracyWarning` says so if that depends on the
     state, or if the model comes to an end.
 
+    A `Network` may have up to 250,000 joint states and 256 joint actions, if their product is at
+    most three million. Its `policy` takes a list of the nodes' states, and gives their actions.
+
     Args:
         problem: Any problem.
         tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
             with regimes, fading or a device, and less in proportion where rates are under 1 bit.
-            For a finite model it is in the reward's unit, and by default 1e-8 of the optimum. If
-            it is out of reach, an `AccuracyWarning` says so.
+            For a finite model or a network it is in the reward's unit, and by default 1e-8 of the
+            optimum. If it is out of reach, an `AccuracyWarning` says so.
 
     Returns:
         An estimate of the optimum, and a bracket around it that is proven. For a finite model,
         its `policy` and `value_of` take the model's own state.
 
     Raises:
-        InputError: If an argument is invalid.
+        InputError: If an argument is invalid, or a network is too large. `bounds` serves that.
 
     Examples:
         >>> round(eh_gym.solve(eh_gym.scenario("default")).throughput, 4)
@@ -42,7 +75,7 @@ def evaluate(
     """The value of a deterministic agent without memory, with no sampling noise.
 
     Args:
-        problem: Any problem.
+        problem: A radio's problem or a finite model. A network's agents have only a `score`.
         agent: Anything with stable-baselines3's `predict`, in the paper's units. For a finite
             model it observes the state, and gets `action_masks` if it has that parameter. It may
             also be a `Rule` or its bare function, and these may give probabilities.

@@ -20,7 +20,7 @@ from eh_gym.experiments.cli.options import (
     number,
     seeds,
 )
-from eh_gym.experiments.running.agent_specs import AGENT_NAMES
+from eh_gym.experiments.running.agent_specs import BASELINES, LEARNER_NAMES
 from eh_gym.experiments.running.cases import DEFAULT_HOLDOUT
 from eh_gym.experiments.running.user_code import UserCodeError
 from eh_gym.kinds.interfaces import Kind
@@ -29,12 +29,13 @@ from eh_gym.support.errors import InputError, reject_unknown, unknown_name
 from eh_gym.support.startup import finish_starting
 
 _AGENT_HELP = (
-    f"{', '.join(AGENT_NAMES)}, a saved file, or module:name of an agent or a (policy, env) pair"
+    f"{', '.join([*BASELINES, *LEARNER_NAMES])}, LEARNER-pretrained, a saved file, or module:name "
+    "of your own"
 )
 _FULL_HELP = "--help-all"
 _COMMANDS = {
     "compare": "train and score agents against the bound and the optimum, and write a report",
-    "bounds": "print the paper's bounds and the true optimum",
+    "bounds": "print the bounds and the true optimum",
     "train": "train a learner and save the agent",
     "evaluate": "score one agent",
     "size": "find the battery for a node, a fixed load or a throughput; or with -B, try one",
@@ -88,7 +89,7 @@ def build_parsers(in_full: bool = True) -> tuple[_Parser, dict[str, _Parser]]:
         type=seeds,
         default=3,
         metavar="N",
-        help="runs of each learner (default: 3), or which seeds, as in 5-9 or 5,7",
+        help="how many (default: 3), or which, as in 5-9 or 5,7",
     )
     compare.add_argument(
         "--pretrained", action="store_true", help="use the shipped learners, and train nothing"
@@ -169,7 +170,8 @@ def build_parsers(in_full: bool = True) -> tuple[_Parser, dict[str, _Parser]]:
     benchmark.add_argument(
         "--suite",
         default="all",
-        help="block, markov, device, all three (all, the default), finite, or for a life, weather",
+        help="block, markov, device, all three (all, the default), finite; for training, network; "
+        "for a life, weather",
     )
     benchmark.add_argument("--scenario", metavar="NAME", help="run just this one, as no entry")
     benchmark.add_argument("--track", default="training", help="training (default) or life")

@@ -72,8 +72,7 @@ def add_problem_options(
     problem.add_argument(
         "--scenario",
         metavar="NAME",
-        help=f"{', '.join(SCENARIO_NAMES)}, or module:name of your own problem or of a "
-        "function that returns one; "
+        help=f"{', '.join(SCENARIO_NAMES)}, or module:name of your own problem or its function; "
         "the options below override it",
     )
     problem.add_argument(

@@ -1,5 +1,6 @@
 """The commands that do one step: bounds, train and evaluate."""
 
+import io
 import math
 import tempfile
 from argparse import Namespace
@@ -29,15 +30,15 @@ from eh_gym.model.problem import Problem
 from eh_gym.model.theory import large_battery_limit
 from eh_gym.support.display import decimals_for, metric_text, number_text, outage_text, value_name
 from eh_gym.support.errors import InputError, reject_unknown, whole_number
+from eh_gym.support.files import write_atomically
 from eh_gym.support.statistics import percent_of
 from eh_gym.traces.blocks import Blocks
 
 
 def bounds(args: Namespace) -> None:
     problem = case_and_trace(args)[0].problem
-    if not (exact := exact_scoring_of(problem)).has_optimum:
-        bound = number_text(exact.upper_bound, decimals_for(exact.upper_bound))
-        print_rows({"problem": str(problem), "upper bound": f"{bound} {problem.unit}"})
+    if not exact_scoring_of(problem).has_optimum:
+        print_rows(_bound_rows(problem) | {"optimum": "not known: it is too large to solve"})
         return
     optimum = eh_gym.solve(problem, args.tolerance)
     digits = max(
@@ -51,8 +52,7 @@ def bounds(args: Namespace) -> None:
         f"{bracket[1]:.{digits}f}]"
     )
     if not isinstance(problem, Problem):  # The rest is the paper's theory.
-        rows = {"bounds (Theorem 2)": f"have no meaning for {problem.kind_name}"}
-        print_rows({"problem": str(problem), **rows, "optimum": f"{proven} {problem.unit}"})
+        print_rows(_bound_rows(problem) | {"optimum": f"{proven} {problem.unit}"})
         return
     if problem.is_block_iid:
         print_rows(_paper_rows(problem, optimum.throughput, proven, digits))
@@ -73,6 +73,14 @@ def bounds(args: Namespace) -> None:
             + _outage(problem, policy1.get("outage_share", 0)),
         }
     )
+
+
+def _bound_rows(problem: Any) -> dict[str, str]:
+    """For any problem but a radio's."""
+    rows, upper = {"problem": str(problem)}, exact_scoring_of(problem).upper_bound
+    if math.isnan(upper):
+        return rows | {"bounds (Theorem 2)": f"have no meaning for {problem.kind_name}"}
+    return rows | {"upper bound": f"{number_text(upper, decimals_for(upper))} {problem.unit}"}
 
 
 def _outage(problem: Problem, share: float) -> str:
@@ -131,8 +139,13 @@ def train(args: Namespace) -> None:
             f"Training failed ({reason:.200}); check --set {' '.join(args.set)}."
         ) from error
     agent.link = case.hardware
-    agent.save(path)
-    print(f"Saved {path}.")
+    if agent.can_be_saved:
+        agent.save(path)
+        print(f"Saved {path}.")
+    else:
+        agent.model.save(content := io.BytesIO())
+        write_atomically(path, content.getvalue())
+        print(f"Saved {path} as a stable-baselines3 model, since no agent file holds its layers.")
     _print_score(case.problem, agent, blocks, args.seed, sampled=False)
 
 

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from eh_gym.support.errors import InputError
 from eh_gym.support.files import remove_partial_files, write_atomically
 
-_FORMAT, _VERSION = "eh-gym results", 7
+_FORMAT, _VERSION = "eh-gym results", 8
 _READABLE = range(1, _VERSION + 1)  # Later versions only add fields, and make some optional.
 _MANIFEST, _LOCK, _UNFINISHED = "study.json", ".lock", ".unfinished"
 

@@ -46,6 +46,10 @@ BASELINES: dict[str, Any] = {
     "best-linear": agents.BestLinear,
     "maximin": agents.Maximin,
     "water-filling": agents.WaterFilling,
+    "index": agents.IndexPolicy,
+    "whittle": agents.Whittle,
+    "round-robin": agents.RoundRobin,
+    "best-threshold": agents.BestThreshold,
     "optimal": agents.Optimal,
     "adaptive": lambda p: agents.Adaptive(p.block_length, p.battery_capacity, p.device),
 }

@@ -111,7 +111,7 @@ def test_load_never_unpickles():
 
 def test_a_newer_format_asks_for_an_upgrade():
     with pytest.raises(eh_gym.InputError, match="upgrade eh-gym"):
-        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 8})))
+        load(rewritten("agent.json", lambda old: json.dumps(json.loads(old) | {"version": 9})))
 
 
 @pytest.mark.parametrize(

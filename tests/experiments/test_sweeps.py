@@ -161,7 +161,8 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
 
 
 @pytest.mark.parametrize(
-    ("version", "figures"), [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7), (7, 8)]
+    ("version", "figures"),
+    [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7), (7, 8), (8, 5)],
 )
 def test_a_folder_of_each_version_opens_whole(version, figures):
     shutil.copytree(ROOT / f"tests/stored/results-v{version}", "old")
@@ -172,7 +173,7 @@ def test_a_folder_of_each_version_opens_whole(version, figures):
     assert len(list(Path("old/figures").glob("*.png"))) == figures
 
     manifest = Path("old/study.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 8}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 9}))
     with pytest.raises(InputError, match="upgrade eh-gym"):
         Store(Path("old")).check_free_for(set(), overwrite=True)
 

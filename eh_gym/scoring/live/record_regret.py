@@ -40,6 +40,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         if env is None:  # As copy and pickle call it.
             return super().__new__(cls)
         inner = InnerEnvs(env)
+        if inner.is_parallel:
+            raise InputError("A node has no regret of its own; use eh_gym.score(policy, env).")
         if inner.replay_a_trace:
             raise InputError(
                 "On a trace an action has no loss of its own, since only the whole replay has an "

@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from eh_gym.introspection.inner_envs import InnerEnvs, is_custom, is_sb3_batch
 from eh_gym.scoring.live.exploration_noise import ExplorationNoise
+from eh_gym.scoring.live.parallel import ParallelCaller
 from eh_gym.scoring.live.policies import PolicyCaller
 
 
@@ -20,7 +21,8 @@ class Rollout:
         self._env = env = inner.env
         self._sb3 = is_sb3_batch(env)
         self._batched, self._count = inner.num_envs is not None, inner.num_envs or 1
-        self._caller = PolicyCaller(policy, inner, deterministic, rule_advice)
+        caller_class = ParallelCaller if inner.is_parallel else PolicyCaller
+        self._caller = caller_class(policy, inner, deterministic, rule_advice)
         self.noise = ExplorationNoise(policy, self._count, deterministic)
         self.time_limit: int = min(inner.on_each_layer(_time_limit), default=0)
         """In steps: the shortest that any layer declares, or 0."""
