@@ -47,8 +47,8 @@ def run_benchmark(
             `train(env_id, scenario, steps, seed)`, and returns a (policy, env) pair, a
             stable-baselines3 model, or a policy for the env `env_id`. In the life track it is
             `live(env, steps, seed)`, and steps `env` so often.
-        suite: "block", "markov", "device", "finite", in the life track "weather", or by default
-            "all", which is the first three.
+        suite: "block", "markov", "device", "finite", in the training track "network", in the life
+            track "weather", or by default "all", which is the first three.
         seeds: How many, or which. With others than the default, 0 to 4, the run is no entry.
         out: The results folder. The default is under ./results, named for the settings.
         workers: How many local processes. The default is one for each core.

@@ -23,7 +23,7 @@ class Standings:
     """For each suite and agent, in per cent of the optimum or of hindsight, the regret's
     interquartile mean `iqm`, its 95% interval from `low` to `high`, and the `worst` scenario's
     median. Also the `steps` of a run, which are NaN if they were not counted, and why a row is
-    `no_entry`."""
+    `no_entry`. For the suite "network" they are of the gap, in per cent of the upper bound."""
 
     def __str__(self) -> str:
         suites = self.summary.groupby("suite", sort=False)
@@ -34,17 +34,15 @@ class Standings:
     def _suite_text(self, suite: str, rows: pd.DataFrame) -> str:
         names = [name for name in SUITES[suite].scenarios if name in set(self.frame.scenario)]
         runs = self.frame[self.frame.scenario.isin(names)]
-        regret = "in % of the optimum"
-        if suite == "weather":
-            regret = "against hindsight, in % of it"
+        column = SUITES[suite].column
         columns, notes = {}, []
         for row in rows.itertuples():
             own = runs[runs.agent == row.agent]
-            cells = {name: _median(own.regret_percent[own.scenario == name]) for name in names}
+            cells = {name: _median(own[column][own.scenario == name]) for name in names}
             if len(names) == len(SUITES[suite].scenarios):
                 cells |= _overall(row)
             is_users = row.agent in set(self.results.frame.agent)
-            cells["steps"] = _steps(row.steps, own)
+            cells["steps"] = _steps(row.steps, own[column])
             cells["seeds"] = str(own.seed.nunique())
             cells["told"] = "" if is_users else told(str(row.agent))
             columns[f"{row.agent!s} (no entry)" if row.no_entry else str(row.agent)] = cells
@@ -53,7 +51,7 @@ class Standings:
             if cells["steps"] == "not counted":
                 notes.append(NOT_COUNTED)
         table = pd.DataFrame(columns).rename_axis("scenario").reset_index()
-        title = f"The {suite} suite: regret {regret}, as the median over seeds."
+        title = f"The {suite} suite: {SUITES[suite].measure}, as the median over seeds."
         return "\n".join([title, formatting.to_text(table), *notes])
 
 
@@ -71,7 +69,7 @@ def _overall(row: Any) -> dict[str, str]:
     }
 
 
-def _steps(steps: Any, runs: pd.DataFrame) -> str:
-    if not runs.regret_percent.count():
+def _steps(steps: Any, figures: "pd.Series[float]") -> str:
+    if not figures.count():
         return "n/a"
     return "not counted" if math.isnan(steps) else f"{steps:,.0f}"

@@ -9,13 +9,16 @@ from eh_gym.scenarios import (
     DEVICE_SCENARIOS,
     FINITE_SCENARIOS,
     MARKOV_SCENARIOS,
+    NETWORK_SCENARIOS,
     SCENARIOS,
 )
 
 BUDGETS = {"training": 1_000_000, "life": 10_000}
 """By track: the steps of one run. A life in the weather is a year instead."""
 SEEDS = 5
-TOLD = {"adaptive": "physics"} | dict.fromkeys(("policy1", "best-linear", "greedy"), "physics, law")
+TOLD = {"adaptive": "physics"} | dict.fromkeys(
+    ("policy1", "best-linear", "greedy", "index"), "physics, law"
+)
 """What our agents are told that a learner must find out from its rewards.
 
 The physics is how the battery charges and what a power earns. The law is that of the arrivals.
@@ -36,6 +39,10 @@ class Suite(NamedTuple):
 
     scenarios: tuple[str, ...]
     published: dict[str, Published]
+    column: str = "regret_percent"
+    """The figure that it is judged by."""
+    measure: str = "regret in % of the optimum"
+    """The same in words."""
 
 
 _TRAINED = ("ppo", "sac", "ppo-plain", "untrained", "ppo-untuned", "sac-untuned")
@@ -53,7 +60,17 @@ SUITES = {
     "markov": Suite(MARKOV_SCENARIOS, _OF_RADIOS),
     "device": Suite(DEVICE_SCENARIOS, _OF_RADIOS),
     "finite": Suite(FINITE_SCENARIOS, _OF_FINITE_MODELS),
-    "weather": Suite(WEATHER_SCENARIOS, {"life": Published("weather", _LIVING)}),
+    "network": Suite(
+        tuple(name for name in NETWORK_SCENARIOS if name != "aloha"),
+        {"training": Published("network", ("ppo", "round-robin", "index", "greedy"))},
+        column="gap_percent",
+        measure="gap in % of the upper bound",
+    ),
+    "weather": Suite(
+        WEATHER_SCENARIOS,
+        {"life": Published("weather", _LIVING)},
+        measure="regret against hindsight, in % of it",
+    ),
 }
 ALL = Suite(ALL_SCENARIOS, _OF_RADIOS)
 """The suite "all", which is the first three."""

@@ -35,8 +35,10 @@ def published(track: str = "training", suite: Suite = ALL) -> pd.DataFrame:
     return frame.fillna({"steps": 0})  # Those that do not learn.
 
 
-def interquartile_mean(runs: pd.DataFrame) -> tuple[float, float, float]:
-    """Of the regret in per cent, with a 95% interval from resampling the seeds.
+def interquartile_mean(
+    runs: pd.DataFrame, column: str = "regret_percent"
+) -> tuple[float, float, float]:
+    """Of that column, with a 95% interval from resampling the seeds.
 
     A seed may be lucky on every scenario, as through a network's first weights, or on each by
     itself. A few seeds cannot tell which. So they are resampled in both ways, for all scenarios
@@ -45,9 +47,9 @@ def interquartile_mean(runs: pd.DataFrame) -> tuple[float, float, float]:
     With few seeds the resampled spread is too small, and is itself uncertain. So it is widened as
     Student's interval is: by Bessel's correction, and by the ratio of his quantile to the normal.
     """
-    rng, centre = np.random.default_rng(0), float(trim_mean(runs.regret_percent, 0.25))
+    rng, centre = np.random.default_rng(0), float(trim_mean(runs[column], 0.25))
     in_order = runs.sort_values("seed", kind="stable") if "seed" in runs else runs
-    groups = [each.to_numpy() for _, each in in_order.groupby("scenario").regret_percent]
+    groups = [each.to_numpy() for _, each in in_order.groupby("scenario")[column]]
     if (seeds := min(map(len, groups))) < 2:
         return centre, centre, centre
     widening = math.sqrt(seeds / (seeds - 1)) * t.ppf(0.975, seeds - 1) / norm.ppf(0.975)
@@ -62,17 +64,21 @@ def interquartile_mean(runs: pd.DataFrame) -> tuple[float, float, float]:
 def summarise(frame: pd.DataFrame) -> pd.DataFrame:
     """A row for each suite and agent. An agent that lacks a run of the suite has no figure."""
     rows = []
-    frame = frame.reindex(columns=frame.columns.union(["regret_percent", "steps", "no_entry"]))
-    for suite, (names, _) in SUITES.items():
+    frame = frame.reindex(
+        columns=frame.columns.union(["regret_percent", "gap_percent", "steps", "no_entry"])
+    )
+    for suite, (names, _, column, _) in SUITES.items():
         for agent, runs in frame[frame.scenario.isin(names)].groupby("agent", sort=False):
             row: dict[str, Any] = {"suite": suite, "agent": agent, "runs": len(runs)}
-            scored = runs[runs.regret_percent.notna()]
+            scored = runs[runs[column].notna()]
             reasons = list(runs.no_entry.dropna().unique())
             if failed := len(runs) - len(scored):
                 reasons.append(f"{failed} of its {len(runs)} runs failed")
             elif runs.scenario.nunique() == len(names):
-                medians = runs.groupby("scenario").regret_percent.median()
-                row |= dict(zip(("iqm", "low", "high"), interquartile_mean(runs), strict=True))
+                medians = runs.groupby("scenario")[column].median()
+                row |= dict(
+                    zip(("iqm", "low", "high"), interquartile_mean(runs, column), strict=True)
+                )
                 row |= {"worst": medians.max(), "worst_scenario": medians.idxmax()}
             steps = scored.steps.astype(float).median(skipna=False)
             rows.append(row | {"steps": steps, "no_entry": "; ".join(reasons)})

@@ -10,6 +10,7 @@ from eh_gym.experiments.benchmark.suites import (
     ALL,
     SUITES,
     TOLD,
+    Suite,
     told,
 )
 from eh_gym.experiments.benchmark.summary import PUBLISHED, published, summarise, with_interval
@@ -20,7 +21,7 @@ from eh_gym.support.files import write_atomically
 
 FIGURES = Path("docs/figures")
 PAGES = (Path("README.md"), Path("docs/results.md"))
-_FINITE, _WEATHER = SUITES["finite"], SUITES["weather"]
+_FINITE, _NETWORK, _WEATHER = SUITES["finite"], SUITES["network"], SUITES["weather"]
 _NAMES = {
     "training": {
         "ppo": "PPO, tuned",
@@ -115,9 +116,9 @@ def _outages(runs: pd.DataFrame, agents: Any, digits: int) -> pd.DataFrame:
     return _pivot(runs.assign(percent=100 * runs.outage_share), "percent", agents, _median(digits))
 
 
-def _finite(track: str) -> pd.DataFrame:
-    runs, agents = published(track, _FINITE), _FINITE.published[track].shown
-    table, summary = _pivot(runs, "regret_percent", agents, _spread), summarise(runs)
+def _whole_suite(suite: Suite, track: str) -> pd.DataFrame:
+    runs, agents = published(track, suite), suite.published[track].shown
+    table, summary = _pivot(runs, suite.column, agents, _spread), summarise(runs)
     figures: Any = summary.set_index("agent").loc[list(agents)]
     means = [with_interval(*row) for row in figures[["iqm", "low", "high"]].to_numpy()]
     table.loc[len(table)] = ["interquartile mean", *means]
@@ -126,6 +127,27 @@ def _finite(track: str) -> pd.DataFrame:
         times = [f"{seconds[agent]:.0f}" if agent in seconds else "" for agent in agents]
         table.loc[len(table)] = ["seconds a run", *times]
     return table
+
+
+def _network() -> pd.DataFrame:
+    """With Whittle's policy where it applies, and each scenario's time, since those differ."""
+    runs, whittle = published("training", _NETWORK), pd.read_csv(PUBLISHED / "whittle.csv")
+    table = _whole_suite(_NETWORK, "training").set_index("scenario").drop("seconds a run")
+    beside_index = list(table).index("index") + 1
+    table.insert(beside_index, "whittle", whittle.groupby("scenario").gap_percent.agg(_spread))
+    table["ppo's seconds"] = runs[runs.agent == "ppo"].groupby("scenario").seconds.agg(_median(0))
+    return table.fillna("").reset_index()
+
+
+def _aloha() -> pd.DataFrame:
+    runs = pd.read_csv(PUBLISHED / "aloha.csv").groupby("agent", sort=False)
+    columns = {
+        "reward per step": runs.value.agg(_median(1)),
+        "gap %": runs.gap_percent.agg(_spread, 1),
+        "updates delivered per step": runs.delivered.agg(_median(3)),
+        "seconds a run": runs.seconds.agg(_median(0)).replace("nan", ""),
+    }
+    return pd.DataFrame(columns).reset_index()
 
 
 def published_tables() -> dict[str, str]:
@@ -148,8 +170,10 @@ def published_tables() -> dict[str, str]:
         "lives": _pivot(on_models, "regret_percent", ALL.published["life"].shown, _median(2)),
         "weather-lives": weather_lives.rename(columns={"scenario": "against hindsight"}),
         "baselines": _pivot(frame, "regret_percent", baselines, _median(2)).fillna(""),
-        "finite": _finite("training"),
-        "finite-lives": _finite("life"),
+        "finite": _whole_suite(_FINITE, "training"),
+        "finite-lives": _whole_suite(_FINITE, "life"),
+        "network": _network(),
+        "aloha": _aloha(),
         "gaps": _gaps(frame),
         "outages": _outages(with_adaptive, _IN_THE_DARK, 3),
         "weather-outages": _outages(in_weather, ALL.published["life"].shown, 2),

@@ -74,7 +74,7 @@ def complete(name: str, study: Study) -> None:
         frame = frame.sort_values("scenario", key=lambda x: x.map(order), kind="stable")
         write_atomically(path, formatting.to_csv(frame.dropna(axis=1, how="all")))
         _record_libraries()
-        if name in ("benchmark", "finite"):
+        if name in ("benchmark", "finite", "network", "aloha"):
             _ship(results)
 
 
@@ -105,7 +105,15 @@ def _ship(results: Results) -> None:
 
 
 if __name__ == "__main__":
-    for each in ("benchmark", "one-slot", "other-problems", "finite"):
+    for each in (
+        "benchmark",
+        "one-slot",
+        "other-problems",
+        "finite",
+        "network",
+        "whittle",
+        "aloha",
+    ):
         complete(each, read_study(STUDIES / f"{each}.toml"))
     for suite in (ALL, SUITES["finite"], SUITES["weather"]):
         file, agents = suite.published["life"]

@@ -90,7 +90,8 @@ def test_a_notebook_runs_and_shows_its_plots(path, monkeypatch):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/studies/*.toml")), ids=name)
 def test_a_shipped_study_is_valid(path):
-    assert len(read_study(path).cases) > 1
+    study = read_study(path)
+    assert len(study.cases) * len(study.entries) > 1
 
 
 def test_the_training_script_ends_by_printing_its_gap(monkeypatch, capsys):
