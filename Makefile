@@ -39,7 +39,7 @@ claims: .venv/.installed
 	$(MEASURE).claims
 
 speed: .venv/.installed-dev
-	for name in envs solver peers finite traces deployment runner; do $(MEASURE).$$name || exit; done
+	for name in envs solver peers finite network traces deployment runner; do $(MEASURE).$$name || exit; done
 
 notebooks: .venv/.installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace experiments/notebooks/*.ipynb

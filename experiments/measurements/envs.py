@@ -29,13 +29,12 @@ _IDS = (
 def stepper(name: str, num_envs: int | None, **overrides: Any) -> Callable[[int], None]:
     """A function that takes so many steps with random actions, drawn beforehand.
 
-    `name` is an id, or a scenario of `MarkovEH-v0` or `FiniteEH-v0`.
+    `name` is an id, or a scenario of `MarkovEH-v0`, `FiniteEH-v0` or `NetworkEH-v0`.
     """
-    options: dict[str, Any]
-    of_scenario = "FiniteEH-v0" if name in eh_gym.FINITE_SCENARIOS else "MarkovEH-v0"
-    env_id, options = (name, {}) if name in _IDS else (of_scenario, {"scenario": name})
+    env_id = name if name in _IDS else eh_gym.scenario(name).env_name
+    options: dict[str, Any] = overrides if name in _IDS else {"scenario": name} | overrides
     env: Any = (gym.make if num_envs is None else partial(gym.make_vec, num_envs=num_envs))(
-        env_id, **options, **overrides
+        env_id, **options
     )
     env.reset(seed=0)
     env.action_space.seed(0)
