@@ -57,8 +57,10 @@ class _PricedNode:
 
     def __init__(self, model: NodeModel, on_solve: Callable[[], object]) -> None:
         self.model, self.matrices, self._on_solve = model, Matrices.of(model.problem), on_solve
-        self._accuracy, self._last = Accuracy(model.problem.table.rewards), dict[float, Optimum]()
-        self.lines = {math.inf: self._line_of(np.zeros(len(model.problem.states), np.intp))}
+        self._accuracy, self._last_price = Accuracy(model.problem.table.rewards), math.nan
+        self._last: Optimum | None = None
+        idling = np.zeros(len(model.problem.states), np.intp)
+        self.lines = {math.inf: self._line_of(idling)}
 
     def _line_of(self, policy: Indices) -> _Line:
         shares = PolicyChain(self.matrices, policy, self.model.problem.start_number).shares()
@@ -66,15 +68,15 @@ class _PricedNode:
         return _Line(float(shares @ rewards), float(shares @ self.model.takes_a_channel[policy]))
 
     def optimum(self, price: float) -> Optimum:
-        if price not in self._last:
+        if self._last is None or price != self._last_price:
             matrices, prices = self.matrices, price * self.model.takes_a_channel
             rewards = matrices.rewards - prices
             rounding = EPSILON * abs(np.where(np.isfinite(rewards) & (prices > 0), rewards, 0))
             priced = matrices.paying(rewards, matrices.reward_errors + rounding)
-            start, near = self.model.problem.start_number, next(iter(self._last.values()), None)
-            self._last = {price: long_run_optimum(priced, start, self._accuracy, None, near)}
+            start, self._last_price = self.model.problem.start_number, price
+            self._last = long_run_optimum(priced, start, self._accuracy, None, near=self._last)
             self._on_solve()
-        return self._last[price]
+        return self._last
 
     def try_price(self, price: float, low: float, high: float) -> None:
         """A policy that is best at both of the prices around it is best between them too."""
@@ -116,7 +118,8 @@ def _best_price(nodes: list[_PricedNode], channels: int) -> float:
         for node in nodes:
             node.try_price(price, low, high)
         line = tangent(price)
-        if line.at(price) - floor <= _TOLERANCE * abs(line.at(price)) or (line.use <= 0 == price):
+        has_channels_to_spare = price == 0 and line.use <= 0
+        if has_channels_to_spare or line.at(price) - floor <= _TOLERANCE * abs(line.at(price)):
             break
         low, high = (price, high) if line.use > 0 else (low, price)
         falling, rising = tangent(low), tangent(high)

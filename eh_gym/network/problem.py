@@ -80,6 +80,7 @@ class Network(AnyProblem):
         check_fits(self.models)
         numbers = {key: number for number, key in enumerate(copies)}
         self.model_numbers = np.array([numbers[key] for key in keys])
+        # Stored files hold this digest.
         unserved = collisions and [each.unserved for each in self.models]
         content = [key[:2] for key in copies], self.model_numbers.tolist(), self.channels, unserved
         self.digest = hashlib.sha256(str(content).encode()).hexdigest()

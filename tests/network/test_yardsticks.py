@@ -116,7 +116,9 @@ def test_where_every_node_ties_the_price_is_what_a_channel_earns():
 
 def test_equal_nodes_are_solved_once(monkeypatch):
     solved, solve = [], bound.long_run_optimum
-    monkeypatch.setattr(bound, "long_run_optimum", lambda *x: solved.append(1) or solve(*x))
+    monkeypatch.setattr(
+        bound, "long_run_optimum", lambda *x, **y: solved.append(1) or solve(*x, **y)
+    )
     few = bound.relaxation.__wrapped__(small_sensors(6, 1)).upper
     count = len(solved)
     assert bound.relaxation.__wrapped__(small_sensors(6000, 1000)).upper == pytest.approx(
