@@ -54,10 +54,6 @@ class ExactScoring(_OfOneProblem, ABC):
         """NaN where there is none."""
         return math.nan
 
-    def bounds(self) -> Any:
-        """As `eh_gym.bounds`. The paper's refuse any other problem than its own."""
-        return theory.bounds(self.problem)
-
     @abstractmethod
     def solve(self, tolerance: float | None) -> Solution[Any, Any]:
         """As `eh_gym.solve`."""
@@ -199,3 +195,5 @@ class Kind(NamedTuple):
     policies: type[Policies]
     studies: type[Studies]
     wording: Wording
+    bounds: Callable[[Any], Any] = theory.bounds
+    """As `eh_gym.bounds`. The paper's need no solver, and refuse any other problem than its own."""

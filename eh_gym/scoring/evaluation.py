@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, overload
 
-from eh_gym.kinds.registry import exact_scoring_of
+from eh_gym.kinds.registry import exact_scoring_of, kind_of
 from eh_gym.model.problem import Problem
 from eh_gym.model.theory import Bounds
 from eh_gym.support.results import Evaluation, Solution
@@ -35,7 +35,7 @@ def bounds(problem: AnyProblem) -> Any:
         >>> round(eh_gym.bounds(eh_gym.scenario("links")).upper, 5)
         1.57748
     """
-    return exact_scoring_of(problem).bounds()
+    return kind_of(problem).bounds(problem)
 
 
 def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, Any]:

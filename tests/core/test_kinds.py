@@ -7,6 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 from finite_models import REFERENCE, from_rules
+from support import python
 
 import eh_gym
 from eh_gym import FiniteProblem, InputError
@@ -128,3 +129,8 @@ def test_a_solution_survives_pickling_and_shows_only_its_figures(name):
     solution = pickle.loads(pickle.dumps(eh_gym.solve(eh_gym.scenario(name))))
     assert solution.policy.problem == eh_gym.scenario(name)
     assert solution._repr_html_().count("<tr>") == 5
+
+
+def test_the_papers_bounds_load_no_solver():
+    code = "import sys, eh_gym; eh_gym.bounds(eh_gym.scenario('default'))"
+    assert python(f"{code}; print('scipy' in sys.modules)") == "False"

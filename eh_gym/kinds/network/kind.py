@@ -73,6 +73,7 @@ NETWORK = Kind(
     envs=_Envs,
     exact_scoring=_scoring,
     live_scoring=_scoring,
+    bounds=lambda network: _scoring(network).bounds(),
     policies=NetworkPolicies,
     studies=_Studies,
     wording=Wording(

@@ -87,8 +87,7 @@ class NetworkScoring(ExactScoring, LiveScoring):
             _warn(
                 f"The solver could not narrow this network's optimum further than "
                 f"{found.lower:.10g} to {found.upper:.10g}, which is still a true bracket. The "
-                "figure given is its middle, so no regret is given in per cent.",
-                stacklevel=5,
+                "figure given is its middle, so no regret is given in per cent."
             )
         return found
 
@@ -138,5 +137,5 @@ class NetworkScoring(ExactScoring, LiveScoring):
 _against_the_bound = lru_cache(maxsize=4)(AgainstTheBound)
 
 
-def _warn(message: str, stacklevel: int = 4) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+def _warn(message: str) -> None:
+    warnings.warn(message, AccuracyWarning, stacklevel=5)
