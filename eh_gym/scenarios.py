@@ -143,6 +143,12 @@ def scenario_parameters(name: str) -> dict[str, Any]:
     return parameters_of(_FUNCTIONS[name]) if name in _FUNCTIONS else {}
 
 
+def scenarios_named_as(problem: Any) -> list[str]:
+    """The one, if any, whose function has the `name` of this finite model or network."""
+    name = problem.name.replace("_", "-")
+    return [name] if name in _FUNCTIONS else []
+
+
 def parameters_of(function: Callable[..., Any]) -> dict[str, Any]:
     """Those that can be given by name, each with its default or `inspect.Parameter.empty`."""
     return {

@@ -176,10 +176,12 @@ def played_shares(allowed: Any, asked: Floats) -> Floats:
     return np.asarray(played)
 
 
-class _HasActions(Protocol):
+class HasActions(Protocol):
+    """A finite model, or a network's stack of them."""
+
     allowed: Flags
 
 
-def highest_allowed(model: _HasActions) -> Indices:
+def highest_allowed(model: HasActions) -> Indices:
     """The greedy action in each state."""
     return np.asarray((model.allowed * np.arange(model.allowed.shape[1])).max(axis=1))

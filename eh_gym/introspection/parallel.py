@@ -18,9 +18,8 @@ class AsOneEnv(gym.Env[Any, Any]):
     def __init__(self, parallel: Any) -> None:
         self._parallel, self._infos = parallel, dict[str, Any]()
         central = getattr(parallel.unwrapped, "central", None)
-        self.envs = (
-            [parallel] if central is None else [parallel, central]
-        )  # As `layers` finds them.
+        # `layers` looks for what an env holds under this name.
+        self.envs = [parallel] if central is None else [parallel, central]
         self.observation_space, self.action_space = (
             Dict([(agent, space_of(agent)) for agent in parallel.possible_agents])
             for space_of in (parallel.observation_space, parallel.action_space)

@@ -98,7 +98,7 @@ class Network(AnyProblem):
     @cached_property
     def stack(self) -> Stack:
         """All the nodes' tables as one."""
-        return Stack(self.models, self.model_numbers)
+        return Stack(self.models, self.model_numbers, self.metric_names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         nodes = [self.models[number].problem for number in self.model_numbers]

@@ -1,8 +1,7 @@
 """The different models of a network, stacked into one table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,9 @@ class Stack:
         has_action: The same for its actions.
     """
 
-    def __init__(self, models: Sequence[NodeModel], model_numbers: Indices) -> None:
+    def __init__(
+        self, models: Sequence[NodeModel], model_numbers: Indices, metric_names: Sequence[str]
+    ) -> None:
         self._models, self._model_numbers = models, model_numbers
         problems = [each.problem for each in models]
         self._firsts = np.cumsum([0, *(len(each.states) for each in problems)])
@@ -61,12 +62,14 @@ class Stack:
         self.unserved = _stacked((np.array([x.unserved]) for x in models), actions)[model_numbers]
         self.has_a_grid = any(each.grid for each in problems)
         self.parts = self.by_part(x.states for x in problems).astype(state_type(self.has_a_grid))
-        self.problem = self._one_problem(problems)
+        self.problem = self._one_problem(problems, metric_names)
         for each in vars(self).values():
             if isinstance(each, np.ndarray):
                 each.flags.writeable = False
 
-    def _one_problem(self, problems: list[FiniteProblem]) -> FiniteProblem:
+    def _one_problem(
+        self, problems: list[FiniteProblem], metric_names: Sequence[str]
+    ) -> FiniteProblem:
         tables, actions = [each.table for each in problems], max(each.actions for each in problems)
         counts = _stacked((np.diff(x.offsets).reshape(len(x.states), -1) for x in tables), actions)
         successors = [x.successors + first for x, first in zip(tables, self._firsts, strict=False)]
@@ -81,7 +84,7 @@ class Stack:
             name: np.concatenate(
                 [x.metrics_by_outcome.get(name, np.zeros(len(x.table.chances))) for x in problems]
             )
-            for name in {name: None for each in problems for name in each.metric_names}
+            for name in metric_names
         }
         return from_table(table, (0,), ["state"], "stack", metrics)
 
@@ -92,10 +95,6 @@ class Stack:
     def by_action(self, by_model: Iterable[Any], fill: float = 0) -> Any:
         """From each model's array with a column for each action, one like `problem.allowed`."""
         return _stacked(by_model, self.problem.actions, fill)
-
-    def split(self, by_state: Any) -> Iterator[Any]:
-        """The part of each model."""
-        return (by_state[first:last] for first, last in pairwise(self._firsts))
 
     def own_numbers(self, states: Indices) -> Indices:
         """Of each node's state, within its own model."""

@@ -1,7 +1,6 @@
 """Steps per second beside CartPole, scaling with size, and the env's share of PPO's time."""
 
 import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from itertools import cycle, islice
@@ -13,7 +12,7 @@ import gymnasium as gym
 import eh_gym
 from eh_gym.agents import train
 from eh_gym.agents.learning.shaped_env import ShapedVecEnv
-from eh_gym.experiments.measurements.timing import print_machine, take_turns
+from eh_gym.experiments.measurements.timing import peak_megabytes, print_machine, take_turns
 
 _IDS = (
     "CartPole-v1",
@@ -79,12 +78,7 @@ def scaling() -> None:
     for name in ("envs", "steps"):
         print(f"ten times the {name}: {times[name] / times['base']:.1f} times the time")
     for steps in (1000, 10_000):
-        tracemalloc.start()
-        small(steps)
-        print(
-            f"peak memory over {steps:,} steps: {tracemalloc.get_traced_memory()[1] / 1e6:.2f} MB"
-        )
-        tracemalloc.stop()
+        print(f"peak memory over {steps:,} steps: {peak_megabytes(partial(small, steps)):.2f} MB")
 
 
 def share_of_training() -> None:

@@ -2,7 +2,6 @@
 
 import math
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -15,7 +14,12 @@ from quantecon.markov import DiscreteDP
 import eh_gym
 from eh_gym import FiniteProblem
 from eh_gym.experiments.measurements.solver import print_peak_memory
-from eh_gym.experiments.measurements.timing import print_machine, seconds, take_turns
+from eh_gym.experiments.measurements.timing import (
+    peak_megabytes,
+    print_machine,
+    seconds,
+    take_turns,
+)
 from eh_gym.finite.accuracy import Accuracy
 from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
@@ -174,11 +178,8 @@ def race_with_a_discount(name: str, problem: FiniteProblem) -> None:
 def over_a_horizon(name: str, problem: FiniteProblem) -> None:
     """Its memory should be about 9 bytes for each step and state, however many the outcomes."""
     taken = seconds(partial(eh_gym.solve, problem))
-    tracemalloc.start()
-    eh_gym.solve(problem)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    print(f"{name} over {problem.horizon} steps: {taken:.2f} s and {peak / 1e6:.0f} MB", flush=True)
+    peak = peak_megabytes(partial(eh_gym.solve, problem))
+    print(f"{name} over {problem.horizon} steps: {taken:.2f} s and {peak:.0f} MB", flush=True)
 
 
 def timed(name: str, build: Callable[[], FiniteProblem]) -> FiniteProblem:

@@ -1,14 +1,17 @@
 """Networks: the speed of their envs, and how the envs and the bound grow with the nodes."""
 
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 
 import eh_gym
 from eh_gym import Network
 from eh_gym.experiments.measurements.envs import stepper
-from eh_gym.experiments.measurements.timing import print_machine, seconds, take_turns
+from eh_gym.experiments.measurements.timing import (
+    peak_megabytes,
+    print_machine,
+    seconds,
+    take_turns,
+)
 from eh_gym.network.bound import relaxation
 from eh_gym.network.joint import joint_optimum
 
@@ -19,14 +22,6 @@ def many(count: int) -> Network:
     """The twelve sensors in turn, with a channel for each twelve."""
     twelve = eh_gym.scenario("sensors").nodes
     return Network([twelve[number % 12] for number in range(count)], round(count / 12))
-
-
-def peak_megabytes(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def against_a_finite_batch(name: str, size: int) -> None:

@@ -146,10 +146,8 @@ def _case_figures(results: Results, case: dict[str, Any]) -> dict[str, Figure]:
     figures = {"gaps": style.new_figure(height=1.3 + 0.4 * len({run["agent"] for run in runs}))}
     plots.plot_gaps(results, name, figures["gaps"].subplots())
     yardsticks = case["yardsticks"]
-    has_percentages = yardsticks.get("optimum", yardsticks.get("upper_bound")) and optimum_is_sure(
-        case
-    )
-    if any("curve" in run for run in runs) and has_percentages:
+    whole = yardsticks.get("optimum", yardsticks.get("upper_bound"))  # Of a figure in per cent.
+    if any("curve" in run for run in runs) and whole and optimum_is_sure(case):
         figures["learning"] = style.new_figure()
         plots.plot_learning_curves(results, name, figures["learning"].subplots())
     if "fit" in case["trace"]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.finite.action_table import ActionTable, PolicyTable, action_type
+from eh_gym.finite.action_table import ActionTable, HasActions, PolicyTable, action_type
 from eh_gym.finite.problem import FiniteProblem, model_differences
 from eh_gym.finite.rules import tabulate_rule
 from eh_gym.introspection import suitability
@@ -64,7 +64,7 @@ def learnt_table(problem: FiniteProblem, model: Any) -> ActionTable:
     return _Asker(View.of(problem, normalized=True), model).everywhere().as_played()
 
 
-def offers_a_choice(problem: FiniteProblem) -> Flags:
+def offers_a_choice(problem: HasActions) -> Flags:
     """By state: whether any action but 0 is allowed."""
     return np.asarray(problem.allowed[:, 1:].any(axis=1))
 

@@ -15,7 +15,7 @@ from eh_gym.kinds.finite.asking import action_table, asked_policy
 from eh_gym.kinds.finite.envs import FiniteBatch, register_envs
 from eh_gym.kinds.finite.simulator import env_id, shows_real_values
 from eh_gym.kinds.interfaces import Envs, Kind, Policies, StoredPolicy, Studies, Wording
-from eh_gym.scenarios import FINITE_SCENARIOS
+from eh_gym.scenarios import FINITE_SCENARIOS, scenarios_named_as
 from eh_gym.support.display import REWARD_PER_STEP
 from eh_gym.support.types import Agent
 
@@ -94,15 +94,11 @@ def _scoring(problem: FiniteProblem) -> Any:
     return FiniteScoring(problem)
 
 
-def _likely_scenarios(problem: FiniteProblem) -> list[str]:
-    return [name for name in FINITE_SCENARIOS if name == problem.name.replace("_", "-")]
-
-
 FINITE = Kind(
     problem_type=FiniteProblem,
     marker=_MARKER,
     scenarios=FINITE_SCENARIOS,
-    likely_scenarios=_likely_scenarios,
+    likely_scenarios=scenarios_named_as,
     register_envs=register_envs,
     differences=differences,
     envs=_Envs,

@@ -24,7 +24,7 @@ from eh_gym.kinds.losses import Episodes, Losses, Metric, Series
 from eh_gym.support.errors import InputError
 from eh_gym.support.types import Floats, Indices, Value
 
-_RESOLUTION = 1e-3  # Of the optimum's size.
+RESOLUTION = 1e-3  # Of the optimum's size.
 _LEFT_OUT = 0.2  # Of that resolution: the regret that an episode may be cut before.
 MISSED_EVENTS = 3  # At 95%, what never came in n steps has a chance of under 3/n.
 PENALTY = 100  # Times the largest loss or reward that a run met.
@@ -48,7 +48,7 @@ class FiniteLosses(Losses):
         self._worths = (_WorthsByStep if problem.horizon else _Worths)(problem, optimum)
         self._smallest_reward = smallest(problem.table.rewards)
         self.solution = as_solution(problem, optimum)
-        self.resolution = _RESOLUTION * (abs(optimum.value) or self._smallest_reward)
+        self.resolution = RESOLUTION * (abs(optimum.value) or self._smallest_reward)
         if problem.horizon:
             self.episodes = Episodes(
                 discount=problem.objective.weight,
@@ -136,7 +136,7 @@ class FiniteLosses(Losses):
         offered such actions, and never took one, is taken to keep clear of them.
         """
         losses = np.where(self._problem.allowed, self._optimum.losses, 0)
-        met = max(losses.take(used).max(), reward_range, self.resolution / _RESOLUTION)
+        met = max(losses.take(used).max(), reward_range, self.resolution / RESOLUTION)
         is_penalty = losses > PENALTY * met
         if is_penalty[used // self._problem.actions].any():
             losses[is_penalty] = 0

@@ -10,7 +10,7 @@ from eh_gym.kinds.network.envs import NetworkBatch, register_envs
 from eh_gym.kinds.network.policies import MARKER, NetworkPolicies
 from eh_gym.kinds.network.simulator import env_id, spaces
 from eh_gym.network.problem import Network, differences
-from eh_gym.scenarios import NETWORK_SCENARIOS
+from eh_gym.scenarios import NETWORK_SCENARIOS, scenarios_named_as
 from eh_gym.support.display import REWARD_PER_STEP
 
 _SAMPLED_NODES, _FEWEST_ENVS = 25_000, 8
@@ -65,9 +65,7 @@ NETWORK = Kind(
     problem_type=Network,
     marker=MARKER,
     scenarios=NETWORK_SCENARIOS,
-    likely_scenarios=lambda x: [
-        name for name in NETWORK_SCENARIOS if name == x.name.replace("_", "-")
-    ],
+    likely_scenarios=scenarios_named_as,
     register_envs=register_envs,
     differences=differences,
     envs=_Envs,

@@ -17,18 +17,17 @@ import numpy as np
 from eh_gym.finite.accuracy import smallest
 from eh_gym.finite.long_run import PolicyChain
 from eh_gym.finite.matrices import Matrices
-from eh_gym.kinds.finite.asking import forbidden_actions_caveat
-from eh_gym.kinds.finite.losses import MISSED_EVENTS, PENALTY
+from eh_gym.kinds.finite.asking import forbidden_actions_caveat, offers_a_choice
+from eh_gym.kinds.finite.losses import MISSED_EVENTS, PENALTY, RESOLUTION
 from eh_gym.kinds.losses import Losses, Metric, Recording, Series
 from eh_gym.kinds.network.simulator import scaled_parts
 from eh_gym.network.bound import relaxation
-from eh_gym.network.joint import JointOptimum, joint_states
+from eh_gym.network.joint import joint_optimum, joint_states
 from eh_gym.network.problem import Network
 from eh_gym.network.step import Step, node_sums
 from eh_gym.support.results import Solution
 from eh_gym.support.types import Floats, Indices, Value
 
-_RESOLUTION = 1e-3  # Of the yardstick's size.
 _MOST_NUMBERS = 48e6  # In a run's record.
 _FIRST_FIELDS = 5
 
@@ -57,9 +56,9 @@ class NetworkLosses(Losses):
         self._network, self.solution, self._relaxed = network, solution, relaxation(network)
         stack = network.stack
         self._scale = abs(solution.value) or smallest(stack.problem.table.rewards)
-        self.resolution = _RESOLUTION * self._scale
+        self.resolution = RESOLUTION * self._scale
         self._levels = np.ascontiguousarray((scaled_parts(network).T + 1) / 2, float)
-        self._has_a_choice = stack.allowed[:, 1:].any(axis=1)
+        self._has_a_choice = offers_a_choice(stack)
         width = _FIRST_FIELDS + len(self._levels) + len(network.metric_names)
         self.recording = Recording(self._totals, self._read, width)
         self.most_samples = self.most_blocks = int(min(self.most_blocks, _MOST_NUMBERS / width))
@@ -149,7 +148,8 @@ class AgainstTheBound(NetworkLosses):
 class AgainstTheOptimum(NetworkLosses):
     """The values are those of the joint optimum."""
 
-    def __init__(self, network: Network, optimum: JointOptimum) -> None:
+    def __init__(self, network: Network) -> None:
+        optimum = joint_optimum(network, None)
         value, lower, upper, converged = optimum[:4]
         super().__init__(
             network, Solution(value, lower, upper, converged, None, None, is_sure=converged)

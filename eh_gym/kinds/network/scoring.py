@@ -118,7 +118,8 @@ class NetworkScoring(ExactScoring, LiveScoring):
                     "can stand for the long run; let every state of its model be left again."
                 )
         if self.has_optimum:
-            return AgainstTheOptimum(self.problem, self._optimum(None))
+            self._optimum(None)  # For its warning.
+            return _against_the_optimum(self.problem)
         return _against_the_bound(self.problem)
 
     def check_policy(self, policy: Any, inner: InnerEnvs) -> None:
@@ -134,7 +135,9 @@ class NetworkScoring(ExactScoring, LiveScoring):
         suitability.warn_of_another_problem(self.problem, policy, inner.spaces, differences)
 
 
+# Many envs and scores of one network share one.
 _against_the_bound = lru_cache(maxsize=4)(AgainstTheBound)
+_against_the_optimum = lru_cache(maxsize=2)(AgainstTheOptimum)
 
 
 def _warn(message: str) -> None:
