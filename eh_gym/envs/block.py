@@ -77,7 +77,7 @@ class NormalizedBlockEnv(BlockEnv):
 
 
 class MarkovEnv(BlockEnv):
-    """`MarkovEH-v0`: `BlockEnv` for any problem, with regimes, fading or a device.
+    """`MarkovEH-v0`: `BlockEnv` for any radio, even with regimes, fading or a device.
 
     - Observation: (b₁, min(E, B), γ, the arrival's regime, the gain's regime). A regime is 0 where
       there is no chain. An unbounded gain is observed up to the first power of two that at most one

@@ -49,7 +49,7 @@ def solve(problem: AnyProblem, tolerance: float | None = None) -> Solution[Any, 
     most three million. Its `policy` takes a list of the nodes' states, and gives their actions.
 
     Args:
-        problem: Any problem.
+        problem: A radio's problem, a finite model or a small network.
         tolerance: The widest acceptable bracket, in bits per slot. The default is 1e-5, or 1e-4
             with regimes, fading or a device, and less in proportion where rates are under 1 bit.
             For a finite model or a network it is in the reward's unit, and by default 1e-8 of the

@@ -52,7 +52,7 @@ def simulate(
     count. Without regimes, the measured arrivals depend on the seed and not on the agent.
 
     Args:
-        problem: Any problem.
+        problem: A radio's problem. For a finite model or a network, use `score`.
         agent: Anything with stable-baselines3's `predict`, in the paper's units.
         seed: Of the arrivals and gains. The default is 0.
         radios: How many run side by side. The default is 256.
@@ -63,8 +63,8 @@ def simulate(
         The throughput in bits per slot and the outage, each with its 95% interval.
 
     Raises:
-        InputError: If the agent was made for other observations, or its answer depends on the rest
-            of its batch.
+        InputError: If the problem is not a radio's, if the agent was made for other observations,
+            or if its answer depends on the rest of its batch.
 
     Examples:
         >>> problem = eh_gym.scenario("default")
