@@ -145,7 +145,7 @@ def _aloha() -> pd.DataFrame:
         "reward per step": runs.value.agg(_median(1)),
         "gap %": runs.gap_percent.agg(_spread, 1),
         "updates delivered per step": runs.delivered.agg(_median(3)),
-        "seconds a run": runs.seconds.agg(_median(0)).replace("nan", ""),
+        "seconds a run": runs.seconds.median().map("{:.0f}".format).replace("nan", ""),
     }
     return pd.DataFrame(columns).reset_index()
 
@@ -156,7 +156,6 @@ def published_tables() -> dict[str, str]:
     trained = published()
     frame = pd.concat([trained, one_slot], ignore_index=True)
     on_models, in_weather = published("life"), published("life", _WEATHER)
-    life = _standings("life", pd.concat([on_models, in_weather], ignore_index=True))
     baselines = [agent for agent in frame.agent.unique() if agent not in [*_LEARNERS, "optimal"]]
     others["scenario"] = "`" + others.scenario.str.replace("|", r"\|") + "`"
     with_adaptive = pd.concat([frame, on_models[on_models.agent == "adaptive"]])
@@ -164,8 +163,7 @@ def published_tables() -> dict[str, str]:
     named = {
         "compare": _compare(frame),
         "training": _standings("training", trained),
-        "life": life,
-        "life-in-brief": life.replace(r" \(.*\)$", "", regex=True),  # Without the intervals.
+        "life": _standings("life", pd.concat([on_models, in_weather], ignore_index=True)),
         "learners": _pivot(frame, "regret_percent", _LEARNERS, _spread),
         "lives": _pivot(on_models, "regret_percent", ALL.published["life"].shown, _median(2)),
         "weather-lives": weather_lives.rename(columns={"scenario": "against hindsight"}),

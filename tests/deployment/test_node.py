@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from firmware import BUDGET, WARNINGS, another_year, figure, live, solar_year, write_log
-from manual import NODE_TUTORIAL, code_blocks, follow
+from manual import NODE_TUTORIAL, follow
 from support import ROOT, dependent_blocks, sunny_days, warns
 
 import eh_gym
@@ -24,11 +24,7 @@ NODE = Node(1.5e-5, **FIGURES)
 
 
 def test_the_tutorials_node_gets_what_size_printed_and_survives_a_darker_year(capsys):
-    follow(NODE_TUTORIAL)
-    printed = " ".join(capsys.readouterr().out.split())
-    quoted = [text for language, text in code_blocks(NODE_TUTORIAL) if language == "text"]
-    assert quoted
-    assert all(" ".join(text.split()) in printed for text in quoted)
+    printed = follow(NODE_TUTORIAL, capsys).printed
     assert re.search(r"Wrote \S+\.png\S* Use a battery of", printed)  # Straight after inspect.
     assert "less than a year" not in printed
     battery, rate = (
