@@ -17,6 +17,7 @@ pytest.register_assert_rewrite("manual", "support")
 
 def pytest_collection_finish():
     gc.freeze()  # The libraries' millions of objects need no search for garbage.
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +44,14 @@ def _run_studies_in_this_process(request, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _ask_models_and_rules_again_only_briefly(request, monkeypatch):
+    """Unless marked `repeats`. Looking for a rare random draw is most of a small model's cost."""
+    if not request.node.get_closest_marker("repeats"):
+        monkeypatch.setattr("eh_gym.finite.table._REPEATED_OUTCOMES", 50)
+        monkeypatch.setattr("eh_gym.finite.rules._REPEATS", 50)
+
+
+@pytest.fixture(autouse=True)
 def _draw_each_figure_once(request, monkeypatch):
     """Unless marked `figures`. Layout and the PDF take three more passes."""
     from eh_gym.experiments.reporting import style
@@ -55,6 +64,7 @@ def _draw_each_figure_once(request, monkeypatch):
 
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr(style, "figure_bytes", figure_bytes)
+        monkeypatch.setattr(style, "_DOTS_PER_INCH", 30)
 
 
 @pytest.fixture

@@ -226,4 +226,6 @@ class Rule:
         self.function = function
 
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
-        return np.apply_along_axis(lambda row: self.function(*row), -1, observation), None
+        *batch, parts = np.shape(observation)
+        rows = np.reshape(observation, (-1, parts)).tolist()
+        return np.reshape([self.function(*row) for row in rows], batch), None

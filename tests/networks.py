@@ -1,5 +1,6 @@
 """Networks, and figures for them that do not come from the package's network code."""
 
+from functools import cache
 from itertools import combinations, product
 from math import prod
 from typing import NamedTuple
@@ -94,6 +95,7 @@ def plain_step(network, states, asked):
             yield prod(each[0] for each in outcomes) / len(plays), outcomes
 
 
+@cache
 def as_one_model(network):
     """Its state is all the nodes' in a row, and its action is one for each."""
     ends = np.cumsum([len(node.names) for node in network.nodes])
@@ -163,6 +165,7 @@ def mixed():
     return Network([sensor, real, eh_gym.scenario("queue", capacity=4, room=1), sensor], 2)
 
 
+@cache
 def small_sensors(count=3, channels=1):
     harvests = [(0.3, 0.6, 0.9)[number % 3] for number in range(count)]
     kinds = {x: eh_gym.scenario("age", harvest=x, capacity=1, oldest=5) for x in set(harvests)}

@@ -13,6 +13,7 @@ from eh_gym.model.hardware import Hardware
 from eh_gym.model.node import as_hardware
 from eh_gym.support.files import write_atomically
 
+_DOTS_PER_INCH = 160
 # Okabe and Ito's palette, each colour with its own marker.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MARKERS = "os^Dv<>P"
@@ -91,7 +92,7 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         metadata = {"CreationDate": None} if suffix == "pdf" else {}
-        figure.savefig(content, format=suffix, dpi=160, metadata=metadata)
+        figure.savefig(content, format=suffix, dpi=_DOTS_PER_INCH, metadata=metadata)
     return content.getvalue()
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import sunny_days, warns
+from support import MARKOV_REFERENCE, REFERENCE, sunny_days, warns
 
 import eh_gym
 from eh_gym import Device, Problem, offline_optimum, replay
@@ -14,11 +14,14 @@ from eh_gym.model.regime_rule import RegimeTracker, Timeline
 from eh_gym.model.reserve import required_charge
 
 
-@pytest.mark.parametrize("name", ["default", "storm"])
-def test_adaptive_loses_under_one_percent_of_a_life(name):
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("default", REFERENCE["default"][3]), ("storm", MARKOV_REFERENCE["storm"][0])],
+)
+def test_adaptive_loses_under_one_percent_of_a_life(name, optimum):
     problem = eh_gym.scenario(name)
     record = live_once(life_entries.adaptive, problem, 10_000, 0, False)
-    assert 0 < 1 - record["throughput"] / eh_gym.solve(problem).throughput < 0.01
+    assert 0 < 1 - record["throughput"] / optimum < 0.01
 
 
 def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
@@ -60,7 +63,7 @@ def test_adaptive_finds_a_cycle_of_any_length(period, slots):
     wave = np.maximum(np.sin(2 * np.pi * blocks / period), 0)
     energies = 15 * wave * np.random.default_rng(0).uniform(0.6, 1.4, len(blocks))
     problem = Problem(slots, 2 * period * slots, energies)
-    blind = regret(problem, Optimal(problem), energies)  # It knows the law, but not the order.
+    blind = regret(problem, Optimal(problem, 1e-3), energies)  # It knows the law, but no order.
     found = regret(problem, Adaptive(slots, problem.battery_capacity), energies)
     assert 0 < found < blind / 2
 
@@ -79,7 +82,8 @@ def test_adaptive_keeps_a_reserve_for_a_spell_like_the_worst_so_far():
         dark_hours(Adaptive(6, problem.battery_capacity, device), x) for x in (480, 960)
     )
     assert after == pytest.approx(before)
-    assert dark_hours(Optimal(problem), 960) > dark_hours(Optimal(problem), 480) + 10
+    blind = Optimal(problem, 1e-2)
+    assert dark_hours(blind, 960) > dark_hours(blind, 480) + 10
 
 
 def test_the_required_charge_just_lasts_through_a_trace_at_70_percent_of_its_harvest():

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.logger import configure
-from support import REFERENCE, python
+from support import REFERENCE, bits, python
 
 import eh_gym
 from eh_gym.agents import (
@@ -250,8 +250,15 @@ def test_the_adapter_plays_as_the_model_does_in_its_own_env():
 
 
 def test_a_plain_sb3_model_in_the_papers_units_goes_straight_into_evaluate():
-    model = PPO("MlpPolicy", "BlockIIDEH-v0", seed=0)
-    assert 0 <= eh_gym.evaluate(DEFAULT, model).throughput < REFERENCE["default"][3]
+    """Its weights are set to ask for half the arrival, and then all that is left."""
+    model = PPO("MlpPolicy", "BlockIIDEH-v0", policy_kwargs={"net_arch": []})
+    with torch.no_grad():
+        model.policy.action_net.weight[:] = torch.tensor([[0, 0.5], [0, 0]])
+        model.policy.action_net.bias[:] = torch.tensor([0, 40])
+    # Each block starts empty. The last slot gets its own arrival, and the 3.5 that were saved.
+    arrivals, chances = np.array([0, 1, 4, 12]), [0.4, 0.3, 0.2, 0.1]
+    earned = (7 * bits(arrivals / 2) + bits(np.minimum(4.5 * arrivals, 40))) / 8
+    assert eh_gym.evaluate(DEFAULT, model).throughput == pytest.approx(chances @ earned, abs=1e-6)
 
 
 def test_plain_ppo_has_our_hyperparameters_on_the_bare_env():

@@ -18,7 +18,7 @@ from eh_gym.support.intervals import outage_interval
 def test_a_policy_with_one_coin_for_its_whole_batch_gets_an_interval_that_covers():
     # Alone in its state, it earns 1 unless it explores.
     problem = from_rules({0: {0: [(1, 0, 1.0)], 1: [(1, 0, 0.0)]}})
-    envs = gym.make_vec("FiniteEH-v0", 32, problem=problem)
+    envs = gym.make_vec("FiniteEH-v0", 32, problem=problem, max_episode_steps=-1)
 
     def explores(observations):
         return np.random.randint(2, size=32) * (np.random.rand() < 0.2)  # noqa: NPY002

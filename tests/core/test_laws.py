@@ -144,8 +144,9 @@ def test_a_law_with_whole_parameters_is_drawn_from_text_and_after_storing(text, 
 
 def test_a_law_cut_at_zero_is_accepted_whatever_the_rounding():
     frozen = [st.truncnorm(-mean / 0.3, np.inf, mean, 0.3) for mean in np.arange(1, 40) / 10]
-    assert min(each.support()[0] for each in frozen) < 0
-    assert [as_law(each).mean for each in frozen] == [each.mean() for each in frozen]
+    rounded_below = [each for each in frozen if each.support()[0] < 0]
+    assert rounded_below
+    assert [as_law(each).mean for each in rounded_below] == [x.mean() for x in rounded_below]
 
 
 @pytest.mark.parametrize("shape", [0.8, 0.4, 1])

@@ -115,7 +115,7 @@ def test_a_general_mdp_solver_on_a_quantised_problem_comes_up_to_the_bracket():
 
 def test_a_slot_by_slot_simulation_of_the_optimal_policy():
     problem, rng, radios = eh_gym.scenario("storm"), np.random.default_rng(0), 4000
-    agent, charge, earned = Optimal(problem), np.zeros(radios), np.zeros(radios)
+    agent, charge, earned = Optimal(problem, 1e-3), np.zeros(radios), np.zeros(radios)
     sunny, clear = rng.random(radios) < 1 / 4, rng.random(radios) < 1 / 3
     for block in range(500):
         sunny ^= rng.random(radios) < np.where(sunny, 0.15, 0.05)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.stats
-from support import bits
+from support import MARKOV_REFERENCE, REFERENCE, bits
 
 import eh_gym
 from eh_gym.model.conditions import ExogenousProcess
@@ -77,7 +77,7 @@ def test_gains_beyond_the_last_cell_are_added_to_the_upper_bound(monkeypatch):
 @pytest.mark.parametrize("name", ["default", "exponential", "block-fading", "storm"])
 def test_the_bracket_holds_on_a_grid_of_a_few_nodes(name, monkeypatch):
     problem = eh_gym.scenario(name)
-    truth = eh_gym.solve(problem).throughput
+    truth = MARKOV_REFERENCE[name][0] if name in MARKOV_REFERENCE else REFERENCE[name][3]
     monkeypatch.setattr(online, "_STARTING_NODES", 6)
     monkeypatch.setattr(online, "_MOST_ROUNDS", 1)
     with pytest.warns(eh_gym.AccuracyWarning):

@@ -22,7 +22,7 @@ def test_recorded_losses_average_to_the_regret(way):
         env = gym.make_vec(RAW, 3, {"native": None, "NextStep": "sync"}.get(way, way))
     env, sb3, plan, losses = RecordRegret(env), way in ("VecFrameStack", "subprocess"), None, []
     observation = (env.seed(0) and env.reset()) if sb3 else env.reset(seed=0)[0]
-    for _ in range(8000 if way == "slots" else 1500):
+    for _ in range(8000 if way == "slots" else 1500 // getattr(env, "num_envs", 1)):
         if way == "slots":
             action, plan = policy(observation, plan)
         else:

@@ -66,19 +66,18 @@ def test_any_wrapping_gets_the_long_run_figures_and_is_left_as_it_was(way):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind", "radios"),
-    [("default", Policy1, 1), ("rare-bursts", Policy1, 64), ("spells", Policy1, 32)],
+    ("name", "radios", "runs"), [("default", 1, 60), ("rare-bursts", 64, 200), ("spells", 32, 200)]
 )
-def test_the_interval_covers_at_its_stated_rate(name, kind, radios):
+def test_the_interval_covers_at_its_stated_rate(name, radios, runs):
     problem = eh_gym.scenario(name)
-    agent, name = kind(problem), "BlockIIDEH-v0" if problem.is_block_iid else "MarkovEH-v0"
-    env = (
-        gym.make_vec(name, radios, problem=problem)
-        if radios > 1
-        else gym.make(name, problem=problem)
-    )
-    truth, runs = eh_gym.evaluate(problem, agent).throughput, 200 if radios > 1 else 60
-    policy, precision = (agent, 0.05) if radios > 1 else (act, 0.1)
+    env_id = RAW if problem.is_block_iid else "MarkovEH-v0"
+    # A score plays whole episodes, so short ones let it stop as early as it ever does.
+    agent, options = Policy1(problem), {"problem": problem, "max_episode_steps": 32}
+    if radios > 1:
+        policy, env, precision = agent, gym.make_vec(env_id, radios, **options), 0.05
+    else:
+        policy, env, precision = act, gym.make(env_id, **options), 0.1
+    truth = eh_gym.evaluate(problem, agent).throughput
     scores = [score(policy, env, seed, precision=precision) for seed in range(runs)]
     misses = np.array([abs(each.throughput - truth) / each.error for each in scores])
     assert np.mean(misses <= 1) >= 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
@@ -98,14 +97,14 @@ def test_the_extremes_and_a_problem_without_a_gap():
 
 
 def test_a_battery_that_is_still_draining_is_not_taken_for_the_long_run():
-    problem = eh_gym.Problem(1, 300, 3)
-    slow = Rule(lambda charge, arrival: (0, np.where(charge > 100, 3.05, 1 + 4 * (charge > 7))))
+    problem = eh_gym.Problem(1, 60, 3)
+    slow = Rule(lambda charge, arrival: (0, np.where(charge > 20, 3.05, 1 + 4 * (charge > 7))))
     found = score(slow, gym.make_vec(RAW, 32, problem=problem))
     assert found.throughput == pytest.approx(
         eh_gym.evaluate(problem, slow).throughput, abs=2 * found.error
     )
-    with pytest.warns(eh_gym.AccuracyWarning, match="not settled"):
-        score(slow, gym.make_vec(RAW, 32, problem=problem), max_steps=2500)
+    with pytest.warns(eh_gym.AccuracyWarning, match="state had not settled"):
+        score(slow, gym.make_vec(RAW, 32, problem=problem), max_steps=500)
 
 
 def test_a_memory_is_cleared_when_an_episode_starts():

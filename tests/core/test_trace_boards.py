@@ -187,6 +187,7 @@ def test_a_dead_end_shows_the_way_in_through_pandas():
             read_trace(source, "power").blocks()
 
 
+@pytest.mark.figures
 @warns("does not fit")
 def test_inspect_shows_the_guesses_and_the_options_that_state_them(run):
     written(millis=700_000_000 + 60_000 * np.arange(48), power=TWO_DAYS)

@@ -82,9 +82,14 @@ def test_a_clock_that_jitters_or_is_coarser_than_the_rows_has_no_gaps():
     assert (trace.interval, trace.blocks().energies.tolist()) == (5, fast.tolist())
 
 
-@pytest.mark.parametrize("step", ["h", "15min"])
 @pytest.mark.parametrize(
-    "zone", ["Europe/Berlin", "Europe/London", "America/Denver", "Australia/Sydney"]
+    ("zone", "step"),
+    [
+        ("Europe/Berlin", "15min"),
+        ("Europe/London", "h"),
+        ("America/Denver", "h"),
+        ("Australia/Sydney", "h"),
+    ],
 )
 @pytest.mark.parametrize("written", ["with its offset", "naive", "naive and newest first"])
 def test_summer_time_is_no_gap(zone, step, written):

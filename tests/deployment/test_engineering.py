@@ -55,7 +55,7 @@ def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run, requ
 
 
 def test_an_agent_trained_on_a_fitted_model_replays_another_log(run):
-    write_log(9)
+    write_log(4)
     other = write_log(4, "other.csv", seed=1)
     run(
         "train ppo --trace log.csv --scale 0.15 -T 4 -B 400 --model markov --steps 4096 --out a.npz"

@@ -67,7 +67,7 @@ def test_each_option_that_contradicts_the_agent_is_refused(run, option, cause):
 
 
 def test_a_link_goes_wherever_a_node_does_and_the_commands_agree(run):
-    write_log(6)
+    write_log(3)
     trace, flags = eh_gym.read_trace("log.csv"), BUDGET.removeprefix("-T 60 ")
     result = export_c("1 Wh", "own.c", hardware=LINK, energies=trace)
     assert " ".join(result.on_the_trace.split()) in " ".join(

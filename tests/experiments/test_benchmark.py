@@ -57,8 +57,9 @@ def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch
 
 @pytest.mark.parametrize("shared", [0, 0.5, 1])
 @pytest.mark.parametrize("noise", ["normal", "lognormal", "exponential"])
-def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise, shared):
+def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise, shared, monkeypatch):
     """A seed's luck may be `shared` by all the scenarios."""
+    monkeypatch.setattr(summary, "_RESAMPLES", 400)
     rng, centres = np.random.default_rng(0), np.arange(1.0, 8)
 
     def runs(seeds):

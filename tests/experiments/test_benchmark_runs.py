@@ -141,9 +141,9 @@ def test_a_failure_names_its_line_and_marks_its_row(monkeypatch):
 @warns("no entry")
 def test_one_scenario_on_other_seeds_is_no_entry_wherever_it_is_shown(run):
     Path("mine.py").write_text(FAILS_ON_SOME_SEEDS)
-    printed = run("benchmark mine:live --track life --scenario sleepy --seeds 5-6 --out out")
+    printed = run("benchmark mine:live --track life --scenario leaky --seeds 5-6 --out out")
     reason = "the protocol asks for a whole suite and the seeds 0 to 4"
-    assert re.search(rf"device suite.*\(no entry\).*\nsleepy .*\nsteps.*{reason}", printed, re.S)
+    assert re.search(rf"device suite.*\(no entry\).*\nleaky .*\nsteps.*{reason}", printed, re.S)
     rows = pd.read_csv("out/results.csv")
     assert (list(rows.seed), set(rows.no_entry)) == ([5, 6], {reason})
     assert reason in Path("out/report.html").read_text(encoding="utf-8")

@@ -28,6 +28,7 @@ DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
+# Each run logs its start; seeds 2 and 3 then wait for as long as the gate is shut.
 GATED_AGENT = """
 import os, pathlib, time
 from eh_gym.agents import UniformRandom

@@ -19,8 +19,6 @@ from eh_gym.experiments.results.store import Store
 from eh_gym.experiments.running import study_file
 from eh_gym.experiments.running.study_file import read_study
 
-# Each run logs its start; seeds 2 and 3 then wait for as long as the gate is shut.
-
 
 @pytest.mark.workers
 def test_a_grid_gives_a_tidy_frame_and_plots():

@@ -21,45 +21,57 @@ def careless(state):
     return {1: 0.9 if state.charge > 1 else 0.4, 0: 0.1 if state.charge > 1 else 0.6}
 
 
-def make_env(form, problem, count=4):
+def make_env(form, problem, count=4, **options):
     if form == "single":
-        return gym.make("FiniteEH-v0", problem=problem)
+        return gym.make("FiniteEH-v0", problem=problem, **options)
     if form == "sb3":
-        return BlockVecEnv(count, problem=problem, normalized=False)
+        return BlockVecEnv(count, problem=problem, normalized=False, **options)
     if form == "dummy":
-        return make_vec_env(lambda: make_env("single", problem), count)
-    return gym.make_vec("FiniteEH-v0", count, form, problem=problem)
+        return make_vec_env(lambda: make_env("single", problem, **options), count)
+    return gym.make_vec("FiniteEH-v0", count, form, problem=problem, **options)
 
 
 def steps_of(form, env, agent, count):
-    """(Reward, whether it ends an episode, info) for each step that the first env really plays."""
+    """For each env: (reward, whether it ends an episode, info) for each step that it really plays.
+
+    They take `count` steps in all.
+    """
     if form == "sb3":
         env.seed(0)
-    observation, resets = env.reset() if form == "sb3" else env.reset(seed=0)[0], False
-    for _ in range(count):
+    observation = env.reset() if form == "sb3" else env.reset(seed=0)[0]
+    played = [[] for _ in range(getattr(env, "num_envs", 1))]
+    resets = np.zeros(len(played), bool)
+    for _ in range(count // len(played)):
         observation, reward, ended, *_, info = env.step(agent.predict(observation)[0])
         if form == "single":
-            yield reward, ended, info
+            played[0].append((reward, ended, info))
             observation = env.reset()[0] if ended else observation
-        elif form == "sb3":
-            yield reward[0], ended[0], info[0]
         else:
-            if not resets:
-                yield reward[0], ended[0], {name: each[0] for name, each in info.items()}
-            resets = ended[0]
+            for i in np.flatnonzero(~resets):
+                own = info[i] if form == "sb3" else {name: x[i] for name, x in info.items()}
+                played[i].append((reward[i], ended[i], own))
+            resets = ended & (form != "sb3")
+    return played
+
+
+def episode_totals(steps, discount):
+    """The reward and the regret of each whole episode."""
+    total, step = np.zeros(2), 0
+    for reward, ended, info in steps:
+        total, step = total + discount**step * np.array([reward, info["regret"]]), step + 1
+        if ended:
+            yield total
+            total, step = np.zeros(2), 0
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("form", ["single", "vector_entry_point", "sb3"])
 def test_plain_play_earns_what_evaluate_says(form, objective):
     problem = mortal(**objective)
-    agent, totals, step = Rule(problem, careless), [np.zeros(2)], 0
-    played = list(steps_of(form, RecordRegret(make_env(form, problem)), agent, 6000))
-    for reward, ended, info in played:
-        totals[-1] += objective.get("discount", 1) ** step * np.array([reward, info["regret"]])
-        step = 0 if ended else step + 1
-        totals += [np.zeros(2)] * bool(ended)
-    exact, totals = eh_gym.evaluate(problem, agent), np.array(totals[:-1])
+    agent, discount = Rule(problem, careless), objective.get("discount", 1)
+    by_env = steps_of(form, RecordRegret(make_env(form, problem)), agent, 6000)
+    totals = np.array([total for steps in by_env for total in episode_totals(steps, discount)])
+    exact, played = eh_gym.evaluate(problem, agent), [step for steps in by_env for step in steps]
     expected = exact.value, eh_gym.solve(problem).value - exact.value
     assert (abs(totals.mean(0) - expected) < 4 * totals.std(0) / np.sqrt(len(totals))).all()
     for name, mean in exact.metrics.items():
@@ -122,7 +134,7 @@ def test_score_agrees_with_evaluate_through_each_form(form, objective):
 
 def test_score_reaches_envs_in_other_processes():
     problem = mortal(discount=0.9)
-    with closing(make_env("async", problem, 2)) as envs:
+    with closing(make_env("async", problem, 2, max_episode_steps=50)) as envs:
         found = eh_gym.score(Greedy(problem), envs, precision=0.3)
     assert abs(found.value - eh_gym.evaluate(problem, Greedy(problem)).value) <= 1.5 * found.error
 
@@ -138,8 +150,8 @@ def test_score_reaches_envs_in_other_processes():
     ids=str,
 )
 def test_the_intervals_cover(problem):
-    agent, envs = Rule(problem, careless), make_env("vector_entry_point", problem, 64)
-    exact = eh_gym.evaluate(problem, agent)
+    envs = make_env("vector_entry_point", problem, 64, max_episode_steps=50)
+    exact = eh_gym.evaluate(problem, agent := Rule(problem, careless))
     scores = [eh_gym.score(agent, envs, seed, precision=0.2) for seed in range(40)]
     assert sum(abs(each.value - exact.value) <= each.error for each in scores) >= 35
     for name, mean in exact.metrics.items():
@@ -213,7 +225,7 @@ HASTE = {0: {0: [(1, 1, 0)], 1: [(1, 0, 0.8)]}, 1: {0: [(1, 2, 0)]}, 2: {0: [(1,
 QUITTING = {0: {0: [(1, 0, -1)], 1: [(1, None, -3)]}}
 
 
-@pytest.mark.parametrize(("algorithm", "envs"), [("ppo", 64), ("dqn", 16), ("q-learning", 1)])
+@pytest.mark.parametrize(("algorithm", "envs"), [("ppo", 64), ("dqn", 32), ("q-learning", 1)])
 @pytest.mark.parametrize(
     ("rules", "objective", "value"),
     [

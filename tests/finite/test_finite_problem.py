@@ -85,6 +85,7 @@ def test_chances_may_be_off_by_their_rounding(chances):
     assert eh_gym.solve(problem).throughput == pytest.approx(truth)
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("drawn", ["harvest", "rare harvest", "reward", "one of two parts"])
 def test_a_function_that_draws_its_outcome_is_told_what_to_write(drawn):
     rng = np.random.default_rng(0)

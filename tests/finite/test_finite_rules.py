@@ -79,6 +79,7 @@ def test_a_rule_may_take_the_step():
         (3, "must be a function"),
     ],
 )
+@pytest.mark.repeats
 def test_a_bad_rule_is_refused(function, message):
     with pytest.raises(InputError, match=message):
         Rule(AGE, function)

@@ -21,7 +21,7 @@ from eh_gym.agents import (
 @pytest.mark.parametrize("name", ["three-sensors", "sensors", "links", "queues"])
 def test_the_schedulers_have_their_reference_values(name):
     network = eh_gym.scenario(name)
-    envs = gym.make_vec("NetworkEH-v0", 64, problem=network)
+    envs = gym.make_vec("NetworkEH-v0", 64, problem=network, max_episode_steps=-1)
     for agent, value in zip((IndexPolicy, RoundRobin), REFERENCE[name][1:], strict=True):
         found = eh_gym.score(agent(network), envs)
         assert found.value == pytest.approx(value, abs=0.01 * abs(value) + found.error)
@@ -111,7 +111,7 @@ def test_the_best_chance_for_slotted_aloha_is_one_over_the_nodes(monkeypatch):
 
 def test_the_best_threshold_beats_a_good_one_on_aloha():
     network = eh_gym.scenario("aloha")
-    envs = gym.make_vec("NetworkEH-v0", 128, problem=network)
+    envs = gym.make_vec("NetworkEH-v0", 128, problem=network, max_episode_steps=-1)
     known = Rule(network, lambda state: {1: 0.25, 0: 0.75} if state.age >= 24 else 0)
     theirs, ours = (eh_gym.score(agent, envs) for agent in (known, BestThreshold(network)))
     assert theirs.value == pytest.approx(-341, abs=3.4 + theirs.error)

@@ -109,9 +109,10 @@ def test_a_plain_model_on_the_normalised_env_becomes_an_agent():
     agent = train("ppo", network, steps=1024, shaped=False, **QUICKLY)
     assert not agent.can_be_saved
     ids = "NetworkEH-v0", "NetworkEHNormalized-v0"
-    bare, scaled = (gym.make_vec(each, 64, problem=network) for each in ids)
+    bare, scaled = (gym.make_vec(each, 64, problem=network, max_episode_steps=-1) for each in ids)
     adapted = FromNormalized(agent.model, network)
-    assert eh_gym.score(adapted, bare).value == eh_gym.score(agent.model, scaled).value
+    scores = [eh_gym.score(*pair, precision=1) for pair in ((adapted, bare), (agent.model, scaled))]
+    assert scores[0].value == scores[1].value
     with pytest.raises(InputError, match="are not those of NetworkEHNormalized-v0"):
         FromNormalized(agent.model, small_sensors(4))
     with warns("their number of channels"):

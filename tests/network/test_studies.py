@@ -54,7 +54,7 @@ def test_a_sweep_varies_the_channels(run):
 @pytest.mark.usefixtures("_no_figures")
 def test_a_small_network_has_its_regret_and_a_pair_may_have_a_parallel_env():
     network = small_sensors(2)
-    pair = IndexPolicy(network), eh_gym.parallel_env(problem=network)
+    pair = IndexPolicy(network), eh_gym.parallel_env(problem=network, max_episode_steps=100)
     agents = {"best": "optimal", "index": "index", "alone": pair}
     frame = compare(network, agents, out="out", progress=False).frame.set_index("agent")
     assert frame.regret["best"] == pytest.approx(0, abs=1e-6)
