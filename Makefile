@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The development pin; pyproject.toml gives the range that users may install.
 TORCH := torch==2.13.0
+PYTEST := pytest -q -n auto --maxprocesses 8 --dist worksteal
 MEASURE := $(BIN)/python -m eh_gym.experiments.measurements
 PUBLISHING := $(BIN)/python -m eh_gym.experiments.publishing
 
-.PHONY: compare test types pytest docs benchmark benchmark-table speed claims notebooks
+.PHONY: compare test quick types pytest test-lowest docs benchmark benchmark-table speed claims notebooks
 
 compare: .venv/.installed
 	$(BIN)/eh-gym compare $(ARGS)
@@ -20,7 +21,15 @@ types: .venv/.installed-dev
 	$(BIN)/mypy
 
 pytest: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(BIN)/$(PYTEST)
+
+# In a venv of its own, with each ">=" of pyproject.toml read as "==".
+# The lowest Matplotlib makes calls that a later pyparsing warns of.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	grep -oE '"[a-z][][a-z0-9-]*>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet -r build/lowest/pins.txt 'pyparsing<3.3' -e '.[dev]'
+	build/lowest/bin/$(PYTEST)
 
 docs: .venv/.installed-dev
 	rm -rf docs/generated build/docs

@@ -12,8 +12,8 @@ jobs:
       matrix:
         python: ["3.11", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       - name: Install the compilers that the exported C code is tested with
@@ -21,3 +21,12 @@ jobs:
           sudo apt-get update
           sudo apt-get install -y gcc-avr avr-libc gcc-arm-none-eabi
       - run: .ci/run
+
+  lowest-versions:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make test-lowest

@@ -206,7 +206,7 @@ def plot_regrets(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         regrets = frame[frame.agent == agent].groupby("scenario")[column]
         spread = regrets.agg(["min", "median", "max"]).reindex(scenarios).clip(lower=0)
         places = np.arange(len(scenarios)) + 0.7 * ((index + 0.5) / len(agents) - 0.5)
-        bars = [spread["median"] - spread["min"], spread["max"] - spread["median"]]
+        bars = np.array([spread["median"] - spread["min"], spread["max"] - spread["median"]])
         look: Any = style.series(index) | {"markersize": 5.5, "linestyle": "none", "clip_on": False}
         ax.errorbar(places, spread["median"], bars, label=style.literal(agent), **look)
     if len(scenarios) <= 24:
