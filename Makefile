@@ -16,12 +16,15 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(MAKE) --no-print-directory -j 2 types pytest
 
+quick:
+	$(MAKE) --no-print-directory test SELECTION="-m 'not slow'"
+
 # These two run side by side, since mypy uses only one core.
 types: .venv/.installed-dev
 	$(BIN)/mypy
 
 pytest: .venv/.installed-dev
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) $(SELECTION)
 
 # In a venv of its own, with each ">=" of pyproject.toml read as "==".
 # The lowest Matplotlib makes calls that a later pyparsing warns of.

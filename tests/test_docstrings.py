@@ -34,6 +34,7 @@ def test_every_parameter_and_result_is_documented(name):
     assert inspect.isclass(found) or "Returns:" in found.__doc__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in EXPORTED if ">>>" in EXPORTED[name].__doc__])
 def test_the_examples_run(name):
     test = doctest.DocTestParser().get_doctest(

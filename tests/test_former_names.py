@@ -68,6 +68,7 @@ def test_a_stored_spec_of_a_finite_env_is_made(form):
     assert env.radio is env.simulator
 
 
+@pytest.mark.slow
 def test_a_former_module_needs_no_import_before_it():
     code = "from eh_gym.experiments.protocol.benchmark import run_benchmark as f; print(f.__name__)"
     assert python(code) == "run_benchmark"

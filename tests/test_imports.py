@@ -76,6 +76,7 @@ def late():
     assert imports_in(source) == ours | {"library torch"}
 
 
+@pytest.mark.slow
 def test_no_files_import_each_other_in_a_circle(imports):
     assert set(TopologicalSorter(imports).static_order()) > set(FILES)  # A circle raises.
 

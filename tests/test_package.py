@@ -28,6 +28,7 @@ def link_declared_dependencies(metadata):
                         Path("site", top).symlink_to(found.locate_file(top))
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_beside_a_users_own_agents_and_experiments():
     ignored = shutil.ignore_patterns("__pycache__")
     for folder in SOURCES:
@@ -84,6 +85,7 @@ def test_every_exported_name_is_listed_and_resolves(package):
     assert all(getattr(module, name) is not None for name in module.__all__)
 
 
+@pytest.mark.slow
 def test_a_plain_import_finds_the_subpackages_when_they_are_asked_for():
     code = "import sys, eh_gym; print('eh_gym.agents' in sys.modules, eh_gym.agents.Greedy.__name__"
     code += ", eh_gym.deployment.export_c is eh_gym.experiments.export_c)"

@@ -14,6 +14,7 @@ from eh_gym.model.regime_rule import RegimeTracker, Timeline
 from eh_gym.model.reserve import required_charge
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [("default", REFERENCE["default"][3]), ("storm", MARKOV_REFERENCE["storm"][0])],
@@ -24,6 +25,7 @@ def test_adaptive_loses_under_one_percent_of_a_life(name, optimum):
     assert 0 < 1 - record["throughput"] / optimum < 0.01
 
 
+@pytest.mark.slow
 def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
     problem = eh_gym.scenario("sleepy")
 
@@ -38,6 +40,7 @@ def test_adaptive_is_as_safe_as_the_optimum_on_the_same_arrivals():
     assert careless > best + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 @warns("held-out part has mean")
 def test_adaptive_is_replayed_on_a_trace_as_a_newborn(run):
@@ -57,6 +60,7 @@ def regret(problem, agent, energies):
     return 1 - earned / offline_optimum(problem, energies, charge).throughput
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("period", "slots"), [(8, 180), (12.42, 4), (72, 1)])
 def test_adaptive_finds_a_cycle_of_any_length(period, slots):
     blocks = np.arange(1500)
@@ -68,6 +72,7 @@ def test_adaptive_finds_a_cycle_of_any_length(period, slots):
     assert 0 < found < blind / 2
 
 
+@pytest.mark.slow
 def test_adaptive_keeps_a_reserve_for_a_spell_like_the_worst_so_far():
     energies = sunny_days(40)
     energies[8 * 24 : 10 * 24] *= 0.02

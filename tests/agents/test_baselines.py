@@ -53,6 +53,7 @@ def test_an_arrival_at_the_critical_energy_is_not_large_though_float32_rounds_it
     assert action[0] == pytest.approx(0.5 / 4 * 0.55)
 
 
+@pytest.mark.slow
 def test_policy1_against_a_slot_by_slot_simulation():
     problem = eh_gym.scenario("default")
     agent, leftover, rewards = Policy1(problem), 0, []
@@ -72,6 +73,7 @@ def test_the_random_agent_is_uniform_on_what_is_feasible_and_seeded():
     assert np.array_equal(first, UniformRandom(PROBLEM, 1).predict(states)[0][:, 0])
 
 
+@pytest.mark.slow
 def test_agents_run_in_sb3s_evaluate_policy():
     problem = eh_gym.scenario("default")
     for agent in (Policy1(problem), Optimal(problem), pretrained("sac", "default")):

@@ -27,6 +27,7 @@ def rewritten(name, change):
     return "agent"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_SCENARIOS)
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_pretrained_agents_are_near_the_optimum_and_follow_todays_rule(algorithm, name):

@@ -10,6 +10,7 @@ from eh_gym.agents import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["default", "oversupply", "storm"])
 def test_the_shaped_reward_keeps_the_differences_between_policies(name):
     """Two policies meet the same arrivals, so what they pay for energy must cancel."""

@@ -33,6 +33,7 @@ def quick(algorithm, seed=0, problem=DEFAULT, **options):
     return train(algorithm, problem, seed, **{"steps": 8192, "progress": False} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 120_000), ("sac", 100_000)])
 def test_a_short_run_learns_on_a_problem_of_ones_own(algorithm, steps):
     problem, curve = eh_gym.Problem(5, 30, {0: 0.6, 2: 0.2, 11: 0.2}), []
@@ -46,6 +47,7 @@ def test_a_short_run_learns_on_a_problem_of_ones_own(algorithm, steps):
     assert (curve[0][0], curve[-1][0]) == (0, agent.settings["steps"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("sac", SAC)])
 def test_the_seed_decides_the_agent_and_the_agent_is_its_model(algorithm, kind):
     before = torch.get_rng_state(), np.random.get_state()[1].copy()  # noqa: NPY002
@@ -69,6 +71,7 @@ def test_the_seed_decides_the_agent_and_the_agent_is_its_model(algorithm, kind):
     assert python(code) == str(actions.tolist())
 
 
+@pytest.mark.slow
 def test_training_never_asks_the_solver():
     code = """
 import sys, eh_gym
@@ -94,6 +97,7 @@ def test_a_run_that_ends_before_its_first_update_says_so():
         quick("sac", tuned=False, steps=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_a_short_run_learns_under_fading_and_its_file_keeps_the_problem(algorithm):
     problem, seen = eh_gym.scenario("shadowing"), []
@@ -108,6 +112,7 @@ def test_a_short_run_learns_under_fading_and_its_file_keeps_the_problem(algorith
     assert load("agent").problem == problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 @pytest.mark.parametrize("num_envs", [1, 6])
 def test_any_number_of_envs_trains(algorithm, num_envs):
@@ -117,6 +122,7 @@ def test_any_number_of_envs_trains(algorithm, num_envs):
     assert agent.settings["steps"] == 96
 
 
+@pytest.mark.slow
 def test_a_users_own_model_takes_the_group_parts_and_is_saved_and_loaded():
     model = PPO(
         "MlpPolicy", ShapedVecEnv(16), n_steps=8, rollout_buffer_class=GroupRolloutBuffer
@@ -154,6 +160,7 @@ def test_a_users_own_model_takes_the_group_parts_and_is_saved_and_loaded():
     )
 
 
+@pytest.mark.slow
 def test_the_callback_logs_the_true_regret_and_leaves_the_training_alone():
     def trained(callback):
         model = PPO(
@@ -208,6 +215,7 @@ def test_a_policy_that_no_file_can_hold_still_runs():
         agent.save("agent")
 
 
+@pytest.mark.slow
 def test_untuned_means_sb3s_defaults():
     model, stock = (
         quick("ppo", tuned=False, steps=1).model,

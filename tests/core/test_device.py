@@ -77,6 +77,7 @@ def play_slots(problem, charge, harvest, gain, action):
     return *totals / slots, charge * (1 - device.leakage) ** slots
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.DEVICE_SCENARIOS)
 def test_the_reference_values(name):
     problem, (optimum, outage, policy1) = eh_gym.scenario(name), REFERENCE[name]
@@ -100,6 +101,7 @@ def test_the_reference_values_for_one_slot(device, optimum):
     assert found.throughput == pytest.approx(optimum, abs=5e-6)
 
 
+@pytest.mark.slow
 @warns("another problem")
 def test_every_scorer_finds_the_outage_of_the_ideal_batterys_policy():
     problem, agent = eh_gym.scenario("sleepy"), Optimal(eh_gym.scenario("spells"))
@@ -148,6 +150,7 @@ def test_the_envs_against_a_slot_by_slot_simulation(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_the_certificate_against_brute_force(seed):
     """For an arbitrary h, no action beats the chosen one, and no charge exceeds its ceiling."""
@@ -175,6 +178,7 @@ def test_the_certificate_against_brute_force(seed):
     assert (dense <= residual.ceilings[0, grid.searchsorted(charges, "right") - 1] + 1e-10).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_on_random_devices_no_agent_beats_the_bracket_and_the_optimal_one_reaches_it(seed):
     problem = with_a_random_device(random_markov_problem(seed), seed)

@@ -161,6 +161,7 @@ def test_pickling_keeps_the_random_state_mid_episode():
     assert [env.step([1, 1])[4] for _ in range(600)] == [twin.step([1, 1])[4] for _ in range(600)]
 
 
+@pytest.mark.slow
 def test_the_module_prefix_works_and_stepping_loads_no_heavy_library():
     code = """
 import sys, gymnasium as gym

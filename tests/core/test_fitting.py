@@ -35,6 +35,7 @@ def test_on_a_real_year_the_policy_is_near_hindsight_even_with_no_clock():
     assert shortfall(year[:6132], year[6132:]) < 0.025  # The held-out part starts at noon.
 
 
+@pytest.mark.slow
 def test_the_scenario_forecasts_its_own_year():
     problem = eh_gym.scenario("solar-days")
     agent = Optimal(problem)
@@ -48,6 +49,7 @@ def test_the_scenario_forecasts_its_own_year():
     assert eh_gym.evaluate(problem, Policy1(problem)).throughput == pytest.approx(0.86, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("count", [168, 6000])
 def test_independent_readings_lose_nothing_to_the_plain_model(count, seed):
@@ -77,6 +79,7 @@ def test_a_cycle_is_found_in_readings_with_no_clock(period):
     assert fit_markov(pulses).rule.cycle.period == pytest.approx(period, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_a_week_does_not_overfit_and_minutes_do_not_explode():
     blocks = blocks_of(sunny_days(60))
     assert len(fit_markov(blocks[:168]).laws) <= 48
@@ -104,6 +107,7 @@ def test_gaps_make_no_false_transitions_and_unseen_hours_are_handled():
     assert replay(problem, Optimal(problem, 1e-3), blocks_of(sun * 9)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clocked", [True, False])
 def test_changing_the_future_changes_no_earlier_action(clocked):
     sun = sunny_days(40) / 35

@@ -27,6 +27,7 @@ def test_a_policy_with_one_coin_for_its_whole_batch_gets_an_interval_that_covers
     assert np.mean([abs(each.regret - 0.1) <= each.error for each in scores]) >= 0.85
 
 
+@pytest.mark.slow
 def test_simulate_allows_for_one_coin_too():
     class Explores:
         def __init__(self, seed):
@@ -74,6 +75,7 @@ def test_a_device_that_cannot_go_dark_has_no_doubt_about_it():
     assert str(found).endswith(f", on {problem}")
 
 
+@pytest.mark.slow
 def test_a_score_names_its_scenario_since_a_reloaded_model_cannot():
     PPO("MlpPolicy", gym.make("MarkovEHNormalized-v0", scenario="sleepy")).save(
         file := io.BytesIO()
@@ -86,6 +88,7 @@ def test_a_score_names_its_scenario_since_a_reloaded_model_cannot():
     assert "on a trace of 3 blocks" in str(score(Policy1(on_a_trace.unwrapped.problem), on_a_trace))
 
 
+@pytest.mark.slow
 def test_each_scenario_is_known_by_its_name_and_no_other_problem_is():
     names = eh_gym.scenarios.SCENARIO_NAMES
     assert tuple(scenario_name(eh_gym.scenario(x)) for x in names) == names

@@ -117,6 +117,7 @@ def test_cells_keep_the_mean_and_bracket_a_concave_function(distribution):
     assert bits(better.values) @ better.probabilities >= bits(capped).mean() - noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrivals", [*DISTRIBUTIONS, np.linspace(0, 9, 30_000) ** 2])
 def test_every_law_survives_storage(arrivals):
     problem = Problem(3, 20, arrivals)
@@ -155,6 +156,7 @@ def test_a_mean_that_diverges_is_infinite_whatever_scipys_formula_says(shape):
     assert as_law(st.invweibull(2)).mean == pytest.approx(np.pi**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(st, "Binomial"), reason="needs SciPy 1.16")
 def test_scipys_random_variables_are_the_laws_that_they_describe():
     halves = [st.Uniform(a=0, b=1), st.Uniform(a=1, b=4)]

@@ -17,6 +17,7 @@ def ring(count, staying=0.0):
     return staying * np.eye(count) + (1 - staying) * np.roll(np.eye(count), 1, axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MARKOV_REFERENCE)
 def test_the_reference_values(name):
     problem, (optimum, policy1) = eh_gym.scenario(name), MARKOV_REFERENCE[name]
@@ -46,6 +47,7 @@ def test_a_constant_gain_only_changes_the_units(gain):
     assert solve(problem, 1e-6).throughput == pytest.approx(REFERENCE["bernoulli"][3], abs=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [2, 24, 96])
 def test_on_a_fixed_cycle_the_optimum_is_hindsights(period):
     energies = np.maximum(9 * np.sin(2 * np.pi * (np.arange(period) + 0.5) / period), 0)
@@ -113,6 +115,7 @@ def test_a_general_mdp_solver_on_a_quantised_problem_comes_up_to_the_bracket():
     assert found.lower - 2e-4 < quantised <= found.upper
 
 
+@pytest.mark.slow
 def test_a_slot_by_slot_simulation_of_the_optimal_policy():
     problem, rng, radios = eh_gym.scenario("storm"), np.random.default_rng(0), 4000
     agent, charge, earned = Optimal(problem, 1e-3), np.zeros(radios), np.zeros(radios)
@@ -135,6 +138,7 @@ def test_a_slot_by_slot_simulation_of_the_optimal_policy():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_on_random_chains_no_agent_beats_the_bracket_and_the_optimal_one_reaches_it(seed):
     problem = random_markov_problem(seed)
@@ -162,6 +166,7 @@ def test_evaluate_separates_ranges_of_charge_that_never_meet():
     assert evaluate(problem, agent).throughput == pytest.approx(bits([0, 1, 3]).mean())
 
 
+@pytest.mark.slow
 def test_the_baselines_for_one_slot_match_their_references():
     problem = eh_gym.scenario("iid")
     linear = BestLinear(problem)
@@ -184,6 +189,7 @@ def test_water_filling_spends_the_mean_arrival_on_average():
     )
 
 
+@pytest.mark.slow
 def test_evaluate_refuses_too_many_outcomes_before_it_asks_for_memory():
     def walk(count):
         matrix = 0.9 * np.eye(count) + 0.1 * np.roll(np.eye(count), 1, axis=1)

@@ -21,6 +21,7 @@ def bernoulli_optimum(capacity, p):
     return weights @ bits(np.maximum(weights * level - 1, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.SCENARIOS)
 def test_the_optimum_matches_the_reference_and_is_played(name):
     problem = eh_gym.scenario(name)
@@ -52,6 +53,7 @@ def test_the_bracket_holds_the_closed_form(capacity, p, published):
         assert found.lower <= exact <= found.upper <= found.lower + tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [

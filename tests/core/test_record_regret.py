@@ -12,6 +12,7 @@ from eh_gym import RecordRegret
 from eh_gym.agents import Greedy, Optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way", ["rescaled", "slots", "native", "NextStep", "async", "VecFrameStack", "subprocess"]
 )

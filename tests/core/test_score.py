@@ -34,6 +34,7 @@ from eh_gym import DataWarning, InputError, RecordRegret, score
 from eh_gym.agents import BlockVecEnv, FromNormalized, Optimal, Policy1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_any_wrapping_gets_the_long_run_figures_and_is_left_as_it_was(way):
     (policy, env), sb3 = (
@@ -65,6 +66,7 @@ def test_any_wrapping_gets_the_long_run_figures_and_is_left_as_it_was(way):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "radios", "runs"), [("default", 1, 60), ("rare-bursts", 64, 200), ("spells", 32, 200)]
 )
@@ -96,6 +98,7 @@ def test_the_extremes_and_a_problem_without_a_gap():
     assert "gap" not in str(silent)
 
 
+@pytest.mark.slow
 def test_a_battery_that_is_still_draining_is_not_taken_for_the_long_run():
     problem = eh_gym.Problem(1, 60, 3)
     slow = Rule(lambda charge, arrival: (0, np.where(charge > 20, 3.05, 1 + 4 * (charge > 7))))
@@ -159,6 +162,7 @@ def test_sb3_models_need_no_env_and_agree_with_their_exact_score():
     )
 
 
+@pytest.mark.slow
 @newer_gymnasium
 def test_a_network_of_action_values_is_scored_as_its_model():
     env = wrappers.DiscretizeAction(gym.make(NORMALIZED), 3)

@@ -41,6 +41,7 @@ def mean_reward(policy, env, steps, start):
     return np.mean(rewards[start:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["late in the episode", "slow regimes"])
 def test_the_interval_covers_where_the_run_has_a_long_memory(case):
     if case == "slow regimes":
@@ -174,6 +175,7 @@ def test_a_policy_of_no_documented_form_is_refused_with_the_function_to_pass(pol
     assert "lambda observation" in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_gsde_noise_is_drawn_as_in_training_and_left_as_it_was():
     model = PPO("MlpPolicy", BlockVecEnv(4), use_sde=True, sde_sample_freq=4, seed=0)
     noise = model.policy.action_dist.exploration_mat
@@ -206,6 +208,7 @@ def test_the_callback_warns_of_what_is_wrong_and_never_ends_the_run():
         model.learn(64, RegretCallback(10**9, max_steps=300))
 
 
+@pytest.mark.slow
 def test_models_that_never_saw_normalised_observations_draw_no_word():
     stacked = VecFrameStack(make_vec_env(NORMALIZED, 2, env_kwargs={"max_episode_steps": 8}), 3)
     rewards_only = VecNormalize(BlockVecEnv(32, scenario="exponential"), norm_obs=False)

@@ -11,6 +11,7 @@ from eh_gym.agents import ConstantPower, Greedy, OverflowAware, Policy1, Uniform
 DEFAULT = eh_gym.scenario("default")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.SCENARIOS)
 def test_scores_match_the_reference(name):
     problem = eh_gym.scenario(name)
@@ -69,6 +70,7 @@ def test_slow_drains_are_not_smeared():
     assert abs(score.throughput - exact) <= score.error <= 1e-5
 
 
+@pytest.mark.slow
 def test_evaluate_falls_inside_simulates_interval_at_the_right_rate():
     inside = 0
     for case in range(10):
@@ -81,6 +83,7 @@ def test_evaluate_falls_inside_simulates_interval_at_the_right_rate():
     assert st.binom.ppf(0.001, 200, 0.95) <= inside <= st.binom.ppf(0.999, 200, 0.95)
 
 
+@pytest.mark.slow
 def test_simulate_leaves_out_the_full_battery():
     problem = Problem(1, 3000, {0: 0.5, 2: 0.5})
     spender = Rule(lambda charge, arrival: (0, 1.5))
@@ -128,6 +131,7 @@ def test_a_broken_agent_is_named(agent, cause):
         evaluate(DEFAULT, agent)
 
 
+@pytest.mark.slow
 def test_replay_agrees_with_the_trace_env_and_the_reference():
     from eh_gym.scenarios import solar_year
 

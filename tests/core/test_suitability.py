@@ -40,6 +40,7 @@ def test_exact_scoring_refuses_a_model_that_was_not_made_for_it(way):
             FromNormalized(model, DEFAULT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [PPO, SAC])
 @pytest.mark.parametrize("name", [RAW, NORMALIZED])
 def test_a_loaded_model_still_shows_its_normalisation(kind, name):

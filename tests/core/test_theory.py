@@ -116,6 +116,7 @@ def test_the_semi_bernoulli_law_by_hand():
     assert [np.mean(drawn == value) for value in values] == pytest.approx(probabilities, abs=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem", [*map(random_problem, range(24)), Problem(8, 50, "gamma:2,5")], ids=str
 )

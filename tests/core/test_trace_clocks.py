@@ -82,6 +82,7 @@ def test_a_clock_that_jitters_or_is_coarser_than_the_rows_has_no_gaps():
     assert (trace.interval, trace.blocks().energies.tolist()) == (5, fast.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("zone", "step"),
     [

@@ -125,6 +125,7 @@ def test_only_a_typical_years_seams_are_joined():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "longitude", "zone"),
     [("723170TYA.CSV", -79.95, -5), ("703165TY.csv", -160.517, -9), ("12839.tm2", -80.267, -5)],

@@ -150,6 +150,7 @@ def check(seed):
     return "read"
 
 
+@pytest.mark.slow
 def test_each_way_of_writing_a_series_comes_back_right_or_is_refused():
     outcomes = [check(seed) for seed in range(400)]
     assert 0 < np.mean([each == "refused" for each in outcomes]) < 0.25

@@ -169,6 +169,7 @@ def test_a_running_total_is_noticed_and_differenced():
     assert not read(CLEAN).running_total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "form"),
     [
@@ -326,6 +327,7 @@ def test_a_header_of_numbers_is_no_reading():
     assert read(SOLAR_FILES["srml"], 2).values.tolist() == SUN
 
 
+@pytest.mark.slow
 def test_a_fixed_width_typical_year():
     path = files("pvlib") / "data" / "12839.tm2"
     expected = [int(line[17:21]) for line in path.read_text().splitlines()[1:]]

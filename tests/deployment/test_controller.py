@@ -56,6 +56,7 @@ def assert_same_plans(code, controller, rng):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_links_code_decides_and_earns_as_printed(seed, controllers):
     rng = np.random.default_rng(seed)
@@ -89,6 +90,7 @@ def test_a_random_links_code_decides_and_earns_as_printed(seed, controllers):
     assert result.exported_on_the_trace == pytest.approx(found[-1][0], rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(8), 15, 33])
 def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     rng = np.random.default_rng(seed)
@@ -137,6 +139,7 @@ def test_a_random_nodes_code_decides_and_reports_as_printed(seed, controllers):
     assert figure(r"\((\S+) on average", result.on_the_trace) == pytest.approx(mean, rel=0.01)
 
 
+@pytest.mark.slow
 def test_both_ways_of_planning_on_bernoulli_arrivals_and_the_battery_for_them():
     problem = eh_gym.scenario("bernoulli")
     energies = np.random.default_rng(0).choice([0.0, 10], 1500, p=[0.7, 0.3])
@@ -151,6 +154,7 @@ def test_both_ways_of_planning_on_bernoulli_arrivals_and_the_battery_for_them():
     )
 
 
+@pytest.mark.slow
 def test_a_trained_agent_keeps_both_its_powers_beside_a_reserve():
     problem, agent = eh_gym.scenario("solar-node"), pretrained("ppo", "solar-node")
     blocks = dependent_blocks(eh_gym.read_trace(solar_year()[:1200]), mean=5)
@@ -167,6 +171,7 @@ def test_a_trained_agent_keeps_both_its_powers_beside_a_reserve():
     assert (plan.first, plan.last) == pytest.approx(own, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_small_table_of_the_planned_policy_shows_its_loss():
     node, trace = Node(1.5e-4, 2e-5, 0.15, "10min", "5s"), eh_gym.read_trace(solar_year()[:1200])
     small, large = (
@@ -185,6 +190,7 @@ def test_a_link_that_plans_once_a_block_keeps_its_reserve(slots):
     assert send(compiled("policy.c"), problem, energies[:, None])[1] == 1
 
 
+@pytest.mark.slow
 def test_calls_that_are_far_apart_are_followed():
     """Its rate is chaotic, so the C runs on several harvests that hardly differ."""
     year, node = solar_year(), Node(1.5e-5, 2e-5, 0.15, "24h", "10min")

@@ -19,6 +19,7 @@ def sunlight(hours=1000, factor=1):
     return eh_gym.read_trace(factor * solar_year()[:hours])
 
 
+@pytest.mark.slow
 def test_a_panel_is_its_rating_less_the_chargers_loss_and_is_advised_in_watts(run):
     solar_year()[:1000].to_csv("log.csv")
     rated = run(f"size --trace log.csv --panel 6W {LOAD} --out rated")
@@ -83,6 +84,7 @@ def test_the_least_panel_follows_the_margin(margin):
     assert figure(r"with (\S+)% of this harvest", sizing.recommendation) == 100 - 100 * margin
 
 
+@pytest.mark.slow
 def test_the_exported_reserve_lasts_a_year_as_dark_as_the_margin():
     harvest = 0.4 * 0.03 * solar_year()[:1000]
     for margin, survives in (("10%", False), ("60%", True)):

@@ -25,6 +25,7 @@ def test_the_worked_example_of_units():
         link.timed_by(write_log(3), 30)
 
 
+@pytest.mark.slow
 def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run, request):
     write_log(12)
     printed = run(
@@ -54,6 +55,7 @@ def test_compare_fits_a_markov_model_in_real_units_and_so_does_a_study(run, requ
     )
 
 
+@pytest.mark.slow
 def test_an_agent_trained_on_a_fitted_model_replays_another_log(run):
     write_log(4)
     other = write_log(4, "other.csv", seed=1)
@@ -67,6 +69,7 @@ def test_an_agent_trained_on_a_fitted_model_replays_another_log(run):
     )
 
 
+@pytest.mark.slow
 def test_the_recommended_battery_holds_on_another_years_weather():
     blocks, unseen = write_log(63), write_log(63, "next.csv", seed=1)
     sizing = size_battery(
@@ -95,6 +98,7 @@ def test_the_recommended_battery_holds_on_another_years_weather():
     assert sizing.worst_week == pytest.approx(min(weeks), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_target_beyond_hindsight_gets_no_recommended_size(run):
     Path("log.csv").write_text("power\n" + "0\n" * 24 + "9\n" * 24)
     assert run("size --trace log.csv --share 0.7").startswith("No battery reaches")

@@ -16,6 +16,7 @@ from eh_gym.experiments import export_c
 from eh_gym.model.conditions import ExogenousProcess
 
 
+@pytest.mark.slow
 def test_the_c_file_replays_a_trace_slot_by_slot_and_keeps_names_as_text(run):
     name, column = "a??!.csv", "x */ int broken; /* ??/ \\"
     blocks = write_log(20, name, column)
@@ -48,6 +49,7 @@ def test_the_c_file_replays_a_trace_slot_by_slot_and_keeps_names_as_text(run):
     assert "--overwrite" in run("export", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "make"),
     [

@@ -23,6 +23,7 @@ def lamp(per_hour=1):
     return eh_gym.read_trace(pd.Series(light, times))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("per_hour", "dark_days", "hours"), [(1, 0, 14), (1, 2, 62), (12, 0, 15)])
 def test_a_steady_load_needs_its_night_its_dark_days_and_a_tenth_more(per_hour, dark_days, hours):
     node = Node("1mW", "1mW", dark_days=dark_days)
@@ -59,6 +60,7 @@ def test_an_uptime_below_100_percent_comes_with_its_outages(hardware, battery):
     ) == pytest.approx(14 + 48 - 20, abs=1)
 
 
+@pytest.mark.slow
 def test_each_panels_battery_carries_the_compiled_node_through_another_year(run):
     year = solar_year()
     year.to_csv("log.csv")
@@ -79,6 +81,7 @@ def test_each_panels_battery_carries_the_compiled_node_through_another_year(run)
         assert live(node, 5e-3 * panel * 0.5 * year)[0] < 1
 
 
+@pytest.mark.slow
 def test_a_link_with_the_recommended_battery_earns_what_was_printed(run):
     solar_year()[:216].to_csv("log.csv")
     options = f"--trace log.csv {BUDGET} --sleep-watts 20mW"

@@ -74,6 +74,7 @@ def lamp_log(days):
     return eh_gym.read_trace(pd.Series(light, pd.date_range("2024", periods=len(light), freq="h")))
 
 
+@pytest.mark.slow
 def test_a_long_dim_spell_lowers_the_printed_rate_as_it_does_the_compiled_nodes():
     """No fold sees the whole spell, so each one's own reserve is too small."""
     log = lamp_log(np.repeat([1, 0.02, 1], 21))
@@ -84,6 +85,7 @@ def test_a_long_dim_spell_lowers_the_printed_rate_as_it_does_the_compiled_nodes(
     assert figure(r"typically sends (\S+)", advice) == pytest.approx(rate, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_outages_are_still_those_of_a_reserve_that_had_not_seen_the_worst_week():
     log = lamp_log(np.repeat([1, 0, 1], [29, 5, 29]))
     sizing = size_battery(energies=log, hardware=NODE, battery="12 mWh")

@@ -33,6 +33,7 @@ def battery(trace, hardware=STEADY, **options):
     return 1000 * sizing.sizes.watt_hours.iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("site", "latitude"), [("Greensboro", 36.1), ("Sand Point", 55.3)])
 def test_a_fixed_loads_battery_is_within_8_percent_of_the_hourly_logs(site, latitude):
     winter, node = solar_year(site)[: 24 * 70], Node("6mW", "15mA", volts=3.7)
@@ -78,6 +79,7 @@ def test_each_day_keeps_its_mean_at_any_latitude(latitude):
     assert hours[:, 11] == pytest.approx(hours.max(axis=1))
 
 
+@pytest.mark.slow
 @warns("timestamps have 1 gap")
 def test_twilight_comes_at_noon_and_a_polar_night_that_was_not_logged_is_dark():
     assert hours_of(daily([1, 2, 1], "2023-12-20"), 78)[:, [*range(9), *range(15, 24)]].max() == 0

@@ -23,6 +23,7 @@ FIGURES = {"sleep_watts": 2e-5, "joules_per_report": 0.15, "slowest": "10min", "
 NODE = Node(1.5e-5, **FIGURES)
 
 
+@pytest.mark.slow
 def test_the_tutorials_node_gets_what_size_printed_and_survives_a_darker_year(capsys):
     printed = follow(NODE_TUTORIAL, capsys).printed
     assert re.search(r"Wrote \S+\.png\S* Use a battery of", printed)  # Straight after inspect.
@@ -57,6 +58,7 @@ def test_a_node_whose_base_load_is_tiny_beside_its_battery_survives_a_noisy_gaug
     assert live(NODE, 0.15 * year, noise=0.03)[0] == 1
 
 
+@pytest.mark.slow
 def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
     year = solar_year("Sand Point")
     result = export_c("1 Wh", "policy.c", link=NODE, energies=eh_gym.read_trace(year))
@@ -72,6 +74,7 @@ def test_a_deep_battery_plans_by_the_season_and_a_wrong_date_does_not_kill_it():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("site", "shortfall"), [("Greensboro", 0.03), ("Sand Point", 0.08)])
 def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site, shortfall):
     blocks = dependent_blocks(eh_gym.read_trace(solar_year(site)), mean=5)
@@ -83,6 +86,7 @@ def test_on_held_out_weeks_a_days_battery_is_never_dark_and_near_hindsight(site,
     )
 
 
+@pytest.mark.slow
 def test_the_year_is_found_in_daily_data_with_dates_and_not_in_noise():
     rng, days = np.random.default_rng(0), pd.date_range("2020-03-01", periods=3 * 365)
     weather = rng.uniform(0.3, 1.7, len(days))
@@ -97,6 +101,7 @@ def test_the_year_is_found_in_daily_data_with_dates_and_not_in_noise():
     assert not eh_gym.fit_markov(eh_gym.read_trace(pd.Series(weather, days))).rule.cycle.yearly
 
 
+@pytest.mark.slow
 def test_a_summers_log_and_too_small_a_panel_are_put_in_words():
     june = eh_gym.read_trace(solar_year()["2023-06"])
     assert "holds only for June" in size_battery(energies=june, link=NODE).recommendation
@@ -131,6 +136,7 @@ def test_an_indoor_log_is_warned_about_holidays(name, day, weekend, sign):
     assert "winter" not in advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("compiler", "flags"),
     [
@@ -160,6 +166,7 @@ def test_the_file_links_on_small_boards_without_a_warning(compiler, flags, charg
         assert sum(ram) < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", ["ARDUINO", "ESP32"])
 def test_the_sketch_keeps_its_time_and_its_state_and_knows_its_capacitor(board):
     def build(battery):
@@ -179,6 +186,7 @@ def test_the_sketch_keeps_its_time_and_its_state_and_knows_its_capacitor(board):
     assert charge[-1] == pytest.approx(5 * (4**2 - 2.2**2) / 2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_link_with_running_costs_reports_in_its_own_units(run):
     write_log(9)
     costs = "--sleep-watts 0.02 --circuit-watts 0.05 --peak-watts 0.2 --efficiency 0.5"
@@ -194,6 +202,7 @@ def test_a_link_with_running_costs_reports_in_its_own_units(run):
     )
 
 
+@pytest.mark.slow
 def test_fine_readings_are_planned_by_the_hour_and_t_is_chosen(run):
     times = pd.date_range("2024-03-01", periods=288 * 6, freq="5min", name="time")
     pd.Series(sunny_days(6, 288), times, name="GHI").to_csv("log.csv")

@@ -22,6 +22,7 @@ def capacity():
     return float(re.search(r"EH_CAPACITY (\S+)f", Path("policy.c").read_text())[1])
 
 
+@pytest.mark.slow
 @warns("does not fit")
 def test_a_nodes_agent_is_exported_for_its_own_battery_alone(run):
     write_log(4)
@@ -39,6 +40,7 @@ def test_a_nodes_agent_is_exported_for_its_own_battery_alone(run):
         )
 
 
+@pytest.mark.slow
 @warns("does not fit")
 def test_a_saved_agent_remembers_its_link_and_export_refuses_another(run):
     write_log(4)
@@ -66,6 +68,7 @@ def test_each_option_that_contradicts_the_agent_is_refused(run, option, cause):
     assert not Path("policy.c").exists()
 
 
+@pytest.mark.slow
 def test_a_link_goes_wherever_a_node_does_and_the_commands_agree(run):
     write_log(3)
     trace, flags = eh_gym.read_trace("log.csv"), BUDGET.removeprefix("-T 60 ")

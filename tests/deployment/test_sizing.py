@@ -16,6 +16,7 @@ from eh_gym.experiments import export_c, plot_sizing, size_battery
 LAW = {0: 0.7, 10: 0.3}
 
 
+@pytest.mark.slow
 def test_the_size_of_a_scenario_is_recovered_from_its_reference_throughputs():
     for policy, target in (("optimal", 0.744635), ("policy1", 0.713336)):
         sizes = size_battery(Problem(4, 1, LAW), target).sizes
@@ -41,6 +42,7 @@ def test_policy1_gets_its_smallest_size_though_a_larger_battery_is_worse():
     ] == pytest.approx(30.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_replay_sizes_and_an_unreachable_one():
     """One burst of 30 must last three slots: at best 10 in each."""
     sizes = size_battery(Problem(1, 1, [30, 0, 0]), float(bits(6)), energies=[30, 0, 0] * 5).sizes
@@ -52,6 +54,7 @@ def test_replay_sizes_and_an_unreachable_one():
     assert late.throughput == pytest.approx(bits(30) / 3)
 
 
+@pytest.mark.slow
 def test_no_held_out_plan_has_seen_its_own_weeks():
     """One dark spell lies in the first week, so its plan keeps no reserve for it."""
     energies = np.full(9 * 168, 4.0)

@@ -22,6 +22,7 @@ def star(ax):
     return tuple(line.get_xydata()[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("farads", "has_outages"), [(5, False), (0.2, True)])
 def test_a_capacitor_is_in_farads_and_the_uptime_is_shown_if_it_falls(farads, has_outages):
     node = Node("5uW", "6uA", "150mJ", "1h", "3min", volts="2.2:5")

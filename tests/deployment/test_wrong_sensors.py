@@ -34,6 +34,7 @@ def uptimes(year):
     return [live(NODE, 0.015 * year, **fault)[0] for fault in FAULTS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("battery", ["20 mWh", "420 mWh", "2400 mWh"])
 def test_no_wrong_sensor_costs_uptime(battery):
     year = solar_year()
@@ -41,6 +42,7 @@ def test_no_wrong_sensor_costs_uptime(battery):
     assert uptimes(another_year(year)) == [1] * len(FAULTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("battery", ["20 mWh", "420 mWh"])
 def test_the_rule_of_the_charge_alone_reports_as_printed_and_needs_no_other_sensor(run, battery):
     year = solar_year()
@@ -63,6 +65,7 @@ def test_on_a_steady_harvest_the_rule_finds_the_rate_that_spends_it():
         export_c(eh_gym.scenario("default"), "link.c", charge_only=True)
 
 
+@pytest.mark.slow
 def test_size_gives_what_the_compiled_node_does_with_each_fault_and_in_the_dark():
     """The weeks are alike, so that the held-out plans are close to the exported one."""
     year = solar_year()[:1512]
@@ -86,6 +89,7 @@ def test_size_gives_what_the_compiled_node_does_with_each_fault_and_in_the_dark(
     assert hours == pytest.approx(reserve / 2.7e-4 / 3600, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("battery", "is_advised"), [("20 mWh", False), ("300 mWh", True)])
 def test_the_rule_of_the_charge_alone_is_advised_where_it_is_nearly_as_good(battery, is_advised):
     log = eh_gym.read_trace(solar_year()[:1512])
@@ -96,6 +100,7 @@ def test_the_rule_of_the_charge_alone_is_advised_where_it_is_nearly_as_good(batt
     assert ("with --charge-only" in sizing.recommendation) == is_advised
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charge_only", [False, True])
 def test_the_smallest_recommended_battery_holds_the_whole_reserve(charge_only):
     year, node = solar_year()[:1000], replace(NODE, reserve=0.3, dark_days=2)
@@ -110,6 +115,7 @@ def test_the_smallest_recommended_battery_holds_the_whole_reserve(charge_only):
     assert "whole reserve" in export_c(f"{0.85 * joules} J", "policy.c", **given).on_the_trace
 
 
+@pytest.mark.slow
 def test_the_reserve_is_what_bears_a_wrong_gauge():
     year = solar_year()[:1500]
     for reserve, is_enough in (("0%", False), (0.1, False), (0.25, True)):

@@ -32,6 +32,7 @@ def train(env_id, scenario, steps, seed):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch):
     monkeypatch.setitem(
@@ -55,6 +56,7 @@ def test_a_training_function_is_run_under_the_protocol_and_only_once(monkeypatch
     assert "more than 1,000,000 steps" in figures.no_entry["learner:train"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [0, 0.5, 1])
 @pytest.mark.parametrize("noise", ["normal", "lognormal", "exponential"])
 def test_the_summarys_interval_covers_the_mean_of_many_seeds(noise, shared, monkeypatch):
@@ -137,6 +139,7 @@ def test_a_life_starts_empty_once_and_pays_for_just_its_own_steps():
         live_once(lambda env, steps, seed: greedy_life(env, 9, seed), problem, 10, 0, True)
 
 
+@pytest.mark.slow
 @warns("no entry")
 def test_the_life_track_runs_from_the_command_and_plots_its_regret(run, monkeypatch):
     monkeypatch.setitem(

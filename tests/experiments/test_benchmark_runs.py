@@ -105,6 +105,7 @@ def test_a_life_says_what_it_earned_beside_its_throughput():
     assert record["earned"] != pytest.approx(record["throughput"])
 
 
+@pytest.mark.slow
 def test_the_tuned_ppo_loses_little_to_its_own_exploration():
     best = eh_gym.solve(DEFAULT).throughput
     tuned, usual = (
@@ -182,6 +183,7 @@ def train(env_id, scenario, steps, seed):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.workers
 @warns("no entry", "cannot be counted")
 def test_a_learner_may_use_processes_and_its_steps_are_then_not_counted(run):

@@ -32,6 +32,7 @@ def broken(problem):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.workers
 @pytest.mark.figures
 def test_compare_end_to_end(run):
@@ -66,6 +67,7 @@ def test_compare_end_to_end(run):
     assert Path("run/report.html").read_text() == page
 
 
+@pytest.mark.slow
 def test_compare_with_pretrained_and_ones_own_agents(run):
     Path("own_agents.py").write_text(OWN_AGENTS)
     pretrained("sac", "iid").save("saved.npz")
@@ -86,6 +88,7 @@ def test_ones_own_module_wins_over_an_installed_one_of_its_name(run, monkeypatch
     assert "0.56721 bits" in run("evaluate same_name:greedy")
 
 
+@pytest.mark.slow
 def test_the_single_steps(run):
     printed = run("bounds -T 4 -B 20 --arrivals 0:0.7,10:0.3")
     assert all(f"{value:.6f}" in printed for value in REFERENCE["bernoulli"][2:5])
@@ -187,6 +190,7 @@ def test_compare_on_a_trace_holds_a_part_out_and_keeps_names_as_text(run):
     assert "--battery-capacity" in run("bounds --column 1 --trace", name, status=2)
 
 
+@pytest.mark.slow
 def test_size_prints_sizes_and_draws_them(run):
     Path("log.csv").write_text("power\n" + "0\n0\n0\n9\n9\n9\n" * 10)
     printed = run("size --trace log.csv -T 2 --share 0.8 --out sized")
@@ -200,6 +204,7 @@ def test_size_prints_sizes_and_draws_them(run):
     )
 
 
+@pytest.mark.slow
 def test_the_commands_on_a_problem_with_regimes_and_fading(run):
     chain = (
         "-T 2 -B 30 --arrivals 0:0.7,2:0.3 --fading "

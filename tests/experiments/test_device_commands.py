@@ -8,6 +8,7 @@ import pytest
 from eh_gym.experiments.cli.main import main
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_each_throughput_is_shown_with_its_outage(run):
     assert re.search(r"optimum +0\.4332.*outage 1\.1", run("bounds --scenario sleepy"))

@@ -112,6 +112,7 @@ def gated_study():
     Path("gate").touch()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch, gated_study):
     command = [*COMMAND, "sweep", "study.toml", "--workers", "1", "--out", "out"]
@@ -134,6 +135,7 @@ def test_ctrl_c_and_a_kill_are_survived_and_a_second_command_is_kept_out(launch,
     assert Path("out/results.csv").read_text() == Path("unbroken/results.csv").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_study):
     learner = '"gated:agent", "ppo"]\nsettings.ppo = { steps = 8192, seeds = 1 }'
@@ -160,6 +162,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(launch, gated_stud
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_on_a_cluster_a_run_that_kills_its_worker_takes_no_other_with_it_even_one_with_children(
     launch,

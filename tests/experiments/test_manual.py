@@ -54,6 +54,7 @@ def follow_here(monkeypatch, capsys, _no_figures):
     return partial(follow, capsys=capsys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", FOLLOWED_HERE, ids=name)
 def test_a_pages_examples_run_and_print_what_it_says(page, follow_here):
     follow_here(page)
@@ -79,6 +80,7 @@ def test_a_page_that_is_wrong_fails(text, follow_here):
         follow_here(Path("page.md"))
 
 
+@pytest.mark.slow
 def test_the_tutorials_ppo_learns_as_it_says(follow_here):
     names = follow_here(DOCS / "tutorial-agent.md").names
     assert 0 < names["result"].regret_percent < 5
@@ -86,6 +88,7 @@ def test_the_tutorials_ppo_learns_as_it_says(follow_here):
     assert policy1 < eh_gym.evaluate(names["problem"], load("ppo.npz")).value < optimum
 
 
+@pytest.mark.slow
 def test_the_tutorials_model_gives_its_figure(follow_here):
     follow_here(page := DOCS / "tutorial-model.md")
     [command] = commands_in(next(code for kind, code in code_blocks(page) if kind == "sh"))
@@ -158,6 +161,7 @@ def test_no_text_has_a_combining_bar_which_browsers_draw_on_the_letter():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", publish.PAGES, ids=name)
 def test_published_tables_are_those_of_the_committed_results(page):
     text = (ROOT / page).read_text(encoding="utf-8")
@@ -182,6 +186,7 @@ del style
 SHORTER = {"150_000": "2048", 'files("pvlib") / "data" / "723170TYA.CSV"': '"log.csv"'}
 
 
+@pytest.mark.slow
 def test_the_notebooks_run_and_show_their_plots(monkeypatch):
     """They take turns in one kernel, since a new one spends seconds on imports."""
     monkeypatch.delenv("MPLBACKEND")
@@ -202,12 +207,14 @@ def test_the_notebooks_run_and_show_their_plots(monkeypatch):
     assert [{"image/png", "text/html"} <= set(each) for each in committed.values()] == [True] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/studies/*.toml")), ids=name)
 def test_a_shipped_study_is_valid(path):
     study = read_study(path)
     assert len(study.cases) * len(study.entries) > 1
 
 
+@pytest.mark.slow
 def test_the_training_script_ends_by_printing_its_gap(monkeypatch, capsys):
     shutil.copy(ROOT / "experiments/examples/train_sb3.py", ".")
     monkeypatch.setattr(sys, "argv", ["train_sb3.py", "4096"])

@@ -65,6 +65,7 @@ def power_of(agent="experiments/agent.py:A", **options):
     return round(4 ** results.frame.throughput[0] - 1)
 
 
+@pytest.mark.slow
 def test_a_finished_run_of_users_code_is_kept_only_if_they_ask(capsys):
     write({"experiments/agent.py": AGENT, "experiments/helper.py": "POWER = 1"})
     assert power_of() == 1
@@ -75,6 +76,7 @@ def test_a_finished_run_of_users_code_is_kept_only_if_they_ask(capsys):
     assert "your code" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edited", "options", "power"),
     [(None, {}, 1), ("agent", {}, 2), ("helper", {}, 2), (None, {"overwrite": True}, 2)],
@@ -117,6 +119,7 @@ def test_a_setting_that_is_code_counts_as_the_users_unless_it_is_a_librarys_clas
     assert not is_users(policy_kwargs={"activation_fn": torch.nn.Tanh, "net_arch": [8]})
 
 
+@pytest.mark.slow
 def test_a_policy_and_its_env_are_compared_as_a_pair(run):
     write({"paired.py": PAIR})
     assert "T=4, B=20" in run("evaluate paired:make")

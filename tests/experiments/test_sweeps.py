@@ -20,6 +20,7 @@ from eh_gym.experiments.running import study_file
 from eh_gym.experiments.running.study_file import read_study
 
 
+@pytest.mark.slow
 @pytest.mark.workers
 def test_a_grid_gives_a_tidy_frame_and_plots():
     frame = quietly(STUDY, workers=2)
@@ -36,6 +37,7 @@ def test_a_grid_gives_a_tidy_frame_and_plots():
     assert "0.71334" in load_results("out")._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_folder_is_continued_or_extended_but_never_silently_replaced():
     first = quietly(STUDY)
@@ -101,6 +103,7 @@ def test_a_full_disk_loses_nothing(monkeypatch):
     assert before.items() <= stamps().items()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 @pytest.mark.workers
 def test_a_run_that_fails_or_crashes_does_not_stop_the_others():
@@ -158,6 +161,7 @@ def test_a_mistake_is_reported_by_key_before_anything_starts(change, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "figures"),
     [(1, 3), (2, 9), (3, 9), (4, 3), (5, 2), ("5-panel", 3), (6, 7), (7, 8), (8, 5)],

@@ -25,6 +25,7 @@ def greedy(env, steps, seed):
         env.step([1e9, 1e9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "hindsight"), list(zip(WEATHER_SCENARIOS, HINDSIGHT, strict=True))
 )
@@ -72,6 +73,7 @@ def test_a_life_is_the_year_from_its_seeds_day_and_a_half_full_battery():
     )
 
 
+@pytest.mark.slow
 @warns("no entry")
 def test_every_table_and_plot_says_that_the_regret_is_against_hindsight(run):
     Path("mine.py").write_text(inspect.getsource(greedy))
@@ -91,6 +93,7 @@ def test_every_table_and_plot_says_that_the_regret_is_against_hindsight(run):
     assert results.summary.regret_margin[0] == pytest.approx(margin, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_adaptive_keeps_the_hardest_node_alive_within_about_six_per_cent():
     record = live_a_year(life_entries.adaptive, "sand-point-node", 0, False)
     assert record["outage_share"] == 0

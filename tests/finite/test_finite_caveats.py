@@ -40,6 +40,7 @@ def test_a_penalty_that_is_never_played_leaves_the_interval_narrow():
     assert found.error < 1e-3 * found.optimum
 
 
+@pytest.mark.slow
 def test_a_penalty_that_the_policy_was_never_offered_counts_and_the_advice_fits_the_run():
     rare = {0: {0: [(1 - 1e-9, 0, 1), (1e-9, 1, 1)]}, 1: {0: [(1, 0, -1e9)], 1: [(1, 0, 1)]}}
     with pytest.warns(AccuracyWarning, match="wider than was asked for; use eh_gym.evaluate"):
@@ -47,6 +48,7 @@ def test_a_penalty_that_the_policy_was_never_offered_counts_and_the_advice_fits_
     assert found.error > 1  # What the policy really loses.
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_see_a_tiny_rate_does_not_vouch_for_it():
     def gives_up(charge, waiting):
         return (charge > 0) & (waiting > 0) & ((waiting < 10) | (charge > 1))
@@ -156,6 +158,7 @@ def test_probabilities_are_drawn_from_and_other_numbers_are_refused(count):
         eh_gym.score(giving([0.7, -1, 1.3]), env, deterministic=False)
 
 
+@pytest.mark.slow
 def test_forbidden_actions_are_shown_and_draw_a_warning_where_there_was_a_choice():
     packet = eh_gym.scenario("packet")
     found = eh_gym.score(lambda rows: 1 + 0 * rows[:, 0], batch(packet))

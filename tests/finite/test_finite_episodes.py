@@ -64,6 +64,7 @@ def episode_totals(steps, discount):
             total, step = np.zeros(2), 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("form", ["single", "vector_entry_point", "sb3"])
 def test_plain_play_earns_what_evaluate_says(form, objective):
@@ -116,6 +117,7 @@ def test_an_sb3_batch_tells_an_ending_from_a_time_limit():
     assert (infos[0]["TimeLimit.truncated"], infos[0]["episode"]) == (True, {"r": 2, "l": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES[:2])
 @pytest.mark.parametrize("form", ["single", "vector_entry_point", "sync", "sb3", "dummy"])
 def test_score_agrees_with_evaluate_through_each_form(form, objective):
@@ -132,6 +134,7 @@ def test_score_agrees_with_evaluate_through_each_form(form, objective):
         assert f"mean {name}: " in str(found)
 
 
+@pytest.mark.slow
 def test_score_reaches_envs_in_other_processes():
     problem = mortal(discount=0.9)
     with closing(make_env("async", problem, 2, max_episode_steps=50)) as envs:
@@ -139,6 +142,7 @@ def test_score_reaches_envs_in_other_processes():
     assert abs(found.value - eh_gym.evaluate(problem, Greedy(problem)).value) <= 1.5 * found.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -159,6 +163,7 @@ def test_the_intervals_cover(problem):
         assert sum(low <= mean <= high for low, high in intervals) >= 35
 
 
+@pytest.mark.slow
 def test_the_interval_covers_if_the_envs_share_their_noise():
     problem = from_rules({0: {0: [(1, 0, 0)], 1: [(1, 0, 1, {"sent": 1})]}}, horizon=4)
     envs, rng = make_env("vector_entry_point", problem, 64), np.random.default_rng(0)
@@ -225,6 +230,7 @@ HASTE = {0: {0: [(1, 1, 0)], 1: [(1, 0, 0.8)]}, 1: {0: [(1, 2, 0)]}, 2: {0: [(1,
 QUITTING = {0: {0: [(1, 0, -1)], 1: [(1, None, -3)]}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "envs"), [("ppo", 64), ("dqn", 32), ("q-learning", 1)])
 @pytest.mark.parametrize(
     ("rules", "objective", "value"),

@@ -81,6 +81,7 @@ def with_extremes(rules, extreme, rng):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extreme", ["penalties", "sizes", "costs", "rare events"])
 def test_the_optimum_is_what_optimal_earns_and_no_agent_beats_it_or_a_warning_says_so(extreme):
     models = (random_rules(*each) for each in product(range(60), ["any", "periodic", "transient"]))
@@ -160,6 +161,7 @@ def test_a_walk_that_takes_a_hundred_million_steps_to_mix_is_exact():
     assert_solved(FiniteProblem(walks, (0,), 1), 5000)
 
 
+@pytest.mark.slow
 def test_a_model_that_is_too_wide_to_factor_is_the_sum_of_its_independent_parts():
     def one(charge, spent):
         for harvest, p in coin(0.45):

@@ -77,6 +77,7 @@ def test_against_quantecon(name):
     assert by_step == pytest.approx(backward_induction(theirs, 20)[0][:-1], abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_random_models_against_plain_induction(seed):
     rules = random_rules(seed, KINDS[seed % 4])

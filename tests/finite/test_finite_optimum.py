@@ -35,6 +35,7 @@ def test_the_scenarios_have_their_reference_values(name):
     assert eh_gym.evaluate(problem, Greedy(problem)).throughput == pytest.approx(greedy, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_optimum_is_that_of_a_linear_program(kind):
     dependent = 0
@@ -73,6 +74,7 @@ def renumbered(rules, first):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_policys_mean_reward_is_that_of_a_linear_program(kind):
     for seed in range(15):
@@ -109,6 +111,7 @@ def test_a_reward_at_the_far_end_of_a_long_chain_is_found(monkeypatch):
     assert eh_gym.solve(from_rules(rules)).throughput == pytest.approx(1 - 0.3 / 0.7)
 
 
+@pytest.mark.slow
 def test_a_large_model_with_no_chance_in_it_is_solved():
     rng, count = np.random.default_rng(0), 50_000
     successors, rewards = rng.integers(count, size=(count, 2)), rng.normal(size=(count, 2))

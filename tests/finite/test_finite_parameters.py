@@ -97,6 +97,7 @@ def test_the_scenarios_functions_of_a_state_and_an_action_still_work():
     assert next(function(named_models.Age(9, 500), send=0))[1] == (5, 100)
 
 
+@pytest.mark.slow
 @pytest.mark.workers
 def test_one_command_gives_the_columns_the_figure_and_the_table(run):
     printed = run(
@@ -229,6 +230,7 @@ def test_the_other_commands_take_one_value_beside_a_learners_settings(run):
     assert "a trace has none" in run("size --trace log.csv --set harvest=0.1", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_function_may_return_a_radios_problem(run):
     run("compare --out out --scenario own:radio --set p=0.05,0.1 --agents policy1")
@@ -256,6 +258,7 @@ def test_a_second_parameter_gets_columns_and_users_words_stay_text():
         plot_sweep(frame, "harvest", y="send")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_radios_fields_make_a_figure_too_and_keep_their_table(run):
     settings = "--set battery_capacity=5,10 --set block_length=1,2"

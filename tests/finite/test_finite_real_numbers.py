@@ -256,6 +256,7 @@ def test_an_agent_is_scored_on_a_finer_grid_only_with_the_same_actions():
         eh_gym.evaluate(papers_problem(41), agent)
 
 
+@pytest.mark.slow
 @OBJECTIVES
 def test_the_envs_observe_real_values_and_score_agrees(objective):
     problem = link(**objective)
@@ -274,6 +275,7 @@ def test_the_envs_observe_real_values_and_score_agrees(objective):
         eh_gym.score(agent, scaled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "steps", "objective"),
     [

@@ -18,6 +18,7 @@ from eh_gym.agents import BlockVecEnv, FromNormalized, Greedy, Optimal
 PACKET, AGE = eh_gym.scenario("packet"), eh_gym.scenario("age")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.FINITE_SCENARIOS)
 def test_the_score_of_the_highest_action_covers_its_reference_value(name):
     def highest(observation, action_masks):
@@ -30,6 +31,7 @@ def test_the_score_of_the_highest_action_covers_its_reference_value(name):
     assert "bits" not in str(found)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_a_small_regret():
     def threshold(observation):
         return observation[..., 1] >= 24 - 4 * observation[..., 0]
@@ -48,6 +50,7 @@ class Swapped(gym.ActionWrapper):
         return self.env.unwrapped.action_masks()[::-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", ["single", "sync", "sb3"])
 def test_wrappers_and_their_masks_are_played_through_and_the_env_is_left_alone(batch):
     def make():
@@ -135,6 +138,7 @@ def test_recorded_losses_average_to_the_regret_in_either_native_batch():
     assert np.mean(losses[100:]) == pytest.approx(REFERENCE["packet"][1] - 0.1, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_model_gets_the_same_figure_from_evaluate_and_score_or_is_refused():
     raw = DQN("MlpPolicy", gym.make("FiniteEH-v0"), seed=0, buffer_size=10)
     scaled = PPO("MlpPolicy", BlockVecEnv(128, scenario="packet"), seed=0)

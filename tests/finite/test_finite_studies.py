@@ -51,6 +51,7 @@ def greedy_regret(name):
     return 100 * (best - greedy) / abs(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "envs"), [("ppo", 64), ("dqn", 16), ("q-learning", 1)])
 def test_a_learner_finds_the_patient_policy_and_its_file_opens_whole(algorithm, envs):
     problem = from_rules(PATIENCE)
@@ -102,6 +103,7 @@ def test_pretrained_agents_are_the_published_ones_and_follow_todays_rule(name):
         assert all(agent.settings[key] == value for key, value in vars(rule).items())
 
 
+@pytest.mark.slow
 def test_a_users_model_is_compared_and_its_folder_opens_without_their_code(run):
     Path("my_model.py").write_text(MODEL)
     printed = run("compare --scenario my_model:problem --seeds 1 --steps 8192 --out out")
@@ -183,6 +185,7 @@ def live(env, steps, seed):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 @pytest.mark.parametrize(
     ("track", "name", "steps"), [("training", "train", 128), ("life", "live", 10_000)]
@@ -216,6 +219,7 @@ def test_the_published_runs_keep_to_the_protocol(track):
     assert (optima - expected).abs().max(skipna=False) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "live", [life_entries.ppo_tuned, life_entries.dqn_tuned, life_entries.q_learning]
 )

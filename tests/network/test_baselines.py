@@ -18,6 +18,7 @@ from eh_gym.agents import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["three-sensors", "sensors", "links", "queues"])
 def test_the_schedulers_have_their_reference_values(name):
     network = eh_gym.scenario(name)
@@ -109,6 +110,7 @@ def test_the_best_chance_for_slotted_aloha_is_one_over_the_nodes(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_best_threshold_beats_a_good_one_on_aloha():
     network = eh_gym.scenario("aloha")
     envs = gym.make_vec("NetworkEH-v0", 128, problem=network, max_episode_steps=-1)

@@ -27,6 +27,7 @@ def by_node(network, row):
     return [tuple(each.tolist()) for each in np.split(row, ends)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [mixed(), small_sensors(), saturated(3)], ids=str)
 @pytest.mark.parametrize("normalized", [False, True])
 def test_both_front_ends_pass_their_librarys_checks(network, normalized):

@@ -36,6 +36,7 @@ def test_picks_are_drawn_with_the_chances_that_ppo_takes_them_to_have():
     assert (chances * choice.entropy_on(picks)).sum() == pytest.approx(entropy, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_ppo_learns_to_schedule():
     network, before = small_sensors(), []
     agent = train(
@@ -46,6 +47,7 @@ def test_ppo_learns_to_schedule():
     assert best - trained < min(0.015 * abs(best), (best - untrained) / 3)
 
 
+@pytest.mark.slow
 def test_with_collisions_ppo_learns_alohas_chance_and_each_node_decides_alone():
     agent = train("ppo", saturated(5), steps=20_000, **QUICKLY)
     asked = agent.predict(np.zeros((20_000, 5), int), deterministic=True)[0]
@@ -58,6 +60,7 @@ def test_the_layers_do_not_grow_with_the_nodes():
     assert len({sum(each.numel() for each in x.policy.parameters()) for x in models}) == 1
 
 
+@pytest.mark.slow
 def test_the_agent_plays_as_its_model_does_and_a_callback_scores_that():
     network, callback = mixed(), RegretCallback(every=10**6)
     agent = train("ppo", network, steps=2048, callback=callback, **QUICKLY)

@@ -22,6 +22,7 @@ def _unsolved(monkeypatch):
     monkeypatch.setattr(NetworkScoring, "has_optimum", False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_optimum", [False, True])
 @pytest.mark.parametrize("agent_class", [IndexPolicy, Greedy])
 def test_the_intervals_cover(agent_class, has_optimum, monkeypatch):
@@ -38,6 +39,7 @@ def test_the_intervals_cover(agent_class, has_optimum, monkeypatch):
     assert np.median([each.error for each in scores]) < 0.015 * abs(exact.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_optimum", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_any_networks_score_is_its_exact_value(seed, has_optimum, monkeypatch):
@@ -77,6 +79,7 @@ def test_a_gap_is_never_called_a_regret():
         eh_gym.evaluate(network, Greedy(network))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_unsolved")
 def test_every_form_of_policy_scores_the_same_on_both_front_ends():
     network = small_sensors()
@@ -96,6 +99,7 @@ def test_every_form_of_policy_scores_the_same_on_both_front_ends():
     assert scores[2].forbidden_share == 0 < scores[0].forbidden_share
 
 
+@pytest.mark.slow
 def test_a_parallel_env_is_left_as_it_was():
     network = saturated(2)
     env = eh_gym.parallel_env(problem=network, max_episode_steps=3)
@@ -139,6 +143,7 @@ def test_a_short_run_is_never_pointed_to_evaluate():
         eh_gym.score(Greedy(network), batch(network), precision=1e-4, max_steps=200)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_unsolved")
 def test_envs_in_other_processes_are_scored():
     network = small_sensors()

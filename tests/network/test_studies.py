@@ -25,6 +25,7 @@ from eh_gym.experiments.benchmark.suites import ALL, SUITES
 from eh_gym.experiments.benchmark.summary import PUBLISHED
 
 
+@pytest.mark.slow
 def test_a_report_on_a_large_network_speaks_only_of_the_gap():
     training = {"steps": 1024, "num_envs": 32}
     results = compare(saturated(10), seeds=1, out="out", training=training, progress=False)
@@ -40,6 +41,7 @@ def test_a_report_on_a_large_network_speaks_only_of_the_gap():
     assert load(Path("out", frame.agent_file["ppo"])).problem == saturated(10)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_sweep_varies_the_channels(run):
     options = "--set channels=1,10 --set capacity=1 --agents index --out out"
@@ -51,6 +53,7 @@ def test_a_sweep_varies_the_channels(run):
     assert "gap \\%" in Path("out/table.tex").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_figures")
 def test_a_small_network_has_its_regret_and_a_pair_may_have_a_parallel_env():
     network = small_sensors(2)
@@ -70,6 +73,7 @@ def test_the_command_gives_the_bound_and_any_optimum(run):
     assert "-11.057564" in small
 
 
+@pytest.mark.slow
 def test_a_plain_model_is_not_lost_for_want_of_an_agent_file(run):
     options = "--steps 1 --set num_envs=8 --set batch_size=64 --set capacity=1 --set oldest=2"
     printed = run(f"train ppo-plain --scenario three-sensors {options} --out plain.zip")
@@ -97,6 +101,7 @@ def test_the_suite_is_measured_against_the_bound():
     assert not set(eh_gym.NETWORK_SCENARIOS) & set(ALL.scenarios)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.NETWORK_SCENARIOS)
 def test_pretrained_agents_earn_what_is_published_and_follow_todays_rule(name):
     runs = pd.read_csv(PUBLISHED / f"{'aloha' if name == 'aloha' else 'network'}.csv")
@@ -109,6 +114,7 @@ def test_pretrained_agents_earn_what_is_published_and_follow_todays_rule(name):
     assert [agent.settings[x] for x in ("steps", "sb3")] == [rule.steps, rule.sb3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["small", "colliding"])
 def test_a_stored_agent_keeps_its_network_and_its_value(name):
     folder = ROOT / "tests/stored/results-v8"

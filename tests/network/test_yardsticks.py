@@ -21,6 +21,7 @@ from eh_gym.agents import Optimal
 from eh_gym.network import bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", eh_gym.NETWORK_SCENARIOS)
 def test_each_scenario_has_its_reference_bound(name):
     upper = REFERENCE["sensors" if name == "aloha" else name][0]
@@ -34,6 +35,7 @@ def test_three_sensors_have_their_reference_optimum():
     assert solution.lower <= solution.value <= solution.upper < solution.lower + 2e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("collisions", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_is_the_linear_programs_and_no_less_than_the_optimum(seed, collisions):
@@ -63,6 +65,7 @@ def test_the_optimal_policy_takes_each_nodes_state_and_gives_each_ones_action():
     assert eh_gym.solve(small_sensors()).policy([(0, 5), (1, 5), (1, 2)]) == (0, 1, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::eh_gym.AccuracyWarning")
 @pytest.mark.parametrize("kind", ["periodic", "transient", "separate"])
 @pytest.mark.parametrize("seed", range(2))
