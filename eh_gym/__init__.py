@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from eh_gym.traces.reading import read_trace
     from eh_gym.traces.trace import Trace
 
-__version__ = "0.5.0.dev4"
+__version__ = "0.5.0"
 __all__ = [
     "DEVICE_SCENARIOS",
     "FINITE_SCENARIOS",
