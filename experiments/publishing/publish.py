@@ -54,7 +54,8 @@ def _spread(runs: Any, digits: int = 2) -> str:
 
 
 def _median(digits: int) -> Any:
-    return lambda runs: f"{runs.median():z.{digits}f}"
+    # Unlike the median, the quantile of an empty cell draws no warning from pandas 2.
+    return lambda runs: f"{runs.quantile(0.5):z.{digits}f}"
 
 
 def _pivot(frame: pd.DataFrame, column: str, agents: Any, cell: Any) -> pd.DataFrame:
@@ -145,7 +146,7 @@ def _aloha() -> pd.DataFrame:
         "reward per step": runs.value.agg(_median(1)),
         "gap %": runs.gap_percent.agg(_spread, 1),
         "updates delivered per step": runs.delivered.agg(_median(3)),
-        "seconds a run": runs.seconds.median().map("{:.0f}".format).replace("nan", ""),
+        "seconds a run": runs.seconds.agg(_median(0)).replace("nan", ""),
     }
     return pd.DataFrame(columns).reset_index()
 
