@@ -100,14 +100,14 @@ def test_the_extremes_and_a_problem_without_a_gap():
 
 @pytest.mark.slow
 def test_a_battery_that_is_still_draining_is_not_taken_for_the_long_run():
-    problem = eh_gym.Problem(1, 60, 3)
-    slow = Rule(lambda charge, arrival: (0, np.where(charge > 20, 3.05, 1 + 4 * (charge > 7))))
+    problem = eh_gym.Problem(1, 300, 3)
+    slow = Rule(lambda charge, arrival: (0, np.where(charge > 100, 3.05, 1 + 4 * (charge > 7))))
     found = score(slow, gym.make_vec(RAW, 32, problem=problem))
     assert found.throughput == pytest.approx(
         eh_gym.evaluate(problem, slow).throughput, abs=2 * found.error
     )
-    with pytest.warns(eh_gym.AccuracyWarning, match="state had not settled"):
-        score(slow, gym.make_vec(RAW, 32, problem=problem), max_steps=500)
+    with pytest.warns(eh_gym.AccuracyWarning, match="not settled"):
+        score(slow, gym.make_vec(RAW, 32, problem=problem), max_steps=2500)
 
 
 def test_a_memory_is_cleared_when_an_episode_starts():

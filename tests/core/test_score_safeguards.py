@@ -25,12 +25,9 @@ from eh_gym.scoring.live.rollout import Rollout
 SLOW = eh_gym.Problem(4, 20, eh_gym.Markov([[0.998, 0.002], [0.01, 0.99]], [{0: 0.7, 10: 0.3}, 0]))
 
 
-EPISODE = 128  # Longer than a score of a batch would run if there were no episodes.
-
-
 def silent_late(observation, step):
-    """Policy 1, but it sends nothing in the last sixteenth of an episode."""
-    return act(observation) * ((step or 0) < EPISODE * 15 / 16), (step or 0) + 1
+    """Policy 1, but it sends nothing from step 240 of an episode."""
+    return act(observation) * ((step or 0) < 240), (step or 0) + 1
 
 
 def mean_reward(policy, env, steps, start):
@@ -48,11 +45,9 @@ def test_the_interval_covers_where_the_run_has_a_long_memory(case):
         policy, env = Policy1(SLOW), gym.make_vec("MarkovEH-v0", 128, problem=SLOW)
         truth = eh_gym.evaluate(SLOW, policy).throughput
     else:
-        policy, env = silent_late, gym.make_vec(RAW, 32, max_episode_steps=EPISODE)
-        endless = gym.make_vec(RAW, 32_768, max_episode_steps=-1)
-        truth = mean_reward(
-            lambda seen, step: policy(seen, step % EPISODE)[0], endless, 2 * EPISODE, EPISODE
-        )
+        policy, env = silent_late, gym.make_vec(RAW, 32)
+        endless = gym.make_vec(RAW, 16_384, max_episode_steps=-1)
+        truth = mean_reward(lambda seen, t: policy(seen, t % 256)[0], endless, 512, 256)
     scores = [score(policy, env, seed, precision=0.1) for seed in range(60)]
     misses = np.array([abs(each.throughput - truth) / each.error for each in scores])
     assert np.mean(misses <= 1) >= 0.95 - 3 * (0.95 * 0.05 / len(scores)) ** 0.5
@@ -64,14 +59,14 @@ def test_an_end_that_only_a_users_wrapper_knows_is_found():
         steps = 0
 
         def step(self, actions):
-            self.steps = (self.steps + 1) % (EPISODE + 1)
-            if self.steps == 0:
+            self.steps += 1
+            if self.steps % 257 == 0:
                 return self.env.reset()[0], np.zeros(64), *np.zeros((2, 64), bool), {}
             *outcome, _, info = self.env.step(actions)
-            return *outcome, np.full(64, self.steps == EPISODE), info
+            return *outcome, np.full(64, self.steps % 257 == 256), info
 
     found = score(silent_late, Ending(gym.make_vec(RAW, 64, max_episode_steps=-1)))
-    declared = score(silent_late, gym.make_vec(RAW, 64, max_episode_steps=EPISODE))
+    declared = score(silent_late, gym.make_vec(RAW, 64))
     assert found.regret == pytest.approx(declared.regret, abs=found.error + declared.error)
 
 

@@ -91,10 +91,9 @@ def test_the_tutorials_ppo_learns_as_it_says(follow_here):
 @pytest.mark.slow
 def test_the_tutorials_model_gives_its_figure(follow_here):
     follow_here(page := DOCS / "tutorial-model.md")
-    [command] = commands_in(next(code for kind, code in code_blocks(page) if kind == "sh"))
-    agents = command.index("--agents") + 1
-    # Its fifteen DQNs take minutes, and the option after the agents is their budget.
-    assert main([*command[:agents], command[agents].removesuffix(",dqn"), *command[-2:]]) == 0
+    [code] = [code for language, code in code_blocks(page) if language == "sh"]
+    [command] = commands_in(code.replace(",dqn --steps 300000", ""))  # Those take over a minute.
+    assert main(command) == 0
     worst = load_results("sensor").frame.groupby("agent").regret_percent.max()
     assert f"`myopic` is up to {worst['myopic']:.0f}%" in text_of(page)
 

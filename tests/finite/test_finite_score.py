@@ -37,7 +37,7 @@ def test_the_interval_covers_a_small_regret():
         return observation[..., 1] >= 24 - 4 * observation[..., 0]
 
     truth = eh_gym.evaluate(AGE, Rule(lambda *state: int(threshold(np.array(state))))).throughput
-    envs = gym.make_vec("FiniteEH-v0", 64, scenario="age", max_episode_steps=50)
+    envs = gym.make_vec("FiniteEH-v0", 64, scenario="age")
     scores = [eh_gym.score(threshold, envs, seed, precision=0.3) for seed in range(30)]
     assert sum(abs(each.throughput - truth) <= each.error for each in scores) >= 27
 
@@ -147,7 +147,7 @@ def test_a_model_gets_the_same_figure_from_evaluate_and_score_or_is_refused():
         (FromNormalized(scaled, PACKET), scaled, True),
     ):
         envs = BlockVecEnv(128, scenario="packet", normalized=normalized, max_episode_steps=None)
-        found = eh_gym.score(model, envs, precision=0.2)
+        found = eh_gym.score(model, envs)
         exact = eh_gym.evaluate(PACKET, agent).throughput
         assert found.throughput == pytest.approx(exact, abs=1.5 * found.error)
     wrapped = PPO("MlpPolicy", VecNormalize(BlockVecEnv(2, scenario="packet")))
