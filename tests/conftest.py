@@ -17,7 +17,7 @@ pytest.register_assert_rewrite("manual", "support")
 
 def pytest_collection_finish():
     gc.freeze()  # The libraries' millions of objects need no search for garbage.
-    gc.set_threshold(20_000)
+    gc.set_threshold(20_000)  # Building a model makes many objects, and few are garbage.
 
 
 @pytest.fixture(autouse=True)
